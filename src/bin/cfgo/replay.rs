@@ -1,0 +1,177 @@
+//! `cfgo replay`: a bag in, the node's map out.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use cfgo::io::bag::{Bag, Cycle, Progress, Replay};
+use cfgo::io::file::{self, Map, Report, WriteError};
+use cfgo::io::plot::{self, Chart};
+use cfgo::online::Parameters;
+use cfgo::{Certificate, Status};
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::failure::Failure;
+use crate::output;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The recording: a rosbag2 folder, or an .mcap or .db3 file
+    bag: PathBuf,
+    /// A parameter file of the node. May be repeated; later values win
+    #[arg(long, alias = "params-file", value_name = "FILE")]
+    params: Vec<PathBuf>,
+    /// Set one parameter, over any file. May be repeated
+    #[arg(short, long, value_name = "NAME:=VALUE", value_parser = assignment)]
+    param: Vec<(String, String)>,
+    /// Read an input from another topic, as in odom:=/wheel/odometry. May be repeated
+    #[arg(short, long, value_name = "FROM:=TO", value_parser = remapping)]
+    remap: Vec<(String, String)>,
+    /// Write each cycle's size, time and certificate, by extension: .csv, .png or .svg. May be repeated
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(cycles_path))]
+    cycles: Vec<PathBuf>,
+    #[command(flatten)]
+    output: output::Args,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once(":=").filter(|(name, _)| !name.is_empty());
+    pair.map(|(name, value)| (name.to_owned(), value.to_owned()))
+        .ok_or("it needs a name, then :=, then a value")
+}
+
+fn remapping(text: &str) -> Result<(String, String), &'static str> {
+    assignment(text).ok().filter(|(_, to)| !to.is_empty()).ok_or("it needs two topics with := between them")
+}
+
+fn is_csv(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
+}
+
+fn cycles_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    let known = is_csv(&path) || plot::check(&path).is_ok();
+    known.then_some(path).ok_or("the extension must be .csv, .png or .svg")
+}
+
+impl Args {
+    fn parameters(&self) -> Result<Parameters, Failure> {
+        let mut pairs = Vec::new();
+        for path in &self.params {
+            pairs.extend(Parameters::pairs_from_file(path)?);
+        }
+        for (name, value) in &self.param {
+            pairs.push(Parameters::pair_from_argument(&format!("{name}:={value}"))?);
+        }
+        Ok(Parameters::from_pairs(pairs)?)
+    }
+}
+
+pub fn run(args: &Args) -> Result<(), Failure> {
+    let (parameters, start) = (args.parameters()?, Instant::now());
+    let mut bag = Bag::open(&args.bag)?;
+    let outcome = Replay::new(&mut bag, parameters, &args.remap).and_then(|replay| {
+        replay.warnings().iter().for_each(output::warn);
+        let bar = progress_bar(replay.message_count());
+        replay.run(|progress| show(&bar, &progress))
+    });
+    bag.warnings().iter().for_each(output::warn);
+    let outcome = outcome?;
+    for problem in outcome.statistics.problems.iter().filter(|problem| problem.count > 1) {
+        output::warn(format_args!("in all, {problem}"));
+    }
+
+    let (graph, solution, cycles) = (&outcome.map.graph, &outcome.map.solution, &outcome.cycles);
+    let dropped: f64 = outcome.statistics.topics.iter().map(|topic| topic.dropped as f64).sum();
+    let (bag_seconds, replay_seconds) = (outcome.duration.as_secs_f64(), start.elapsed().as_secs_f64());
+    let report = Report::new(graph, solution)
+        .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
+        .with("cycles", cycles.len() as f64)
+        .with("dropped", dropped)
+        .with("bag_seconds", bag_seconds)
+        .with("replay_seconds", replay_seconds);
+    let _ = writeln!(
+        io::stderr(),
+        "replayed {bag_seconds:.1} s in {replay_seconds:.2} s, with {} solves",
+        cycles.len()
+    );
+
+    let title = args.bag.file_name().unwrap_or_default().to_string_lossy();
+    let delivered = args.output.deliver(&report, &Map::solved(graph, solution), &title);
+    for path in &args.cycles {
+        if is_csv(path) { write_table(path, cycles) } else { chart(cycles).save(path) }?;
+    }
+    delivered
+}
+
+/// It draws itself only where standard error is a terminal.
+fn progress_bar(messages: u64) -> ProgressBar {
+    let bar = ProgressBar::new(messages).with_finish(ProgressFinish::AndClear);
+    if let Ok(style) = ProgressStyle::with_template("{bar:30} {percent:>3}% {elapsed:>3} {wide_msg}") {
+        bar.set_style(style);
+    }
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    bar
+}
+
+fn show(bar: &ProgressBar, progress: &Progress) {
+    bar.set_position(progress.messages);
+    if let Some(Cycle { poses, certificate, .. }) = progress.cycle {
+        bar.set_message(format!(
+            "{poses} poses, objective {:.3}, {}",
+            certificate.objective(),
+            certificate.status()
+        ));
+    }
+}
+
+fn write_table(path: &Path, cycles: &[Cycle]) -> Result<(), WriteError> {
+    file::write_atomically(path, |out| {
+        writeln!(
+            out,
+            "bag_seconds,poses,landmarks,measurements,rejected,estimate_seconds,solve_seconds,\
+             objective,lower_bound,level,status"
+        )?;
+        for cycle @ Cycle { poses, landmarks, measurements, rejected, certificate, .. } in cycles {
+            let [time, estimate, solve] =
+                [cycle.time, cycle.estimate_time, cycle.solve_time].map(|time| time.as_secs_f64());
+            let (objective, bound) = (certificate.objective(), certificate.lower_bound());
+            write!(out, "{time:.3},{poses},{landmarks},{measurements},{rejected},{estimate:.6},{solve:.6},")?;
+            writeln!(out, "{objective:?},{bound:?},{},{}", certificate.level(), certificate.status())?;
+        }
+        Ok(())
+    })
+}
+
+fn chart(cycles: &[Cycle]) -> Chart {
+    let series = |value: &dyn Fn(&Cycle) -> f64| cycles.iter().map(value).collect::<Vec<_>>();
+    let sizes = [
+        ("poses", series(&|cycle| cycle.poses as f64)),
+        ("measurements", series(&|cycle| cycle.measurements as f64)),
+        ("rejected", series(&|cycle| cycle.rejected as f64)),
+    ];
+    let times = [
+        ("estimate", series(&|cycle| cycle.estimate_time.as_secs_f64() * 1e3)),
+        ("with the climb", series(&|cycle| cycle.solve_time.as_secs_f64() * 1e3)),
+    ];
+    let costs = [
+        ("objective", series(&|cycle| cycle.certificate.objective())),
+        ("lower bound", series(&|cycle| cycle.certificate.lower_bound())),
+    ];
+    // Each status is a line that is drawn only where it holds.
+    let gaps =
+        [("optimal", Status::Optimal), ("bounded", Status::Bounded), ("unverified", Status::Unverified)];
+    let gaps = gaps.map(|(name, status)| {
+        let gap = |proof: &Certificate| {
+            if proof.status() == status { 100.0 * proof.relative_gap() } else { f64::NAN }
+        };
+        (name, series(&|cycle| gap(&cycle.certificate)))
+    });
+    Chart::new("bag time [s]", series(&|cycle| cycle.time.as_secs_f64()))
+        .panel("size", sizes)
+        .panel("time [ms]", times)
+        .panel("objective", costs)
+        .panel("gap [%], by status", gaps)
+}

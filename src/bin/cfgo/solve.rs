@@ -1,0 +1,120 @@
+//! `cfgo solve`: one graph file in, one certified estimate out.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use cfgo::io::file::{self, GraphFile, Map, ReadOptions, Report};
+use cfgo::solver::Init;
+use cfgo::{Options, Status};
+
+use crate::failure::Failure;
+use crate::output;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The graph: g2o, TORO, pyfg or .cfgo, which may be gzipped; - for standard input
+    file: PathBuf,
+    /// Where to start. The optimum does not depend on it; the time does
+    #[arg(long, value_enum, default_value_t = Start::Auto)]
+    init: Start,
+    /// Seeds the random start and the random roundings
+    #[arg(long, value_name = "N", default_value_t = Options::default().seed)]
+    seed: u64,
+    /// Threads for the large factorisations; 0 for one on each core
+    #[arg(long, value_name = "N", default_value_t = Options::default().threads)]
+    threads: usize,
+    /// Stop after this many local steps, over the whole solve. The bound stays valid
+    #[arg(long, value_name = "N")]
+    max_iterations: Option<usize>,
+    /// Stop after about this many seconds. The bound stays valid
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    time_limit: Option<Duration>,
+    /// Climb at most this many steps of the staircase
+    #[arg(long, value_name = "N", default_value_t = Options::default().max_level)]
+    max_level: usize,
+    /// Reject false loop closures, sightings and ranges. Odometry and priors are trusted
+    #[arg(long)]
+    reject_outliers: bool,
+    /// Exit with status 3 unless the estimate is proven optimal
+    #[arg(long)]
+    require_optimal: bool,
+    /// Skip records of unknown types. The optimum is then that of another graph
+    #[arg(long)]
+    skip_unknown: bool,
+    #[command(flatten)]
+    output: output::Args,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Start {
+    /// Chordal rotations, then positions by one linear solve
+    Auto,
+    /// The chained odometry
+    Odometry,
+    /// The values in the file, and odometry where it has none
+    File,
+    /// Random rotations, from the seed
+    Random,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds >= 0.0);
+    seconds
+        .map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+        .ok_or("it must be a number of seconds, not below zero")
+}
+
+impl Args {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.init = match self.init {
+            Start::Auto => Init::Auto,
+            Start::Odometry => Init::Odometry,
+            Start::File => Init::File,
+            Start::Random => Init::Random,
+        };
+        options.seed = self.seed;
+        options.threads = self.threads;
+        options.max_iterations = self.max_iterations;
+        options.time_limit = self.time_limit;
+        options.max_level = self.max_level;
+        options.reject_outliers = self.reject_outliers;
+        options
+    }
+}
+
+/// Reads a graph file, and prints its warnings.
+pub fn read_graph(path: &Path, skip_unknown: bool) -> Result<GraphFile, Failure> {
+    let mut options = ReadOptions::default();
+    options.skip_unknown = skip_unknown;
+    let file = if path == Path::new("-") {
+        file::read_from(std::io::stdin().lock(), "standard input", &options)?
+    } else {
+        file::read(path, &options)?
+    };
+    for warning in file.warnings() {
+        output::warn(format_args!("{}: {warning}", path.display()));
+    }
+    Ok(file)
+}
+
+pub fn run(args: &Args) -> Result<(), Failure> {
+    let file = read_graph(&args.file, args.skip_unknown)?;
+    // The rejections that a saved graph carries stand, unless they are to be decided afresh.
+    let graph = if args.reject_outliers { Cow::Borrowed(file.graph()) } else { file.kept_graph() };
+    let solution = cfgo::solve(&graph, &args.options())?;
+    let rejected = if args.reject_outliers { solution.rejected() } else { file.rejected() };
+
+    let lines = rejected.iter().filter_map(|&key| file.line(key)).collect();
+    let report = Report::new(file.graph(), &solution).with_rejected(lines);
+    let map = Map::solved(file.graph(), &solution).with_rejected(rejected);
+    args.output.deliver(&report, &map, &args.file.file_name().unwrap_or_default().to_string_lossy())?;
+
+    match solution.certificate().status() {
+        status if args.require_optimal && status != Status::Optimal => {
+            Err(Failure::not_optimal(format_args!("the status is {status}, and --require-optimal was given")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,250 @@
+//! What the user models: variables, factors and noise.
+
+mod check;
+mod dead_reckoning;
+mod error;
+mod factors;
+mod keys;
+mod noise;
+mod pose;
+mod rows;
+mod values;
+mod variables;
+
+pub use check::{FactorFault, check_factor};
+pub use error::GraphError;
+pub(crate) use factors::Measurement;
+pub use factors::{Between, PointPrior, PosePrior, Range, Sighting};
+pub use keys::{BearingKey, FactorKey, LandmarkKey, PoseKey, Site};
+pub use noise::{Noise, PoseNoise};
+pub use pose::{Dimension, Point, Pose};
+pub(crate) use rows::Term;
+pub use rows::{Direction, Factor, Row, Rows};
+pub use values::Values;
+pub(crate) use variables::{LandmarkInfo, PoseInfo};
+use variables::{Table, intern};
+
+/// A factor graph: variables, known by their ids, and the factors that measure them.
+///
+/// Poses, landmarks and bearings each have ids of their own. Variables and factors are never removed, so a
+/// key stays valid. A graph is plain data, and a clone is a snapshot.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Graph {
+    dimension: Dimension,
+    pub(crate) poses: Table<PoseInfo>,
+    pub(crate) landmarks: Table<LandmarkInfo>,
+    pub(crate) bearings: Table<()>,
+    factors: Vec<Entry>,
+}
+
+/// A factor in a graph.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Entry {
+    pub measurement: Measurement,
+    /// Never rejected as an outlier.
+    pub trusted: bool,
+}
+
+impl Entry {
+    fn new(measurement: Measurement, trusted: bool) -> Self {
+        let is_prior = matches!(measurement, Measurement::PosePrior(_) | Measurement::PointPrior(_));
+        Self { measurement, trusted: trusted || is_prior }
+    }
+}
+
+impl Graph {
+    /// An empty graph.
+    pub fn new(dimension: Dimension) -> Self {
+        let (poses, landmarks, bearings) = Default::default();
+        Self { dimension, poses, landmarks, bearings, factors: Vec::new() }
+    }
+
+    /// Planar or spatial.
+    pub fn dimension(&self) -> Dimension {
+        self.dimension
+    }
+
+    /// The pose with this id, which is added if it is new.
+    pub fn pose(&mut self, id: impl AsRef<str>) -> PoseKey {
+        PoseKey(intern(&mut self.poses, id.as_ref()))
+    }
+
+    /// The landmark with this id, which is added if it is new.
+    pub fn landmark(&mut self, id: impl AsRef<str>) -> LandmarkKey {
+        LandmarkKey(intern(&mut self.landmarks, id.as_ref()))
+    }
+
+    /// The bearing with this id, which is added if it is new. Only users' own factors need one.
+    pub fn bearing(&mut self, id: impl AsRef<str>) -> BearingKey {
+        BearingKey(intern(&mut self.bearings, id.as_ref()))
+    }
+
+    /// Adds a factor that outlier rejection, where it is on, may reject. A prior is never rejected.
+    ///
+    /// # Errors
+    /// The factor breaks a law of [`Factor`], or is no measurement (a self-edge, a negative range).
+    pub fn add(&mut self, factor: impl Factor + 'static) -> Result<FactorKey, GraphError> {
+        self.push(Measurement::new(factor, self.dimension), false)
+    }
+
+    /// Adds a factor that is never rejected, such as odometry.
+    ///
+    /// # Errors
+    /// As [`Graph::add`].
+    pub fn add_trusted(&mut self, factor: impl Factor + 'static) -> Result<FactorKey, GraphError> {
+        self.push(Measurement::new(factor, self.dimension), true)
+    }
+
+    /// Puts another factor in the place of `key`, for instance to merge a repeated measurement into it.
+    ///
+    /// # Errors
+    /// As [`Graph::add`].
+    pub fn replace(&mut self, key: FactorKey, factor: impl Factor + 'static) -> Result<(), GraphError> {
+        let measurement = Measurement::new(factor, self.dimension);
+        self.validate(&measurement)?;
+        let entry = self.factors.get_mut(key.index()).ok_or(GraphError::UnknownKey)?;
+        *entry = Entry::new(measurement, entry.trusted);
+        Ok(())
+    }
+
+    /// Gives a pose an initial value. Each connected part of the map is reported with its first pose at
+    /// that value, unless a prior or a fixed variable places it. The optimum does not depend on it.
+    ///
+    /// # Errors
+    /// The value is not finite, or not planar in a planar graph.
+    pub fn set_initial_pose(&mut self, key: PoseKey, value: Pose) -> Result<(), GraphError> {
+        error::check_numbers(&value.quaternion())?;
+        self.check_value(value.position(), value.is_planar())?;
+        self.poses.get_index_mut(key.index()).ok_or(GraphError::UnknownKey)?.1.initial = Some(value);
+        Ok(())
+    }
+
+    /// Gives a landmark an initial value.
+    ///
+    /// # Errors
+    /// As [`Graph::set_initial_pose`].
+    pub fn set_initial_landmark(&mut self, key: LandmarkKey, value: Point) -> Result<(), GraphError> {
+        self.check_value(value, pose::is_planar(value))?;
+        self.landmarks.get_index_mut(key.index()).ok_or(GraphError::UnknownKey)?.1.initial = Some(value);
+        Ok(())
+    }
+
+    /// Holds a pose at `value`, in the world frame.
+    ///
+    /// # Errors
+    /// As [`Graph::set_initial_pose`].
+    pub fn fix_pose(&mut self, key: PoseKey, value: Pose) -> Result<(), GraphError> {
+        self.set_initial_pose(key, value)?;
+        self.poses[key.index()].fixed = true;
+        Ok(())
+    }
+
+    /// Holds a landmark at `value`, in the world frame.
+    ///
+    /// # Errors
+    /// As [`Graph::set_initial_pose`].
+    pub fn fix_landmark(&mut self, key: LandmarkKey, value: Point) -> Result<(), GraphError> {
+        self.set_initial_landmark(key, value)?;
+        self.landmarks[key.index()].fixed = true;
+        Ok(())
+    }
+
+    /// The pose with this id, if there is one.
+    pub fn find_pose(&self, id: &str) -> Option<PoseKey> {
+        self.poses.get_index_of(id).map(|index| PoseKey(index as u32))
+    }
+
+    /// The landmark with this id, if there is one.
+    pub fn find_landmark(&self, id: &str) -> Option<LandmarkKey> {
+        self.landmarks.get_index_of(id).map(|index| LandmarkKey(index as u32))
+    }
+
+    /// Every pose with its id, in the order in which they were added.
+    pub fn poses(&self) -> impl ExactSizeIterator<Item = (PoseKey, &str)> {
+        self.poses.keys().enumerate().map(|(index, id)| (PoseKey(index as u32), &**id))
+    }
+
+    /// Every landmark with its id, in the order in which they were added.
+    pub fn landmarks(&self) -> impl ExactSizeIterator<Item = (LandmarkKey, &str)> {
+        self.landmarks.keys().enumerate().map(|(index, id)| (LandmarkKey(index as u32), &**id))
+    }
+
+    /// The number of poses.
+    pub fn pose_count(&self) -> usize {
+        self.poses.len()
+    }
+
+    /// The number of landmarks.
+    pub fn landmark_count(&self) -> usize {
+        self.landmarks.len()
+    }
+
+    /// The number of factors.
+    pub fn factor_count(&self) -> usize {
+        self.factors.len()
+    }
+
+    /// The objective at `values`: the sum of all factors' costs. `None` if `values` lacks a variable.
+    pub fn cost(&self, values: &Values) -> Option<f64> {
+        self.factor_costs(values).sum()
+    }
+
+    /// Each factor's cost at `values`, in the order of their keys. `None` where `values` lacks a variable.
+    pub fn factor_costs(&self, values: &Values) -> impl Iterator<Item = Option<f64>> {
+        let mut rows = Rows::new(self.dimension);
+        self.factors.iter().map(move |entry| {
+            rows.load(&entry.measurement);
+            rows.cost(values)
+        })
+    }
+
+    /// The graph of the first `factors` factors, with the variables up to the last that those use. Every key
+    /// in it means what it does here, so growing prefixes replay a recorded graph into a [`Solver`](crate::Solver).
+    #[must_use]
+    pub fn prefix(&self, factors: usize) -> Self {
+        let (mut graph, mut rows, mut counts) = (self.clone(), Rows::new(self.dimension), [0; 3]);
+        graph.factors.truncate(factors);
+        for entry in &graph.factors {
+            rows.load(&entry.measurement);
+            for term in rows.iter().flat_map(|(_, terms)| terms) {
+                let (kind, index) = match *term {
+                    Term::Position(key, _) | Term::Rotated(key, _) => (0, key.index()),
+                    Term::Landmark(key, _) => (1, key.index()),
+                    Term::Bearing(key, _) => (2, key.index()),
+                    _ => continue,
+                };
+                counts[kind] = counts[kind].max(index + 1);
+            }
+        }
+        graph.poses.truncate(counts[0]);
+        graph.landmarks.truncate(counts[1]);
+        graph.bearings.truncate(counts[2]);
+        graph
+    }
+
+    pub(crate) fn factors(&self) -> &[Entry] {
+        &self.factors
+    }
+
+    pub(crate) fn variable_counts(&self) -> [usize; 3] {
+        [self.poses.len(), self.landmarks.len(), self.bearings.len()]
+    }
+
+    pub(crate) fn push(&mut self, measurement: Measurement, trusted: bool) -> Result<FactorKey, GraphError> {
+        self.validate(&measurement)?;
+        self.factors.push(Entry::new(measurement, trusted));
+        Ok(FactorKey(self.factors.len() as u32 - 1))
+    }
+
+    fn validate(&self, measurement: &Measurement) -> Result<(), GraphError> {
+        let mut rows = Rows::new(self.dimension);
+        rows.load(measurement);
+        rows.validate(self.variable_counts())?;
+        measurement.validate(self.dimension)
+    }
+
+    fn check_value(&self, position: Point, planar: bool) -> Result<(), GraphError> {
+        error::check_numbers(&position)?;
+        if planar || self.dimension == Dimension::Spatial { Ok(()) } else { Err(GraphError::NotPlanar) }
+    }
+}

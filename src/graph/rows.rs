@@ -1,0 +1,278 @@
+//! The one form that every factor takes: weighted residual rows, linear in the variables.
+
+use nalgebra::Vector3;
+
+use super::error::{WEIGHT_RANGE, check_numbers};
+use super::pose::is_planar;
+use super::{BearingKey, Dimension, GraphError, LandmarkKey, Point, PoseKey, Site, Values};
+
+/// A measurement, as a few weighted residual rows.
+///
+/// A row is a vector in the map frame, a sum of terms that are each linear in one variable, and it costs
+/// `weight * |row|^2`. Any cost of this form is lifted, solved and certified with no further code
+/// (Xu, Sanderson, Zhang and Rosen, "Certifiable Factor Graph Optimization").
+///
+/// The laws, which [`Graph::add`](super::Graph::add) enforces: every number is finite, no weight is
+/// negative, and in each row the coefficients of the points sum to zero.
+/// [`check_factor`](super::check_factor) also tests the rows against the formula that they should express.
+///
+/// ```
+/// use cfgo::graph::{Factor, PoseKey, Rows};
+///
+/// /// The direction of north, as the robot sees it: costs `weight |R north - y axis|^2`.
+/// struct Compass { pose: PoseKey, north: [f64; 3], weight: f64 }
+///
+/// impl Factor for Compass {
+///     fn rows(&self, rows: &mut Rows) {
+///         rows.row(self.weight).rotated(self.pose, self.north).world_vector([0.0, -1.0, 0.0]);
+///     }
+/// }
+/// ```
+pub trait Factor {
+    /// Writes the rows.
+    fn rows(&self, rows: &mut Rows);
+}
+
+/// A unit vector that belongs to one factor and takes whichever value costs least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Direction(pub(crate) u32);
+
+/// One summand of a row.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Term {
+    /// `coefficient * t`.
+    Position(PoseKey, f64),
+    /// `R vector`.
+    Rotated(PoseKey, Point),
+    /// `coefficient * l`.
+    Landmark(LandmarkKey, f64),
+    /// `coefficient * b`.
+    Bearing(BearingKey, f64),
+    /// `coefficient * b`, for a unit vector of the factor's own.
+    Direction(Direction, f64),
+    /// `coefficient * point`, for a known point of the world.
+    WorldPoint(Point, f64),
+    /// A known vector of the world.
+    WorldVector(Point),
+}
+
+/// The rows of one factor.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rows {
+    dimension: Dimension,
+    /// Each row's weight and first term.
+    heads: Vec<(f64, usize)>,
+    terms: Vec<Term>,
+    directions: u32,
+}
+
+/// The row that is being written. Each method adds one term.
+#[derive(Debug)]
+pub struct Row<'a>(&'a mut Vec<Term>);
+
+impl Rows {
+    pub(crate) fn new(dimension: Dimension) -> Self {
+        Self { dimension, heads: Vec::new(), terms: Vec::new(), directions: 0 }
+    }
+
+    /// The dimension of the graph that the factor is going into.
+    pub fn dimension(&self) -> Dimension {
+        self.dimension
+    }
+
+    /// Starts a row that costs `weight * |row|^2`. A row of weight zero is left out.
+    pub fn row(&mut self, weight: f64) -> Row<'_> {
+        self.heads.push((weight, self.terms.len()));
+        Row(&mut self.terms)
+    }
+
+    /// A new unit vector of this factor's own. It turns a norm into a linear row:
+    /// `(|v| - r)^2` is the least `|v - r b|^2` over unit vectors `b`. A row may use one of them.
+    pub fn direction(&mut self) -> Direction {
+        self.directions += 1;
+        Direction(self.directions - 1)
+    }
+
+    /// Replaces the content with the rows of `factor`.
+    pub(crate) fn load(&mut self, factor: &(impl Factor + ?Sized)) {
+        self.heads.clear();
+        self.terms.clear();
+        self.directions = 0;
+        factor.rows(self);
+    }
+
+    pub(crate) fn direction_count(&self) -> usize {
+        self.directions as usize
+    }
+
+    /// The weight and terms of every row that has a weight.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (f64, &[Term])> {
+        (0..self.heads.len()).map(|row| self.get(row)).filter(|(weight, _)| *weight != 0.0)
+    }
+
+    fn get(&self, row: usize) -> (f64, &[Term]) {
+        let (weight, start) = self.heads[row];
+        let end = self.heads.get(row + 1).map_or(self.terms.len(), |head| head.1);
+        (weight, &self.terms[start..end])
+    }
+
+    /// Enforces the laws of [`Factor`], in a graph with so many poses, landmarks and bearings.
+    pub(crate) fn validate(&self, counts: [usize; 3]) -> Result<(), GraphError> {
+        for row in 0..self.heads.len() {
+            let (weight, terms) = self.get(row);
+            if weight != 0.0 && !WEIGHT_RANGE.contains(&weight) {
+                return Err(GraphError::BadWeight(weight));
+            }
+            let (mut sum, mut size, mut least, mut direction) = (0.0, 0.0, f64::INFINITY, None);
+            for term in terms {
+                self.validate_term(term, counts)?;
+                match *term {
+                    Term::Position(_, c) | Term::Landmark(_, c) | Term::WorldPoint(_, c) => {
+                        sum += c;
+                        size += c.abs();
+                        least = if c == 0.0 { least } else { least.min(c.abs()) };
+                    }
+                    Term::Direction(own, _) if *direction.get_or_insert(own) != own => {
+                        return Err(GraphError::TwoDirections(row));
+                    }
+                    _ => {}
+                }
+            }
+            if f64::abs(sum) > f64::min(2.0 * f64::EPSILON * size, 1e-12 * least) {
+                return Err(GraphError::NotTranslationInvariant { row, sum });
+            }
+        }
+        if self.iter().all(|(_, terms)| terms.is_empty()) { Err(GraphError::Empty) } else { Ok(()) }
+    }
+
+    fn validate_term(&self, term: &Term, [poses, landmarks, bearings]: [usize; 3]) -> Result<(), GraphError> {
+        let (known, coefficient, vector) = match *term {
+            Term::Position(key, c) => (key.index() < poses, c, [0.0; 3]),
+            Term::Rotated(key, vector) => (key.index() < poses, 0.0, vector),
+            Term::Landmark(key, c) => (key.index() < landmarks, c, [0.0; 3]),
+            Term::Bearing(key, c) => (key.index() < bearings, c, [0.0; 3]),
+            Term::Direction(own, c) => (own.0 < self.directions, c, [0.0; 3]),
+            Term::WorldPoint(point, c) => (true, c, point),
+            Term::WorldVector(vector) => (true, 0.0, vector),
+        };
+        check_numbers(&[coefficient, vector[0], vector[1], vector[2]])?;
+        if !known {
+            Err(GraphError::UnknownKey)
+        } else if self.dimension == Dimension::Planar && !is_planar(vector) {
+            Err(GraphError::NotPlanar)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The best value of each direction at `values`. `None` if `values` lacks a variable.
+    pub(crate) fn directions(&self, values: &Values) -> Option<Vec<Vector3<f64>>> {
+        // With rows `r + c b`, the best `b` points against `sum weight c r`.
+        let mut pulls = vec![Vector3::zeros(); self.direction_count()];
+        for (weight, terms) in self.iter().filter(|_| self.directions > 0) {
+            let rest = evaluate(terms, values, &[])?;
+            for term in terms {
+                if let Term::Direction(own, c) = *term {
+                    pulls[own.0 as usize] -= rest * (weight * c);
+                }
+            }
+        }
+        Some(pulls.into_iter().map(|pull| pull.try_normalize(0.0).unwrap_or_else(Vector3::x)).collect())
+    }
+
+    /// Each row's value, times the square root of its weight.
+    pub(crate) fn residuals(
+        &self,
+        values: &Values,
+        directions: &[Vector3<f64>],
+    ) -> impl Iterator<Item = Option<Vector3<f64>>> {
+        self.iter().map(|(weight, terms)| Some(evaluate(terms, values, directions)? * weight.sqrt()))
+    }
+
+    /// The cost at `values`, with each direction at its best.
+    pub(crate) fn cost(&self, values: &Values) -> Option<f64> {
+        self.residuals(values, &self.directions(values)?).map(|residual| Some(residual?.norm_squared())).sum()
+    }
+
+    /// How many independent errors the cost sums. A row of vectors alone compares rotations or directions,
+    /// which have fewer degrees of freedom than a position, and each direction absorbs all of a row's but one.
+    pub(crate) fn degrees_of_freedom(&self) -> usize {
+        let axes = self.dimension.axes();
+        let is_point = |term: &Term| matches!(term, Term::Position(..) | Term::Landmark(..));
+        let positions = self.iter().filter(|(_, terms)| terms.iter().any(is_point)).count();
+        let angles = ((self.iter().count() - positions) * (axes - 1)).min(axes * (axes - 1) / 2);
+        (positions * axes + angles).saturating_sub(self.direction_count() * (axes - 1)).max(1)
+    }
+}
+
+/// The value of a row. A direction that `directions` lacks counts as zero.
+fn evaluate(terms: &[Term], values: &Values, directions: &[Vector3<f64>]) -> Option<Vector3<f64>> {
+    // Points are summed apart, and from the first of them: they may be large and cancel.
+    let (mut origin, mut points, mut vectors) = (None, Vector3::zeros(), Vector3::zeros());
+    let mut add_point = |point: Point, c: f64| {
+        points += (Vector3::from(point) - *origin.get_or_insert(Vector3::from(point))) * c;
+    };
+    for term in terms {
+        match *term {
+            Term::Position(key, c) => add_point(values.pose(key)?.position(), c),
+            Term::Landmark(key, c) => add_point(values.landmark(key)?, c),
+            Term::WorldPoint(point, c) => add_point(point, c),
+            Term::Rotated(key, vector) => vectors += Vector3::from(values.pose(key)?.rotate(vector)),
+            Term::Bearing(key, c) => vectors += Vector3::from(values.bearing(key)?) * c,
+            Term::Direction(own, c) => {
+                vectors += directions.get(own.0 as usize).map_or(Vector3::zeros(), |b| b * c)
+            }
+            Term::WorldVector(vector) => vectors += Vector3::from(vector),
+        }
+    }
+    Some(points + vectors)
+}
+
+impl Factor for Rows {
+    fn rows(&self, rows: &mut Rows) {
+        rows.clone_from(self);
+    }
+}
+
+impl Row<'_> {
+    pub(crate) fn term(self, term: Term) -> Self {
+        self.0.push(term);
+        self
+    }
+
+    /// Adds `coefficient` times a point: a landmark, a pose's position, or a sensor on a pose.
+    pub fn point(self, site: impl Into<Site>, coefficient: f64) -> Self {
+        match site.into() {
+            Site::Landmark(key) => self.term(Term::Landmark(key, coefficient)),
+            Site::Pose(key, [0.0, 0.0, 0.0]) => self.term(Term::Position(key, coefficient)),
+            Site::Pose(key, offset) => {
+                self.term(Term::Position(key, coefficient)).rotated(key, offset.map(|x| x * coefficient))
+            }
+        }
+    }
+
+    /// Adds `R vector`: a vector of the pose's own frame, turned into the map frame.
+    pub fn rotated(self, pose: PoseKey, vector: Point) -> Self {
+        self.term(Term::Rotated(pose, vector))
+    }
+
+    /// Adds `coefficient` times a bearing of the graph.
+    pub fn bearing(self, bearing: BearingKey, coefficient: f64) -> Self {
+        self.term(Term::Bearing(bearing, coefficient))
+    }
+
+    /// Adds `coefficient` times a unit vector from [`Rows::direction`].
+    pub fn direction(self, direction: Direction, coefficient: f64) -> Self {
+        self.term(Term::Direction(direction, coefficient))
+    }
+
+    /// Adds `coefficient` times a known point of the world. It counts among the row's points.
+    pub fn world_point(self, point: Point, coefficient: f64) -> Self {
+        self.term(Term::WorldPoint(point, coefficient))
+    }
+
+    /// Adds a known vector of the world, such as north or gravity.
+    pub fn world_vector(self, vector: Point) -> Self {
+        self.term(Term::WorldVector(vector))
+    }
+}

@@ -1,0 +1,82 @@
+//! A [`Message`] to CDR bytes.
+
+use byteorder::LittleEndian;
+use serde::Serialize;
+
+use super::wire::{self, Header, Time};
+use crate::graph::Pose;
+use crate::online::{Message, Odometry, TopicKind};
+
+/// The kind of a message and its bytes, or `None` if ROS cannot hold one of its stamps. The twist of
+/// odometry is that of the step from the `previous` message on its topic.
+pub(in crate::io::bag) fn encode(
+    message: &Message,
+    previous: Option<&Odometry>,
+) -> Option<(TopicKind, Vec<u8>)> {
+    match message {
+        Message::Odometry(odometry) => {
+            let wire = wire::Odometry {
+                header: Header::new(odometry.stamp, &odometry.frame)?,
+                child_frame_id: odometry.child_frame.clone(),
+                pose: (&odometry.pose).into(),
+                pose_covariance: Default::default(),
+                twist: previous.and_then(|previous| twist(previous, odometry)).unwrap_or_default(),
+                twist_covariance: odometry.twist_covariance,
+            };
+            serialise(TopicKind::Odometry, &wire)
+        }
+        Message::Landmarks(seen) => {
+            let landmarks = seen.landmarks.iter().map(|one| (one.id.clone(), one.position, one.covariance));
+            let header = Header::new(seen.stamp, &seen.frame)?;
+            serialise(TopicKind::Landmarks, &wire::LandmarkArray { header, landmarks: landmarks.collect() })
+        }
+        Message::Ranges(heard) => {
+            let ranges = heard.ranges.iter().map(|one| (one.target.clone(), one.range, one.variance));
+            let header = Header::new(heard.stamp, &heard.frame)?;
+            serialise(TopicKind::Ranges, &wire::RangeArray { header, ranges: ranges.collect() })
+        }
+        Message::Range(heard) => {
+            let wire = wire::Range {
+                header: Header::new(heard.stamp, &heard.frame)?,
+                radiation_type: 0,
+                field_of_view: 0.0,
+                min_range: heard.min_range as f32,
+                max_range: heard.max_range as f32,
+                range: heard.range as f32,
+            };
+            serialise(TopicKind::Range, &(wire, heard.variance as f32))
+        }
+        Message::LoopClosure(closure) => {
+            let wire = wire::LoopClosure {
+                header: Header::new(closure.stamp, "")?,
+                from_robot: closure.from_robot.clone(),
+                from_stamp: Time::new(closure.from_stamp)?,
+                pose: (&closure.pose).into(),
+                covariance: closure.covariance,
+            };
+            serialise(TopicKind::LoopClosures, &wire)
+        }
+        Message::Transforms(transforms) => {
+            let wire = transforms.iter().map(|one| {
+                let (header, child_frame_id) = (Header::new(one.stamp, &one.parent)?, one.child.clone());
+                Some(wire::TransformStamped { header, child_frame_id, transform: (&one.pose).into() })
+            });
+            serialise(TopicKind::Tf, &wire.collect::<Option<Vec<_>>>()?)
+        }
+    }
+}
+
+fn serialise(kind: TopicKind, wire: &impl Serialize) -> Option<(TopicKind, Vec<u8>)> {
+    let mut bytes = vec![0, 1, 0, 0];
+    cdr_encoding::to_writer::<_, LittleEndian, _>(&mut bytes, wire).ok()?;
+    Some((kind, bytes))
+}
+
+fn twist(from: &Odometry, to: &Odometry) -> Option<[f64; 6]> {
+    let [before, after] =
+        [from, to].map(|odometry| Pose::spatial(odometry.pose.position, odometry.pose.orientation));
+    let step = before.ok()?.inverse() * after.ok()?;
+    let ([x, y, z], turn) = (step.position(), step.0.rotation.scaled_axis());
+    let seconds = (to.stamp - from.stamp) as f64 * 1e-9;
+    (seconds > 0.0).then(|| [x, y, z, turn.x, turn.y, turn.z].map(|amount| amount / seconds))
+}

@@ -1,0 +1,63 @@
+//! A graph together with what is known about it, as files and plots take it.
+
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+
+use crate::graph::{FactorKey, Graph, PoseKey, Values};
+use crate::solver::{Certificate, Solution};
+
+/// A graph, and perhaps an estimate of it: what is written to a file or drawn.
+#[derive(Clone, Copy, Debug)]
+pub struct Map<'a> {
+    pub(crate) graph: &'a Graph,
+    pub(crate) estimate: Option<&'a Values>,
+    pub(crate) certificate: Option<&'a Certificate>,
+    /// In ascending order.
+    pub(crate) rejected: &'a [FactorKey],
+}
+
+impl<'a> Map<'a> {
+    /// The graph as it is, with its initial values.
+    pub fn new(graph: &'a Graph) -> Self {
+        Self { graph, estimate: None, certificate: None, rejected: &[] }
+    }
+
+    /// The graph with the estimate, the certificate and the rejections of `solution`.
+    pub fn solved(graph: &'a Graph, solution: &'a Solution) -> Self {
+        let (estimate, certificate) = (Some(solution.values()), Some(solution.certificate()));
+        Self { graph, estimate, certificate, rejected: solution.rejected() }
+    }
+
+    /// Puts `values` in the place of the estimate. No certificate covers them.
+    #[must_use]
+    pub fn with_values(self, values: &'a Values) -> Self {
+        Self { estimate: Some(values), certificate: None, ..self }
+    }
+
+    /// Marks these factors, given in ascending order, as the rejected ones.
+    #[must_use]
+    pub fn with_rejected(self, rejected: &'a [FactorKey]) -> Self {
+        Self { rejected, ..self }
+    }
+
+    /// A value for every variable. `None` if the graph has grown since the estimate was made.
+    pub(crate) fn values(&self) -> Option<Cow<'a, Values>> {
+        let values = self.estimate.map_or_else(|| Cow::Owned(self.graph.initial_values()), Cow::Borrowed);
+        let (poses, landmarks) = (values.poses.len(), values.landmarks.len());
+        (poses == self.graph.pose_count() && landmarks == self.graph.landmark_count()).then_some(values)
+    }
+
+    pub(crate) fn is_rejected(&self, factor: usize) -> bool {
+        self.rejected.binary_search_by_key(&factor, |key| key.index()).is_ok()
+    }
+
+    /// Each robot's poses, in the order of the graph. A lone robot may have no name.
+    pub(crate) fn trajectories(&self) -> IndexMap<Option<&'a str>, Vec<PoseKey>> {
+        let mut trajectories = IndexMap::<_, Vec<_>>::new();
+        for ((key, _), info) in self.graph.poses().zip(self.graph.poses.values()) {
+            trajectories.entry(info.robot.as_deref()).or_default().push(key);
+        }
+        trajectories
+    }
+}

@@ -1,0 +1,49 @@
+//! Graph files and trajectories.
+//!
+//! [`read`] takes g2o, TORO, pyfg and `.cfgo`. [`write()`] gives g2o, pyfg, `.cfgo`, TUM and JSON.
+//!
+//! ```no_run
+//! use cfgo::io::file::{self, Map, ReadOptions};
+//!
+//! let graph = file::read("intel.g2o", &ReadOptions::default())?.into_graph();
+//! let solution = cfgo::solve(&graph, &cfgo::Options::default())?;
+//! for note in file::write("intel.tum", &Map::solved(&graph, &solution))? {
+//!     eprintln!("{note}");
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod atomic;
+mod ids;
+mod map;
+mod read;
+mod report;
+mod write;
+
+pub use atomic::write_atomically;
+pub use map::Map;
+pub use read::{GraphFile, ReadError, ReadOptions, read, read_from};
+pub use report::Report;
+pub(crate) use report::{counted, significant};
+pub use write::{Format, WriteError, write};
+
+use crate::graph::{Measurement, Site};
+
+/// The version of the `.cfgo` format that this release writes, and the newest that it reads.
+const NATIVE_VERSION: u32 = 1;
+
+/// The ends of a measurement that may each be a landmark or a pose.
+fn points(measurement: &Measurement) -> impl Iterator<Item = Site> + use<> {
+    let sites = match measurement {
+        Measurement::Sighting(sighting) => [Some(sighting.target), None],
+        Measurement::Range(range) => [Some(range.from), Some(range.to)],
+        Measurement::PointPrior(prior) => [Some(prior.site), None],
+        _ => [None; 2],
+    };
+    sites.into_iter().flatten()
+}
+
+/// The extension of `path` in lower case, or nothing.
+pub(crate) fn extension(path: &std::path::Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}

@@ -1,0 +1,205 @@
+//! Reads a graph file: bytes to lines, lines to records, records to a graph.
+
+mod draft;
+mod fields;
+mod g2o;
+mod lines;
+mod native;
+mod pyfg;
+mod warnings;
+mod weights;
+
+use std::borrow::Cow;
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::extension;
+use crate::graph::{FactorKey, Graph, GraphError};
+use draft::Draft;
+use fields::{Commas, Fields};
+use lines::Lines;
+use warnings::Warnings;
+
+/// How to read a graph file.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Skip records of unknown types, with a warning. The optimum is then that of another graph.
+    pub skip_unknown: bool,
+}
+
+/// A graph, with what its file says about it.
+#[derive(Clone, Debug)]
+pub struct GraphFile {
+    graph: Graph,
+    lines: Vec<usize>,
+    rejected: Vec<FactorKey>,
+    warnings: Vec<String>,
+}
+
+impl GraphFile {
+    /// The graph. Odometry is trusted, and the values in the file are its initial values.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// The graph, for keeps.
+    pub fn into_graph(self) -> Graph {
+        self.graph
+    }
+
+    /// The line that a factor came from, counted from 1.
+    pub fn line(&self, key: FactorKey) -> Option<usize> {
+        self.lines.get(key.index()).copied()
+    }
+
+    /// What was skipped, assumed or approximated: one sentence for each cause, with a count and a line.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The factors that a `.cfgo` file marks as rejected by the solve that saved it, in ascending order.
+    pub fn rejected(&self) -> &[FactorKey] {
+        &self.rejected
+    }
+
+    /// The graph without [`GraphFile::rejected`]: what the saved certificate covered. Variables keep their keys.
+    pub fn kept_graph(&self) -> Cow<'_, Graph> {
+        if self.rejected.is_empty() {
+            return Cow::Borrowed(&self.graph);
+        }
+        let mut kept = Graph::new(self.graph.dimension());
+        kept.poses.clone_from(&self.graph.poses);
+        kept.landmarks.clone_from(&self.graph.landmarks);
+        kept.bearings.clone_from(&self.graph.bearings);
+        for (index, entry) in self.graph.factors().iter().enumerate() {
+            if self.rejected.binary_search_by_key(&index, |key| key.index()).is_err() {
+                kept.push(entry.measurement.clone(), entry.trusted)
+                    .expect("the same variables took it before");
+            }
+        }
+        Cow::Owned(kept)
+    }
+}
+
+/// Why a file was refused. It displays as `file:line: cause`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ReadError {
+    path: PathBuf,
+    fault: Fault,
+}
+
+impl ReadError {
+    /// The line at fault, counted from 1, unless it is the file as a whole.
+    pub fn line(&self) -> Option<usize> {
+        self.fault.line
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.fault.line.map(|line| format!(":{line}")).unwrap_or_default();
+        write!(out, "{}{line}: {}", self.path.display(), self.fault.cause)
+    }
+}
+
+impl std::error::Error for ReadError {}
+
+/// What is wrong, before the file's name is known.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Fault {
+    line: Option<usize>,
+    cause: String,
+}
+
+impl Fault {
+    fn new(cause: impl fmt::Display) -> Self {
+        Self { line: None, cause: cause.to_string() }
+    }
+
+    /// Blames `line`, unless another is blamed already.
+    fn at(mut self, line: usize) -> Self {
+        self.line.get_or_insert(line);
+        self
+    }
+}
+
+impl From<GraphError> for Fault {
+    fn from(error: GraphError) -> Self {
+        Self::new(error)
+    }
+}
+
+/// Reads a g2o, TORO, pyfg or `.cfgo` file, which may be gzipped.
+///
+/// It streams: time and memory are linear in the size of the graph.
+///
+/// # Errors
+/// The file cannot be read, breaks its format, or is past a limit. Only a `.cfgo` file may have no edges.
+pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<GraphFile, ReadError> {
+    let path = path.as_ref();
+    let refuse = |fault| ReadError { path: path.to_owned(), fault };
+    if path.is_dir() {
+        return Err(refuse(Fault::new("this is a folder, not a graph file (for a bag, use `cfgo replay`)")));
+    }
+    read_from(File::open(path).map_err(|error| refuse(Fault::new(error)))?, path, options)
+}
+
+/// As [`read`], from any source. `name` stands in errors, and its extension tells pyfg from g2o; where it
+/// does not, the first record does.
+///
+/// # Errors
+/// As [`read`].
+pub fn read_from(
+    source: impl Read,
+    name: impl AsRef<Path>,
+    options: &ReadOptions,
+) -> Result<GraphFile, ReadError> {
+    let name = name.as_ref();
+    parse(source, name, options).map_err(|fault| ReadError { path: name.to_owned(), fault })
+}
+
+fn parse(source: impl Read, name: &Path, options: &ReadOptions) -> Result<GraphFile, Fault> {
+    let mut lines = Lines::new(source)?;
+    let (mut parser, mut commas) = (None, Commas::default());
+    while let Some((line, text)) = lines.next()? {
+        if let Some(mut fields) = Fields::new(&text, line, &mut commas) {
+            let parser = parser.get_or_insert_with(|| Parser::choose(name, &fields, options));
+            parser.record(&mut fields).map_err(|fault| fault.at(line))?;
+        }
+    }
+    commas.check()?;
+    match parser.ok_or_else(|| Fault::new("the file is empty: it has no edges"))? {
+        Parser::G2o(draft) | Parser::Pyfg(draft) => draft.finish(),
+        Parser::Native(native) => native.finish(),
+    }
+}
+
+enum Parser {
+    G2o(Draft),
+    Pyfg(Draft),
+    Native(native::Parser),
+}
+
+impl Parser {
+    fn choose(name: &Path, first: &Fields, options: &ReadOptions) -> Self {
+        let unzipped = if extension(name) == "gz" { name.with_extension("") } else { name.to_owned() };
+        match extension(&unzipped).as_str() {
+            other if other == "cfgo" || native::recognises(first) => Self::Native(native::Parser::default()),
+            "g2o" | "toro" | "graph" => Self::G2o(Draft::new(options)),
+            other if other == "pyfg" || pyfg::recognises(first) => Self::Pyfg(Draft::new(options)),
+            _ => Self::G2o(Draft::new(options)),
+        }
+    }
+
+    fn record(&mut self, fields: &mut Fields) -> Result<(), Fault> {
+        match self {
+            Self::G2o(draft) => g2o::record(fields, draft),
+            Self::Pyfg(draft) => pyfg::record(fields, draft),
+            Self::Native(native) => native.record(fields),
+        }?;
+        fields.end()
+    }
+}

@@ -1,0 +1,5 @@
+//! Everything that is read from or written to disk: graph files, trajectories, bags and plots.
+
+pub mod bag;
+pub mod file;
+pub mod plot;

@@ -1,0 +1,47 @@
+//! Notices when most readings disagree with others of the same target.
+//!
+//! The solver cannot: such readings are outvoted before they reach the graph.
+
+use super::merge::GATE;
+use crate::online::Stamp;
+use crate::online::problems::Fault;
+use crate::online::time::Seconds;
+
+/// So many readings are judged together.
+const ROUND: usize = 64;
+/// How many of them the warning names.
+const WORST: usize = 3;
+
+#[derive(Debug, Default)]
+pub(super) struct Dissent {
+    compared: usize,
+    /// The squared error in standard deviations, the target and the stamp of each reading that disagreed.
+    disagreed: Vec<(f64, String, Stamp)>,
+}
+
+impl Dissent {
+    /// Counts a reading with its squared error against the best supported average. A round in which most
+    /// disagreed ends with a warning.
+    pub fn count(&mut self, error: f64, target: &str, stamp: Stamp) -> Option<Fault> {
+        self.compared += 1;
+        if error > GATE {
+            self.disagreed.push((error, target.to_owned(), stamp));
+        }
+        if self.compared < ROUND {
+            return None;
+        }
+        let mut disagreed = std::mem::take(self).disagreed;
+        disagreed.sort_by(|one, other| other.0.total_cmp(&one.0));
+        let name = |(error, target, stamp): &(f64, String, Stamp)| {
+            format!("{target:?} at {} ({:.0} sigma)", Seconds(*stamp), error.sqrt())
+        };
+        (2 * disagreed.len() > ROUND).then(|| {
+            let worst = disagreed.iter().take(WORST).map(name).collect::<Vec<_>>().join("; ");
+            let detail = format!(
+                "{} of {ROUND} readings disagree with others from the same keyframe. The worst: {worst}",
+                disagreed.len()
+            );
+            Fault::new("the noise settings look too tight", detail)
+        })
+    }
+}

@@ -1,0 +1,249 @@
+//! Turns sightings, ranges and loop closures into factors on keyframes.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexSet;
+
+use super::dissent::Dissent;
+use super::merge::{Fate, Merged, Slot};
+use super::noise::{Drift, NoiseModel};
+use super::{Origin, Placement, Snapshot, refused};
+use crate::graph::{Between, Dimension, GraphError, LandmarkKey, Noise, PoseKey, Range, Sighting, Site};
+use crate::online::geometry::{project, project_point};
+use crate::online::problems::Fault;
+use crate::online::record::{ClosureReading, Observation, RangeReading, Reading, SightingReading};
+use crate::online::time::Seconds;
+use crate::online::{Parameters, Stamp};
+
+/// The most loop closures between two keyframes, while measurements are merged.
+const MAX_CLOSURES: u32 = 16;
+/// How many of a keyframe's targets a sighting is held against.
+const MAX_NEIGHBOURS: usize = 128;
+/// A range may be so many standard deviations shorter than the difference in height between its ends.
+const SHORTFALL: f64 = 4.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Target {
+    Landmark(LandmarkKey),
+    Robot(PoseKey),
+}
+
+/// Readings are merged only if all of this is the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Pairing {
+    keyframe: PoseKey,
+    target: Target,
+    /// `None` for a sighting.
+    antenna: Option<usize>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Observations {
+    slots: BTreeMap<Pairing, Slot>,
+    antennas: IndexSet<String>,
+    closures: BTreeMap<(PoseKey, PoseKey), u32>,
+    /// Among sightings, and among ranges.
+    dissent: [Dissent; 2],
+    /// What the last observation showed about the noise settings.
+    pub warning: Option<Fault>,
+    /// How many readings were averaged into an earlier one.
+    pub merged: u64,
+}
+
+impl Observations {
+    /// Adds an observation that was made at `own`. `other` is its far end, if that is a robot.
+    pub fn add(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        observation: &Observation,
+        own: Placement,
+        other: Option<Placement>,
+    ) -> Result<(), Fault> {
+        let stamp = observation.stamp;
+        let (name, reading, antenna) = match &observation.reading {
+            Reading::Closure(closure) => {
+                return self.add_closure(parameters, map, closure, stamp, other.unwrap_or(own), own);
+            }
+            Reading::Sighting(sighting) => (&sighting.id, seen_from(parameters, sighting, own), None),
+            Reading::Range(range) => {
+                let known = self.antennas.get_index_of(&range.antenna_frame);
+                let antenna =
+                    known.unwrap_or_else(|| self.antennas.insert_full(range.antenna_frame.clone()).0);
+                (&range.target, ranged_from(parameters, range, own, other)?, Some(antenna))
+            }
+        };
+        let is_known = map.graph.find_landmark(name).is_some();
+        let target = match other {
+            Some(robot) => Target::Robot(robot.keyframe),
+            None => Target::Landmark(landmark(parameters, map, name).map_err(|error| refused(&error))?),
+        };
+        let pairing = Pairing { keyframe: own.keyframe, target, antenna };
+        if let Some(error) = self.slots.get(&pairing).and_then(|slot| slot.error(&reading)) {
+            self.warning = self.dissent[usize::from(antenna.is_some())].count(error, name, stamp);
+        }
+        let fate = if is_known && parameters.reject_outliers && self.is_misread(pairing, &reading) {
+            Fate::Outvoted(1)
+        } else {
+            self.add_reading(parameters, map, pairing, &reading, stamp).map_err(|error| refused(&error))?
+        };
+        if let Fate::Outvoted(count) = fate {
+            let detail = format!(
+                "a reading of {name:?} near {} disagrees with most others from the same keyframe",
+                Seconds(stamp)
+            );
+            return Err(Fault::new("outvoted", detail).times(count));
+        }
+        map.cover(stamp);
+        Ok(())
+    }
+
+    /// Whether a sighting is at the place where its keyframe keeps seeing another landmark. Without this,
+    /// each wrong id would have a factor of its own, and a fast camera's would outnumber the averages.
+    fn is_misread(&mut self, pairing: Pairing, reading: &Merged) -> bool {
+        if pairing.antenna.is_some() || self.slots.get(&pairing).is_some_and(|slot| !slot.is_empty()) {
+            return false;
+        }
+        let first = Pairing { target: Target::Landmark(LandmarkKey(0)), ..pairing };
+        let others = self.slots.range(first..).take_while(|(other, _)| other.keyframe == pairing.keyframe);
+        let sighted = others.take(MAX_NEIGHBOURS).filter(|(other, _)| other.antenna.is_none());
+        let support = sighted.filter_map(|(_, slot)| slot.support_for(reading)).max();
+        support.is_some_and(|support| self.slots.entry(pairing).or_default().is_misread(support))
+    }
+
+    fn add_reading(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        pairing: Pairing,
+        reading: &Merged,
+        stamp: Stamp,
+    ) -> Result<Fate, GraphError> {
+        let mut write = |key, merged: &Merged| {
+            let origin = Origin { stamp, from_stamp: stamp };
+            let noise = Noise::variance(NoiseModel(parameters).limit(merged.variance()));
+            let target = match pairing.target {
+                Target::Landmark(key) => Site::Landmark(key),
+                Target::Robot(key) => key.offset(merged.far_point),
+            };
+            let from = pairing.keyframe;
+            match merged.range {
+                Some(range) => {
+                    map.write(key, Range::new(from.offset(merged.point), target, range, noise), origin)
+                }
+                None => map.write(key, Sighting::new(from, target, merged.point, noise), origin),
+            }
+        };
+        if !parameters.merge_measurements {
+            return write(None, reading).map(|_| Fate::Alone);
+        }
+        let slot = self.slots.entry(pairing).or_default();
+        let fate = slot.add(reading, parameters.reject_outliers);
+        self.merged += u64::from(fate == Fate::Merged);
+        slot.write(parameters.max_merged_weight, write).map(|()| fate)
+    }
+
+    fn add_closure(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        closure: &ClosureReading,
+        stamp: Stamp,
+        from: Placement,
+        to: Placement,
+    ) -> Result<(), Fault> {
+        let name = || format!("the loop closure from {} to {}", Seconds(closure.from_stamp), Seconds(stamp));
+        if from.keyframe == to.keyframe {
+            return Err(Fault::new("within one keyframe", format!("{} joins a keyframe to itself", name())));
+        }
+        if parameters.merge_measurements {
+            let count = self.closures.entry((from.keyframe, to.keyframe)).or_default();
+            if *count == MAX_CLOSURES {
+                let detail = format!("{} joins two keyframes that {MAX_CLOSURES} others already do", name());
+                return Err(Fault::new("redundant", detail));
+            }
+            *count += 1;
+        }
+        let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
+        let measured = project(closure.pose, dimension);
+        let start = model.offset(from.drift);
+        let start = Drift { translation: start.at(measured.position(), dimension), ..start };
+        let noise = model.pose_noise(model.closure(&closure.variances) + start + model.offset(to.drift));
+        let edge = Between::new(from.keyframe, to.keyframe, measured, noise)
+            .with_sensors(from.keyframe_from_base, to.keyframe_from_base);
+        map.write(None, edge, Origin { stamp, from_stamp: closure.from_stamp })
+            .map_err(|error| refused(&error))?;
+        map.cover(stamp.max(closure.from_stamp));
+        Ok(())
+    }
+}
+
+/// A sighting as its keyframe would have seen it.
+fn seen_from(parameters: &Parameters, sighting: &SightingReading, own: Placement) -> Merged {
+    let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
+    let from_base = project_point(sighting.base_from_sensor.transform(sighting.position), dimension);
+    Merged {
+        point: own.keyframe_from_base.transform(from_base),
+        sensor_variance: model.sighting(sighting),
+        offset_variance: model.offset(own.drift).at(from_base, dimension),
+        ..Merged::default()
+    }
+}
+
+/// A range between points that are fixed on keyframes.
+fn ranged_from(
+    parameters: &Parameters,
+    reading: &RangeReading,
+    own: Placement,
+    other: Option<Placement>,
+) -> Result<Merged, Fault> {
+    let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
+    let end = |placement: Placement, antenna| {
+        let antenna = project_point(antenna, dimension);
+        (
+            placement.keyframe_from_base.transform(antenna),
+            model.offset(placement.drift).at(antenna, dimension),
+        )
+    };
+    let (point, near_variance) = end(own, reading.antenna);
+    let (far_point, far_variance) = other.map(|other| end(other, reading.target_antenna)).unwrap_or_default();
+    let surveyed_height = || parameters.surveyed_landmarks.get(&reading.target)?.get(2).copied();
+    let height = other.map(|_| reading.target_antenna[2]).or_else(surveyed_height);
+    let (range, sensor_variance) = match height.map(|height| (height - reading.antenna[2]).abs()) {
+        Some(rise) if dimension == Dimension::Planar && rise > 0.0 => {
+            level(reading, model.range(reading.variance), rise)?
+        }
+        _ => (reading.range, model.range(reading.variance)),
+    };
+    let offset_variance = near_variance + far_variance;
+    Ok(Merged { point, far_point, range: Some(range), sensor_variance, offset_variance })
+}
+
+/// The horizontal part of a range whose ends differ in height by `rise`, and its variance.
+fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<(f64, f64), Fault> {
+    let RangeReading { target, range, .. } = reading;
+    if range + SHORTFALL * variance.sqrt() < rise {
+        let detail = format!(
+            "{target:?} is {range:.2} m away, but {rise:.2} m above or below the antenna; \
+             while `dimension` is 2, heights count from the robot's base"
+        );
+        return Err(Fault::new("shorter than the height", detail));
+    }
+    let squared = (range * range - rise * rise).max(0.0);
+    // Right under a beacon the slope of the square root has no bound, but the error has.
+    let stretch = range.max(rise).powi(2) / squared.max(rise * variance.sqrt());
+    Ok((squared.sqrt(), variance * stretch.max(1.0)))
+}
+
+/// The landmark with this id. A surveyed one is fixed when it is first measured.
+fn landmark(parameters: &Parameters, map: &mut Snapshot, id: &str) -> Result<LandmarkKey, GraphError> {
+    if let Some(key) = map.graph.find_landmark(id) {
+        return Ok(key);
+    }
+    let key = map.graph_mut().landmark(id);
+    if let Some(surveyed) = parameters.surveyed_landmarks.get(id) {
+        let position = std::array::from_fn(|axis| surveyed.get(axis).copied().unwrap_or_default());
+        map.graph_mut().fix_landmark(key, project_point(position, parameters.dimension()))?;
+    }
+    Ok(key)
+}

@@ -1,0 +1,100 @@
+//! The graph at one moment.
+
+use std::sync::Arc;
+
+use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError};
+use crate::online::Stamp;
+
+/// The graph as a [`Mapper`](crate::online::Mapper) had it at one moment. Later messages do not change it.
+/// Taking one copies nothing; the mapper makes its own copy when it next changes the graph.
+#[derive(Clone, Debug)]
+pub struct Snapshot {
+    pub(in crate::online) graph: Arc<Graph>,
+    /// For each factor, when it was measured.
+    pub(in crate::online) origins: Arc<Vec<Origin>>,
+    pub(in crate::online) epoch: u64,
+    pub(in crate::online) stamp: Option<Stamp>,
+    /// Counts the changes of the graph, other than a keyframe at the end of a chain.
+    pub(in crate::online) constraints: u64,
+    revision: u64,
+}
+
+/// When a factor was measured. An average has the stamp of its last change.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::online) struct Origin {
+    pub stamp: Stamp,
+    /// The other stamp of a loop closure.
+    pub from_stamp: Stamp,
+}
+
+impl Snapshot {
+    /// The graph.
+    pub fn graph(&self) -> &Arc<Graph> {
+        &self.graph
+    }
+
+    /// The mapper's [epoch](crate::online::Mapper::epoch) at the time.
+    pub fn epoch(&self) -> u64 {
+        self.epoch
+    }
+
+    /// The stamp of the newest measurement in the graph, if it has one.
+    pub fn stamp(&self) -> Option<Stamp> {
+        self.stamp
+    }
+
+    /// Grows with every change of the graph or of the stamp, from zero in each epoch.
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    pub(super) fn empty(dimension: Dimension, epoch: u64) -> Self {
+        Self {
+            graph: Arc::new(Graph::new(dimension)),
+            origins: Arc::default(),
+            epoch,
+            stamp: None,
+            constraints: 0,
+            revision: 0,
+        }
+    }
+
+    pub(super) fn graph_mut(&mut self) -> &mut Graph {
+        self.revision += 1;
+        Arc::make_mut(&mut self.graph)
+    }
+
+    pub(super) fn cover(&mut self, stamp: Stamp) {
+        if Some(stamp) > self.stamp {
+            (self.stamp, self.revision) = (Some(stamp), self.revision + 1);
+        }
+    }
+
+    pub(super) fn add_odometry(
+        &mut self,
+        factor: impl Factor + 'static,
+        stamp: Stamp,
+    ) -> Result<(), GraphError> {
+        self.graph_mut().add_trusted(factor)?;
+        Arc::make_mut(&mut self.origins).push(Origin { stamp, from_stamp: stamp });
+        Ok(())
+    }
+
+    /// Adds an observation's factor, or puts it in the place of `key`.
+    pub(super) fn write(
+        &mut self,
+        key: Option<FactorKey>,
+        factor: impl Factor + 'static,
+        origin: Origin,
+    ) -> Result<FactorKey, GraphError> {
+        self.constraints += 1;
+        if let Some(key) = key {
+            self.graph_mut().replace(key, factor)?;
+            Arc::make_mut(&mut self.origins)[key.index()] = origin;
+            return Ok(key);
+        }
+        let key = self.graph_mut().add(factor)?;
+        Arc::make_mut(&mut self.origins).push(origin);
+        Ok(key)
+    }
+}

@@ -1,0 +1,129 @@
+//! One robot's odometry, cut into keyframes.
+
+use super::history::{History, Miss, Sample};
+use super::jumps::JumpDetector;
+use super::noise::{Drift, NoiseModel};
+use crate::graph::{Pose, PoseKey};
+use crate::online::geometry::{angle, distance, project};
+use crate::online::record::OdometryRecord;
+use crate::online::time::seconds_between;
+use crate::online::{Parameters, Stamp};
+
+#[derive(Clone, Copy, Debug)]
+pub(in crate::online) struct Keyframe {
+    pub key: PoseKey,
+    pub odom_from_base: Pose,
+    /// The first keyframe of its segment: a stretch of odometry with no jump in it.
+    pub segment: PoseKey,
+    /// Since the start of the segment.
+    pub drift: Drift,
+}
+
+/// Where a robot was at some stamp.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Placement {
+    pub keyframe: PoseKey,
+    pub keyframe_from_base: Pose,
+    /// The uncertainty of `keyframe_from_base`.
+    pub drift: Drift,
+}
+
+/// What an odometry message adds to the graph.
+pub(super) enum Cut {
+    Nothing,
+    /// A pose with no edge to it.
+    Segment {
+        odom_from_base: Pose,
+        jumped_from: Option<Pose>,
+    },
+    /// A pose, and the edge from the last keyframe.
+    Keyframe {
+        odom_from_base: Pose,
+        from: Placement,
+    },
+}
+
+#[derive(Debug, Default)]
+pub(in crate::online) struct Track {
+    keyframes: Vec<Keyframe>,
+    history: History,
+    jumps: JumpDetector,
+}
+
+impl Track {
+    /// The newest odometry, and the keyframe that it follows.
+    pub fn head(&self) -> Option<(&Sample, &Keyframe)> {
+        self.history.last().zip(self.keyframes.last())
+    }
+
+    pub fn keyframe(&self, key: PoseKey) -> Option<&Keyframe> {
+        self.keyframes.binary_search_by_key(&key, |keyframe| keyframe.key).ok().map(|at| &self.keyframes[at])
+    }
+
+    pub(super) fn keyframe_count(&self) -> usize {
+        self.keyframes.len()
+    }
+
+    /// Goes on to a newer message. If that is a keyframe, its pose is the graph's `next_key`.
+    pub(super) fn advance(
+        &mut self,
+        parameters: &Parameters,
+        record: &OdometryRecord,
+        next_key: PoseKey,
+    ) -> Cut {
+        let (stamp, odom_from_base) = (record.stamp, project(record.odom_from_base, parameters.dimension()));
+        let new_keyframe = self.keyframes.len();
+        let mut sample = Sample {
+            stamp,
+            odom_from_base,
+            keyframe: new_keyframe,
+            drift: Drift::default(),
+            after_gap: true,
+        };
+        let mut keyframe =
+            Keyframe { key: next_key, odom_from_base, segment: next_key, drift: Drift::default() };
+        let mut cut = Cut::Segment { odom_from_base, jumped_from: None };
+        if let Some((&before, &last)) = self.head() {
+            let seconds = seconds_between(before.stamp, stamp);
+            if self.jumps.is_jump(parameters, &before.odom_from_base, &odom_from_base, seconds) {
+                cut = Cut::Segment { odom_from_base, jumped_from: Some(before.odom_from_base) };
+            } else {
+                let step = before.odom_from_base.inverse() * odom_from_base;
+                let drift =
+                    before.drift + NoiseModel(parameters).step(&step, seconds, &record.twist_variances);
+                let keyframe_from_base = last.odom_from_base.inverse() * odom_from_base;
+                sample.after_gap = seconds > parameters.max_odometry_gap && is_far(parameters, &step);
+                if is_far(parameters, &keyframe_from_base) {
+                    (keyframe.segment, keyframe.drift) = (last.segment, last.drift + drift);
+                    let from = Placement { keyframe: last.key, keyframe_from_base, drift };
+                    cut = Cut::Keyframe { odom_from_base, from };
+                } else {
+                    (sample.keyframe, sample.drift, cut) = (before.keyframe, drift, Cut::Nothing);
+                }
+            }
+        }
+        if sample.keyframe == new_keyframe {
+            self.keyframes.push(keyframe);
+        }
+        self.history.push(sample, parameters);
+        cut
+    }
+
+    /// Where the robot was, seen from the last keyframe up to that stamp. Later odometry does not change the
+    /// choice of keyframe, so it does not matter when a measurement arrives.
+    pub(super) fn place(&self, stamp: Stamp) -> Result<Placement, Miss> {
+        let sample = self.history.at(stamp)?;
+        let keyframe = &self.keyframes[sample.keyframe];
+        let keyframe_from_base = if sample.odom_from_base == keyframe.odom_from_base {
+            Pose::identity()
+        } else {
+            keyframe.odom_from_base.inverse() * sample.odom_from_base
+        };
+        Ok(Placement { keyframe: keyframe.key, keyframe_from_base, drift: sample.drift })
+    }
+}
+
+/// Whether a motion is enough for a new keyframe.
+fn is_far(parameters: &Parameters, motion: &Pose) -> bool {
+    distance(motion) >= parameters.keyframe_distance || angle(motion) >= parameters.keyframe_angle
+}

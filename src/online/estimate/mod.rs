@@ -1,0 +1,97 @@
+//! The periodic solve, and everything that is published from it.
+
+mod beacons;
+mod estimator;
+mod rejections;
+mod uncertainty;
+
+use std::sync::Arc;
+
+pub use estimator::Estimator;
+
+use super::{Covariance6, Stamp};
+use crate::graph::{FactorKey, Graph, Point, Pose, PoseKey};
+use crate::solver::Solution;
+
+/// One solved map. Its paths, landmarks and certificate all describe the same graph.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MapEstimate {
+    /// The mapper's [epoch](super::Mapper::epoch) that it belongs to.
+    pub epoch: u64,
+    /// The stamp of the newest measurement that it covers; zero for an empty map.
+    pub stamp: Stamp,
+    /// The graph that was solved.
+    pub graph: Arc<Graph>,
+    /// The values, the certificate and the connected parts.
+    pub solution: Solution,
+    /// One entry for each of [`Parameters::robots`](super::Parameters::robots).
+    pub robots: Vec<RobotEstimate>,
+    /// Landmarks and beacons, in the order in which they were first measured.
+    pub landmarks: Vec<LandmarkEstimate>,
+    /// The keyframes' positions at both ends of each loop closure that was kept.
+    pub loop_closures: Vec<[Point; 2]>,
+    /// The measurements that were rejected as outliers. They stay in the graph, and may be admitted again.
+    pub rejected: Vec<Rejection>,
+    /// Says so when most measurements are being rejected, and names the worst.
+    pub noise_warning: Option<String>,
+}
+
+/// One robot's part of a map.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RobotEstimate {
+    /// Empty where there is no fleet.
+    pub name: String,
+    /// The keyframes, as `map_from_base`, in the order of their stamps.
+    pub path: Vec<(Stamp, Pose)>,
+    /// The connected part that its last keyframe is in. Robots in different parts have not met.
+    pub component: Option<usize>,
+    pub(super) correction: Option<Correction>,
+}
+
+/// What ties a robot's odometry to the map.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Correction {
+    /// Its last keyframe.
+    pub keyframe: PoseKey,
+    pub map_from_keyframe: Pose,
+    pub marginal: Option<PoseMarginal>,
+}
+
+/// A recent keyframe and its covariance, which is `None` if the data does not determine it.
+pub(super) type PoseMarginal = (PoseKey, Option<Covariance6>);
+
+/// A landmark or a beacon in a map.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LandmarkEstimate {
+    /// Its id, as it was sent.
+    pub id: String,
+    /// In the map frame.
+    pub position: Point,
+    /// In the map frame. `None` if it is surveyed, poorly determined, or beyond `max_covariances` so far.
+    pub covariance: Option<[[f64; 3]; 3]>,
+    /// The measurements allow other positions too: one range, say, or ranges from a straight line.
+    pub poorly_determined: bool,
+    /// Its position is given in the parameters.
+    pub surveyed: bool,
+    /// Only ranges measure it.
+    pub beacon: bool,
+}
+
+/// A measurement that was rejected as an outlier.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Rejection {
+    /// Its factor in the graph.
+    pub factor: FactorKey,
+    /// What it is, in words, with its stamp.
+    pub name: String,
+    /// When it was measured.
+    pub stamp: Stamp,
+    /// The two points in the map that it is between.
+    pub ends: [Point; 2],
+    /// What it would add to the objective: its squared error in standard deviations.
+    pub cost: f64,
+}

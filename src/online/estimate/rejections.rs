@@ -1,0 +1,100 @@
+//! Names what outlier rejection left out.
+
+use super::Rejection;
+use crate::graph::{FactorKey, Graph, Measurement, Point, PoseKey, Rows, Site, Values};
+use crate::online::Snapshot;
+use crate::online::building::Origin;
+use crate::online::time::Seconds;
+use crate::solver::Solution;
+
+/// The noise warning looks at all measurements, and at so many of the latest.
+const LATEST: usize = 200;
+/// Fewer rejections than this say nothing about the noise settings.
+const TELLING: usize = 5;
+/// How many edges the warning names.
+const WORST: usize = 3;
+
+/// The sightings, ranges and loop closures that were not rejected.
+pub(super) fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterator<Item = &'a Measurement> {
+    let mut rejected = solution.rejected().iter().peekable();
+    graph.factors().iter().enumerate().filter_map(move |(index, entry)| {
+        (rejected.next_if(|key| key.index() == index).is_none() && !entry.trusted)
+            .then_some(&entry.measurement)
+    })
+}
+
+/// The two points that a measurement is between.
+pub(super) fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
+    let (from, to): (Site, Site) = match measurement {
+        Measurement::Between(closure) => (closure.from.into(), closure.to.into()),
+        Measurement::Sighting(sighting) => (sighting.from.into(), sighting.target),
+        Measurement::Range(range) => (range.from, range.to),
+        _ => return None,
+    };
+    Some([values.point(from)?, values.point(to)?])
+}
+
+pub(super) fn list(snapshot: &Snapshot, solution: &Solution) -> Vec<Rejection> {
+    let (graph, values) = (&snapshot.graph, solution.values());
+    let mut rows = Rows::new(graph.dimension());
+    let describe = |&factor: &FactorKey| {
+        let measurement = &graph.factors().get(factor.index())?.measurement;
+        let origin = *snapshot.origins.get(factor.index())?;
+        rows.load(measurement);
+        let (name, ends) = (name(graph, measurement, origin)?, ends(measurement, values)?);
+        Some(Rejection { factor, name, stamp: origin.stamp, ends, cost: rows.cost(values)? })
+    };
+    solution.rejected().iter().filter_map(describe).collect()
+}
+
+/// A warning, if most measurements or most of the latest ones were rejected.
+pub(super) fn noise_warning(graph: &Graph, rejected: &[Rejection]) -> Option<String> {
+    if rejected.len() < TELLING {
+        return None;
+    }
+    let observations = || graph.factors().iter().enumerate().filter(|(_, entry)| !entry.trusted);
+    let share = |window: usize| {
+        let (start, count) =
+            observations().rev().take(window).fold((0, 0), |(_, count), (index, _)| (index, count + 1));
+        let among = &rejected[rejected.partition_point(|rejection| rejection.factor.index() < start)..];
+        (2 * among.len() > count).then_some((among, count))
+    };
+    let (among, count) = share(usize::MAX).or_else(|| share(LATEST))?;
+    let mut worst: Vec<&Rejection> = among.iter().collect();
+    worst.sort_by(|one, other| other.cost.total_cmp(&one.cost));
+    let worst = worst.iter().take(WORST).map(|edge| format!("{} ({:.0} sigma)", edge.name, edge.cost.sqrt()));
+    Some(format!(
+        "{} of the last {count} measurements are rejected: the noise settings look too tight. Check the \
+         covariances in the messages, the `*_sigma` parameters and the sensor mounts. The worst edges: {}",
+        among.len(),
+        worst.collect::<Vec<_>>().join("; ")
+    ))
+}
+
+fn name(graph: &Graph, measurement: &Measurement, origin: Origin) -> Option<String> {
+    let robot = |key: PoseKey| graph.poses.get_index(key.index())?.1.robot.as_deref();
+    let at = |key: PoseKey, stamp| match robot(key) {
+        Some(robot) => format!("{robot} at {}", Seconds(stamp)),
+        None => format!("the pose at {}", Seconds(stamp)),
+    };
+    let site = |site: Site| match site {
+        Site::Pose(key, _) => Some(at(key, origin.stamp)),
+        Site::Landmark(key) => graph.landmarks.get_index(key.index()).map(|(id, _)| format!("{id:?}")),
+    };
+    Some(match measurement {
+        Measurement::Between(closure) => {
+            format!(
+                "loop closure from {} to {}",
+                at(closure.from, origin.from_stamp),
+                at(closure.to, origin.stamp)
+            )
+        }
+        Measurement::Sighting(seen) => {
+            format!("sighting of {} from {}", site(seen.target)?, site(seen.from.into())?)
+        }
+        Measurement::Range(range) => {
+            format!("range of {:.2} m from {} to {}", range.distance, site(range.from)?, site(range.to)?)
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,89 @@
+//! Keeps marginal covariances from one estimate to the next, and renews a bounded number of them.
+
+use super::{LandmarkEstimate, PoseMarginal, RobotEstimate};
+use crate::graph::LandmarkKey;
+use crate::online::Snapshot;
+use crate::solver::{Marginals, Solution};
+
+/// A change of the objective by less than this share leaves the covariances as they are.
+const SAME_OBJECTIVE: f64 = 1e-4;
+
+/// Up to twice this many measurements, every estimate renews the covariances. In a larger graph they are
+/// renewed behind the estimate, and the less often the more times this many it has.
+const MEASUREMENTS_PER_RENEWAL: usize = 10_000;
+
+#[derive(Debug, Default)]
+pub(super) struct Uncertainty {
+    /// The snapshot's count of constraints, and the objective, at the last renewal.
+    renewed_at: Option<(u64, f64)>,
+    robots: Vec<Option<PoseMarginal>>,
+    /// Of the first landmarks; `None` where the data does not determine one.
+    landmarks: Vec<Option<[[f64; 3]; 3]>>,
+    /// The landmark whose turn is next.
+    turn: usize,
+    /// The estimates that have gone out since the last renewal.
+    postponed: usize,
+}
+
+impl Uncertainty {
+    /// Whether the graph is so large that an estimate should not wait for its covariances.
+    pub fn can_wait(snapshot: &Snapshot) -> bool {
+        snapshot.graph.factor_count() > 2 * MEASUREMENTS_PER_RENEWAL
+    }
+
+    pub fn postpone(&mut self) {
+        self.postponed += 1;
+    }
+
+    /// Whether a postponed renewal is due, as it always is for a landmark that has had none.
+    pub fn is_due(&self, snapshot: &Snapshot) -> bool {
+        let lacks_some = self.renewed_at.is_none() || self.landmarks.len() < snapshot.graph.landmark_count();
+        self.postponed > if lacks_some { 0 } else { snapshot.graph.factor_count() / MEASUREMENTS_PER_RENEWAL }
+    }
+
+    /// Renews the robots' covariances and those of `limit` landmarks: new ones first, then the others in
+    /// turn. Odometry at the end of a chain changes none, and costs nothing here.
+    pub fn refresh(
+        &mut self,
+        snapshot: &Snapshot,
+        solution: &Solution,
+        robots: &[RobotEstimate],
+        limit: usize,
+    ) {
+        self.postponed = 0;
+        let objective = solution.certificate().objective();
+        let unchanged = |(constraints, before): (u64, f64)| {
+            constraints == snapshot.constraints
+                && (objective - before).abs() <= SAME_OBJECTIVE * before.max(1.0)
+        };
+        if snapshot.stamp.is_none() || self.renewed_at.is_some_and(unchanged) {
+            return;
+        }
+        self.renewed_at = Some((snapshot.constraints, objective));
+        let marginals = match Marginals::new(&snapshot.graph, solution) {
+            Ok(marginals) => marginals,
+            Err(error) => return tracing::debug!("the covariances stay as they were: {error}"),
+        };
+        let last_keyframes =
+            robots.iter().map(|robot| robot.correction.map(|correction| correction.keyframe));
+        self.robots = last_keyframes.map(|key| key.map(|key| (key, marginals.pose(key)))).collect();
+
+        let covariance = |index: usize| marginals.landmark(LandmarkKey(index as u32));
+        let known = self.landmarks.len();
+        self.landmarks.extend((known..snapshot.graph.landmark_count()).take(limit).map(covariance));
+        for _ in 0..known.min(limit - (self.landmarks.len() - known)) {
+            self.landmarks[self.turn % known] = covariance(self.turn % known);
+            self.turn = self.turn % known + 1;
+        }
+    }
+
+    pub fn fill_in(&self, robots: &mut [RobotEstimate], landmarks: &mut [LandmarkEstimate]) {
+        for (robot, marginal) in robots.iter_mut().zip(&self.robots) {
+            robot.correction.iter_mut().for_each(|correction| correction.marginal = *marginal);
+        }
+        for (landmark, covariance) in landmarks.iter_mut().zip(&self.landmarks) {
+            landmark.poorly_determined |= !landmark.surveyed && covariance.is_none();
+            landmark.covariance = covariance.filter(|_| !landmark.surveyed && !landmark.poorly_determined);
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Drops what is no measurement, and says why.
+
+use crate::graph::{Point, Pose};
+use crate::online::parameters::RangeTopic;
+use crate::online::problems::Fault;
+use crate::online::record::{
+    ClosureReading, Observation, OdometryRecord, RangeReading, Reading, SightingReading,
+};
+use crate::online::time::Seconds;
+use crate::online::{
+    LandmarkObservation, LoopClosure, Message, Odometry, Parameters, RangeObservation, RawPose, SensorRange,
+    Stamp, Topic, TopicKind,
+};
+
+/// The largest coordinate or range, in metres: a hundred times what UTM needs.
+pub(in crate::online) const MAX_COORDINATE: f64 = 1e9;
+/// The longest id, frame or robot name.
+pub(in crate::online) const MAX_NAME_BYTES: usize = 256;
+
+/// A sound observation whose sensor mount has not been looked up yet.
+#[derive(Debug)]
+pub(in crate::online) struct Sensed {
+    pub robot: usize,
+    /// Empty for the base frame.
+    pub frame: String,
+    pub observation: Observation,
+}
+
+/// The record of an odometry message.
+pub(in crate::online) fn check_odometry(robot: &str, message: &Odometry) -> Result<OdometryRecord, Fault> {
+    let subject = Subject { what: "odometry", name: None, stamp: message.stamp };
+    subject.frame(&message.frame)?;
+    subject.frame(&message.child_frame)?;
+    Ok(OdometryRecord {
+        robot: robot.to_owned(),
+        stamp: message.stamp,
+        odom_from_base: subject.pose(&message.pose)?,
+        twist_variances: diagonal(&message.twist_covariance),
+    })
+}
+
+/// Every observation in a message, each sound or not on its own.
+pub(in crate::online) fn unpack(
+    parameters: &Parameters,
+    topic: &Topic,
+    message: Message,
+) -> Vec<Result<Sensed, Fault>> {
+    let sender = Sender { parameters, robot: topic.robot.unwrap_or_default() };
+    match (message, topic.kind, &topic.mapping) {
+        (Message::Landmarks(all), TopicKind::Landmarks, _) => {
+            all.landmarks.into_iter().map(|one| sender.sighting(all.stamp, &all.frame, one)).collect()
+        }
+        (Message::Ranges(all), TopicKind::Ranges, _) => {
+            all.ranges.into_iter().map(|one| sender.range(all.stamp, &all.frame, one)).collect()
+        }
+        (Message::Range(range), _, Some(mapping)) => vec![sender.sensor_range(&range, mapping)],
+        (Message::LoopClosure(closure), TopicKind::LoopClosures, _) => vec![sender.closure(closure)],
+        _ => vec![Err(Fault::new("wrong type", format!("the topic takes {}", topic.kind.type_name())))],
+    }
+}
+
+/// The robot that a message is from.
+pub(super) struct Sender<'a> {
+    pub parameters: &'a Parameters,
+    pub robot: usize,
+}
+
+impl Sender<'_> {
+    pub fn sighting(&self, stamp: Stamp, frame: &str, seen: LandmarkObservation) -> Result<Sensed, Fault> {
+        let subject = Subject { what: "the sighting of", name: Some(&seen.id), stamp };
+        subject.id()?;
+        let frame = subject.frame(frame)?;
+        subject.numbers(&seen.position)?;
+        let reading = SightingReading {
+            id: seen.id,
+            position: seen.position,
+            variances: diagonal(&seen.covariance),
+            base_from_sensor: Pose::identity(),
+        };
+        Ok(self.sensed(stamp, frame, Reading::Sighting(reading)))
+    }
+
+    fn range(&self, stamp: Stamp, frame: &str, measured: RangeObservation) -> Result<Sensed, Fault> {
+        let RangeObservation { target, range, variance } = measured;
+        let subject = Subject { what: "the range to", name: Some(&target), stamp };
+        subject.id()?;
+        let frame = subject.frame(frame)?;
+        subject.numbers(&[range])?;
+        if range < 0.0 {
+            return Err(subject.fault("negative range", &format!("is {range}")));
+        }
+        if target == self.name() {
+            return Err(subject.fault("range to itself", "comes from that same robot"));
+        }
+        let (antenna, target_antenna) = (Point::default(), Point::default());
+        let reading = RangeReading {
+            target,
+            range,
+            variance,
+            antenna_frame: frame.to_owned(),
+            antenna,
+            target_antenna,
+        };
+        Ok(self.sensed(stamp, frame, Reading::Range(reading)))
+    }
+
+    fn sensor_range(&self, message: &SensorRange, mapping: &RangeTopic) -> Result<Sensed, Fault> {
+        let SensorRange { stamp, range, min_range, max_range, variance, .. } = *message;
+        let frame = if mapping.frame.is_empty() { &message.frame } else { &mapping.frame };
+        let sensed =
+            self.range(stamp, frame, RangeObservation { target: mapping.target.clone(), range, variance })?;
+        if range < min_range || (max_range > 0.0 && range > max_range) {
+            let subject = Subject { what: "the range to", name: Some(&mapping.target), stamp };
+            let complaint = format!("is {range:.3}, and its limits are {min_range:.3} and {max_range:.3}");
+            return Err(subject.fault("outside the sensor's limits", &complaint));
+        }
+        Ok(sensed)
+    }
+
+    fn closure(&self, message: LoopClosure) -> Result<Sensed, Fault> {
+        let LoopClosure { stamp, from_robot, from_stamp, pose, covariance } = message;
+        let subject = Subject { what: "the loop closure", name: None, stamp };
+        let pose = subject.pose(&pose)?;
+        let from_robot = if from_robot.is_empty() { self.name().to_owned() } else { from_robot };
+        if self.parameters.find_robot(&from_robot).is_none() {
+            let complaint = format!("is from {}, which is not in `robots`", quoted(&from_robot));
+            return Err(subject.fault("unknown robot", &complaint));
+        }
+        let reading = ClosureReading { from_robot, from_stamp, pose, variances: diagonal(&covariance) };
+        Ok(self.sensed(stamp, "", Reading::Closure(reading)))
+    }
+
+    fn name(&self) -> &str {
+        &self.parameters.robots[self.robot]
+    }
+
+    fn sensed(&self, stamp: Stamp, frame: &str, reading: Reading) -> Sensed {
+        let observation = Observation { robot: self.name().to_owned(), stamp, reading };
+        Sensed { robot: self.robot, frame: frame.to_owned(), observation }
+    }
+}
+
+/// The measurement that is being checked, so that a fault can name it.
+pub(super) struct Subject<'a> {
+    pub what: &'a str,
+    pub name: Option<&'a str>,
+    pub stamp: Stamp,
+}
+
+impl Subject<'_> {
+    pub fn fault(&self, cause: &'static str, complaint: &str) -> Fault {
+        let name = self.name.map(|name| format!(" {}", quoted(name))).unwrap_or_default();
+        Fault::new(cause, format!("{}{name} at {} {complaint}", self.what, Seconds(self.stamp)))
+    }
+
+    pub fn pose(&self, raw: &RawPose) -> Result<Pose, Fault> {
+        self.numbers(&raw.position)?;
+        self.numbers(&raw.orientation)?;
+        Pose::spatial(raw.position, raw.orientation)
+            .map_err(|_| self.fault("zero quaternion", "has no orientation: the identity has w = 1"))
+    }
+
+    /// A frame's name as tf2 takes it: with no slash in front.
+    pub fn frame<'a>(&self, frame: &'a str) -> Result<&'a str, Fault> {
+        self.short(frame).map(|()| frame.trim_start_matches('/'))
+    }
+
+    fn id(&self) -> Result<(), Fault> {
+        match self.name {
+            None | Some("") => Err(self.fault("empty id", "names nothing")),
+            Some(name) => self.short(name),
+        }
+    }
+
+    fn short(&self, name: &str) -> Result<(), Fault> {
+        if name.len() <= MAX_NAME_BYTES {
+            return Ok(());
+        }
+        Err(self.fault("name too long", &format!("has a name of more than {MAX_NAME_BYTES} bytes")))
+    }
+
+    fn numbers(&self, numbers: &[f64]) -> Result<(), Fault> {
+        match numbers.iter().find(|number| !number.is_finite() || number.abs() > MAX_COORDINATE) {
+            None => Ok(()),
+            Some(number) if number.is_finite() => {
+                Err(self
+                    .fault("number too large", &format!("holds {number:e}; the limit is {MAX_COORDINATE:e}")))
+            }
+            Some(number) => Err(self.fault("NaN or infinity", &format!("holds {number}"))),
+        }
+    }
+}
+
+/// A name for a log: in quotes, with control characters escaped, and cut short.
+fn quoted(name: &str) -> String {
+    format!("{:?}", name.chars().take(64).collect::<String>())
+}
+
+fn diagonal<const N: usize>(matrix: &[[f64; N]; N]) -> [f64; N] {
+    std::array::from_fn(|axis| matrix[axis][axis])
+}

@@ -1,0 +1,226 @@
+//! Finds where on its robot each observation was made, and holds it until tf says so.
+
+use std::time::Duration;
+
+use super::checks::{Sender, Sensed, Subject};
+use super::frames::{Frames, MAX_FRAMES, NoTransform};
+use crate::graph::Pose;
+use crate::online::problems::{Fault, Ledger};
+use crate::online::record::{Observation, Reading};
+use crate::online::time::Seconds;
+use crate::online::waiting::WaitingRoom;
+use crate::online::{LandmarkObservation, Parameters, Stamp, Transform};
+
+/// How long a transform may be missing before it is named, though its measurements still wait.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+/// The mounts that one observation needs.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Need {
+    topic: usize,
+    robot: usize,
+    frame: String,
+    /// The robot at the other end of a range, if its antenna is away from its base.
+    target: Option<usize>,
+}
+
+/// A mount that could not be looked up.
+struct Missing {
+    robot: usize,
+    frame: String,
+    /// `None` while no odometry has named the robot's base frame.
+    reason: Option<NoTransform>,
+}
+
+#[derive(Debug)]
+pub(in crate::online) struct Mounts {
+    frames: Frames,
+    /// Each robot's base frame, once its odometry has named it.
+    bases: Vec<Option<String>>,
+    waiting: WaitingRoom<Need, Observation>,
+}
+
+impl Mounts {
+    pub fn new(robots: usize) -> Self {
+        Self { frames: Frames::default(), bases: vec![None; robots], waiting: WaitingRoom::default() }
+    }
+
+    pub fn waiting(&self) -> usize {
+        self.waiting.len()
+    }
+
+    pub fn set_base(&mut self, robot: usize, frame: &str) {
+        if self.bases[robot].as_deref() != Some(frame) {
+            self.bases[robot] = Some(frame.to_owned());
+        }
+    }
+
+    /// Forgets the transforms that have stamps, which are of a clock that is gone.
+    pub fn forget_moving_frames(&mut self) {
+        self.frames.forget_moving();
+    }
+
+    /// Takes a transform into the tree, or hands it back as a sighting if it is a fiducial's.
+    pub fn add_transform(
+        &mut self,
+        parameters: &Parameters,
+        transform: &Transform,
+        is_static: bool,
+    ) -> Result<Option<Sensed>, Fault> {
+        let stamp = transform.stamp;
+        let subject = Subject { what: "the transform of", name: Some(&transform.child), stamp };
+        let (parent, child) = (subject.frame(&transform.parent)?, subject.frame(&transform.child)?);
+        let pose = subject.pose(&transform.pose)?;
+        if parent.is_empty() || child.is_empty() || parent == child {
+            return Err(subject.fault("bad frame names", "does not join two different frames"));
+        }
+        let prefix = parameters.fiducial_prefix.trim_start_matches('/');
+        if let Some(id) = child.strip_prefix(prefix).filter(|_| !is_static && !prefix.is_empty()) {
+            let robot = self.owner(parameters, parent).ok_or_else(|| {
+                let complaint = format!("is from {parent:?}, which tf joins to no one robot's base frame");
+                subject.fault("camera of no known robot", &complaint).about(parent)
+            })?;
+            let seen =
+                LandmarkObservation { id: id.to_owned(), position: pose.position(), ..Default::default() };
+            return Sender { parameters, robot }.sighting(stamp, parent, seen).map(Some);
+        }
+        if self.frames.insert(parent, child, (!is_static).then_some(stamp), pose) {
+            return Ok(None);
+        }
+        Err(subject.fault("too many frames", &format!("is beyond the limit of {MAX_FRAMES} frames")))
+    }
+
+    /// The observation with its mounts filled in, or `None` if it has to wait for them.
+    pub fn mount(
+        &mut self,
+        parameters: &Parameters,
+        topic: usize,
+        sensed: Sensed,
+        ledger: &mut Ledger,
+    ) -> Option<Observation> {
+        let Sensed { robot, frame, observation } = sensed;
+        let target = match &observation.reading {
+            Reading::Range(range) if !parameters.target_antenna_frame.is_empty() => {
+                parameters.find_robot(&range.target)
+            }
+            _ => None,
+        };
+        let need = Need { topic, robot, frame, target };
+        if let Ok(mounts) = self.look_up(parameters, &need, observation.stamp) {
+            return Some(with_mounts(observation, mounts));
+        }
+        let ticket = self.waiting.ticket(ledger.now);
+        self.waiting.insert(ticket, need, observation.stamp, observation);
+        self.keep_waiting(parameters, parameters.max_waiting as usize, ledger);
+        None
+    }
+
+    /// The observations whose mounts have come, each with its topic.
+    pub fn retry(&mut self, parameters: &Parameters, ledger: &mut Ledger) -> Vec<(usize, Observation)> {
+        let mut ready = Vec::new();
+        for need in self.waiting.keys() {
+            while let Some((stamp, ticket)) = self.waiting.front(&need) {
+                match self.look_up(parameters, &need, stamp) {
+                    Ok(mounts) => {
+                        let taken = self.waiting.take(ticket);
+                        ready.extend(
+                            taken.map(|(.., observation)| (need.topic, with_mounts(observation, mounts))),
+                        );
+                    }
+                    Err(missing) if missing.reason == Some(NoTransform::TooOld) => {
+                        self.waiting.take(ticket);
+                        ledger.dropped(need.topic, self.fault(&missing, stamp));
+                    }
+                    Err(missing) => {
+                        let overdue = ledger.now.saturating_sub(ticket.arrival) >= PATIENCE;
+                        if overdue && missing.reason.is_some() {
+                            ledger.warn(need.topic, self.fault(&missing, stamp));
+                        }
+                        break;
+                    }
+                }
+            }
+        }
+        ready
+    }
+
+    /// Gives up what arrived before `time`.
+    pub fn expire(&mut self, parameters: &Parameters, time: Duration, ledger: &mut Ledger) {
+        self.keep_waiting(parameters, self.waiting.len() - self.waiting.arrived_before(time), ledger);
+    }
+
+    /// Gives up all but the newest `keep` observations.
+    pub fn keep_waiting(&mut self, parameters: &Parameters, keep: usize, ledger: &mut Ledger) {
+        while let Some((need, stamp, _)) = self.waiting.take_beyond(keep) {
+            let fault = match self.look_up(parameters, &need, stamp) {
+                Err(missing) => self.fault(&missing, stamp),
+                Ok(_) => Fault::new("too many waiting", "more than `max_waiting` waited for a transform"),
+            };
+            ledger.dropped(need.topic, fault);
+        }
+    }
+
+    /// `base_from_sensor`, and the same of the target's antenna.
+    fn look_up(&self, parameters: &Parameters, need: &Need, stamp: Stamp) -> Result<[Pose; 2], Missing> {
+        let own = self.base_from(need.robot, &need.frame, stamp)?;
+        let Some(target) = need.target else { return Ok([own, Pose::identity()]) };
+        let frame = parameters.target_antenna_frame.trim_start_matches('/');
+        let other = match self.base_from(target, &format!("{}/{frame}", parameters.robots[target]), stamp) {
+            Err(Missing { reason: Some(NoTransform::Unconnected), .. }) => {
+                self.base_from(target, frame, stamp)
+            }
+            prefixed => prefixed,
+        };
+        Ok([own, other?])
+    }
+
+    fn base_from(&self, robot: usize, frame: &str, stamp: Stamp) -> Result<Pose, Missing> {
+        let missing = |reason| Missing { robot, frame: frame.to_owned(), reason };
+        match self.bases[robot].as_deref() {
+            base if frame.is_empty() || base == Some(frame) => Ok(Pose::identity()),
+            Some(base) => self.frames.lookup(base, frame, stamp).map_err(|reason| missing(Some(reason))),
+            None => Err(missing(None)),
+        }
+    }
+
+    /// The robot that carries a frame: the one named in front of it, or else the nearest in the tree.
+    fn owner(&self, parameters: &Parameters, frame: &str) -> Option<usize> {
+        if self.bases.len() == 1 {
+            return Some(0);
+        }
+        let named = frame.match_indices('/').find_map(|(slash, _)| parameters.find_robot(&frame[..slash]));
+        named.or_else(|| {
+            let links = |(robot, base): (usize, &Option<String>)| {
+                Some((self.frames.links_between(base.as_ref()?, frame)?, robot))
+            };
+            let mut joined: Vec<_> = self.bases.iter().enumerate().filter_map(links).collect();
+            joined.sort_unstable();
+            let &(fewest, robot) = joined.first()?;
+            joined.get(1).is_none_or(|next| next.0 > fewest).then_some(robot)
+        })
+    }
+
+    fn fault(&self, missing: &Missing, stamp: Stamp) -> Fault {
+        let (Some(reason), Some(base)) = (missing.reason, &self.bases[missing.robot]) else {
+            let detail = format!("none came in time for the measurement at {}", Seconds(stamp));
+            return Fault::new("no odometry for its stamp", detail);
+        };
+        let why = match reason {
+            NoTransform::Unconnected => "publish the sensor's mount on /tf_static or /tf",
+            NoTransform::NotYet => "/tf has not reached that stamp",
+            NoTransform::TooOld => "what is kept of /tf starts after that stamp",
+        };
+        let frame = &missing.frame;
+        let detail = format!("no transform from {base:?} to {frame:?} at {}: {why}", Seconds(stamp));
+        Fault::new("missing transform", detail).about(&frame.escape_debug().to_string())
+    }
+}
+
+fn with_mounts(mut observation: Observation, [own, target]: [Pose; 2]) -> Observation {
+    match &mut observation.reading {
+        Reading::Sighting(sighting) => sighting.base_from_sensor = own,
+        Reading::Range(range) => (range.antenna, range.target_antenna) = (own.position(), target.position()),
+        Reading::Closure(_) => {}
+    }
+    observation
+}

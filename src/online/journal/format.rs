@@ -1,0 +1,80 @@
+//! The bytes of a journal: a header line, then records that each carry their length and a checksum.
+//!
+//! ```text
+//! "cfgo journal 1\n"   ( length: u32   crc32 of the payload: u32   payload: CDR )*   all little-endian
+//! ```
+
+use std::io::{self, Read};
+
+use byteorder::{ByteOrder, LittleEndian};
+
+use crate::online::record::Record;
+
+pub(super) const HEADER: &[u8] = b"cfgo journal 1\n";
+const MAGIC: &[u8] = b"cfgo journal ";
+const PREFIX_BYTES: usize = 8;
+/// More than a record with the longest names takes.
+const MAX_PAYLOAD_BYTES: usize = 2048;
+const CHUNK_BYTES: u64 = 1 << 16;
+
+/// The format that a file says it has, if that is not the one that this release reads.
+pub(super) fn other_format(start: &[u8]) -> Option<u32> {
+    let line = start.strip_prefix(MAGIC)?.split(|byte| *byte == b'\n').next()?;
+    std::str::from_utf8(line).ok()?.parse().ok().filter(|format| *format != 1)
+}
+
+pub(super) fn encode(record: &Record, bytes: &mut Vec<u8>) -> io::Result<()> {
+    let payload = cdr_encoding::to_vec::<_, LittleEndian>(record).map_err(io::Error::other)?;
+    bytes.extend((payload.len() as u32).to_le_bytes());
+    bytes.extend(crc32fast::hash(&payload).to_le_bytes());
+    bytes.extend(payload);
+    Ok(())
+}
+
+/// The whole record that `bytes` start with, and its size.
+fn decode(bytes: &[u8]) -> Option<(Record, usize)> {
+    let (prefix, rest) = bytes.split_at_checked(PREFIX_BYTES)?;
+    let length = LittleEndian::read_u32(prefix) as usize;
+    let payload = rest.get(..length).filter(|_| (1..=MAX_PAYLOAD_BYTES).contains(&length))?;
+    if crc32fast::hash(payload) != LittleEndian::read_u32(&prefix[4..]) {
+        return None;
+    }
+    let (record, _) = cdr_encoding::from_bytes::<Record, LittleEndian>(payload).ok()?;
+    Some((record, PREFIX_BYTES + length))
+}
+
+/// What [`scan`] found.
+#[derive(Debug, Default)]
+pub(super) struct Scan {
+    pub records: u64,
+    /// Where the last whole record ends; zero if there is none.
+    pub end: u64,
+    /// The bytes before that which belong to no whole record.
+    pub damaged: u64,
+}
+
+/// Hands out every whole record, in constant memory. After damage it goes on at the next whole one.
+pub(super) fn scan(mut file: impl Read, mut each: impl FnMut(Record)) -> io::Result<Scan> {
+    let (mut scan, mut buffer) = (Scan::default(), Vec::new());
+    // The place of `buffer` in the file, and the place to look at in `buffer`.
+    let (mut start, mut cursor) = (0, HEADER.len());
+    loop {
+        let more = file.by_ref().take(CHUNK_BYTES).read_to_end(&mut buffer)? > 0;
+        let needed = if more { PREFIX_BYTES + MAX_PAYLOAD_BYTES } else { PREFIX_BYTES };
+        while cursor + needed <= buffer.len() {
+            let Some((record, size)) = decode(&buffer[cursor..]) else {
+                cursor += 1;
+                continue;
+            };
+            scan.damaged += start + cursor as u64 - scan.end.max(HEADER.len() as u64);
+            cursor += size;
+            (scan.records, scan.end) = (scan.records + 1, start + cursor as u64);
+            each(record);
+        }
+        if !more {
+            return Ok(scan);
+        }
+        let used = buffer.drain(..cursor.min(buffer.len())).len();
+        (start, cursor) = (start + used as u64, cursor - used);
+    }
+}

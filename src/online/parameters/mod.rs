@@ -1,0 +1,263 @@
+//! The one definition of every parameter of the node and of replay.
+
+mod topics;
+mod value;
+mod yaml;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::Duration;
+
+pub(super) use topics::RangeTopic;
+pub use topics::{Topic, TopicKind};
+use value::Setting;
+pub use value::{ParameterError, ParameterValue};
+
+use super::intake::{MAX_COORDINATE, MAX_NAME_BYTES};
+use crate::graph::Dimension;
+use crate::solver::Options;
+
+const SURVEYED: &str = "surveyed_landmarks";
+const RANGE_TOPICS: &str = "range_topics";
+
+/// Defines [`Parameters`] from lines of `name: type = default, allowed range;`.
+macro_rules! parameters {
+    ($($name:ident: $type:ty = $default:expr $(, $range:expr)?;)*) => {
+        /// The settings of the on-line loop, checked. `docs/parameters.md` says what each one means.
+        ///
+        /// ```
+        /// use cfgo::online::Parameters;
+        ///
+        /// let parameters = Parameters::from_yaml("/**: {ros__parameters: {robots: [a, b]}}")?;
+        /// assert_eq!(parameters.topics()[0].name, "a/odom");
+        /// # Ok::<(), cfgo::online::ParameterError>(())
+        /// ```
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct Parameters {
+            $(pub(super) $name: $type,)*
+            use_sim_time: bool,
+            /// Two or three coordinates for each id.
+            pub(super) surveyed_landmarks: BTreeMap<String, Vec<f64>>,
+            pub(super) range_topics: BTreeMap<String, RangeTopic>,
+        }
+
+        impl Default for Parameters {
+            fn default() -> Self {
+                let (use_sim_time, surveyed_landmarks, range_topics) = Default::default();
+                Self { $($name: $default,)* use_sim_time, surveyed_landmarks, range_topics }
+            }
+        }
+
+        impl Parameters {
+            /// Sets a parameter that is in no group. False if there is none of that name.
+            fn set_plain(&mut self, name: &str, value: &ParameterValue) -> Result<bool, ParameterError> {
+                match name {
+                    $(stringify!($name) => {
+                        self.$name = Setting::read(name, value)?;
+                        $(if !$range.contains(&self.$name) {
+                            let expected = format!("from {} to {}", $range.start(), $range.end());
+                            return Err(ParameterError::invalid(name, expected, value.clone()));
+                        })?
+                    })*
+                    _ => return Ok(false),
+                }
+                Ok(true)
+            }
+
+            fn plain_pairs(&self) -> Vec<(String, ParameterValue)> {
+                vec![$((stringify!($name).to_owned(), self.$name.to_value()),)*]
+            }
+        }
+    };
+}
+
+parameters! {
+    dimension: i64 = 2, 2..=3;
+    robots: Vec<String> = vec![String::new()];
+    solve_period: f64 = 1.0, 0.001..=1e9;
+    reject_outliers: bool = true;
+    threads: i64 = 1, 0..=1024;
+
+    map_frame: String = "map".into();
+    publish_tf: bool = true;
+    transform_rate: f64 = 20.0, 0.01..=1000.0;
+    transform_tolerance: f64 = 0.1, 0.0..=3600.0;
+    max_covariances: i64 = 100, 0..=1_000_000;
+    state_dir: String = String::new();
+    output_dir: String = "cfgo_maps".into();
+
+    keyframe_distance: f64 = 0.5, 0.0..=1e6;
+    keyframe_angle: f64 = 0.5, 0.0..=1e6;
+    merge_measurements: bool = true;
+    max_merged_weight: f64 = 4.0, 1.0..=1e9;
+
+    covariances_as_given: bool = false;
+    odometry_translation_sigma: f64 = 0.05, 0.0..=1e3;
+    odometry_heading_sigma: f64 = 0.02, 0.0..=1e3;
+    odometry_rotation_sigma: f64 = 0.05, 0.0..=1e3;
+    odometry_slip_sigma: f64 = 0.02, 0.0..=1e3;
+    landmark_sigma: f64 = 0.1, 1e-6..=1e3;
+    landmark_sigma_per_metre: f64 = 0.02, 0.0..=1e3;
+    range_sigma: f64 = 0.15, 1e-6..=1e3;
+    loop_closure_translation_sigma: f64 = 0.1, 1e-6..=1e3;
+    loop_closure_rotation_sigma: f64 = 0.05, 1e-6..=1e3;
+
+    reorder_window: f64 = 0.1, 0.0..=60.0;
+    max_wait: f64 = 30.0, 0.0..=1e9;
+    max_waiting: i64 = 100_000, 0..=1_000_000_000;
+    max_odometry_gap: f64 = 5.0, 0.0..=1e9;
+    clock_jump: f64 = 1.0, 0.001..=1e9;
+    detect_odometry_resets: bool = true;
+    odometry_reset_distance: f64 = 0.5, 0.0..=1e6;
+
+    fiducial_prefix: String = String::new();
+    target_antenna_frame: String = String::new();
+}
+
+impl Parameters {
+    /// The defaults, changed by flat names and values as a ROS node gets them. Of two pairs with one name the
+    /// later holds. The parameters that ROS gives every node, such as `use_sim_time`, are accepted.
+    ///
+    /// # Errors
+    /// A name is unknown, or a value is of the wrong type or out of range.
+    pub fn from_pairs(
+        pairs: impl IntoIterator<Item = (String, ParameterValue)>,
+    ) -> Result<Self, ParameterError> {
+        let mut parameters = Self::default();
+        for (name, value) in pairs.into_iter().collect::<BTreeMap<_, _>>() {
+            parameters.set(&name, &value)?;
+        }
+        if parameters.robots.is_empty() {
+            parameters.robots.push(String::new());
+        }
+        parameters.check_names()?;
+        parameters.check_topics()?;
+        Ok(parameters)
+    }
+
+    /// Every parameter of cfgo's own, with the value in force.
+    pub fn pairs(&self) -> Vec<(String, ParameterValue)> {
+        let mut pairs = self.plain_pairs();
+        for (id, position) in &self.surveyed_landmarks {
+            pairs.push((format!("{SURVEYED}.{id}"), position.to_value()));
+        }
+        for (label, mapping) in &self.range_topics {
+            for (field, value) in mapping.clone().fields() {
+                pairs.push((format!("{RANGE_TOPICS}.{label}.{field}"), value.to_value()));
+            }
+        }
+        pairs
+    }
+
+    /// Planar or spatial.
+    pub fn dimension(&self) -> Dimension {
+        if self.dimension == 2 { Dimension::Planar } else { Dimension::Spatial }
+    }
+
+    /// The robots' names. With no fleet there is one robot, and its name is empty.
+    pub fn robots(&self) -> &[String] {
+        &self.robots
+    }
+
+    /// The time from one solve to the next.
+    pub fn solve_period(&self) -> Duration {
+        Duration::from_secs_f64(self.solve_period)
+    }
+
+    /// The frame of everything that is published.
+    pub fn map_frame(&self) -> &str {
+        &self.map_frame
+    }
+
+    /// Whether the node publishes the transform from the map frame to each odometry frame.
+    pub fn publish_tf(&self) -> bool {
+        self.publish_tf
+    }
+
+    /// The time from one transform to the next.
+    pub fn transform_period(&self) -> Duration {
+        Duration::from_secs_f64(1.0 / self.transform_rate)
+    }
+
+    /// How far into the future a transform is stamped.
+    pub fn transform_tolerance(&self) -> Duration {
+        Duration::from_secs_f64(self.transform_tolerance)
+    }
+
+    /// The folder of the journal, if there is to be one.
+    pub fn state_dir(&self) -> Option<&Path> {
+        (!self.state_dir.is_empty()).then(|| Path::new(&self.state_dir))
+    }
+
+    /// The folder that maps are saved in.
+    pub fn output_dir(&self) -> &Path {
+        Path::new(if self.output_dir.is_empty() { "." } else { &self.output_dir })
+    }
+
+    /// Whether the node follows `/clock`. The loop itself goes by stamps alone.
+    pub fn use_sim_time(&self) -> bool {
+        self.use_sim_time
+    }
+
+    /// The settings of the periodic solve.
+    pub fn solver_options(&self) -> Options {
+        Options {
+            threads: self.threads as usize,
+            reject_outliers: self.reject_outliers,
+            ..Options::default()
+        }
+    }
+
+    /// The index of the robot with this name.
+    pub(super) fn find_robot(&self, name: &str) -> Option<usize> {
+        self.robots.iter().position(|robot| robot == name)
+    }
+
+    fn set(&mut self, name: &str, value: &ParameterValue) -> Result<(), ParameterError> {
+        match name.split_once('.') {
+            Some(("qos_overrides", _)) => Ok(()),
+            Some((SURVEYED, id)) => self.set_surveyed(name, id, value),
+            Some((RANGE_TOPICS, rest)) => self.set_range_topic(name, rest, value),
+            None if name == "start_type_description_service" => Ok(()),
+            None if name == "use_sim_time" => bool::read(name, value).map(|used| self.use_sim_time = used),
+            _ if self.set_plain(name, value)? => Ok(()),
+            split => {
+                let member = split.map_or("NAME", |(_, member)| member);
+                let others = [SURVEYED, RANGE_TOPICS].map(|group| format!("{group}.{member}"));
+                let plain = self.plain_pairs().into_iter().map(|(name, _)| name);
+                Err(ParameterError::unknown(name, plain.chain(others).chain(["use_sim_time".to_owned()])))
+            }
+        }
+    }
+
+    fn set_surveyed(&mut self, name: &str, id: &str, value: &ParameterValue) -> Result<(), ParameterError> {
+        let position = Vec::<f64>::from_value(value)
+            .filter(|position| matches!(position.len(), 2 | 3))
+            .filter(|position| position.iter().all(|coordinate| coordinate.abs() <= MAX_COORDINATE))
+            .ok_or_else(|| ParameterError::invalid(name, "[x, y] or [x, y, z] in metres", value.clone()))?;
+        self.surveyed_landmarks.insert(id.to_owned(), position);
+        Ok(())
+    }
+
+    fn check_names(&self) -> Result<(), ParameterError> {
+        let sound = |(index, name): (usize, &String)| {
+            topics::is_relative_name(name)
+                && name.len() <= MAX_NAME_BYTES
+                && self.find_robot(name) == Some(index)
+        };
+        if self.robots != [""] && !self.robots.iter().enumerate().all(sound) {
+            let expected = "different names, of letters, digits and underscores, that start with no digit";
+            return Err(ParameterError::invalid("robots", expected, self.robots.to_value()));
+        }
+        if self.map_frame.is_empty() || self.map_frame.starts_with('/') {
+            let expected = "a frame's name, with no slash in front";
+            return Err(ParameterError::invalid("map_frame", expected, self.map_frame.to_value()));
+        }
+        let flat =
+            self.surveyed_landmarks.iter().find(|(_, position)| position.len() < self.dimension().axes());
+        flat.map_or(Ok(()), |(id, position)| {
+            let name = format!("{SURVEYED}.{id}");
+            Err(ParameterError::invalid(&name, "[x, y, z] while `dimension` is 3", position.to_value()))
+        })
+    }
+}

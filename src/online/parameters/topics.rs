@@ -1,0 +1,164 @@
+//! The input topics that the parameters imply.
+
+use super::value::Setting;
+use super::{MAX_NAME_BYTES, ParameterError, ParameterValue, Parameters, RANGE_TOPICS};
+
+/// What an input topic carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TopicKind {
+    /// A robot's odometry.
+    Odometry,
+    /// Sightings of landmarks.
+    Landmarks,
+    /// Ranges that name their targets.
+    Ranges,
+    /// Loop closures.
+    LoopClosures,
+    /// Ranges to the one target that `range_topics` names.
+    Range,
+    /// Transforms that change.
+    Tf,
+    /// Transforms that hold for ever.
+    TfStatic,
+}
+
+impl TopicKind {
+    /// The ROS type, such as `nav_msgs/msg/Odometry`.
+    pub fn type_name(self) -> &'static str {
+        match self {
+            Self::Odometry => "nav_msgs/msg/Odometry",
+            Self::Landmarks => "cfgo/msg/LandmarkArray",
+            Self::Ranges => "cfgo/msg/RangeArray",
+            Self::LoopClosures => "cfgo/msg/LoopClosure",
+            Self::Range => "sensor_msgs/msg/Range",
+            Self::Tf | Self::TfStatic => "tf2_msgs/msg/TFMessage",
+        }
+    }
+}
+
+/// An input topic.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Topic {
+    /// Its name before remapping, relative to the node's namespace unless it starts with a slash.
+    pub name: String,
+    /// What it carries.
+    pub kind: TopicKind,
+    /// The index in [`Parameters::robots`] of the robot that sends it. The tf topics have none.
+    pub robot: Option<usize>,
+    /// What `range_topics` says about it.
+    pub(in crate::online) mapping: Option<RangeTopic>,
+}
+
+/// One member of the group `range_topics`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(in crate::online) struct RangeTopic {
+    pub topic: String,
+    pub target: String,
+    pub robot: String,
+    /// Takes the place of the messages' frame, unless it is empty.
+    pub frame: String,
+}
+
+impl RangeTopic {
+    pub(super) fn fields(&mut self) -> [(&'static str, &mut String); 4] {
+        let Self { topic, target, robot, frame } = self;
+        [("topic", topic), ("target", target), ("robot", robot), ("frame", frame)]
+    }
+}
+
+const ROBOT_TOPICS: [(&str, TopicKind); 4] = [
+    ("odom", TopicKind::Odometry),
+    ("landmarks", TopicKind::Landmarks),
+    ("ranges", TopicKind::Ranges),
+    ("loop_closures", TopicKind::LoopClosures),
+];
+
+impl Parameters {
+    /// Every topic to listen to. [`Mapper::push`](crate::online::Mapper::push) takes an index into this list.
+    pub fn topics(&self) -> Vec<Topic> {
+        let mut topics = Vec::new();
+        for (index, robot) in self.robots.iter().enumerate() {
+            for (name, kind) in ROBOT_TOPICS {
+                let name = if robot.is_empty() { name.to_owned() } else { format!("{robot}/{name}") };
+                topics.push(Topic { name, kind, robot: Some(index), mapping: None });
+            }
+        }
+        for mapping in self.range_topics.values() {
+            let (name, robot) = (mapping.topic.clone(), self.sender(mapping));
+            topics.push(Topic { name, kind: TopicKind::Range, robot, mapping: Some(mapping.clone()) });
+        }
+        for (name, kind) in [("/tf", TopicKind::Tf), ("/tf_static", TopicKind::TfStatic)] {
+            topics.push(Topic { name: name.to_owned(), kind, robot: None, mapping: None });
+        }
+        topics
+    }
+
+    /// The index of a robot's odometry in [`Parameters::topics`].
+    pub(in crate::online) fn odometry_topic(robot: usize) -> usize {
+        robot * ROBOT_TOPICS.len()
+    }
+
+    /// Sets `range_topics.LABEL.FIELD`, where `member` is the part after the first dot.
+    pub(super) fn set_range_topic(
+        &mut self,
+        name: &str,
+        member: &str,
+        value: &ParameterValue,
+    ) -> Result<(), ParameterError> {
+        let (label, field) = member.rsplit_once('.').unwrap_or((member, ""));
+        let mut fields = self.range_topics.entry(label.to_owned()).or_default().fields();
+        let Some((_, setting)) = fields.iter_mut().find(|(known, _)| *known == field) else {
+            let known = fields.map(|(field, _)| format!("{RANGE_TOPICS}.{label}.{field}"));
+            return Err(ParameterError::unknown(name, known));
+        };
+        **setting = String::read(name, value)?;
+        Ok(())
+    }
+
+    pub(super) fn check_topics(&self) -> Result<(), ParameterError> {
+        let topics = self.topics();
+        for (label, mapping) in &self.range_topics {
+            let require = |field: &str, value: &String, sound: bool, expected: &str| {
+                let name = format!("{RANGE_TOPICS}.{label}.{field}");
+                match sound {
+                    true => Ok(()),
+                    false if value.is_empty() => Err(ParameterError::Missing(name)),
+                    false => Err(ParameterError::invalid(&name, expected, value.to_value())),
+                }
+            };
+            let RangeTopic { topic, target, robot, .. } = mapping;
+            let relative = topic.strip_prefix('/').unwrap_or(topic);
+            require("topic", topic, is_relative_name(relative), "a topic's name")?;
+            let uses = topics.iter().filter(|other| other.name == *topic).count();
+            require("topic", topic, uses == 1, "a topic that has no other use")?;
+            let sender = self.sender(mapping);
+            require("robot", robot, sender.is_some(), "one of `robots`")?;
+            let named = (1..=MAX_NAME_BYTES).contains(&target.len());
+            require(
+                "target",
+                target,
+                named && self.find_robot(target) != sender,
+                "a landmark or another robot",
+            )?;
+        }
+        Ok(())
+    }
+
+    fn sender(&self, mapping: &RangeTopic) -> Option<usize> {
+        if mapping.robot.is_empty() && self.robots.len() == 1 {
+            Some(0)
+        } else {
+            self.find_robot(&mapping.robot)
+        }
+    }
+}
+
+/// Whether ROS takes it as a relative topic name.
+pub(super) fn is_relative_name(name: &str) -> bool {
+    name.split('/').all(|token| {
+        token.starts_with(|first: char| !first.is_ascii_digit())
+            && token.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+    })
+}

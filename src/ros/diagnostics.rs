@@ -1,0 +1,188 @@
+//! `/diagnostics`: one status for each input, and one each for the mapper, solver, certificate and journal.
+
+use std::time::Duration;
+
+use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
+
+use super::inputs::Input;
+use super::messages;
+use super::worker::{self, Progress};
+use crate::online::{JournalStatistics, MapEstimate, Parameters, Problem, Statistics, TopicStatistics};
+use crate::solver::Status;
+
+/// How long a problem keeps its status at WARN. Its count stays for good.
+const WARNING_LIFE: Duration = Duration::from_secs(30);
+/// How many rejected measurements are named, the worst first.
+const MAX_REJECTED_NAMES: usize = 10;
+
+const WARN: u8 = DiagnosticStatus::WARN as u8;
+const ERROR: u8 = DiagnosticStatus::ERROR as u8;
+
+/// All that the diagnostics are made from.
+pub(super) struct Health<'a> {
+    pub node: &'a str,
+    pub parameters: &'a Parameters,
+    pub inputs: &'a [Input],
+    pub statistics: Statistics,
+    pub progress: Progress,
+    pub has_clock: bool,
+    pub now: Duration,
+}
+
+impl Health<'_> {
+    pub fn statuses(&self) -> Vec<DiagnosticStatus> {
+        let inputs =
+            self.statistics.topics.iter().zip(self.inputs).map(|(topic, input)| self.input(topic, input));
+        let rest = [
+            self.mapper(),
+            self.solver(),
+            certificate(self.progress.estimate.as_deref()),
+            journal(self.statistics.journal.as_ref()),
+        ];
+        inputs.chain(rest).map(|report| report.into_status(self.node)).collect()
+    }
+
+    fn input(&self, topic: &TopicStatistics, input: &Input) -> Report {
+        let summary = if topic.received == 0 { "silent".to_owned() } else { format!("{:.1} Hz", topic.rate) };
+        let mut report = Report::new(format!("input {}", topic.name), summary);
+        report.value("type", topic.kind.type_name());
+        report.value("robot", input.robot().map_or("", |robot| &self.parameters.robots()[robot]));
+        report.value("rate_hz", format!("{:.2}", topic.rate));
+        report.value("received", topic.received);
+        report.value("dropped", topic.dropped);
+        if let Some(found) = input.wrong_type() {
+            report.raise(WARN, format!("published as {found}, not as {}", topic.kind.type_name()));
+        }
+        if self.statistics.silent_odometry.contains(&topic.name) {
+            report.raise(WARN, format!("no odometry on {}", topic.name));
+        }
+        self.add_problems(&mut report, |problem| problem.topic == topic.name);
+        report
+    }
+
+    fn mapper(&self) -> Report {
+        let statistics = &self.statistics;
+        let mut report = Report::new("mapper", "mapping");
+        report.value("waiting", statistics.waiting);
+        report.value("merged", statistics.merged);
+        report.value("resets", statistics.resets);
+        if !self.has_clock {
+            report.raise(WARN, "use_sim_time is set, but nothing has come on /clock");
+        }
+        self.add_problems(&mut report, |problem| {
+            statistics.topics.iter().all(|topic| topic.name != problem.topic)
+        });
+        report
+    }
+
+    fn add_problems(&self, report: &mut Report, belongs: impl Fn(&Problem) -> bool) {
+        for problem in self.statistics.problems.iter().filter(|problem| belongs(problem)) {
+            report.value(&problem.cause, problem.count);
+            if self.now.saturating_sub(problem.last_seen) < WARNING_LIFE {
+                report.raise(WARN, problem.to_string());
+            }
+        }
+    }
+
+    fn solver(&self) -> Report {
+        let progress = &self.progress;
+        let running = progress.estimating_since.map_or(Duration::ZERO, |start| start.elapsed());
+        let (cycle, period) = (progress.last_cycle.max(running), self.parameters.solve_period());
+        let (cycle, period) = (cycle.as_secs_f64(), period.as_secs_f64());
+        let mut report = Report::new("solver", format!("{cycle:.3} s of a period of {period} s"));
+        report.value("solve_seconds", format!("{cycle:.6}"));
+        report.value("solve_period", period);
+        report.value("climbing", progress.climbing);
+        if cycle > period {
+            report.raise(WARN, format!("a solve takes {cycle:.3} s, longer than solve_period ({period} s)"));
+        }
+        if let Some(error) = &progress.error {
+            report.raise(ERROR, error);
+        }
+        report
+    }
+}
+
+fn certificate(estimate: Option<&MapEstimate>) -> Report {
+    let Some(estimate) = estimate.filter(|estimate| estimate.graph.pose_count() > 0) else {
+        return Report::new("certificate", "no map yet");
+    };
+    let (graph, solution, proof) = (&estimate.graph, &estimate.solution, estimate.solution.certificate());
+    let mut report = Report::new("certificate", worker::summary(estimate));
+    report.value("status", proof.status());
+    report.value("objective", proof.objective());
+    report.value("lower_bound", proof.lower_bound());
+    report.value("relative_gap", proof.relative_gap());
+    report.value("poses", graph.pose_count());
+    report.value("landmarks", graph.landmark_count());
+    report.value("measurements", graph.factor_count());
+    report.value("components", solution.components());
+    report.value("rejected", estimate.rejected.len());
+    report.value("worst_rejected", worst_rejected(estimate));
+    if proof.status() == Status::Unverified {
+        report.raise(WARN, worker::summary(estimate));
+    }
+    if let Some(warning) = &estimate.noise_warning {
+        report.raise(WARN, warning);
+    }
+    report
+}
+
+fn worst_rejected(estimate: &MapEstimate) -> String {
+    let mut rejected: Vec<_> = estimate.rejected.iter().collect();
+    rejected.sort_by(|first, second| second.cost.total_cmp(&first.cost));
+    let names: Vec<_> = rejected.iter().take(MAX_REJECTED_NAMES).map(|rejection| &*rejection.name).collect();
+    names.join("; ")
+}
+
+fn journal(journal: Option<&JournalStatistics>) -> Report {
+    let Some(journal) = journal else { return Report::new("journal", "off: state_dir is empty") };
+    let mut report = Report::new("journal", "writing");
+    report.value("path", journal.path.display());
+    report.value("bytes", journal.bytes);
+    report.value("resumed", journal.resumed);
+    report.value("lost", journal.lost);
+    if journal.lost > 0 {
+        report.raise(WARN, format!("{} records could not be kept", journal.lost));
+    }
+    if let Some(error) = &journal.error {
+        report.raise(ERROR, error);
+    }
+    report
+}
+
+/// A status in the making. Its message is the summary while all is well, and else all that was raised.
+struct Report {
+    name: String,
+    summary: String,
+    level: u8,
+    raised: Vec<String>,
+    values: Vec<KeyValue>,
+}
+
+impl Report {
+    fn new(name: impl Into<String>, summary: impl Into<String>) -> Self {
+        let (name, summary, level) = (name.into(), summary.into(), DiagnosticStatus::OK as u8);
+        Self { name, summary, level, raised: Vec::new(), values: Vec::new() }
+    }
+
+    fn value(&mut self, key: &str, value: impl ToString) {
+        self.values.push(KeyValue { key: messages::text(key), value: messages::text(&value.to_string()) });
+    }
+
+    fn raise(&mut self, level: u8, message: impl Into<String>) {
+        self.level = self.level.max(level);
+        self.raised.push(message.into());
+    }
+
+    fn into_status(self, node: &str) -> DiagnosticStatus {
+        let message = if self.raised.is_empty() { self.summary } else { self.raised.join("; ") };
+        DiagnosticStatus {
+            level: self.level,
+            name: messages::text(&format!("{}: {}", node.trim_start_matches('/'), self.name)),
+            message: messages::text(&message),
+            hardware_id: node.to_owned(),
+            values: self.values,
+        }
+    }
+}

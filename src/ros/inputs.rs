@@ -1,0 +1,135 @@
+//! The subscriptions. They take raw bytes, which the decoder of the bag reader turns into messages.
+//!
+//! r2r puts at most one message a subscription into a channel of ten on each spin, and drops what does not
+//! fit. So [`Input::next`] is called on the spinning thread after every spin, and the backlog stays in DDS.
+
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::stream::LocalBoxStream;
+use r2r::QosProfile;
+use r2r::qos::{DurabilityPolicy, ReliabilityPolicy};
+
+use super::twins::Twins;
+use super::{StartError, next_ready};
+use crate::online::{Topic, TopicKind};
+
+type Subscription = LocalBoxStream<'static, Vec<u8>>;
+
+/// How many messages the spare subscription keeps for us.
+const SPARE_DEPTH: usize = 5_000;
+/// How long the spare subscription outlives the last publisher that needed it, to hand over what it has.
+const SPARE_LINGER: Duration = Duration::from_secs(5);
+
+/// One input topic.
+pub(super) struct Input {
+    topic: Topic,
+    resolved_name: String,
+    /// Reliable, and it keeps all.
+    main: Subscription,
+    /// Only while some publisher offers less than `main` asks for. Were it always there, a reliable publisher
+    /// could take it for the node being ready, and start before `main` is matched.
+    spare: Option<Spare>,
+    /// The type that some publisher sends here, where it is not ours.
+    wrong_type: Option<String>,
+}
+
+struct Spare {
+    subscription: Subscription,
+    twins: Twins,
+    last_needed: Duration,
+}
+
+impl Input {
+    pub fn subscribe(node: &mut r2r::Node, topic: Topic, resolved_name: String) -> Result<Self, StartError> {
+        let qos = QosProfile::default().reliable().keep_all();
+        let qos = if topic.kind == TopicKind::TfStatic { qos.transient_local() } else { qos };
+        let main = subscribe(node, &topic, qos)?;
+        Ok(Self { topic, resolved_name, main, spare: None, wrong_type: None })
+    }
+
+    pub fn kind(&self) -> TopicKind {
+        self.topic.kind
+    }
+
+    pub fn robot(&self) -> Option<usize> {
+        self.topic.robot
+    }
+
+    pub fn wrong_type(&self) -> Option<&str> {
+        self.wrong_type.as_deref()
+    }
+
+    /// Whether a message has arrived that [`Input::next`] has yet to give.
+    pub fn is_holding(&self) -> bool {
+        self.spare.as_ref().is_some_and(|spare| spare.twins.is_holding())
+    }
+
+    /// The next message, if there is one now.
+    pub fn next(&mut self, now: Duration) -> Option<Vec<u8>> {
+        let Some(Spare { subscription, twins, .. }) = &mut self.spare else {
+            return next_ready(&mut self.main);
+        };
+        while let Some(bytes) = next_ready(&mut self.main) {
+            if twins.admit_main(&bytes, now) {
+                return Some(bytes);
+            }
+        }
+        while let Some(bytes) = next_ready(subscription) {
+            twins.hold_spare(bytes, now);
+        }
+        twins.release(now)
+    }
+
+    /// Looks at who publishes here now, and opens or closes the spare subscription to suit them.
+    pub fn follow_publishers(&mut self, node: &mut r2r::Node, now: Duration) {
+        let Ok(publishers) = node.get_publishers_info_by_topic(&self.resolved_name, false) else { return };
+        let (ours, others): (Vec<_>, Vec<_>) =
+            publishers.into_iter().partition(|publisher| publisher.topic_type == self.topic.kind.type_name());
+        self.note_wrong_type(others.into_iter().next().map(|publisher| publisher.topic_type));
+        let needed = ours.iter().any(|publisher| self.needs_spare(&publisher.qos_profile));
+        match &mut self.spare {
+            Some(spare) if needed => spare.last_needed = now,
+            Some(spare) if now.saturating_sub(spare.last_needed) > SPARE_LINGER => self.close_spare(),
+            None if needed => self.open_spare(node, now),
+            _ => {}
+        }
+    }
+
+    fn needs_spare(&self, offered: &QosProfile) -> bool {
+        offered.reliability == ReliabilityPolicy::BestEffort
+            || (self.topic.kind == TopicKind::TfStatic && offered.durability == DurabilityPolicy::Volatile)
+    }
+
+    fn open_spare(&mut self, node: &mut r2r::Node, now: Duration) {
+        match subscribe(node, &self.topic, QosProfile::default().best_effort().keep_last(SPARE_DEPTH)) {
+            Ok(subscription) => {
+                tracing::info!("{}: listening to best-effort publishers too", self.resolved_name);
+                self.spare = Some(Spare { subscription, twins: Twins::default(), last_needed: now });
+            }
+            Err(error) => tracing::error!("{error}"),
+        }
+    }
+
+    /// r2r removes a subscription once its stream is dropped.
+    fn close_spare(&mut self) {
+        self.spare = None;
+    }
+
+    fn note_wrong_type(&mut self, found: Option<String>) {
+        if let Some(found) = &found
+            && self.wrong_type.is_none()
+        {
+            let (topic, wanted) = (&self.resolved_name, self.topic.kind.type_name());
+            tracing::warn!("{topic} is published as {found}, but only {wanted} is heard there");
+        }
+        self.wrong_type = found;
+    }
+}
+
+fn subscribe(node: &mut r2r::Node, topic: &Topic, qos: QosProfile) -> Result<Subscription, StartError> {
+    match node.subscribe_raw(&topic.name, topic.kind.type_name(), qos) {
+        Ok(stream) => Ok(stream.boxed_local()),
+        Err(source) => Err(StartError::Topic { topic: topic.name.clone(), source }),
+    }
+}

@@ -1,0 +1,98 @@
+//! From our types to the messages that the node publishes.
+
+use r2r::builtin_interfaces::msg::Time;
+use r2r::cfgo::msg::Certificate;
+use r2r::geometry_msgs::msg as geometry;
+use r2r::nav_msgs::msg::Path;
+use r2r::std_msgs::msg::Header;
+
+use crate::graph::{Point, Pose};
+use crate::online::{Localization, MapEstimate, Stamp};
+use crate::solver::Status;
+
+const NANOSECONDS: i64 = 1_000_000_000;
+
+/// Text that r2r can send: it panics on a NUL.
+pub(super) fn text(text: &str) -> String {
+    text.replace('\0', "\u{fffd}")
+}
+
+pub(super) fn header(stamp: Stamp, frame: &str) -> Header {
+    let seconds = stamp.div_euclid(NANOSECONDS).clamp(i32::MIN.into(), i32::MAX.into());
+    let stamp = Time { sec: seconds as i32, nanosec: stamp.rem_euclid(NANOSECONDS) as u32 };
+    Header { stamp, frame_id: text(frame) }
+}
+
+pub(super) fn point([x, y, z]: Point) -> geometry::Point {
+    geometry::Point { x, y, z }
+}
+
+fn quaternion(pose: &Pose) -> geometry::Quaternion {
+    let [x, y, z, w] = pose.quaternion();
+    geometry::Quaternion { x, y, z, w }
+}
+
+pub(super) fn pose(pose: &Pose) -> geometry::Pose {
+    geometry::Pose { position: point(pose.position()), orientation: quaternion(pose) }
+}
+
+pub(super) fn path(header: &Header, poses: &[(Stamp, Pose)]) -> Path {
+    let stamped = |(stamp, map_from_base): &(Stamp, Pose)| geometry::PoseStamped {
+        header: self::header(*stamp, &header.frame_id),
+        pose: pose(map_from_base),
+    };
+    Path { header: header.clone(), poses: poses.iter().map(stamped).collect() }
+}
+
+pub(super) fn localized_pose(place: &Localization, map_frame: &str) -> geometry::PoseWithCovarianceStamped {
+    geometry::PoseWithCovarianceStamped {
+        header: header(place.stamp, map_frame),
+        pose: geometry::PoseWithCovariance {
+            pose: pose(&place.map_from_base),
+            covariance: place.covariance.as_flattened().to_vec(),
+        },
+    }
+}
+
+pub(super) fn map_from_odom(place: &Localization, header: Header) -> geometry::TransformStamped {
+    let [x, y, z] = place.map_from_odom.position();
+    let (translation, rotation) = (geometry::Vector3 { x, y, z }, quaternion(&place.map_from_odom));
+    let transform = geometry::Transform { translation, rotation };
+    geometry::TransformStamped { header, child_frame_id: text(&place.odom_frame), transform }
+}
+
+pub(super) fn certificate(header: &Header, estimate: &MapEstimate) -> Certificate {
+    let (graph, solution) = (&estimate.graph, &estimate.solution);
+    let proof = solution.certificate();
+    let count = |count: usize| u32::try_from(count).unwrap_or(u32::MAX);
+    let status = match proof.status() {
+        Status::Unverified => Certificate::UNVERIFIED as u8,
+        Status::Optimal => Certificate::OPTIMAL as u8,
+        Status::Bounded => Certificate::BOUNDED as u8,
+    };
+    Certificate {
+        header: header.clone(),
+        status,
+        objective: proof.objective(),
+        lower_bound: proof.lower_bound(),
+        relative_gap: proof.relative_gap(),
+        level: count(proof.level()),
+        poses: count(graph.pose_count()),
+        landmarks: count(graph.landmark_count()),
+        measurements: count(graph.factor_count()),
+        components: count(solution.components()),
+        solve_seconds: solution.effort().time.as_secs_f64(),
+        rejected: count(solution.rejected().len()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stamps_before_zero_and_past_the_end_stay_well_formed() {
+        assert_eq!(header(-1, "map").stamp, Time { sec: -1, nanosec: 999_999_999 });
+        assert_eq!(header(Stamp::MAX, "map").stamp.sec, i32::MAX);
+    }
+}

@@ -1,0 +1,254 @@
+//! Starting the node, and the loop of its spinning thread.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use futures::stream::LocalBoxStream;
+use r2r::QosProfile;
+use r2r::diagnostic_msgs::msg::DiagnosticArray;
+use r2r::geometry_msgs::msg::PoseWithCovarianceStamped;
+use tokio::runtime::Runtime;
+use tokio::task::JoinHandle;
+
+use super::arguments::Arguments;
+use super::diagnostics::Health;
+use super::inputs::Input;
+use super::outputs::{MapOutputs, Output};
+use super::services::{self, Call};
+use super::transforms::{Broadcaster, Places, RosClock};
+use super::worker::Worker;
+use super::{StartError, lock, logging, messages, next_ready, parameters, process};
+use crate::io::bag;
+use crate::online::{Localization, Mapper};
+
+pub(super) const NAME: &str = "cfgo";
+
+/// The longest that one spin waits for a message.
+const SPIN_TIMEOUT: Duration = Duration::from_millis(10);
+const TICK_PERIOD: Duration = Duration::from_millis(50);
+const JOURNAL_SYNC_PERIOD: Duration = Duration::from_millis(400);
+const DIAGNOSTICS_PERIOD: Duration = Duration::from_secs(1);
+/// The longest that a call, or the end of the process, waits for messages that came before it.
+const BACKLOG_PATIENCE: Duration = Duration::from_secs(2);
+const MAX_WAITING_CALLS: usize = 32;
+
+pub(super) fn run() -> Result<(), StartError> {
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+    let stop = process::watch_signals(&runtime)?;
+    let mut backend = Backend::start(r2r::Node::create(process::ros_context()?, NAME, "")?, &runtime)?;
+    backend.spin_until(&stop);
+    backend.stop();
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    Ok(())
+}
+
+struct Backend {
+    node: r2r::Node,
+    name: String,
+    runtime: tokio::runtime::Handle,
+    started: Instant,
+    clock: RosClock,
+    mapper: Mapper,
+    resumed: bool,
+    worker: Worker,
+    inputs: Vec<Input>,
+    incoming_calls: LocalBoxStream<'static, Call>,
+    /// Calls that wait for the messages before them, with their times of arrival.
+    calls: Vec<(Duration, Call)>,
+    poses: Vec<Output<PoseWithCovarianceStamped>>,
+    diagnostics: Output<DiagnosticArray>,
+    places: Places,
+    journal_sync: Option<JoinHandle<()>>,
+}
+
+impl Backend {
+    fn start(mut node: r2r::Node, runtime: &Runtime) -> Result<Self, StartError> {
+        logging::forward_to(node.logger());
+        let arguments = Arguments::parse(std::env::args().skip(1), &node.namespace()?, &node.name()?)?;
+        let parameters = arguments.parameters()?;
+        let mut mapper = Mapper::open(parameters.clone())?;
+        let places = Places::default();
+        runtime.spawn(parameters::serve(&mut node, &parameters)?);
+        if parameters.publish_tf() {
+            runtime.spawn(Broadcaster::new(&mut node, &parameters, places.clone())?.run());
+        }
+        Ok(Self {
+            name: arguments.full_name(),
+            runtime: runtime.handle().clone(),
+            started: Instant::now(),
+            clock: RosClock::of(&node),
+            worker: Worker::spawn(&parameters, MapOutputs::new(&mut node, &parameters)?)?,
+            poses: Output::per_robot(&mut node, parameters.robots(), "pose", QosProfile::default())?,
+            diagnostics: Output::new(&mut node, "/diagnostics", QosProfile::default())?,
+            incoming_calls: services::advertise(&mut node)?,
+            inputs: subscribe(&mut node, &mut mapper, &arguments)?,
+            calls: Vec::new(),
+            resumed: mapper.snapshot().graph().pose_count() > 0,
+            journal_sync: None,
+            places,
+            mapper,
+            node,
+        })
+    }
+
+    /// All timers run on the steady clock, so that the last solve still comes after `/clock` has stopped.
+    fn spin_until(&mut self, stop: &AtomicBool) {
+        let mut tick = Every::new(TICK_PERIOD);
+        let mut solve = Every::new(self.mapper.parameters().solve_period());
+        let mut sync = Every::new(JOURNAL_SYNC_PERIOD);
+        let mut report = Every::new(DIAGNOSTICS_PERIOD);
+        while !stop.load(Ordering::Relaxed) {
+            let epoch = self.mapper.epoch();
+            let busy = self.spin(if self.calls.is_empty() { SPIN_TIMEOUT } else { Duration::ZERO });
+            let now = self.started.elapsed();
+            self.serve_calls(busy, now);
+            if tick.is_due(now) {
+                self.tick(now);
+            }
+            if solve.is_due(now) || self.mapper.epoch() != epoch {
+                self.worker.submit(self.mapper.snapshot(), []);
+            }
+            if sync.is_due(now) {
+                self.sync_journal();
+            }
+            if report.is_due(now) {
+                self.publish_diagnostics(now);
+            }
+        }
+    }
+
+    /// What has arrived still goes into the journal.
+    fn stop(mut self) {
+        let deadline = Instant::now() + BACKLOG_PATIENCE;
+        while self.spin(Duration::ZERO) && Instant::now() < deadline {}
+        self.mapper.finish();
+        tracing::info!("stopped");
+    }
+
+    /// Spins once and drains every input. Returns whether more may be waiting.
+    fn spin(&mut self, timeout: Duration) -> bool {
+        self.node.spin_once(timeout);
+        let (now, mut busy) = (self.started.elapsed(), false);
+        for topic in 0..self.inputs.len() {
+            while let Some(bytes) = self.inputs[topic].next(now) {
+                self.receive(topic, &bytes, now);
+                busy = true;
+            }
+        }
+        busy || self.inputs.iter().any(Input::is_holding)
+    }
+
+    fn receive(&mut self, topic: usize, bytes: &[u8], now: Duration) {
+        let moved = match bag::decode(self.inputs[topic].kind(), bytes) {
+            Ok(message) => self.mapper.push(topic, message, now),
+            Err(error) => return self.mapper.count_lost(topic, 1, &error.to_string()),
+        };
+        if let Some(robot) = moved
+            && let Some(place) = self.localize(robot)
+        {
+            self.poses[robot]
+                .publish(&messages::localized_pose(&place, self.mapper.parameters().map_frame()));
+        }
+    }
+
+    fn tick(&mut self, now: Duration) {
+        self.mapper.tick(now);
+        for input in &mut self.inputs {
+            input.follow_publishers(&mut self.node, now);
+        }
+        let places = (0..self.poses.len()).filter_map(|robot| self.localize(robot)).collect();
+        *lock(&self.places) = places;
+    }
+
+    /// In a map that came from the journal, raw odometry would be a wrong place: wait for the first solve.
+    fn localize(&self, robot: usize) -> Option<Localization> {
+        let estimate = self.worker.estimate();
+        let unknown = self.resumed && estimate.is_none();
+        self.mapper.localize(robot, estimate.as_deref()).filter(|_| !unknown)
+    }
+
+    /// A call covers what was published before it, so it waits until the inputs have been drained.
+    fn serve_calls(&mut self, busy: bool, now: Duration) {
+        while let Some(call) = next_ready(&mut self.incoming_calls) {
+            if self.calls.len() + self.worker.waiting_calls() < MAX_WAITING_CALLS {
+                self.calls.push((now, call));
+            } else {
+                call.answer(Err(format!("{MAX_WAITING_CALLS} calls are waiting already")));
+            }
+        }
+        if self.calls.first().is_some_and(|&(arrival, _)| !busy || now - arrival > BACKLOG_PATIENCE) {
+            std::mem::take(&mut self.calls).into_iter().for_each(|(_, call)| self.serve(call));
+        }
+    }
+
+    fn serve(&mut self, call: Call) {
+        if matches!(call, Call::Reset(_)) {
+            self.mapper.reset();
+            self.worker.submit(self.mapper.snapshot(), []);
+            call.answer(Ok("started a new map".to_owned()));
+        } else {
+            self.mapper.flush();
+            self.worker.submit(self.mapper.snapshot(), [call]);
+        }
+    }
+
+    /// A disk may block for seconds, so this runs on a thread of its own, one at a time.
+    fn sync_journal(&mut self) {
+        if self.journal_sync.as_ref().is_none_or(JoinHandle::is_finished) {
+            self.journal_sync =
+                self.mapper.journal_sync().map(|sync| self.runtime.spawn_blocking(move || sync.run()));
+        }
+    }
+
+    fn publish_diagnostics(&mut self, now: Duration) {
+        let stamp = self.clock.now();
+        let health = Health {
+            node: &self.name,
+            parameters: self.mapper.parameters(),
+            inputs: &self.inputs,
+            statistics: self.mapper.statistics(),
+            progress: self.worker.progress(),
+            has_clock: stamp.is_some(),
+            now,
+        };
+        let header = messages::header(stamp.unwrap_or_default(), "");
+        self.diagnostics.publish(&DiagnosticArray { header, status: health.statuses() });
+    }
+}
+
+fn subscribe(
+    node: &mut r2r::Node,
+    mapper: &mut Mapper,
+    arguments: &Arguments,
+) -> Result<Vec<Input>, StartError> {
+    let (mut inputs, mut names) = (Vec::new(), Vec::new());
+    for (index, topic) in mapper.topics().to_vec().into_iter().enumerate() {
+        let name = arguments.resolve(&topic.name);
+        mapper.rename_topic(index, &name);
+        inputs.push(Input::subscribe(node, topic, name.clone())?);
+        names.push(name);
+    }
+    tracing::info!("listening to {}", names.join(", "));
+    Ok(inputs)
+}
+
+/// A timer that is due at once, and then after each period. It skips the periods that it missed.
+struct Every {
+    period: Duration,
+    next: Duration,
+}
+
+impl Every {
+    fn new(period: Duration) -> Self {
+        Self { period, next: Duration::ZERO }
+    }
+
+    fn is_due(&mut self, now: Duration) -> bool {
+        let due = now >= self.next;
+        if due {
+            let next = self.next.saturating_add(self.period);
+            self.next = if next > now { next } else { now.saturating_add(self.period) };
+        }
+        due
+    }
+}

@@ -1,0 +1,41 @@
+//! `~/solve`, `~/reset` and `~/save`: taking the calls and answering them.
+
+use futures::StreamExt;
+use futures::stream::{LocalBoxStream, select_all};
+use r2r::cfgo::srv::Save;
+use r2r::std_srvs::srv::Trigger;
+use r2r::{QosProfile, ServiceRequest};
+
+use super::messages;
+
+/// A call that has not been answered yet.
+pub(super) enum Call {
+    Solve(ServiceRequest<Trigger::Service>),
+    Reset(ServiceRequest<Trigger::Service>),
+    Save(ServiceRequest<Save::Service>),
+}
+
+pub(super) fn advertise(node: &mut r2r::Node) -> r2r::Result<LocalBoxStream<'static, Call>> {
+    let qos = QosProfile::services_default;
+    let calls = [
+        node.create_service("~/solve", qos())?.map(Call::Solve).boxed_local(),
+        node.create_service("~/reset", qos())?.map(Call::Reset).boxed_local(),
+        node.create_service("~/save", qos())?.map(Call::Save).boxed_local(),
+    ];
+    Ok(select_all(calls).boxed_local())
+}
+
+impl Call {
+    /// Says what was done, or why it was not.
+    pub fn answer(self, outcome: Result<String, String>) {
+        let success = outcome.is_ok();
+        let message = messages::text(&outcome.unwrap_or_else(|cause| cause));
+        let sent = match self {
+            Call::Solve(call) | Call::Reset(call) => call.respond(Trigger::Response { success, message }),
+            Call::Save(call) => call.respond(Save::Response { success, message }),
+        };
+        if let Err(error) = sent {
+            tracing::debug!("a caller did not get its answer: {error}");
+        }
+    }
+}

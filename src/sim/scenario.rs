@@ -1,0 +1,132 @@
+//! What to simulate.
+
+use std::ops::RangeInclusive;
+
+use crate::graph::{Dimension, GraphError};
+
+/// The letters that name robots. `L` is missing because it starts the ids of landmarks.
+pub(super) const ROBOT_LETTERS: &[u8] = b"ABCDEFGHIJKMNOPQRSTUVWXYZ";
+
+/// Where the robots of a simulated graph go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layout {
+    /// A patrol of city blocks, on hills in 3D, with a loop closure wherever a street is driven again.
+    /// The city grows with the number of poses, so the density of closures stays the same.
+    #[default]
+    City,
+    /// A sweep of a square or cubic lattice, with a loop closure between all neighbours. In 3D, 8000
+    /// poses give a 20 x 20 x 20 grid.
+    Grid,
+}
+
+/// What to simulate. The default is a clean planar pose graph of one robot.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// Seeds the routes, the noise and the false measurements.
+    pub seed: u64,
+    /// Planar or spatial.
+    pub dimension: Dimension,
+    /// Where the robots of a graph go.
+    pub layout: Layout,
+    /// The poses of a graph, over all robots. They are a metre apart.
+    pub poses: usize,
+    /// The number of robots, from 1 to 25.
+    pub robots: usize,
+    /// The number of landmarks, which are seen as points from nearby.
+    pub landmarks: usize,
+    /// The number of beacons, to which the robots measure ranges.
+    pub beacons: usize,
+    /// Multiplies every standard deviation. At 0 the measurements are exact, with the weights of 1.
+    pub noise: f64,
+    /// The share of the chances for a loop closure that give one.
+    pub closures: f64,
+    /// The share of all loop closures that are false: random poses, said to be at the same place.
+    pub false_closures: f64,
+    /// The share of sightings that carry the id of another landmark.
+    pub wrong_ids: f64,
+    /// The share of ranges that are 2 to 10 m too long, as with no line of sight.
+    pub long_ranges: f64,
+    /// The length of a drive.
+    pub seconds: f64,
+    /// The share of each shift of a drive that the robots stand on their docks, at its end.
+    pub docked: f64,
+    /// The number of equal shifts in a drive.
+    pub shifts: usize,
+    /// The rate of odometry in a drive, in Hz.
+    pub odometry_rate: f64,
+    /// The rate of the camera and of ranging in a drive, in Hz.
+    pub sensor_rate: f64,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            dimension: Dimension::Planar,
+            layout: Layout::City,
+            poses: 1000,
+            robots: 1,
+            landmarks: 0,
+            beacons: 0,
+            noise: 1.0,
+            closures: 1.0,
+            false_closures: 0.0,
+            wrong_ids: 0.0,
+            long_ranges: 0.0,
+            seconds: 180.0,
+            docked: 0.0,
+            shifts: 1,
+            odometry_rate: 20.0,
+            sensor_rate: 2.0,
+        }
+    }
+}
+
+/// Why a scenario cannot be simulated.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ScenarioError {
+    /// A setting is outside its limits.
+    #[error("{name} is {value}, but must be from {} to {}", limits.start(), limits.end())]
+    OutOfRange {
+        /// The setting.
+        name: &'static str,
+        /// Its value.
+        value: f64,
+        /// The values that it may take.
+        limits: RangeInclusive<f64>,
+    },
+    /// The graph refused a simulated measurement.
+    #[error(transparent)]
+    Graph(#[from] GraphError),
+}
+
+pub(super) fn check(
+    name: &'static str,
+    value: f64,
+    limits: RangeInclusive<f64>,
+) -> Result<(), ScenarioError> {
+    if limits.contains(&value) { Ok(()) } else { Err(ScenarioError::OutOfRange { name, value, limits }) }
+}
+
+impl Scenario {
+    pub(super) fn validate(&self) -> Result<(), ScenarioError> {
+        check("robots", self.robots as f64, 1.0..=ROBOT_LETTERS.len() as f64)?;
+        check("landmarks", self.landmarks as f64, 0.0..=1e6)?;
+        check("beacons", self.beacons as f64, 0.0..=1e6)?;
+        if self.noise != 0.0 {
+            check("noise, unless it is 0,", self.noise, 1e-6..=1e3)?;
+        }
+        check("the share of closures", self.closures, 0.0..=1.0)?;
+        check("the share of false closures", self.false_closures, 0.0..=0.95)?;
+        check("the share of wrong ids", self.wrong_ids, 0.0..=1.0)?;
+        check("the share of long ranges", self.long_ranges, 0.0..=1.0)
+    }
+
+    /// The standard deviation that a sensor reports, where `sigma` is that at a noise of 1.
+    pub(super) fn stated(&self, sigma: f64) -> f64 {
+        if self.noise > 0.0 { sigma * self.noise } else { sigma }
+    }
+}

@@ -1,0 +1,260 @@
+//! Marginal covariances, from the sparse factor of the Gauss-Newton matrix at `p = d`.
+
+use faer::c64;
+use nalgebra::{DMatrix, DVector, Matrix3, SMatrix, Vector3, Vector6};
+
+use super::hessian::TangentMatrix;
+use super::layout::{Kind, Numbering};
+use super::placement::{Anchors, embed};
+use super::problem::Problem;
+use super::residuals::{fixed_as_world, variables_of};
+use super::scalar::{Scalar, Tall};
+use super::sets::Partition;
+use super::sparse::Cholesky;
+use super::tangent::Frames;
+use super::work::Work;
+use super::{Budget, Options, Solution, SolveError};
+use crate::graph::{Dimension, Graph, LandmarkKey, PoseKey, Rows, Term, Values};
+
+/// How much stiffer than its own diagonal entry the spring is that holds an anchor.
+const ANCHOR_STIFFNESS: f64 = 1e14;
+/// A variable is undetermined where its variance is this many times that with all its neighbours held.
+const UNDETERMINED: f64 = 1e9;
+
+/// A small motion of a variable, in the map frame: a shift, then a turn about the map's axes.
+type Motion = Vector6<f64>;
+
+/// The marginal covariances of the variables of a solved graph.
+///
+/// They are those of the objective's own noise model, linearised at the estimate, over the factors that were
+/// kept, and relative to what places the map: the world, or else the first pose of each connected part, whose
+/// covariance is zero. Being local, they know nothing of a second minimum, such as the mirror image of a beacon.
+///
+/// Making this costs about one factorisation. A query is one sparse substitution; no inverse is formed.
+pub struct Marginals {
+    factor: Cholesky<f64>,
+    numbering: Numbering,
+    node_of_variable: Vec<usize>,
+    components: Partition,
+    fixed: Vec<bool>,
+    /// What each tangent coordinate does to its variable.
+    motions: Vec<Motion>,
+    /// Each coordinate's diagonal entry, before anything was anchored.
+    stiffness: Vec<f64>,
+}
+
+impl Marginals {
+    /// The marginals of `graph` at `solution`.
+    ///
+    /// # Errors
+    /// The solution is not of this graph, or the factor cannot be computed.
+    pub fn new(graph: &Graph, solution: &Solution) -> Result<Self, SolveError> {
+        let values = solution.values();
+        if graph.variable_counts() != [values.poses.len(), values.landmarks.len(), values.bearings.len()] {
+            return Err(SolveError::AnotherGraph);
+        }
+        let rejected =
+            |factor: usize| solution.rejected().binary_search_by_key(&factor, |key| key.index()).is_ok();
+        let (scale, work) = (
+            |factor: usize| f64::from(!rejected(factor)),
+            &mut Work::new(&Options::default(), Budget::default()),
+        );
+        match graph.dimension() {
+            Dimension::Planar => Self::at(&Problem::<c64>::new(graph, &scale)?, graph, values, work),
+            Dimension::Spatial => Self::at(&Problem::<f64>::new(graph, &scale)?, graph, values, work),
+        }
+    }
+
+    pub(super) fn at<T: Scalar>(
+        problem: &Problem<T>,
+        graph: &Graph,
+        values: &Values,
+        work: &mut Work,
+    ) -> Result<Self, SolveError> {
+        let mut iterate = problem.evaluate(embed(problem, values));
+        problem.aim_directions(&mut iterate);
+        let frames = Frames::new(problem.nodes(), &iterate.y);
+        let mut matrix = TangentMatrix::new(problem, T::BASE)?;
+        matrix.load(problem, &frames, &|_, _, _| 0.0);
+
+        let (layout, anchors, factor) = (&problem.layout, Anchors::of(problem), &mut matrix.cholesky);
+        let mut stiffness = Vec::with_capacity(factor.size());
+        for node in 0..layout.nodes.len() {
+            stiffness.extend((0..factor.span(node).len()).map(|local| *factor.diagonal_mut(node, local)));
+        }
+        let axes = T::BASE * T::PARTS;
+        let turns = anchors.turns.iter().flatten().map(|&variable| (variable, true));
+        for (variable, is_turn) in
+            turns.chain(anchors.shifts.iter().flatten().map(|&variable| (variable, false)))
+        {
+            let (node, size) = (layout.place(variable), factor.span(layout.place(variable)).len());
+            let hardest = stiffness[factor.span(node)].iter().copied().fold(0.0, f64::max);
+            for local in if is_turn { 0..size - axes } else { size - axes..size } {
+                *factor.diagonal_mut(node, local) += ANCHOR_STIFFNESS * hardest;
+            }
+        }
+        matrix.stiffen(layout.nodes.len(), 4.0 * f64::EPSILON);
+        matrix.factorise_semidefinite(layout.nodes.len(), work)?;
+        let fixed = graph
+            .poses
+            .values()
+            .map(|info| info.fixed)
+            .chain(graph.landmarks.values().map(|info| info.fixed));
+        Ok(Self {
+            motions: motions(problem, &frames, &iterate.y, &matrix.cholesky),
+            factor: matrix.cholesky,
+            numbering: layout.numbering,
+            node_of_variable: (0..=layout.numbering.world).map(|variable| layout.place(variable)).collect(),
+            components: problem.components.clone(),
+            fixed: fixed.collect(),
+            stiffness,
+        })
+    }
+
+    /// The covariance of a pose's `x, y, z` and of its rotation about the map's axes, which is the order and
+    /// convention of ROS. In a planar graph the rows of `z`, roll and pitch are zero.
+    /// `None` if the data does not determine the pose.
+    pub fn pose(&self, key: PoseKey) -> Option<[[f64; 6]; 6]> {
+        (key.index() < self.numbering.landmarks).then(|| self.covariance(key.index()))?.map(Into::into)
+    }
+
+    /// The covariance of a landmark in the map frame. `None` if the data does not determine it.
+    pub fn landmark(&self, key: LandmarkKey) -> Option<[[f64; 3]; 3]> {
+        let variable = self.numbering.landmarks + key.index();
+        let covariance = (variable < self.numbering.bearings).then(|| self.covariance(variable))??;
+        Some(Matrix3::from(covariance.fixed_view::<3, 3>(0, 0)).into())
+    }
+
+    fn covariance(&self, variable: usize) -> Option<SMatrix<f64, 6, 6>> {
+        if self.fixed[variable] {
+            return Some(SMatrix::zeros());
+        }
+        let span = self.factor.span(self.node_of_variable[variable]);
+        let units: Vec<_> = span.clone().map(|coordinate| vec![(coordinate, 1.0)]).collect();
+        let own = self.joint(&units);
+        let determined =
+            |(at, &stiffness): (usize, &f64)| stiffness > 0.0 && own[(at, at)] * stiffness < UNDETERMINED;
+        let motions = &self.motions[span.clone()];
+        self.stiffness[span].iter().enumerate().all(determined).then(|| {
+            let pairs = (0..motions.len()).flat_map(|a| (0..motions.len()).map(move |b| (a, b)));
+            pairs.map(|(a, b)| motions[a] * motions[b].transpose() * own[(a, b)]).sum()
+        })
+    }
+
+    /// The covariance `(L^-1 P)^T (L^-1 P)` of some linear functions of the coordinates, each a sparse column of `P`.
+    fn joint(&self, functions: &[Vec<(usize, f64)>]) -> DMatrix<f64> {
+        let mut solved = Vec::new();
+        for three in functions.chunks(3) {
+            let mut x = vec![[0.0; 3]; self.factor.size()];
+            for (column, function) in three.iter().enumerate() {
+                function.iter().for_each(|&(coordinate, value)| x[coordinate][column] += value);
+            }
+            self.factor.forward(&mut x);
+            solved.push(x);
+        }
+        let mut covariance = DMatrix::zeros(functions.len(), functions.len());
+        for row in (0..self.factor.size()).filter(|&row| solved.iter().any(|x| x[row] != [0.0; 3])) {
+            for a in 0..functions.len() {
+                (0..functions.len()).for_each(|b| {
+                    covariance[(a, b)] += solved[a / 3][row][a % 3] * solved[b / 3][row][b % 3]
+                });
+            }
+        }
+        covariance
+    }
+
+    /// To first order, what a factor adds to the optimum: `r^T (I + J C J^T)^-1 r` for one that is left out,
+    /// and the same with a minus for one that `is_kept`. A large residual is cheap where the map is free to
+    /// give way, and a small one is dear where the map has bent to it.
+    pub(super) fn price_of(&self, graph: &Graph, values: &Values, rows: &Rows, is_kept: bool) -> Option<f64> {
+        let mut parts =
+            variables_of(graph, rows).map(|variable| self.components.of(self.node_of_variable[variable]));
+        if parts.next().is_some_and(|first| parts.any(|other| other != first)) {
+            return Some(0.0);
+        }
+        let directions = rows.directions(values)?;
+        let residuals: Vec<_> = rows.residuals(values, &directions).collect::<Option<_>>()?;
+        let mut functions = Vec::new();
+        // What the factor's own directions can absorb by turning is projected out.
+        let mut turning = DMatrix::<f64>::zeros(3 * residuals.len(), 3 * directions.len());
+        for (row, (weight, terms)) in rows.iter().enumerate() {
+            for axis in 0..3 {
+                let along = Vector3::ith(axis, weight.sqrt());
+                functions.push(
+                    terms
+                        .iter()
+                        .flat_map(|&term| self.derivative(values, fixed_as_world(graph, term), along))
+                        .collect(),
+                );
+            }
+            for term in terms {
+                if let Term::Direction(own, c) = *term {
+                    let (at, unit) = (own.0 as usize, directions[own.0 as usize]);
+                    let across = (Matrix3::identity() - unit * unit.transpose()) * (c * weight.sqrt());
+                    turning.fixed_view_mut::<3, 3>(3 * row, 3 * at).copy_from(&across);
+                }
+            }
+        }
+        let residual = DVector::from_iterator(functions.len(), residuals.iter().flatten().copied());
+        let identity = DMatrix::<f64>::identity(functions.len(), functions.len());
+        let across = (&identity
+            + &turning * turning.transpose() * (1e8 / turning.norm_squared().max(1e-300)))
+        .cholesky()?
+        .inverse();
+        let leverage = &across * self.joint(&functions) * &across;
+        // A factor that alone holds something has a leverage of one, and no residual.
+        let spread = if is_kept { identity * (1.0 + 1e-6) - leverage } else { identity + leverage };
+        Some(spread.cholesky().map_or(0.0, |factor| residual.dot(&factor.solve(&residual))))
+    }
+
+    /// How each coordinate moves a term `along` a vector.
+    fn derivative(&self, values: &Values, term: Term, along: Vector3<f64>) -> Vec<(usize, f64)> {
+        let none = Vector3::zeros();
+        let (variable, shift, turn) = match term {
+            Term::Position(key, c) => (key.index(), along * c, none),
+            Term::Rotated(key, vector) => {
+                (key.index(), none, Vector3::from(values.poses[key.index()].rotate(vector)).cross(&along))
+            }
+            Term::Landmark(key, c) => (self.numbering.landmarks + key.index(), along * c, none),
+            Term::Bearing(key, c) => (self.numbering.bearings + key.index(), along * c, none),
+            Term::Direction(..) | Term::WorldPoint(..) | Term::WorldVector(_) => return Vec::new(),
+        };
+        let gradient = motion(shift, turn);
+        let entry = |coordinate: usize| {
+            // Nothing holds a coordinate with no stiffness, though the factor has a 1 there.
+            let freedom = if self.stiffness[coordinate] > 0.0 { 1.0 } else { UNDETERMINED.sqrt() };
+            (coordinate, freedom * self.motions[coordinate].dot(&gradient))
+        };
+        self.factor.span(self.node_of_variable[variable]).map(entry).collect()
+    }
+}
+
+fn motion(shift: Vector3<f64>, turn: Vector3<f64>) -> Motion {
+    Motion::from_iterator(shift.iter().chain(&turn).copied())
+}
+
+/// The [`Motion`] of every tangent coordinate at `y`. That of a unit vector is its change.
+fn motions<T: Scalar>(
+    problem: &Problem<T>,
+    frames: &Frames<T>,
+    y: &Tall<T>,
+    factor: &Cholesky<f64>,
+) -> Vec<Motion> {
+    let (nodes, mut moved) = (problem.nodes(), y.clone());
+    let mut motions = vec![Motion::zeros(); factor.size()];
+    for local in 0..super::tangent::dimension::<T>(Kind::Pose, T::BASE) {
+        let chosen =
+            || (0..nodes.len()).filter_map(|node| Some((nodes[node], factor.span(node).nth(local)?)));
+        let mut coordinates = vec![0.0; factor.size()];
+        chosen().for_each(|(_, coordinate)| coordinates[coordinate] = 1.0);
+        frames.expand(nodes, &coordinates, &mut moved);
+        for (node, coordinate) in chosen() {
+            let vector = |matrix: &Tall<T>, a: usize| Vector3::from(T::to_vector(matrix.row(node.row() + a)));
+            // A turn `w` moves each axis `r` by `w x r`, and `sum r x (w x r)` is `2 w` in space and `w` in the plane.
+            let axes = if node.kind == Kind::Pose { T::BASE } else { 0 };
+            let turn: Vector3<f64> = (0..axes).map(|a| vector(y, a).cross(&vector(&moved, a))).sum();
+            motions[coordinate] = motion(vector(&moved, axes), turn * (T::PARTS as f64 / 2.0));
+        }
+    }
+    motions
+}

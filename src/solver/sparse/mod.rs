@@ -1,0 +1,9 @@
+//! Sparse Cholesky factors of matrices that share one block pattern.
+
+mod cholesky;
+mod pattern;
+mod symbolic;
+mod triangular;
+
+pub(super) use cholesky::Cholesky;
+pub(super) use pattern::{Block, Pattern};

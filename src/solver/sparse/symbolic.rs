@@ -1,0 +1,109 @@
+//! The structure of a Cholesky factor, worked out on the blocks and then handed to faer.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::SymbolicSupernodalParams;
+use faer::sparse::linalg::cholesky::simplicial::{self, EliminationTreeRef, SymbolicSimplicialCholesky};
+use faer::sparse::linalg::cholesky::supernodal::{self, SymbolicSupernodalCholesky};
+
+use super::Pattern;
+use crate::solver::SolveError;
+
+/// The multiplications per entry of the factor above which dense kernels beat column-by-column ones.
+const SUPERNODAL_DENSITY: f64 = 8.0;
+
+/// Up to each width, the share of zeros that merging supernodes may add. It is less than faer's default,
+/// since a factor serves many solves, which pay for every zero.
+const RELAXATION: [(usize, f64); 4] = [(4, 1.0), (16, 0.25), (48, 0.08), (usize::MAX, 0.05)];
+
+pub(super) enum Symbolic {
+    /// Takes the upper triangle.
+    Simplicial(SymbolicSimplicialCholesky<u32>),
+    /// Takes the lower triangle.
+    Supernodal(SymbolicSupernodalCholesky<u32>),
+}
+
+impl Symbolic {
+    /// The structure for a matrix in which node `i` has the rows `offsets[i]..offsets[i + 1]`, and the
+    /// multiplications that one factorisation takes.
+    pub fn new(pattern: &Pattern, offsets: &[u32]) -> Result<(Self, f64), SolveError> {
+        let (parents, counts) = elimination_tree(pattern, offsets);
+        let entries: f64 = counts.iter().map(|&count| f64::from(count)).sum();
+        let flops: f64 = counts.iter().map(|&count| f64::from(count).powi(2) / 2.0).sum();
+        if entries > f64::from(i32::MAX) / 2.0 {
+            return Err(SolveError::OutOfMemory);
+        }
+        let size = counts.len();
+        let (starts, rows) = skeleton(pattern, offsets);
+        let matrix = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &rows);
+        // SAFETY: `parents` is the elimination tree of `matrix`: every entry is -1 or a later column.
+        let tree = unsafe { EliminationTreeRef::<u32>::from_inner(&parents) };
+        let scratch = simplicial::factorize_simplicial_symbolic_cholesky_scratch::<u32>(size)
+            .or(supernodal::factorize_supernodal_symbolic_cholesky_scratch::<u32>(size));
+        let mut scratch = MemBuffer::try_new(scratch).map_err(|_| SolveError::OutOfMemory)?;
+        let stack = MemStack::new(&mut scratch);
+        let symbolic = if flops > SUPERNODAL_DENSITY * entries {
+            let params = SymbolicSupernodalParams { relax: Some(&RELAXATION) };
+            supernodal::factorize_supernodal_symbolic_cholesky(matrix, tree, &counts, stack, params)
+                .map(Self::Supernodal)
+        } else {
+            simplicial::factorize_simplicial_symbolic_cholesky(matrix, tree, &counts, stack)
+                .map(Self::Simplicial)
+        };
+        tracing::trace!(size, entries, flops, "analysed");
+        Ok((symbolic.map_err(|_| SolveError::OutOfMemory)?, flops))
+    }
+
+    pub fn entry_count(&self) -> usize {
+        match self {
+            Self::Simplicial(symbolic) => symbolic.len_val(),
+            Self::Supernodal(symbolic) => symbolic.len_val(),
+        }
+    }
+}
+
+/// Each scalar column's parent (or -1) and number of entries. Walking the tree of the blocks costs a
+/// ninth to a thirty-sixth of walking that of the scalars.
+fn elimination_tree(pattern: &Pattern, offsets: &[u32]) -> (Vec<i32>, Vec<u32>) {
+    const NONE: u32 = u32::MAX;
+    let nodes = pattern.node_count();
+    let size = |node: usize| offsets[node + 1] - offsets[node];
+    let (mut parent, mut visited, mut below) = (vec![NONE; nodes], vec![NONE; nodes], vec![0u32; nodes]);
+    for node in (0..nodes).filter(|&node| size(node) > 0) {
+        visited[node] = node as u32;
+        for block in pattern.above(node).filter(|block| size(block.row) > 0) {
+            let mut at = block.row;
+            while visited[at] != node as u32 {
+                visited[at] = node as u32;
+                below[at] += size(node);
+                if parent[at] == NONE {
+                    parent[at] = node as u32;
+                }
+                at = parent[at] as usize;
+            }
+        }
+    }
+    let (mut parents, mut counts) = (Vec::new(), Vec::new());
+    for node in 0..nodes {
+        let after = if parent[node] == NONE { -1 } else { offsets[parent[node] as usize] as i32 };
+        for column in offsets[node]..offsets[node + 1] {
+            parents.push(if column + 1 < offsets[node + 1] { column as i32 + 1 } else { after });
+            counts.push(below[node] + offsets[node + 1] - column);
+        }
+    }
+    (parents, counts)
+}
+
+/// The fewest entries above the diagonal that fill in to the same factor: the first row of each block.
+fn skeleton(pattern: &Pattern, offsets: &[u32]) -> (Vec<u32>, Vec<u32>) {
+    let (mut starts, mut rows) = (vec![0], Vec::new());
+    for node in 0..pattern.node_count() {
+        for _ in offsets[node]..offsets[node + 1] {
+            let above = pattern.above(node).filter(|block| offsets[block.row] < offsets[block.row + 1]);
+            rows.extend(above.map(|block| offsets[block.row]));
+            rows.push(offsets[node]);
+            starts.push(rows.len() as u32);
+        }
+    }
+    (starts, rows)
+}

@@ -1,0 +1,81 @@
+//! The gradient and the Hessian against finite differences, far from any optimum.
+
+use faer::c64;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use super::{random_point, tangle, work};
+use crate::graph::Dimension;
+use crate::solver::conjugate_gradient::inner;
+use crate::solver::hessian::{Hessian, TangentMatrix};
+use crate::solver::placement::embed;
+use crate::solver::problem::Problem;
+use crate::solver::scalar::Scalar;
+use crate::solver::tangent::{Frames, dimension};
+
+fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
+    let problem = Problem::<T>::new(&tangle(space, level as u64), &|_| 1.0).unwrap();
+    let (nodes, mut random) = (problem.nodes(), ChaCha8Rng::seed_from_u64(7));
+    let iterate = problem.evaluate(random_point(&problem, level, &mut random));
+    let (frames, columns) = (Frames::new(nodes, &iterate.y), iterate.y.columns);
+    let size = nodes.iter().map(|node| dimension::<T>(node.kind, columns)).sum();
+    let [u, v] = [(); 2].map(|()| (0..size).map(|_| f64::gaussian(&mut random)).collect::<Vec<_>>());
+    let cost = |a: f64, b: f64| {
+        let (mut y, step): (_, Vec<f64>) =
+            (iterate.y.clone(), u.iter().zip(&v).map(|(u, v)| a * u + b * v).collect());
+        frames.clone().retract(nodes, &step, &mut y);
+        problem.evaluate(y).cost
+    };
+
+    let (mut gradient, mut product, h) = (vec![0.0; size], vec![0.0; size], 1e-4);
+    frames.project(nodes, &iterate.qy, &mut gradient);
+    let slope = (cost(h, 0.0) - cost(-h, 0.0)) / (2.0 * h);
+    assert!(slope.abs() > 1.0, "the point must not be stationary");
+    assert!((2.0 * inner(&gradient, &u) / slope - 1.0).abs() < 1e-5, "gradient at level {level}");
+
+    let multipliers = problem.multipliers(&iterate);
+    Hessian::new(&problem, &frames, &multipliers, columns).apply(&v, &mut product);
+    let curvature = (cost(h, h) - cost(h, -h) - cost(-h, h) + cost(-h, -h)) / (4.0 * h * h);
+    assert!((2.0 * inner(&u, &product) / curvature - 1.0).abs() < 1e-4, "Hessian at level {level}");
+
+    // The assembled matrix is the same operator: shifted to be definite, its factor undoes the product.
+    let shifted: Vec<f64> = (0..multipliers.len())
+        .map(|at| multipliers[at] - if at % (T::BASE * T::BASE) % (T::BASE + 1) == 0 { 1e4 } else { 0.0 })
+        .collect();
+    let mut matrix = TangentMatrix::new(&problem, columns).unwrap();
+    matrix.load(&problem, &frames, &|node, a, b| -shifted[(node * T::BASE + a) * T::BASE + b]);
+    matrix.pin_points(&problem);
+    assert!(matrix.cholesky.factorise(&mut work()).unwrap());
+    let mut hessian = Hessian::new(&problem, &frames, &shifted, columns);
+    hessian.apply(&v, &mut product);
+    let (mut solved, mut again) = (product.clone(), vec![0.0; size]);
+    matrix.cholesky.solve_rows(&mut solved, 1);
+    hessian.apply(&solved, &mut again);
+    assert!(product.iter().zip(&again).all(|(a, b)| (a - b).abs() < 1e-6), "assembly at level {level}");
+}
+
+#[test]
+fn planar_derivatives_match_finite_differences() {
+    (0..4).for_each(|level| check_derivatives::<c64>(Dimension::Planar, level));
+}
+
+#[test]
+fn spatial_derivatives_match_finite_differences() {
+    (0..4).for_each(|level| check_derivatives::<f64>(Dimension::Spatial, level));
+}
+
+fn check_cost<T: Scalar>(space: Dimension) {
+    let graph = tangle(space, 3);
+    let values = graph.random_values(&mut ChaCha8Rng::seed_from_u64(11), 3.0);
+    let problem = Problem::<T>::new(&graph, &|_| 1.0).unwrap();
+    let mut iterate = problem.evaluate(embed(&problem, &values));
+    problem.aim_directions(&mut iterate);
+    problem.refresh(&mut iterate);
+    assert!((iterate.cost / graph.cost(&values).unwrap() - 1.0).abs() < 1e-12);
+}
+
+#[test]
+fn the_lifted_cost_is_the_objective_at_the_lowest_level() {
+    check_cost::<c64>(Dimension::Planar);
+    check_cost::<f64>(Dimension::Spatial);
+}

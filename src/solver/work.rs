@@ -1,0 +1,44 @@
+//! The running account of one call of the solver.
+
+use std::time::Instant;
+
+use super::{Budget, Effort, Options};
+
+/// What a call may still spend, and what it has spent.
+#[derive(Debug)]
+pub(super) struct Work {
+    pub budget: Budget,
+    pub effort: Effort,
+    pub threads: usize,
+    started: Instant,
+}
+
+impl Work {
+    pub fn new(options: &Options, budget: Budget) -> Self {
+        Self {
+            budget: budget.within(options),
+            effort: Effort::default(),
+            threads: options.threads,
+            started: Instant::now(),
+        }
+    }
+
+    /// Counts one local step.
+    pub fn take_step(&mut self) {
+        self.budget.take_step();
+        self.effort.iterations += 1;
+    }
+
+    /// Runs `piece` to its end whatever the budget says, and charges its steps afterwards.
+    pub fn as_one_piece<R>(&mut self, piece: impl FnOnce(&mut Self) -> R) -> R {
+        let (budget, before) = (std::mem::take(&mut self.budget), self.effort.iterations);
+        let result = piece(self);
+        self.budget = budget;
+        (before..self.effort.iterations.max(before + 1)).for_each(|_| self.budget.take_step());
+        result
+    }
+
+    pub fn finish(self) -> Effort {
+        Effort { time: self.started.elapsed(), ..self.effort }
+    }
+}
