@@ -1,0 +1,31 @@
+//! The library's graphs and solver, through the public API alone.
+
+mod cases;
+#[path = "../common/mod.rs"]
+mod common;
+mod custom_factors;
+mod marginals;
+mod modelling;
+mod outliers;
+mod reference;
+mod scales;
+mod soundness;
+mod warm_starts;
+
+use cfgo::Options;
+
+/// The default options, with a change.
+fn options(change: impl FnOnce(&mut Options)) -> Options {
+    let mut options = Options::default();
+    change(&mut options);
+    options
+}
+
+fn distance(a: [f64; 3], b: [f64; 3]) -> f64 {
+    (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt()
+}
+
+#[track_caller]
+fn assert_close(actual: f64, expected: f64, relative: f64) {
+    assert!((actual - expected).abs() <= relative * expected.abs() + 1e-12, "{actual} is not {expected}");
+}
