@@ -1,0 +1,15 @@
+//! Bags and simulations: reading, replaying, converting.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod commands;
+mod conversion;
+mod damage;
+mod messages;
+mod recordings;
+mod shared_bags;
+mod simulated_drives;
+mod simulated_graphs;
+mod storages;
+mod support;

@@ -1,0 +1,88 @@
+"""GTSAM reads our g2o files, and evo our TUM files."""
+
+import json
+import subprocess
+
+import gtsam
+import numpy as np
+import pytest
+from evo.tools import file_interface
+
+
+def solve(cfgo, graph, output):
+    """Writes `output`, and gives the report and the estimate."""
+    estimate = output.with_suffix(".json")
+    command = [cfgo, "solve", graph, "--json", "--output", output, "--output", estimate]
+    report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    return report, json.loads(estimate.read_text())
+
+
+def matrix(pose):
+    x, y, z, qx, qy, qz, qw = pose
+    return gtsam.Pose3(gtsam.Rot3.Quaternion(qw, qx, qy, qz), [x, y, z]).matrix()
+
+
+def chordal_cost(factor, values, is_spatial):
+    """Our objective, from nothing but what GTSAM read."""
+    at = values.atPose3 if is_spatial else values.atPose2
+    start, end = (at(key) for key in factor.keys())  # noqa: SIM118
+    difference = end.matrix() - start.compose(factor.measured()).matrix()
+    variances = factor.noiseModel().sigmas() ** 2
+    tau, kappa = (
+        (1 / variances[3], 0.5 / variances[0]) if is_spatial else (1 / variances[0], 1 / variances[2])
+    )
+    return kappa * np.sum(difference[:-1, :-1] ** 2) + tau * np.sum(difference[:-1, -1] ** 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_spatial"),
+    [
+        ("graphs/intel.g2o", False),
+        ("wild/killian_small.toro", False),
+        ("graphs/smallGrid3D.g2o", True),
+        ("wild/kimera_robot_a.g2o", True),
+    ],
+)
+def test_gtsam_reads_the_graph_and_its_solution(cfgo, shared_data, tmp_path, name, is_spatial):
+    report, estimate = solve(cfgo, shared_data / name, tmp_path / "out.g2o")
+    graph, values = gtsam.readG2o(str(tmp_path / "out.g2o"), is_spatial)
+    assert graph.size() == report["measurements"]
+    assert sorted(map(str, values.keys())) == sorted(estimate["poses"])
+    cost = sum(chordal_cost(graph.at(index), values, is_spatial) for index in range(graph.size()))
+    assert cost == pytest.approx(report["objective"], rel=1e-9)
+
+
+def test_gtsam_reads_the_landmarks(cfgo, shared_data, tmp_path):
+    report, estimate = solve(cfgo, shared_data / "graphs/victoriaPark.g2o", tmp_path / "out.g2o")
+    _, values = gtsam.readG2o(str(tmp_path / "out.g2o"), False)
+    assert values.size() == report["poses"] + report["landmarks"]
+    for name, position in estimate["landmarks"].items():
+        assert values.atPoint2(gtsam.symbol("l", int(name))) == pytest.approx(position[:2])
+
+
+def test_we_read_what_gtsam_writes(cfgo, shared_data, tmp_path):
+    source = shared_data / "graphs/smallGrid3D.g2o"
+    gtsam.writeG2o(*gtsam.readG2o(str(source), True), str(tmp_path / "theirs.g2o"))
+    ours, theirs = (
+        solve(cfgo, graph, tmp_path / "out.tum")[0] for graph in (source, tmp_path / "theirs.g2o")
+    )
+    assert theirs["objective"] == pytest.approx(ours["objective"], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["graphs/MIT.g2o", "graphs/smallGrid3D.g2o", "wild/kimera_robot_a.g2o"])
+def test_evo_reads_the_trajectory(cfgo, shared_data, tmp_path, name):
+    _, estimate = solve(cfgo, shared_data / name, tmp_path / "out.tum")
+    trajectory = file_interface.read_tum_trajectory_file(tmp_path / "out.tum")
+    is_valid, details = trajectory.check()
+    assert is_valid, details
+    expected = [matrix(pose) for pose in estimate["poses"].values()]
+    np.testing.assert_allclose(trajectory.poses_se3, expected, atol=1e-9)
+
+
+def test_evo_reads_each_robot_with_its_stamps(cfgo, shared_data, tmp_path):
+    source = shared_data / "wild/dcora_all_records_se2.pyfg"
+    solve(cfgo, source, tmp_path / "out.tum")
+    vertices = [line.split() for line in source.read_text().splitlines() if line.startswith("VERTEX_SE2 ")]
+    for robot in "AB":
+        trajectory = file_interface.read_tum_trajectory_file(tmp_path / f"out.{robot}.tum")
+        assert list(trajectory.timestamps) == [float(row[1]) for row in vertices if row[2].startswith(robot)]
