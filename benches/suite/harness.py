@@ -1,0 +1,186 @@
+"""What the sections share: the reference table, running programs, and printing tables."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+Result = dict[str, Any]
+TOLERANCE = 1e-5
+# A command that takes longer has hung, and its section fails.
+LONGEST_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A row of reference.tsv."""
+
+    path: Path
+    objective: float
+    relaxation: float
+    status: str
+    paper: str
+    peer: str
+    peer_seconds: float
+    peer_megabytes: float
+    lm_seconds: float | None
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def has_ranges(self) -> bool:
+        return self.path.suffix == ".pyfg"
+
+    def is_reached_by(self, result: Result) -> bool:
+        is_low = result["objective"] <= self.objective * (1 + TOLERANCE) + 1e-9
+        return bool(is_low and result["status"] == self.status)
+
+
+@dataclass
+class Bench:
+    """One run of the benchmarks."""
+
+    programs: dict[str, Path]
+    data: Path
+    scratch: Path
+    only: list[str]
+    staircase_seconds: float
+    gigabytes: float
+    targets: list[tuple[str, str, bool]] = field(default_factory=list)
+    remembered: dict[tuple[object, ...], Result] = field(default_factory=dict)
+
+    def wants(self, name: str) -> bool:
+        return not self.only or name in self.only
+
+    def references(self) -> list[Reference]:
+        with (self.data / "reference.tsv").open() as table:
+            rows = [row for row in csv.DictReader(table, delimiter="\t") if row["peer"] != "-"]
+        references = [
+            Reference(
+                self.data / row["file"],
+                float(row["best_objective"]),
+                float(row["relaxation_bound"]),
+                row["status"],
+                row["paper"],
+                row["peer"],
+                float(row["peer_cpu_s"]),
+                float(row["peer_peak_mb"]),
+                None if row["gtsam_lm_cpu_s"] == "-" else float(row["gtsam_lm_cpu_s"]),
+            )
+            for row in rows
+        ]
+        return [reference for reference in references if self.wants(reference.name)]
+
+    def run(self, *arguments: object) -> Result:
+        """The JSON of a cfgo command, with the process's wall time and peak memory.
+
+        GNU time starts it: a child of this process would count our memory as its own.
+        """
+        usage = self.scratch / "usage"
+        timed = ["/usr/bin/time", "-f", "%e %M", "-o", usage, self.programs["cfgo"], *arguments, "--json"]
+        result: Result = json.loads(output_of(timed))
+        seconds, kilobytes = usage.read_text().split()
+        return result | {"wall_seconds": float(seconds), "megabytes": int(kilobytes) / 1024}
+
+    def solve(self, path: Path, threads: int = 1, *flags: str) -> Result:
+        """The median of three solves, or of more where they are quick."""
+        key = ("solve", path, threads, flags)
+        if key not in self.remembered:
+            runs = [self.run("solve", path, "--threads", threads, *flags)]
+            count = 9 if runs[0]["wall_seconds"] < 0.1 else 3
+            runs += [self.run("solve", path, "--threads", threads, *flags) for _ in range(count - 1)]
+            runs.sort(key=lambda run: run["solve_seconds"])
+            self.remembered[key] = runs[count // 2] | {"fastest": runs[0]["solve_seconds"]}
+        return self.remembered[key]
+
+    def gtsam(self, method: str, path: Path, seconds: float) -> Result:
+        """A result of peers.py from the odometry, or `{"failure": why}`."""
+        key = (method, path)
+        if key not in self.remembered:
+            self.remembered[key] = self._gtsam(method, self.at_odometry(path), seconds)
+        return self.remembered[key]
+
+    def _gtsam(self, method: str, graph: Path, seconds: float) -> Result:
+        command = [
+            sys.executable,
+            Path(__file__).with_name("peers.py"),
+            method,
+            graph,
+            seconds,
+            self.gigabytes,
+        ]
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        done = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, env=os.environ | threads
+        )
+        if done.returncode == -signal.SIGALRM:
+            return {"failure": f"over {seconds:g} s"}
+        if done.returncode != 0:
+            say(done.stderr.strip()[-400:])
+            return {"failure": "failed"}
+        result: Result = json.loads(done.stdout.splitlines()[-1])
+        return result
+
+    def at_odometry(self, path: Path) -> Path:
+        """The graph as `.cfgo`, with its dead reckoning for values."""
+        converted = self.scratch / f"{path.stem}.cfgo"
+        if not converted.exists():
+            self.output("cycles", path, "--odometry", converted)
+        return converted
+
+    def output(self, program: str, *arguments: object) -> str:
+        return output_of([self.programs[program], *arguments])
+
+    def target(self, text: str, figure: str, is_met: bool) -> None:
+        self.targets.append((text, figure, is_met))
+
+    def target_on_each(self, text: str, verdicts: dict[str, bool]) -> None:
+        missed = [name for name, is_met in verdicts.items() if not is_met]
+        if verdicts:
+            figure = f"{len(verdicts) - len(missed)} of {len(verdicts)}"
+            self.target(text, figure + (f"; not {', '.join(missed)}" if missed else ""), not missed)
+
+
+def output_of(command: Sequence[object]) -> str:
+    """Standard output. Standard error shows only if the command fails."""
+    command = ["timeout", LONGEST_SECONDS, *command]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=ROOT)
+    if done.returncode != 0:
+        raise RuntimeError(
+            f"{' '.join(map(str, command))} ended with status {done.returncode}:\n{done.stderr}"
+        )
+    return done.stdout
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def table(title: str, note: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints each row as soon as it is there."""
+    print(f"\n## {title}\n\n{note}\n\n| {' | '.join(heads)} |\n|{'---|' * len(heads)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def digits(number: float, count: int = 3) -> str:
+    """So many significant digits, with no exponent for a large number."""
+    text = f"{number:.{count}g}"
+    return f"{number:.0f}" if "e+" in text and number < 1e12 else text
+
+
+def peer_cells(result: Result) -> list[str]:
+    """The time and the objective of a peer, or why there are none."""
+    if "failure" in result:
+        return [result["failure"], "-"]
+    remark = "" if result.get("certified", True) else " (not certified)"
+    return [digits(result["seconds"]), digits(result["objective"], 7) + remark]
