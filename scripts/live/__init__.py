@@ -1,0 +1,1 @@
+"""Running the real node and talking to it with rclpy: for the demo and the live tests."""

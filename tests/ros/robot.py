@@ -1,0 +1,109 @@
+"""The messages of a scripted robot. Stamps are in seconds."""
+
+import math
+import random
+
+from builtin_interfaces.msg import Time
+from cfgo.msg import LandmarkArray, LandmarkObservation, LoopClosure, RangeArray, RangeObservation
+from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
+
+DEEP = 20_000
+
+
+def stamp(time):
+    sec, nanosec = divmod(round(time * 1e9), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def seconds(header):
+    return header.stamp.sec + header.stamp.nanosec / 1e9
+
+
+def header(time, frame=""):
+    return Header(stamp=stamp(time), frame_id=frame)
+
+
+def point(x, y=0.0, z=0.0):
+    return Point(x=float(x), y=float(y), z=float(z))
+
+
+def xy(position):
+    return position.x, position.y
+
+
+def pose(x, y=0.0, yaw=0.0):
+    return Pose(position=point(x, y), orientation=Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2)))
+
+
+def odometry(time, x, y=0.0, yaw=0.0):
+    message = Odometry(header=header(time, "odom"), child_frame_id="base_link")
+    message.pose.pose = pose(x, y, yaw)
+    return message
+
+
+def landmarks(time, positions, frame=""):
+    seen = [LandmarkObservation(id=name, position=point(*position)) for name, position in positions.items()]
+    return LandmarkArray(header=header(time, frame), landmarks=seen)
+
+
+def ranges(time, distances):
+    measured = [RangeObservation(target=name, range=float(distance)) for name, distance in distances.items()]
+    return RangeArray(header=header(time), ranges=measured)
+
+
+def closure(from_time, time, x, y=0.0, yaw=0.0):
+    message = LoopClosure(header=header(time), from_stamp=stamp(from_time))
+    message.pose.pose = pose(x, y, yaw)
+    return message
+
+
+def transform(time, parent, child, x, y=0.0, yaw=0.0):
+    link = TransformStamped(header=header(time, parent), child_frame_id=child)
+    link.transform.translation.x, link.transform.translation.y = float(x), float(y)
+    link.transform.rotation = pose(x, y, yaw).orientation
+    return TFMessage(transforms=[link])
+
+
+def send(ros, topic, messages, qos=DEEP):
+    """Publishes from a new publisher, and waits until the node has it all."""
+    before = int(ros.value(f"input {topic}", "received"))
+    publisher = ros.advertise(topic, type(messages[0]), qos)
+    for message in messages:
+        publisher.publish(message)
+    ros.wait_until_received(topic, before + len(messages))
+
+
+def straight(steps, start=100):
+    """Along x, one metre a second: a keyframe for each message."""
+    return [odometry(start + step, step) for step in range(steps)]
+
+
+def markers(ros):
+    """The markers of the finished solve that are drawn, by namespace."""
+    ros.final_certificate()
+    drawn = {}
+    for marker in ros.latest("~/markers", MarkerArray).markers:
+        if marker.action == Marker.ADD:
+            drawn.setdefault(marker.ns, []).append(marker)
+    return drawn
+
+
+def start_endless_solve(ros, **parameters):
+    """Starts a node and leaves it in a solve of minutes: random closures fill the factor in. Returns the
+    number of poses that were sent."""
+    poses, rng = 1000, random.Random(1)
+    ros.start(config="benchmark.yaml", dimension=3, solve_period=1000, **parameters)
+    pairs = [rng.sample(range(100, 100 + poses), 2) for _ in range(5 * poses)]
+    send(ros, "/odom", straight(poses))
+    send(ros, "/loop_closures", [closure(*pair, *(rng.uniform(-3, 3) for _ in range(3))) for pair in pairs])
+    ros.solve_call = ros.begin_call("solve")
+    ros.wait_for(lambda: solve_seconds(ros) > 0.5, "the solve to begin")
+    return poses
+
+
+def solve_seconds(ros):
+    return float(ros.value("solver", "solve_seconds"))
