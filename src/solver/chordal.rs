@@ -9,7 +9,7 @@ use super::residuals::Residuals;
 use super::rounding::make_feasible;
 use super::scalar::{Scalar, Tall, norm_squared};
 use super::sets::{Partition, Sets};
-use super::sparse::Cholesky;
+use super::sparse::{Block, TiledFactor};
 use super::work::Work;
 
 /// Which rows the rotations are taken from.
@@ -86,74 +86,86 @@ fn solve_rotations<T: Scalar>(
     let gram = Gram::new(layout, &problem.pattern, rows);
     let stiefel = |node: usize| nodes[node].kind.stiefel_rows::<T>();
     let size = |node: usize| if is_spectral { nodes[node].kind.rows::<T>() } else { stiefel(node) };
-    let mut cholesky = Cholesky::<T>::new(&problem.pattern, size)?;
-    cholesky
-        .load(&problem.pattern, |block, target| gram.copy_corner(block.index, size(block.column), target));
-    if is_spectral {
-        for node in stiffest_points(problem, &gram, &point_sets(layout, rows)) {
-            pin(cholesky.diagonal_mut(node, stiefel(node)));
-        }
-    }
     let stiffness: Vec<f64> =
         (0..nodes.len()).map(|node| (0..stiefel(node)).map(|a| gram.diagonal(node, a)).sum()).collect();
-    drop(gram);
+    let mut is_pinned = vec![false; nodes.len()];
+    if is_spectral {
+        stiffest_points(problem, &gram, &point_sets(layout, rows))
+            .iter()
+            .for_each(|&node| is_pinned[node] = true);
+    }
 
-    let (mut x, mut is_held) = (Tall::zeros(cholesky.size(), T::BASE), vec![false; bodies.count]);
+    let (mut pulls, mut is_held) = (Tall::zeros(layout.row_count(), T::BASE), vec![false; bodies.count]);
+    // The weak spring on all others settles what the rows leave open.
+    let mut shares = vec![1e-13; nodes.len()];
     // The nodes that are eliminated last lie on the graph's main separator, so in the middle of it.
-    for (node, &stiffness) in stiffness.iter().enumerate().rev() {
-        let holds = stiffness > 0.0
-            && nodes[node].kind == Kind::Pose
-            && !std::mem::replace(&mut is_held[bodies.of(node)], true);
-        // The weak spring on all others settles what the rows leave open.
-        let share = if !holds {
-            1e-13
-        } else if is_spectral {
-            1e-3
-        } else {
-            1.0
-        };
-        for a in 0..stiefel(node) {
-            *cholesky.diagonal_mut(node, a) +=
-                T::from_real(if stiffness > 0.0 { share * stiffness } else { 1.0 });
-            if holds {
-                x.row_mut(cholesky.span(node).start + a)[a] = T::from_real(stiffness);
-            }
+    for node in (0..nodes.len()).rev().filter(|&node| stiffness[node] > 0.0 && nodes[node].kind == Kind::Pose)
+    {
+        if !std::mem::replace(&mut is_held[bodies.of(node)], true) {
+            shares[node] = if is_spectral { 1e-3 } else { 1.0 };
+            (0..T::BASE).for_each(|a| pulls.row_mut(nodes[node].row() + a)[a] = T::ONE);
         }
     }
-    Ok(if cholesky.factorise(work)? {
-        iterate_inverse(problem, &cholesky, &stiffness, x, if is_spectral { SPECTRAL_PASSES } else { 1 })
+
+    // A complex entry stands as a real 2 x 2 block, and a node with no rows as a 1.
+    let mut factor = TiledFactor::new(&problem.pattern, |node| (size(node) * T::PARTS).max(1));
+    let mut fill = |block: Block, target: &mut [f64], stride: usize| {
+        let (node, is_diagonal) = (block.row, block.row == block.column);
+        target[0] = f64::from(is_diagonal);
+        for (a, b) in (0..size(node)).flat_map(|a| (0..size(block.column)).map(move |b| (a, b))) {
+            let mut entry = gram.block(block.index)[a * Gram::<T>::SIDE + b];
+            if is_diagonal && a == b && a < stiefel(node) {
+                entry +=
+                    T::from_real(if stiffness[node] > 0.0 { shares[node] * stiffness[node] } else { 1.0 });
+            } else if is_diagonal && a == b && is_pinned[node] {
+                pin(&mut entry);
+            }
+            let parts = [[entry.real(), -entry.imaginary()], [entry.imaginary(), entry.real()]];
+            for (row, parts) in (T::PARTS * a..).zip(&parts[..T::PARTS]) {
+                target[row * stride + T::PARTS * b..][..T::PARTS].copy_from_slice(&parts[..T::PARTS]);
+            }
+        }
+    };
+    Ok(if factor.factorise(&problem.pattern, &mut fill, work)? {
+        iterate_inverse(problem, &factor, &stiffness, pulls, if is_spectral { SPECTRAL_PASSES } else { 1 })
     } else {
         Tall::zeros(layout.row_count(), T::BASE)
     })
 }
 
-/// Solves for `x`, scales each node's rows to length one, and takes that as the next `x`.
+/// Solves with the orthonormal rows of `y`, weighted by their `stiffness`, and scales each node's rows of
+/// the solution to length one, for the next `y`.
 ///
 /// Noise shrinks the first solution with the distance from the held pose, on a huge graph until it
 /// underflows. So the passes go on beyond `passes` for as long as they reach further.
 fn iterate_inverse<T: Scalar>(
     problem: &Problem<T>,
-    cholesky: &Cholesky<T>,
+    factor: &TiledFactor,
     stiffness: &[f64],
-    mut x: Tall<T>,
+    mut y: Tall<T>,
     passes: usize,
 ) -> Tall<T> {
-    let (mut y, mut lost) = (Tall::zeros(problem.layout.row_count(), T::BASE), usize::MAX);
+    let place = |node: usize, a: usize| factor.first_row(node) + a * T::PARTS;
+    let (mut pulls, mut solved, mut lost) = (vec![0.0; factor.size()], Vec::new(), usize::MAX);
     for pass in 1.. {
-        cholesky.solve_rows(&mut x.data, T::BASE);
+        for column in 0..T::BASE {
+            for (node, a, row) in problem.stiefel_rows() {
+                let pull = y.row(row)[column].scale(stiffness[node]);
+                (0..T::PARTS).for_each(|part| pulls[place(node, a) + part] = pull.part(part));
+            }
+            factor.solve(&pulls, &mut solved);
+            for (node, a, row) in problem.stiefel_rows() {
+                y.row_mut(row)[column] =
+                    T::from_parts(solved[place(node, a)], solved[place(node, a) + T::PARTS - 1]);
+            }
+        }
         let lost_before = std::mem::take(&mut lost);
-        for (index, node) in problem.nodes().iter().enumerate() {
-            let (span, count) = (cholesky.span(index), node.kind.stiefel_rows::<T>());
-            let length = norm_squared(x.rows(span.start, count)).sqrt();
+        for (node, &stiffness) in problem.nodes().iter().zip(stiffness) {
+            let rows = y.rows_mut(node.row(), node.kind.stiefel_rows::<T>());
+            let length = norm_squared(rows).sqrt();
             let scale = if length > 1e-120 { 1.0 / length } else { 0.0 };
-            lost += usize::from(scale == 0.0 && stiffness[index] > 0.0);
-            let target = y.rows_mut(node.row(), count);
-            target.iter_mut().zip(x.rows(span.start, count)).for_each(|(y, x)| *y = x.scale(scale));
-            x.rows_mut(span.start, span.len()).fill(T::ZERO);
-            x.rows_mut(span.start, count)
-                .iter_mut()
-                .zip(target)
-                .for_each(|(x, y)| *x = y.scale(stiffness[index]));
+            lost += usize::from(scale == 0.0 && stiffness > 0.0);
+            rows.iter_mut().for_each(|entry| *entry = entry.scale(scale));
         }
         if pass >= passes && (lost == 0 || lost >= lost_before) {
             break;

@@ -1,8 +1,8 @@
 //! Truncated conjugate gradients for a trust-region step (Steihaug and Toint).
 
 use super::hessian::Hessian;
+use super::preconditioner::Preconditioner;
 use super::scalar::{Scalar, add_scaled};
-use super::sparse::Cholesky;
 
 /// Why the iteration ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,10 @@ impl Step {
         }
     }
 
+    pub fn is_gauss_newton(&self) -> bool {
+        self.products == 0
+    }
+
     /// Keeps this share of the step.
     pub fn shorten(&mut self, share: f64) {
         self.coordinates.iter_mut().for_each(|entry| *entry *= share);
@@ -66,17 +70,10 @@ pub(super) fn inner(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + super::scalar::dot(a_rest, b_rest)
 }
 
-/// `M^-1 vector`.
-pub(super) fn precondition(factor: &Cholesky<f64>, vector: &[f64], result: &mut Vec<f64>) {
-    result.clear();
-    result.extend_from_slice(vector);
-    factor.solve_rows(result, 1);
-}
-
 /// The step for `gradient`, given `preconditioned = M^-1 gradient`.
 pub(super) fn truncated<T: Scalar>(
     hessian: &mut Hessian<'_, T>,
-    factor: &Cholesky<f64>,
+    preconditioner: &Preconditioner,
     gradient: &[f64],
     mut preconditioned: Vec<f64>,
     limits: &Limits,
@@ -106,7 +103,7 @@ pub(super) fn truncated<T: Scalar>(
             break End::OutOfProducts;
         }
         add_scaled(&mut residual, length, &product);
-        precondition(factor, &residual, &mut preconditioned);
+        preconditioner.apply(&residual, &mut preconditioned);
         let next_error = inner(&residual, &preconditioned);
         if next_error <= limits.residual {
             break End::Converged;

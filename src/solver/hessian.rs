@@ -1,12 +1,10 @@
-//! The Riemannian Hessian, which is `S = Q - L` on the tangent space, and a factor that stands in for it.
+//! The Riemannian Hessian, which is `S = Q - L` on the tangent space, as an operator and by blocks.
 
 use super::SolveError;
-use super::points::{pin, stiffest_points};
 use super::problem::{Gram, Problem};
 use super::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, with_columns};
-use super::sparse::Cholesky;
-use super::tangent::{Frames, dimension};
-use super::work::Work;
+use super::sparse::Block;
+use super::tangent::Frames;
 
 /// The Hessian at one iterate, as an operator on tangent coordinates.
 pub(super) struct Hessian<'a, T> {
@@ -48,79 +46,58 @@ impl<'a, T: Scalar> Hessian<'a, T> {
     }
 }
 
-/// A sparse matrix in tangent coordinates, for one level.
-pub(super) struct TangentMatrix {
-    pub cholesky: Cholesky<f64>,
-    pub columns: usize,
+/// The blocks of `Q + shift` on the tangent space, where `shift(node, a, b)` is a block on each node's
+/// orthonormal rows. With no shift it is the Gauss-Newton matrix; with `-L`, the Hessian.
+pub(super) struct TangentBlocks<'a, T> {
+    problem: &'a Problem<T>,
+    frames: &'a Frames<T>,
+    shift: &'a dyn Fn(usize, usize, usize) -> f64,
+    overlaps: [T; MAX_COLUMNS * MAX_COLUMNS],
 }
 
-impl TangentMatrix {
-    pub fn new<T: Scalar>(problem: &Problem<T>, columns: usize) -> Result<Self, SolveError> {
-        let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, columns);
-        Ok(Self { cholesky: Cholesky::new(&problem.pattern, size)?, columns })
+impl<'a, T: Scalar> TangentBlocks<'a, T> {
+    pub fn new(
+        problem: &'a Problem<T>,
+        frames: &'a Frames<T>,
+        shift: &'a dyn Fn(usize, usize, usize) -> f64,
+    ) -> Self {
+        Self { problem, frames, shift, overlaps: [T::ZERO; MAX_COLUMNS * MAX_COLUMNS] }
     }
 
-    /// Loads `Q + shift` on the tangent space, where `shift(node, a, b)` is a block on each node's
-    /// orthonormal rows. With no shift it is the Gauss-Newton matrix; with `-L`, the Hessian.
-    pub fn load<T: Scalar>(
-        &mut self,
-        problem: &Problem<T>,
-        frames: &Frames<T>,
-        shift: &dyn Fn(usize, usize, usize) -> f64,
-    ) {
-        let (columns, side) = (self.columns, Gram::<T>::SIDE);
-        let (mut overlaps, mut shifted) = ([T::ZERO; MAX_COLUMNS * MAX_COLUMNS], [T::ZERO; 16]);
+    /// Adds a block to `target`, whose rows lie `stride` entries apart.
+    pub fn add(&mut self, block: Block, target: &mut [f64], stride: usize) {
+        let (problem, columns, side) = (self.problem, self.frames.columns(), Gram::<T>::SIDE);
+        let (mut matrix, mut shifted) = (problem.gram.block(block.index), [T::ZERO; 16]);
+        if block.row == block.column {
+            shifted[..side * side].copy_from_slice(matrix);
+            let rows = problem.nodes()[block.row].kind.stiefel_rows::<T>();
+            for a in 0..rows {
+                for b in 0..rows {
+                    shifted[a * side + b] += T::from_real((self.shift)(block.row, a, b));
+                }
+            }
+            matrix = &shifted;
+        }
         with_columns!(T, columns, {
-            self.cholesky.load(
-                &problem.pattern,
-                #[inline(always)]
-                |block, target| {
-                    let mut matrix = problem.gram.block(block.index);
-                    if block.row == block.column {
-                        shifted[..side * side].copy_from_slice(matrix);
-                        let rows = problem.nodes()[block.row].kind.stiefel_rows::<T>();
-                        for a in 0..rows {
-                            for b in 0..rows {
-                                shifted[a * side + b] += T::from_real(shift(block.row, a, b));
-                            }
-                        }
-                        matrix = &shifted;
-                    }
-                    frames.restrict(problem, columns, block, matrix, &mut overlaps, target);
-                },
-            );
+            self.frames.restrict(problem, columns, block, matrix, &mut self.overlaps, (target, stride));
         });
     }
+}
 
-    /// Takes the free shift of each set of points out of the loaded matrix.
-    pub fn pin_points<T: Scalar>(&mut self, problem: &Problem<T>) {
-        for node in stiffest_points(problem, &problem.gram, &problem.point_sets) {
-            let size = self.cholesky.span(node).len();
-            (size - self.columns * T::PARTS..size)
-                .for_each(|local| pin(self.cholesky.diagonal_mut(node, local)));
+/// Multiplies a diagonal entry by `1 + share`. One that nothing holds becomes 1.
+pub(super) fn stiffen(entry: &mut f64, share: f64) {
+    *entry = if *entry > 0.0 { *entry * (1.0 + share) } else { 1.0 };
+}
+
+/// Factorises a positive semidefinite matrix, stiffened as little as rounding requires: `attempt(share)`
+/// is to [`stiffen`] its diagonal and say whether the factorisation succeeds.
+pub(super) fn factorise_semidefinite(
+    mut attempt: impl FnMut(f64) -> Result<bool, SolveError>,
+) -> Result<(), SolveError> {
+    for share in [0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0] {
+        if attempt(share)? {
+            return Ok(());
         }
     }
-
-    /// Factorises a loaded matrix that is positive semidefinite, stiffened as little as rounding requires.
-    pub fn factorise_semidefinite(&mut self, nodes: usize, work: &mut Work) -> Result<(), SolveError> {
-        let mut share = 1e-14;
-        while !self.cholesky.factorise(work)? {
-            if share > 1.0 {
-                return Err(SolveError::Numerical);
-            }
-            self.stiffen(nodes, share);
-            share *= 100.0;
-        }
-        Ok(())
-    }
-
-    /// Multiplies the diagonal of the loaded matrix by `1 + share`.
-    pub fn stiffen(&mut self, nodes: usize, share: f64) {
-        for node in 0..nodes {
-            for local in 0..self.cholesky.span(node).len() {
-                let entry = self.cholesky.diagonal_mut(node, local);
-                *entry = if *entry > 0.0 { *entry * (1.0 + share) } else { 1.0 };
-            }
-        }
-    }
+    Err(SolveError::Numerical)
 }

@@ -89,6 +89,12 @@ impl Numbering {
         poses.chain(landmarks).chain(bearings).chain([(self.world, grown.world)])
     }
 
+    /// Whether each pose and landmark is fixed. The graph may have grown by poses that have no number here.
+    pub fn fixed_flags(self, graph: &Graph) -> impl Iterator<Item = bool> {
+        let poses = graph.poses.values().take(self.landmarks).map(|info| info.fixed);
+        poses.chain(graph.landmarks.values().map(|info| info.fixed))
+    }
+
     pub fn kind(self, variable: usize) -> Kind {
         match variable {
             _ if variable < self.landmarks || variable == self.world => Kind::Pose,

@@ -6,12 +6,14 @@
 //! get their exact optimum, which takes most of the non-linearity out of a long trajectory.
 
 use super::SolveError;
-use super::conjugate_gradient::{End, Limits, Step, inner, precondition, truncated};
-use super::hessian::{Hessian, TangentMatrix};
+use super::conjugate_gradient::{End, Limits, Step, truncated};
+use super::hessian::{Hessian, TangentBlocks, factorise_semidefinite};
 use super::layout::Kind;
 use super::points::PointSolver;
+use super::preconditioner::Preconditioner;
 use super::problem::{Iterate, Problem};
 use super::scalar::Scalar;
+use super::search::{Slope, Terrain};
 use super::tangent::Frames;
 use super::work::Work;
 
@@ -35,7 +37,7 @@ pub(super) enum Progress {
 }
 
 pub(super) struct LocalSolver<T> {
-    matrix: TangentMatrix,
+    preconditioner: Preconditioner,
     state: Option<State<T>>,
 }
 
@@ -58,21 +60,15 @@ struct State<T> {
     gain: f64,
 }
 
-/// A point that a step leads to.
-struct Trial<T> {
-    iterate: Iterate<T>,
-    frames: Frames<T>,
-}
-
 impl<T: Scalar> LocalSolver<T> {
-    pub fn new(problem: &Problem<T>, columns: usize) -> Result<Self, SolveError> {
-        Ok(Self { matrix: TangentMatrix::new(problem, columns)?, state: None })
+    pub fn new(problem: &Problem<T>, columns: usize) -> Self {
+        Self { preconditioner: Preconditioner::new(problem, columns), state: None }
     }
 
     /// Forgets the iterate, and frees the factor.
     pub fn reset(&mut self) {
         self.state = None;
-        self.matrix.cholesky.release();
+        self.preconditioner.release();
     }
 
     /// Steps until less than the share `tolerance` of the cost is left to gain. False if the budget ran out first.
@@ -106,7 +102,7 @@ impl<T: Scalar> LocalSolver<T> {
             return Ok(Progress::OutOfBudget);
         }
         let state = self.state.get_or_insert_with(|| State::new(problem, iterate));
-        state.step(&mut self.matrix, problem, points, iterate, tolerance, work)
+        state.step(&mut self.preconditioner, problem, points, iterate, tolerance, work)
     }
 }
 
@@ -127,7 +123,7 @@ impl<T: Scalar> State<T> {
 
     fn step(
         &mut self,
-        matrix: &mut TangentMatrix,
+        preconditioner: &mut Preconditioner,
         problem: &Problem<T>,
         points: &PointSolver,
         iterate: &mut Iterate<T>,
@@ -142,17 +138,27 @@ impl<T: Scalar> State<T> {
             return Ok(Progress::Converged);
         }
         let multipliers = problem.multipliers(iterate);
-        let worth = matrix.cholesky.solves_per_factorisation();
-        // The last step or two would not repay a new factor.
-        let is_nearly_done = self.is_newton && self.gain < 1e4 * tolerance;
-        let is_fresh = self.wear > worth * if is_nearly_done { 1.5 } else { 1.0 };
+        let worth = preconditioner.worth;
+        let is_done = |state: &Self, promise: f64| {
+            !promise.is_normal() || (state.is_newton && promise * state.amplification <= tolerance)
+        };
+        // The last step or two would not repay a new factor, and the old one can tell that none is left.
+        let is_nearly_done = self.is_newton && self.gain < 1e4 * tolerance && self.wear.is_finite();
+        let is_fresh = self.wear > worth * if is_nearly_done { 2.0 } else { 1.0 };
         if is_fresh {
-            self.renew(matrix, problem, &multipliers, work)?;
-            matrix.cholesky.release_matrix();
+            if is_nearly_done
+                && is_done(
+                    self,
+                    Terrain { problem, points, preconditioner }.slope(iterate, &self.frames).promise,
+                )
+            {
+                return Ok(Progress::Converged);
+            }
+            self.renew(preconditioner, problem, &multipliers, work)?;
         }
-        let (gradient, preconditioned) = descent(matrix, problem, &self.frames, iterate);
-        let promise = inner(&gradient, &preconditioned);
-        if !promise.is_normal() || (self.is_newton && promise * self.amplification <= tolerance) {
+        let terrain = Terrain { problem, points, preconditioner };
+        let Slope { gradient, preconditioned, promise } = terrain.slope(iterate, &self.frames);
+        if is_done(self, promise) {
             return Ok(Progress::Converged);
         }
         work.take_step();
@@ -165,12 +171,12 @@ impl<T: Scalar> State<T> {
             let (residual, products) = ((promise * forcing).max(enough), 5 + (3.0 * worth) as usize);
             let mut hessian = Hessian::new(problem, &self.frames, &multipliers, iterate.y.columns);
             let limits = Limits { radius: self.radius, residual, products };
-            truncated(&mut hessian, &matrix.cholesky, &gradient, preconditioned, &limits)
+            truncated(&mut hessian, preconditioner, &gradient, preconditioned, &limits)
         };
         let (before, gain, length) = (iterate.cost, step.gain, step.length);
         self.amplification = (gain / promise).max(1.0);
         self.is_newton = step.end == End::Converged;
-        let quality = self.search(matrix, problem, points, iterate, &mut step, tolerance);
+        let quality = terrain.search(iterate, &mut self.frames, &mut step, tolerance);
         tracing::debug!(level = iterate.y.level(), cost = iterate.cost, gain, quality, step.products, ?step.end, "step");
         self.adapt(&step, step.length < length, quality, is_fresh, worth);
         self.gain = before - iterate.cost;
@@ -198,7 +204,7 @@ impl<T: Scalar> State<T> {
     /// hold a trajectory in the directions that a lift adds.
     fn renew(
         &mut self,
-        matrix: &mut TangentMatrix,
+        preconditioner: &mut Preconditioner,
         problem: &Problem<T>,
         multipliers: &[f64],
         work: &mut Work,
@@ -208,7 +214,7 @@ impl<T: Scalar> State<T> {
         let damping = (8.0 * f64::EPSILON * self.magnitude + self.gain) / problem.nodes().len() as f64;
         self.wear = 0.0;
         loop {
-            matrix.load(problem, &self.frames, &|node, a, b| {
+            let shift = |node: usize, a: usize, b: usize| {
                 let curvature = -multipliers[(node * T::BASE + a) * T::BASE + b];
                 let is_stretched = a == b && curvature > 0.0 && problem.nodes()[node].kind == Kind::Direction;
                 curvature * if is_stretched { 1.0 } else { 1.0 - self.caution }
@@ -217,77 +223,17 @@ impl<T: Scalar> State<T> {
                     } else {
                         0.0
                     }
-            });
-            matrix.pin_points(problem);
+            };
+            let mut blocks = TangentBlocks::new(problem, &self.frames, &shift);
             if self.caution == 1.0 {
-                return matrix.factorise_semidefinite(problem.nodes().len(), work);
+                return factorise_semidefinite(|share| {
+                    preconditioner.factorise(problem, &mut blocks, Some(share), work)
+                });
             }
-            if matrix.cholesky.factorise(work)? {
+            if preconditioner.factorise(problem, &mut blocks, None, work)? {
                 return Ok(());
             }
             self.caution = (self.caution * 8.0).min(1.0);
         }
     }
-
-    /// Takes the step, shortened until it lowers the cost. Returns the ratio of the gain to the model's,
-    /// which is zero if no length helps.
-    fn search(
-        &mut self,
-        matrix: &TangentMatrix,
-        problem: &Problem<T>,
-        points: &PointSolver,
-        iterate: &mut Iterate<T>,
-        step: &mut Step,
-        tolerance: f64,
-    ) -> f64 {
-        loop {
-            let mut trial = advance(problem, points, iterate, &self.frames, &step.coordinates);
-            // A long step along a curved valley ends on its wall. One more solve with the same factor
-            // brings it back to the floor, and saves shortening it.
-            if (-30.0..0.7).contains(&((iterate.cost - trial.iterate.cost) / step.gain)) {
-                let (_, mut correction) = descent(matrix, problem, &trial.frames, &trial.iterate);
-                correction.iter_mut().for_each(|entry| *entry = -*entry);
-                let corrected = advance(problem, points, &trial.iterate, &trial.frames, &correction);
-                if corrected.iterate.cost < trial.iterate.cost {
-                    trial = corrected;
-                }
-            }
-            let quality = (iterate.cost - trial.iterate.cost) / step.gain;
-            if quality > 0.01 {
-                (*iterate, self.frames) = (trial.iterate, trial.frames);
-                return quality;
-            }
-            step.shorten(0.45);
-            if !step.gain.is_normal() || step.gain < 0.01 * tolerance {
-                return 0.0;
-            }
-        }
-    }
-}
-
-/// Half the gradient in tangent coordinates, and the same after the preconditioner.
-fn descent<T: Scalar>(
-    matrix: &TangentMatrix,
-    problem: &Problem<T>,
-    frames: &Frames<T>,
-    iterate: &Iterate<T>,
-) -> (Vec<f64>, Vec<f64>) {
-    let (mut gradient, mut preconditioned) = (vec![0.0; matrix.cholesky.size()], Vec::new());
-    frames.project(problem.nodes(), &iterate.qy, &mut gradient);
-    precondition(&matrix.cholesky, &gradient, &mut preconditioned);
-    (gradient, preconditioned)
-}
-
-fn advance<T: Scalar>(
-    problem: &Problem<T>,
-    points: &PointSolver,
-    from: &Iterate<T>,
-    frames: &Frames<T>,
-    coordinates: &[f64],
-) -> Trial<T> {
-    let (mut y, mut frames) = (from.y.clone(), frames.clone());
-    frames.retract(problem.nodes(), coordinates, &mut y);
-    let iterate = points.settle(problem, y);
-    frames.follow_directions(problem.nodes(), &iterate.y);
-    Trial { iterate, frames }
 }

@@ -3,7 +3,7 @@
 use faer::c64;
 use nalgebra::{DMatrix, DVector, Matrix3, SMatrix, Vector3, Vector6};
 
-use super::hessian::TangentMatrix;
+use super::hessian::{TangentBlocks, factorise_semidefinite, stiffen};
 use super::layout::{Kind, Numbering};
 use super::placement::{Anchors, embed};
 use super::problem::Problem;
@@ -11,7 +11,7 @@ use super::residuals::{fixed_as_world, variables_of};
 use super::scalar::{Scalar, Tall};
 use super::sets::Partition;
 use super::sparse::Cholesky;
-use super::tangent::Frames;
+use super::tangent::{Frames, dimension};
 use super::work::Work;
 use super::{Budget, Options, Solution, SolveError};
 use crate::graph::{Dimension, Graph, LandmarkKey, PoseKey, Rows, Term, Values};
@@ -71,13 +71,18 @@ impl Marginals {
         values: &Values,
         work: &mut Work,
     ) -> Result<Self, SolveError> {
-        let mut iterate = problem.evaluate(embed(problem, values));
-        problem.aim_directions(&mut iterate);
-        let frames = Frames::new(problem.nodes(), &iterate.y);
-        let mut matrix = TangentMatrix::new(problem, T::BASE)?;
-        matrix.load(problem, &frames, &|_, _, _| 0.0);
+        let mut y = embed(problem, values);
+        problem.aim_directions(&mut y);
+        let frames = Frames::new(problem.nodes(), &y);
+        let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, T::BASE);
+        let mut factor = Cholesky::new(&problem.pattern, size)?;
+        let mut blocks = TangentBlocks::new(problem, &frames, &|_, _, _| 0.0);
+        factor.load(&problem.pattern, |block, target| {
+            target.fill(0.0);
+            blocks.add(block, target, size(block.column));
+        });
 
-        let (layout, anchors, factor) = (&problem.layout, Anchors::of(problem), &mut matrix.cholesky);
+        let (layout, anchors) = (&problem.layout, Anchors::of(problem));
         let mut stiffness = Vec::with_capacity(factor.size());
         for node in 0..layout.nodes.len() {
             stiffness.extend((0..factor.span(node).len()).map(|local| *factor.diagonal_mut(node, local)));
@@ -93,20 +98,20 @@ impl Marginals {
                 *factor.diagonal_mut(node, local) += ANCHOR_STIFFNESS * hardest;
             }
         }
-        matrix.stiffen(layout.nodes.len(), 4.0 * f64::EPSILON);
-        matrix.factorise_semidefinite(layout.nodes.len(), work)?;
-        let fixed = graph
-            .poses
-            .values()
-            .map(|info| info.fixed)
-            .chain(graph.landmarks.values().map(|info| info.fixed));
+        factorise_semidefinite(|share| {
+            for node in 0..layout.nodes.len() {
+                (0..size(node))
+                    .for_each(|at| stiffen(factor.diagonal_mut(node, at), share.max(4.0 * f64::EPSILON)));
+            }
+            factor.factorise(work)
+        })?;
         Ok(Self {
-            motions: motions(problem, &frames, &iterate.y, &matrix.cholesky),
-            factor: matrix.cholesky,
+            motions: motions(problem, &frames, &y, &factor),
+            factor,
             numbering: layout.numbering,
             node_of_variable: (0..=layout.numbering.world).map(|variable| layout.place(variable)).collect(),
             components: problem.components.clone(),
-            fixed: fixed.collect(),
+            fixed: layout.numbering.fixed_flags(graph).collect(),
             stiffness,
         })
     }
@@ -242,7 +247,7 @@ fn motions<T: Scalar>(
 ) -> Vec<Motion> {
     let (nodes, mut moved) = (problem.nodes(), y.clone());
     let mut motions = vec![Motion::zeros(); factor.size()];
-    for local in 0..super::tangent::dimension::<T>(Kind::Pose, T::BASE) {
+    for local in 0..dimension::<T>(Kind::Pose, T::BASE) {
         let chosen =
             || (0..nodes.len()).filter_map(|node| Some((nodes[node], factor.span(node).nth(local)?)));
         let mut coordinates = vec![0.0; factor.size()];

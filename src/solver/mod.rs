@@ -20,11 +20,13 @@ mod options;
 mod outliers;
 mod placement;
 mod points;
+mod preconditioner;
 mod problem;
 mod residuals;
 mod resolution;
 mod rounding;
 mod scalar;
+mod search;
 mod selection;
 mod session;
 mod sets;
@@ -35,6 +37,7 @@ mod start;
 mod tangent;
 #[cfg(test)]
 mod tests;
+mod turning;
 mod work;
 
 use std::sync::Arc;

@@ -112,16 +112,8 @@ pub(super) fn components<T: Scalar>(problem: &Problem<T>, graph: &Graph) -> Comp
             *firsts[problem.components.of(problem.layout.place(variable))].get_or_insert(variable),
         ]);
     }
-    // The graph may have grown by poses that the problem does not know.
-    let fixed = graph
-        .poses
-        .values()
-        .take(numbering.landmarks)
-        .map(|info| info.fixed)
-        .chain(graph.landmarks.values().map(|info| info.fixed));
-    sets.join(
-        fixed.enumerate().filter(|(_, fixed)| *fixed).map(|(variable, _)| variable).chain([numbering.world]),
-    );
+    let fixed = numbering.fixed_flags(graph).enumerate().filter(|(_, fixed)| *fixed);
+    sets.join(fixed.map(|(variable, _)| variable).chain([numbering.world]));
     let parts = sets.into_partition();
     let labels =
         |variables: std::ops::Range<usize>| variables.map(|variable| parts.of(variable) as u32).collect();

@@ -64,21 +64,14 @@ impl PointSolver {
     pub fn settle<T: Scalar>(&self, problem: &Problem<T>, y: Tall<T>) -> Iterate<T> {
         let mut iterate = problem.evaluate(y);
         self.correct(problem, &mut iterate.y, &iterate.qy);
+        problem.aim_directions(&mut iterate.y);
         problem.refresh(&mut iterate);
-        if problem.has_directions() {
-            problem.aim_directions(&mut iterate);
-            problem.refresh(&mut iterate);
-        }
         iterate
     }
 
     /// A starting point from `y`, whose directions need not be any good.
     pub fn complete<T: Scalar>(&self, problem: &Problem<T>, mut y: Tall<T>) -> Iterate<T> {
-        if problem.has_directions() {
-            let mut iterate = problem.evaluate(y);
-            problem.aim_directions(&mut iterate);
-            y = iterate.y;
-        }
+        problem.aim_directions(&mut y);
         problem.centre_points(&mut y);
         let mut iterate = self.settle(problem, y);
         // The solve may have moved the points far, and `Q Y` does not change when they all move back.

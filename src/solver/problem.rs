@@ -6,7 +6,7 @@
 use super::SolveError;
 use super::layout::{Kind, Layout, Node};
 use super::residuals::{Draft, Residuals};
-use super::scalar::{Scalar, Tall, add_scaled, dot, norm_squared};
+use super::scalar::{Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns};
 use super::sets::{Partition, Sets};
 use super::sparse::Pattern;
 use crate::graph::Graph;
@@ -171,15 +171,26 @@ impl<T: Scalar> Problem<T> {
         multipliers
     }
 
-    /// Turns every direction to where it costs least, given `Q Y`, which it leaves out of date.
-    pub fn aim_directions(&self, iterate: &mut Iterate<T>) {
-        for (index, node) in self.nodes().iter().enumerate().filter(|(_, node)| node.kind == Kind::Direction)
-        {
-            let (direction, pull) = (iterate.y.row_mut(node.row()), iterate.qy.row_mut(node.row()));
-            add_scaled(pull, T::from_real(-self.gram.diagonal(index, 0)), direction);
-            direction.iter_mut().zip(pull).for_each(|(direction, pull)| *direction = -*pull);
-            super::scalar::normalise(direction);
-        }
+    /// Turns every direction to where it costs least: against the pull of its neighbours, which all come after it.
+    pub fn aim_directions(&self, y: &mut Tall<T>) {
+        let (nodes, columns) = (self.nodes(), y.columns);
+        with_columns!(T, columns, {
+            for (index, node) in nodes.iter().enumerate().filter(|(_, node)| node.kind == Kind::Direction) {
+                let (direction, later) = y.data[node.row() * columns..].split_at_mut(columns);
+                direction.fill(T::ZERO);
+                for block in self.pattern.right_of(index) {
+                    let (other, entries) = (nodes[block.column], self.gram.block(block.index));
+                    for (local, &entry) in entries[..other.kind.rows::<T>()].iter().enumerate() {
+                        add_scaled(
+                            direction,
+                            -entry,
+                            &later[(other.row() + local - node.row() - 1) * columns..][..columns],
+                        );
+                    }
+                }
+                normalise(direction);
+            }
+        });
     }
 
     /// Moves each set of points so that its centre, weighted by `Q`'s diagonal, is at zero.

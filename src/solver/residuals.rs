@@ -37,8 +37,6 @@ impl<T: Scalar> Draft<T> {
         {
             draft = Self::about(graph, &scale, Some(draft.origin + offsets / weight));
         }
-        draft.residuals.columns.shrink_to_fit();
-        draft.residuals.coefficients.shrink_to_fit();
         draft
     }
 
@@ -143,14 +141,32 @@ impl<T: Scalar> Draft<T> {
         pairs
     }
 
-    /// Puts each variable at its place.
+    /// Puts each variable at its place, and the rows in the order of their first nodes, so that a product
+    /// goes through `Y` from top to bottom.
     pub fn arrange(mut self, places: Vec<u32>) -> (Layout, Residuals<T>) {
         let layout = Layout::new::<T>(self.numbering, self.origin.into(), places);
+        let first_node =
+            |columns: &[u32]| columns.iter().map(|column| layout.place((column / SLOTS) as usize)).min();
+        let firsts: Vec<u32> =
+            self.residuals.rows().map(|row| first_node(row.0).unwrap_or(0) as u32).collect();
         for column in &mut self.residuals.columns {
             *column = layout.node((*column / SLOTS) as usize).row() as u32 + *column % SLOTS;
         }
-        (layout, self.residuals)
+        let residuals = self.residuals.select(&order_by(&firsts, layout.nodes.len()));
+        (layout, residuals)
     }
+}
+
+/// The indices of `keys`, which are all below `limit`, in the order of a stable sort.
+fn order_by(keys: &[u32], limit: usize) -> Vec<u32> {
+    let (mut next, mut order) = (vec![0u32; limit + 1], vec![0; keys.len()]);
+    keys.iter().for_each(|&key| next[key as usize + 1] += 1);
+    (0..limit).for_each(|key| next[key + 1] += next[key]);
+    for (index, &key) in (0..).zip(keys) {
+        order[next[key as usize] as usize] = index;
+        next[key as usize] += 1;
+    }
+    order
 }
 
 /// The variable of each term of a factor, as the rows of `A` have it, but for the factor's own directions.
@@ -208,8 +224,19 @@ impl<T: Scalar> Residuals<T> {
 
     /// The rows for which `keep` holds.
     pub fn filtered(&self, keep: impl Fn(&[u32]) -> bool) -> Self {
-        let mut kept = Self { starts: vec![0], columns: Vec::new(), coefficients: Vec::new() };
-        for (columns, coefficients) in self.rows().filter(|(columns, _)| keep(columns)) {
+        let rows: Vec<u32> =
+            (0..).zip(self.rows()).filter(|(_, row)| keep(row.0)).map(|(index, _)| index).collect();
+        self.select(&rows)
+    }
+
+    fn select(&self, rows: &[u32]) -> Self {
+        let entries = rows.iter().map(|&row| self.row(row as usize).0.len()).sum();
+        let mut kept = Self {
+            starts: vec![0],
+            columns: Vec::with_capacity(entries),
+            coefficients: Vec::with_capacity(entries),
+        };
+        for (columns, coefficients) in rows.iter().map(|&row| self.row(row as usize)) {
             kept.columns.extend_from_slice(columns);
             kept.coefficients.extend_from_slice(coefficients);
             kept.starts.push(kept.columns.len() as u32);
@@ -224,7 +251,12 @@ impl<T: Scalar> Residuals<T> {
         product.columns = columns;
         product.data.clear();
         product.data.resize(y.data.len(), T::ZERO);
-        with_columns!(T, columns, self.apply_with(columns, &y.data, &mut product.data))
+        pulp::Arch::new().dispatch(Product {
+            residuals: self,
+            columns,
+            y: &y.data,
+            product: &mut product.data,
+        })
     }
 
     #[inline(always)]
@@ -246,5 +278,23 @@ impl<T: Scalar> Residuals<T> {
             }
         }
         cost
+    }
+}
+
+/// [`Residuals::apply`], compiled for each set of vector instructions.
+struct Product<'a, T> {
+    residuals: &'a Residuals<T>,
+    columns: usize,
+    y: &'a [T],
+    product: &'a mut [T],
+}
+
+impl<T: Scalar> pulp::WithSimd for Product<'_, T> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> f64 {
+        let Self { residuals, columns, y, product } = self;
+        with_columns!(T, columns, residuals.apply_with(columns, y, product))
     }
 }

@@ -8,6 +8,7 @@ use super::outliers::{Fit, Verdict};
 use super::placement::{components, extract};
 use super::scalar::Scalar;
 use super::selection::select;
+use super::solution::Components;
 use super::staircase::Staircase;
 use super::start::{Ground, Guess, Start, TOLERANCE};
 use super::work::Work;
@@ -62,11 +63,13 @@ impl<T: Scalar> Session<T> {
         Ok(Self { options: options.clone(), staircase, reviews, kept, lifted: None })
     }
 
-    fn values(&self, graph: &Graph) -> Values {
+    /// The estimate and its connected parts, with the poses that only extend chains.
+    fn estimate(&self, graph: &Graph) -> (Values, Components) {
         let ground = &self.staircase.ground;
         let mut values = extract(&ground.problem, graph, &ground.best.y);
-        extend_chains(graph, self.kept.len(), &mut values, &mut Default::default());
-        values
+        let mut components = components(&ground.problem, graph);
+        extend_chains(graph, self.kept.len(), &mut values, &mut components);
+        (values, components)
     }
 
     fn take_lifted(&mut self) -> Option<LiftedStart<T>> {
@@ -77,7 +80,7 @@ impl<T: Scalar> Session<T> {
 
     /// One solve of the review under way. Its outcome replaces the estimate if it is better.
     fn review(&mut self, graph: &Graph, work: &mut Work) -> Result<(), SolveError> {
-        let guess = Guess::new(graph, &self.values(graph), |_| false, 0.0);
+        let guess = Guess::new(graph, &self.estimate(graph).0, |_| false, 0.0);
         let Some(running) = &mut self.reviews.running else { return Ok(()) };
         let mut kept = self.kept.clone();
         kept.resize(graph.factor_count(), true);
@@ -156,7 +159,7 @@ impl<T: Scalar> Solved for Session<T> {
             self.review(graph, work)?;
         }
         if let Some(lifted) = self.lifted.take_if(|_| self.staircase.can_climb() && !work.budget.is_spent()) {
-            self.staircase.resume_from(lifted.grow(&self.staircase.ground))?;
+            self.staircase.resume_from(lifted.grow(&self.staircase.ground));
         }
         self.staircase.climb(work)
     }
@@ -166,10 +169,7 @@ impl<T: Scalar> Solved for Session<T> {
     }
 
     fn solution(&self, graph: &Graph, work: Work) -> Solution {
-        let ground = &self.staircase.ground;
-        let mut values = extract(&ground.problem, graph, &ground.best.y);
-        let mut components = components(&ground.problem, graph);
-        extend_chains(graph, self.kept.len(), &mut values, &mut components);
+        let (values, components) = self.estimate(graph);
         // Taken afresh from the values: far from the origin they cannot hold all that the solver found.
         let costs = graph.factor_costs(&values).zip(&self.kept).filter(|(_, kept)| **kept);
         let objective = costs.fold(0.0, |sum, (cost, _)| sum + cost.unwrap_or(f64::INFINITY));

@@ -128,9 +128,9 @@ impl<T: Scalar> Staircase<T> {
     }
 
     /// Goes on from a lifted point that was reached on an earlier graph.
-    pub fn resume_from(&mut self, y: Tall<T>) -> Result<(), SolveError> {
+    pub fn resume_from(&mut self, y: Tall<T>) {
         let iterate = self.ground.points.complete(&self.ground.problem, y);
-        self.step_up(iterate, f64::INFINITY)
+        self.step_up(iterate, f64::INFINITY);
     }
 
     fn gap(&self) -> f64 {
@@ -258,7 +258,10 @@ impl<T: Scalar> Staircase<T> {
         let higher = (was_worth_it && iterate.y.level() < self.max_level)
             .then(|| lift(&self.ground.problem, &self.ground.points, iterate, direction));
         match higher.flatten() {
-            Some(higher) => self.step_up(higher, cost),
+            Some(higher) => {
+                self.step_up(higher, cost);
+                Ok(())
+            }
             None => {
                 self.is_stuck = true;
                 self.tighten(direction, work)
@@ -266,9 +269,9 @@ impl<T: Scalar> Staircase<T> {
         }
     }
 
-    fn step_up(&mut self, iterate: Iterate<T>, cost_below: f64) -> Result<(), SolveError> {
+    fn step_up(&mut self, iterate: Iterate<T>, cost_below: f64) {
         self.top = None;
-        let local = LocalSolver::new(&self.ground.problem, iterate.y.columns)?;
+        let local = LocalSolver::new(&self.ground.problem, iterate.y.columns);
         self.top = Some(Top {
             iterate,
             local,
@@ -277,7 +280,6 @@ impl<T: Scalar> Staircase<T> {
             looseness: LOOSENESS.0,
             rounded_at: f64::INFINITY,
         });
-        Ok(())
     }
 
     /// Proves nearly the best bound that the present multipliers have, which their lowest eigenvalue tells.

@@ -74,7 +74,7 @@ impl<T: Scalar> Ground<T> {
             return Err(SolveError::Numerical);
         }
         tracing::debug!(cost = best.cost, "start");
-        let mut ground = Self { local: LocalSolver::new(&problem, T::BASE)?, problem, points, best };
+        let mut ground = Self { local: LocalSolver::new(&problem, T::BASE), problem, points, best };
         if is_chordal && tolerance <= TOLERANCE && !ground.problem.has_directions() {
             ground.reconsider_start(work)?;
         }
@@ -91,6 +91,10 @@ impl<T: Scalar> Ground<T> {
     /// noise, the spectral start gets its chance.
     fn reconsider_start(&mut self, work: &mut Work) -> Result<(), SolveError> {
         let Self { problem, points, local, best } = self;
+        // Measurements that agree exactly leave only rounding, of which each step gains nearly all.
+        if best.cost < f64::EPSILON * problem.magnitude(&best.y) {
+            return Ok(());
+        }
         for _ in 0..2 {
             let progress = local.step(problem, points, best, TOLERANCE * best.cost, work)?;
             if !matches!(progress, Progress::Moved(gain) if gain > POOR_START * best.cost) {

@@ -10,8 +10,9 @@
 
 use super::layout::{Kind, Node};
 use super::problem::{Gram, Problem};
-use super::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, dot, norm_squared, orthonormalise, with_columns};
+use super::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, dot, orthonormalise, with_columns};
 use super::sparse::Block;
+use super::turning::{complete_generator, turn, turn_one_row};
 
 /// Calls `visit(coordinate, row, column, unit)` for each entry of `C` that a coordinate sets to `unit`, and
 /// returns the number of coordinates. A rotation within the Stiefel corner sets two entries.
@@ -116,6 +117,10 @@ impl<T: Scalar> Frames<T> {
         Self { columns, data }
     }
 
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
     /// Turns the frames of the directions after them, as little as possible, when they have been aimed anew.
     pub fn follow_directions(&mut self, nodes: &[Node], y: &Tall<T>) {
         let columns = self.columns;
@@ -208,7 +213,10 @@ impl<T: Scalar> Frames<T> {
                             }
                         },
                     );
-                    if stiefel > 0 {
+                    if stiefel == 1 {
+                        turn_one_row(frame, &mut skew[..columns], &mut term[..columns]);
+                        rows[..columns].copy_from_slice(&frame[..columns]);
+                    } else if stiefel > 0 {
                         complete_generator(skew, stiefel, columns);
                         turn(frame, skew, term, next, columns);
                         rows[..stiefel * columns].copy_from_slice(&frame[..stiefel * columns]);
@@ -218,7 +226,8 @@ impl<T: Scalar> Frames<T> {
         });
     }
 
-    /// Writes one block of the matrix, in these coordinates, of the form `V -> M V`, given that block of `M`.
+    /// Adds one block of the matrix, in these coordinates, of the form `V -> M V`, given that block of `M`.
+    /// The rows of the target lie `stride` entries apart.
     #[inline(always)]
     pub fn restrict(
         &self,
@@ -227,7 +236,7 @@ impl<T: Scalar> Frames<T> {
         block: Block,
         matrix: &[T],
         overlaps: &mut [T],
-        target: &mut [f64],
+        (target, stride): (&mut [f64], usize),
     ) {
         let [left, right] =
             [block.row, block.column].map(|node| &self.data[node * columns * columns..][..columns * columns]);
@@ -244,21 +253,24 @@ impl<T: Scalar> Frames<T> {
         with_kind!(problem.nodes()[block.row].kind, row_kind, {
             with_kind!(problem.nodes()[block.column].kind, column_kind, {
                 let width = dimension::<T>(column_kind, columns);
-                let target = &mut target[..dimension::<T>(row_kind, columns) * width];
-                target.fill(0.0);
-                for_each_entry::<T>(row_kind, columns, |alpha, a, k, left_unit| {
-                    let (target, overlaps) =
-                        (&mut target[alpha * width..][..width], &overlaps[k * columns..][..columns]);
-                    let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
-                    for_each_entry::<T>(
-                        column_kind,
-                        columns,
-                        #[inline(always)]
-                        |beta, b, l, right_unit| {
-                            target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
-                        },
-                    );
-                });
+                for_each_entry::<T>(
+                    row_kind,
+                    columns,
+                    #[inline(always)]
+                    |alpha, a, k, left_unit| {
+                        let (target, overlaps) =
+                            (&mut target[alpha * stride..][..width], &overlaps[k * columns..][..columns]);
+                        let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
+                        for_each_entry::<T>(
+                            column_kind,
+                            columns,
+                            #[inline(always)]
+                            |beta, b, l, right_unit| {
+                                target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
+                            },
+                        );
+                    },
+                );
             });
         });
     }
@@ -274,44 +286,4 @@ fn complete<T: Scalar>(frame: &mut [T], given: usize, columns: usize) {
         frame[row * columns + axis] = T::ONE;
         orthonormalise(&mut frame[..(row + 1) * columns], columns);
     }
-}
-
-/// Makes the skew matrix `[[O, K'], [-K'^H, 0]]` of one whose first rows are `[O, K]`, with `K' = K - O K / 2`.
-/// With `K` itself, its exponential would accelerate along the manifold by `O K`, which the Hessian knows nothing of.
-#[inline(always)]
-fn complete_generator<T: Scalar>(skew: &mut [T], stiefel: usize, columns: usize) {
-    for column in stiefel..columns {
-        for row in 0..stiefel {
-            let turned = (0..stiefel)
-                .fold(T::ZERO, |sum, k| sum + skew[row * columns + k] * skew[k * columns + column]);
-            skew[column * columns + row] = (turned.scale(0.5) - skew[row * columns + column]).conjugate();
-        }
-        (0..stiefel).for_each(|row| skew[row * columns + column] = -skew[column * columns + row].conjugate());
-    }
-}
-
-/// `frame = exp(skew) frame`, by its series, and made exactly unitary again.
-#[inline(always)]
-fn turn<T: Scalar>(frame: &mut [T], skew: &[T], term: &mut [T], next: &mut [T], columns: usize) {
-    // More than half a turn is never a useful step, and would need a long series.
-    const LONGEST: f64 = 4.0;
-    let angle = norm_squared(skew).sqrt();
-    let shrink = (LONGEST / angle).min(1.0);
-    term.copy_from_slice(frame);
-    let (mut order, mut size) = (1.0, 1.0);
-    while order < 3.0 || size * angle * shrink > 1e-6 {
-        next.fill(T::ZERO);
-        let factor = shrink / order;
-        for a in 0..columns {
-            for b in 0..columns {
-                let entry = skew[a * columns + b].scale(factor);
-                add_scaled(&mut next[a * columns..][..columns], entry, &term[b * columns..][..columns]);
-            }
-        }
-        term.copy_from_slice(next);
-        frame.iter_mut().zip(&*term).for_each(|(entry, &term)| *entry += term);
-        size *= angle * factor;
-        order += 1.0;
-    }
-    orthonormalise(frame, columns);
 }

@@ -9,7 +9,7 @@ use super::{Budget, Effort, Options};
 pub(super) struct Work {
     pub budget: Budget,
     pub effort: Effort,
-    pub threads: usize,
+    threads: usize,
     started: Instant,
 }
 
@@ -23,10 +23,26 @@ impl Work {
         }
     }
 
+    /// How many threads a dense kernel may use. One starts no pool.
+    pub fn thread_count(&self) -> usize {
+        match self.threads {
+            0 => rayon::current_num_threads(),
+            1 => 1,
+            threads => threads.min(rayon::current_num_threads()),
+        }
+    }
+
     /// Counts one local step.
     pub fn take_step(&mut self) {
         self.budget.take_step();
         self.effort.iterations += 1;
+    }
+
+    /// Counts a factorisation that has just ended.
+    pub fn count_factorisation(&mut self, size: usize, is_definite: bool, started: Instant) {
+        self.effort.factorisations += 1;
+        self.effort.factorisation_time += started.elapsed();
+        tracing::trace!(size, is_definite, time = ?started.elapsed(), "factorised");
     }
 
     /// Runs `piece` to its end whatever the budget says, and charges its steps afterwards.

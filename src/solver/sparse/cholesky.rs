@@ -37,11 +37,7 @@ pub(in crate::solver) struct Cholesky<T> {
 impl<T: Scalar> Cholesky<T> {
     /// Analyses a matrix in which each node has `size(node)` rows, possibly none.
     pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize) -> Result<Self, SolveError> {
-        let nodes = pattern.node_count();
-        let mut offsets = vec![0u32; nodes + 1];
-        for node in 0..nodes {
-            offsets[node + 1] = offsets[node] + size(node) as u32;
-        }
+        let (nodes, offsets) = (pattern.node_count(), pattern.offsets(&size));
         let (symbolic, flops) = Symbolic::new(pattern, &offsets)?;
         let capacity = pattern.edges().map(|block| size(block.row) * size(block.column)).sum::<usize>()
             + (0..nodes).map(|node| size(node) * (size(node) + 1) / 2).sum::<usize>();
@@ -57,11 +53,6 @@ impl<T: Scalar> Cholesky<T> {
     #[inline]
     pub fn span(&self, node: usize) -> Range<usize> {
         self.offsets[node] as usize..self.offsets[node + 1] as usize
-    }
-
-    /// About how many solves take as long as one factorisation.
-    pub fn solves_per_factorisation(&self) -> f64 {
-        2.0 + self.flops / (12.0 * self.symbolic.entry_count().max(1) as f64)
     }
 
     fn is_lower(&self) -> bool {
@@ -155,11 +146,10 @@ impl<T: Scalar> Cholesky<T> {
                 simplicial::factorize_simplicial_numeric_llt(&mut self.factor, matrix, off, symbolic, stack)
             }
             Symbolic::Supernodal(symbolic) => {
-                let pays = work.threads != 1 && self.flops > PARALLEL_DENSITY * entry_count as f64;
-                let (par, params) = (
-                    if pays { Par::rayon(work.threads.min(rayon::current_num_threads())) } else { Par::Seq },
-                    Default::default(),
-                );
+                let threads =
+                    if self.flops > PARALLEL_DENSITY * entry_count as f64 { work.thread_count() } else { 1 };
+                let (par, params) =
+                    (if threads > 1 { Par::rayon(threads) } else { Par::Seq }, Default::default());
                 let mut scratch = allocate(supernodal::factorize_supernodal_numeric_llt_scratch::<u32, T>(
                     symbolic, par, params,
                 ))?;
@@ -175,11 +165,10 @@ impl<T: Scalar> Cholesky<T> {
                 )
             }
         };
-        work.effort.factorisations += 1;
-        work.effort.factorisation_time += started.elapsed();
-        tracing::trace!(size, ok = outcome.is_ok(), lower = self.is_lower(), time = ?started.elapsed(), "factorised");
         // A NaN or an overflow anywhere in a row ends up in its pivot.
-        Ok(outcome.is_ok() && triangular::pivots_are_positive(&self.symbolic, &self.factor))
+        let is_definite = outcome.is_ok() && triangular::pivots_are_positive(&self.symbolic, &self.factor);
+        work.count_factorisation(size, is_definite, started);
+        Ok(is_definite)
     }
 
     /// Solves `L x = b` in place, for `K` right-hand sides side by side. Zeros in `b` cost next to nothing.
@@ -216,14 +205,8 @@ impl<T: Scalar> Cholesky<T> {
 }
 
 impl<T> Cholesky<T> {
-    /// Frees the loaded matrix and keeps its factor.
-    pub fn release_matrix(&mut self) {
-        (self.column_starts, self.rows, self.entries) = Default::default();
-    }
-
     /// Frees the numbers and keeps the analysis.
     pub fn release(&mut self) {
-        self.release_matrix();
-        self.factor = Vec::new();
+        (self.column_starts, self.rows, self.entries, self.factor) = Default::default();
     }
 }

@@ -4,6 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
+use super::tree::postorder;
 use crate::solver::SolveError;
 
 /// The graph of nodes, with each edge listed under its later node.
@@ -72,18 +73,35 @@ impl Pattern {
         self
     }
 
-    /// The diagonal block of `node`, then the blocks to its `right`, or else those above it.
     #[inline]
-    pub fn line(&self, node: usize, right: bool) -> impl Iterator<Item = Block> {
-        let later = &self.later
-            [self.later_starts[node] as usize..self.later_starts[node + usize::from(right)] as usize];
-        let later = later.iter().map(move |&(column, index)| Block {
+    pub fn diagonal(node: usize) -> Block {
+        Block { row: node, column: node, index: node }
+    }
+
+    /// The blocks to the right of the diagonal in the row of `node`, from the left.
+    #[inline]
+    pub fn right_of(&self, node: usize) -> impl Iterator<Item = Block> {
+        let later = &self.later[self.later_starts[node] as usize..self.later_starts[node + 1] as usize];
+        later.iter().map(move |&(column, index)| Block {
             row: node,
             column: column as usize,
             index: index as usize,
-        });
-        let above = self.above(node).take(if right { 0 } else { usize::MAX });
-        std::iter::once(Block { row: node, column: node, index: node }).chain(later).chain(above)
+        })
+    }
+
+    /// The diagonal block of `node`, then the blocks to its `right`, or else those above it.
+    #[inline]
+    pub fn line(&self, node: usize, right: bool) -> impl Iterator<Item = Block> {
+        let (later, above) = if right { (usize::MAX, 0) } else { (0, usize::MAX) };
+        let others = self.right_of(node).take(later).chain(self.above(node).take(above));
+        std::iter::once(Self::diagonal(node)).chain(others)
+    }
+
+    /// The first row of each node, and the end, where each has `size(node)` rows.
+    pub fn offsets(&self, size: impl Fn(usize) -> usize) -> Vec<u32> {
+        let mut offsets = vec![0; self.node_count() + 1];
+        (0..self.node_count()).for_each(|node| offsets[node + 1] = offsets[node] + size(node) as u32);
+        offsets
     }
 
     pub fn node_count(&self) -> usize {
@@ -117,7 +135,7 @@ impl Pattern {
         self.node_count() + start + self.earlier[start..end].partition_point(|&other| (other as usize) < row)
     }
 
-    /// Each node's place in an order of elimination, by approximate minimum degree.
+    /// Each node's place in an order of elimination, by approximate minimum degree, and postordered.
     ///
     /// The nodes from `core` on have few neighbours, all of them below `core` and as a rule joined to each
     /// other, as the direction of a range has. Each goes just before its first neighbour, at no cost in fill.
@@ -144,7 +162,7 @@ impl Pattern {
             places[node] = *slot;
             *slot += 1;
         }
-        Ok(places)
+        Ok(postorder(self, &places))
     }
 
     /// The same graph with each node renamed to its place.

@@ -7,6 +7,7 @@ use faer::sparse::linalg::cholesky::simplicial::{self, EliminationTreeRef, Symbo
 use faer::sparse::linalg::cholesky::supernodal::{self, SymbolicSupernodalCholesky};
 
 use super::Pattern;
+use super::tree::EliminationTree;
 use crate::solver::SolveError;
 
 /// The multiplications per entry of the factor above which dense kernels beat column-by-column ones.
@@ -62,33 +63,15 @@ impl Symbolic {
     }
 }
 
-/// Each scalar column's parent (or -1) and number of entries. Walking the tree of the blocks costs a
-/// ninth to a thirty-sixth of walking that of the scalars.
+/// Each scalar column's parent (or -1) and number of entries.
 fn elimination_tree(pattern: &Pattern, offsets: &[u32]) -> (Vec<i32>, Vec<u32>) {
-    const NONE: u32 = u32::MAX;
-    let nodes = pattern.node_count();
-    let size = |node: usize| offsets[node + 1] - offsets[node];
-    let (mut parent, mut visited, mut below) = (vec![NONE; nodes], vec![NONE; nodes], vec![0u32; nodes]);
-    for node in (0..nodes).filter(|&node| size(node) > 0) {
-        visited[node] = node as u32;
-        for block in pattern.above(node).filter(|block| size(block.row) > 0) {
-            let mut at = block.row;
-            while visited[at] != node as u32 {
-                visited[at] = node as u32;
-                below[at] += size(node);
-                if parent[at] == NONE {
-                    parent[at] = node as u32;
-                }
-                at = parent[at] as usize;
-            }
-        }
-    }
+    let tree = EliminationTree::new(pattern, offsets);
     let (mut parents, mut counts) = (Vec::new(), Vec::new());
-    for node in 0..nodes {
-        let after = if parent[node] == NONE { -1 } else { offsets[parent[node] as usize] as i32 };
+    for (node, below) in tree.rows_below.iter().enumerate() {
+        let after = tree.parent(node).map_or(-1, |parent| offsets[parent] as i32);
         for column in offsets[node]..offsets[node + 1] {
             parents.push(if column + 1 < offsets[node + 1] { column as i32 + 1 } else { after });
-            counts.push(below[node] + offsets[node + 1] - column);
+            counts.push(below + offsets[node + 1] - column);
         }
     }
     (parents, counts)

@@ -7,8 +7,9 @@ use rand_chacha::ChaCha8Rng;
 use super::{random_point, tangle, work};
 use crate::graph::Dimension;
 use crate::solver::conjugate_gradient::inner;
-use crate::solver::hessian::{Hessian, TangentMatrix};
+use crate::solver::hessian::{Hessian, TangentBlocks};
 use crate::solver::placement::embed;
+use crate::solver::preconditioner::Preconditioner;
 use crate::solver::problem::Problem;
 use crate::solver::scalar::Scalar;
 use crate::solver::tangent::{Frames, dimension};
@@ -42,16 +43,20 @@ fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
     let shifted: Vec<f64> = (0..multipliers.len())
         .map(|at| multipliers[at] - if at % (T::BASE * T::BASE) % (T::BASE + 1) == 0 { 1e4 } else { 0.0 })
         .collect();
-    let mut matrix = TangentMatrix::new(&problem, columns).unwrap();
-    matrix.load(&problem, &frames, &|node, a, b| -shifted[(node * T::BASE + a) * T::BASE + b]);
-    matrix.pin_points(&problem);
-    assert!(matrix.cholesky.factorise(&mut work()).unwrap());
+    let shift = |node: usize, a: usize, b: usize| -shifted[(node * T::BASE + a) * T::BASE + b];
+    let (mut factor, mut blocks) =
+        (Preconditioner::new(&problem, columns), TangentBlocks::new(&problem, &frames, &shift));
+    assert!(factor.factorise(&problem, &mut blocks, None, &mut work()).unwrap());
     let mut hessian = Hessian::new(&problem, &frames, &shifted, columns);
     hessian.apply(&v, &mut product);
-    let (mut solved, mut again) = (product.clone(), vec![0.0; size]);
-    matrix.cholesky.solve_rows(&mut solved, 1);
-    hessian.apply(&solved, &mut again);
-    assert!(product.iter().zip(&again).all(|(a, b)| (a - b).abs() < 1e-6), "assembly at level {level}");
+    // The factor is stored in `f32`, so its first answer is refined once.
+    let (mut solved, mut again) = (Vec::new(), vec![0.0; size]);
+    for _ in 0..2 {
+        factor.apply(&product, &mut solved);
+        hessian.apply(&solved, &mut again);
+        product.iter_mut().zip(&again).for_each(|(left, explained)| *left -= explained);
+    }
+    assert!(product.iter().all(|left| left.abs() < 1e-6), "assembly at level {level}");
 }
 
 #[test]
@@ -68,9 +73,9 @@ fn check_cost<T: Scalar>(space: Dimension) {
     let graph = tangle(space, 3);
     let values = graph.random_values(&mut ChaCha8Rng::seed_from_u64(11), 3.0);
     let problem = Problem::<T>::new(&graph, &|_| 1.0).unwrap();
-    let mut iterate = problem.evaluate(embed(&problem, &values));
-    problem.aim_directions(&mut iterate);
-    problem.refresh(&mut iterate);
+    let mut y = embed(&problem, &values);
+    problem.aim_directions(&mut y);
+    let iterate = problem.evaluate(y);
     assert!((iterate.cost / graph.cost(&values).unwrap() - 1.0).abs() < 1e-12);
 }
 

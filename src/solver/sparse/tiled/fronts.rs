@@ -1,0 +1,187 @@
+//! Groups the nodes into fronts: runs of nodes that are eliminated together, as one dense matrix.
+
+use std::ops::Range;
+
+use super::lanes::SIDE;
+use crate::solver::sparse::Pattern;
+use crate::solver::sparse::tree::EliminationTree;
+
+/// The most columns of a front: two strips of so many stay in the first cache.
+const WIDEST: usize = 192;
+/// About how many solves a factor serves.
+const SOLVES: f64 = 6.0;
+
+/// The rows of a front: its own, which are its columns too, and those of later nodes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shape {
+    pub own: u32,
+    pub below: u32,
+}
+
+impl Shape {
+    /// The same in tiles.
+    #[inline(always)]
+    pub fn in_tiles(self) -> (usize, usize) {
+        ((self.own as usize).div_ceil(SIDE), (self.below as usize).div_ceil(SIDE))
+    }
+
+    #[inline(always)]
+    pub fn tile_count(self) -> usize {
+        let (own, below) = self.in_tiles();
+        own * (own + 1) / 2 + own * below
+    }
+
+    /// The lanes of the update that it hands to its parent.
+    #[inline(always)]
+    pub fn update_length(self) -> usize {
+        SIDE * self.in_tiles().1.pow(2)
+    }
+
+    /// About how many cycles its elimination takes, and its part of a solve.
+    fn costs(self) -> (f64, f64) {
+        let (own, below) = self.in_tiles();
+        let (own, below, tiles) = (own as f64, below as f64, self.tile_count() as f64);
+        let products = own * (own * own / 3.0 + own * below + below * below) / 2.0;
+        let eliminate = 18.0 * products + 20.0 * below * below + 40.0 * tiles + 150.0 * own + 400.0;
+        (eliminate, 20.0 * tiles + 20.0 * below + 60.0 * own + 80.0)
+    }
+
+    fn cost(self) -> f64 {
+        let (eliminate, solve) = self.costs();
+        eliminate + SOLVES * solve
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Front {
+    pub shape: Shape,
+    pub nodes: Range<u32>,
+    /// Its part of [`Fronts::later_nodes`].
+    later: Range<usize>,
+    /// How many of the fronts that wait for a parent are its children: the last ones.
+    pub children: u32,
+    /// Its depth in the tree, modulo 2. An update is made from updates on the other of two stacks, so none is moved.
+    pub stack: usize,
+}
+
+pub(super) struct Fronts {
+    /// Each after its children.
+    pub list: Vec<Front>,
+    /// The first row of each node.
+    pub offsets: Vec<u32>,
+    later_nodes: Vec<u32>,
+    /// The rows below each front in turn, filled up to whole tiles with row 0, whose entries there are zeros.
+    pub later_rows: Vec<[u32; SIDE]>,
+    /// The height of the tallest, in tiles.
+    pub tallest: usize,
+    /// The most lanes that a panel takes, and each of the two stacks.
+    pub scratch: [usize; 3],
+}
+
+impl Fronts {
+    pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize) -> Self {
+        let offsets = pattern.offsets(size);
+        let list = amalgamate(&EliminationTree::new(pattern, &offsets), &offsets);
+        let (later_nodes, later_rows, tallest, scratch) = Default::default();
+        let mut fronts = Self { list, offsets, later_nodes, later_rows, tallest, scratch };
+        fronts.find_rows(pattern);
+        fronts.measure_scratch();
+        fronts
+    }
+
+    pub fn size(&self) -> usize {
+        self.offsets[self.offsets.len() - 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn rows_of(&self, node: u32) -> usize {
+        (self.offsets[node as usize + 1] - self.offsets[node as usize]) as usize
+    }
+
+    /// The nodes below a front, in order.
+    #[inline(always)]
+    pub fn later_nodes(&self, front: &Front) -> &[u32] {
+        &self.later_nodes[front.later.clone()]
+    }
+
+    pub fn tile_count(&self) -> usize {
+        self.list.iter().map(|front| front.shape.tile_count()).sum()
+    }
+
+    pub fn costs(&self) -> (f64, f64) {
+        let costs = self.list.iter().map(|front| front.shape.costs());
+        costs.fold((0.0, 0.0), |sums, costs| (sums.0 + costs.0, sums.1 + costs.1))
+    }
+
+    /// A front has the later neighbours of its nodes below it, and what its children have that is later still.
+    fn find_rows(&mut self, pattern: &Pattern) {
+        let mut seen_by = vec![u32::MAX; pattern.node_count()];
+        let (mut waiting, mut later, mut rows) = (Vec::<usize>::new(), Vec::new(), Vec::new());
+        let mut parents = vec![None; self.list.len()];
+        for index in 0..self.list.len() {
+            let nodes = self.list[index].nodes.clone();
+            let mut meet = |node: u32| {
+                if node >= nodes.end && std::mem::replace(&mut seen_by[node as usize], nodes.end) != nodes.end
+                {
+                    later.push(node);
+                }
+            };
+            while let Some(child) =
+                waiting.pop_if(|child| self.later_nodes(&self.list[*child])[0] < nodes.end)
+            {
+                self.later_nodes(&self.list[child]).iter().for_each(|&node| meet(node));
+                self.list[index].children += 1;
+                parents[child] = Some(index);
+            }
+            for node in nodes.clone() {
+                pattern.right_of(node as usize).for_each(|block| meet(block.column as u32));
+            }
+            later.sort_unstable();
+            for &node in &later {
+                rows.extend(self.offsets[node as usize]..self.offsets[node as usize + 1]);
+            }
+            rows.resize(rows.len().next_multiple_of(SIDE), 0);
+            self.later_rows.extend_from_slice(rows.as_chunks().0);
+            rows.clear();
+            waiting.extend((!later.is_empty()).then_some(index));
+            self.list[index].later = self.later_nodes.len()..self.later_nodes.len() + later.len();
+            self.later_nodes.append(&mut later);
+        }
+        for (index, parent) in parents.into_iter().enumerate().rev() {
+            self.list[index].stack = parent.map_or(0, |parent| 1 - self.list[parent].stack);
+        }
+    }
+
+    fn measure_scratch(&mut self) {
+        let (mut waiting, mut tops) = (Vec::new(), [0; 2]);
+        for front in &self.list {
+            let ((own, below), length) = (front.shape.in_tiles(), front.shape.update_length());
+            tops[1 - front.stack] -= waiting.drain(waiting.len() - front.children as usize..).sum::<usize>();
+            tops[front.stack] += length;
+            waiting.extend((below > 0).then_some(length));
+            self.tallest = self.tallest.max(own + below);
+            let needs = [SIDE * own * (own + below), tops[0], tops[1]];
+            self.scratch = std::array::from_fn(|at| self.scratch[at].max(needs[at]));
+        }
+    }
+}
+
+/// Each node takes in the fronts just before it, for as long as they are its children and the zeros pay.
+fn amalgamate(tree: &EliminationTree, offsets: &[u32]) -> Vec<Front> {
+    let mut list: Vec<Front> = Vec::new();
+    for (node, &below) in tree.rows_below.iter().enumerate() {
+        let (mut first, mut shape) = (node as u32, Shape { own: offsets[node + 1] - offsets[node], below });
+        while let Some(child) = list.last() {
+            let merged = Shape { own: child.shape.own + shape.own, below };
+            let is_child = tree.parent(first as usize - 1).is_some_and(|parent| parent <= node);
+            if !is_child || merged.own as usize > WIDEST || merged.cost() > child.shape.cost() + shape.cost()
+            {
+                break;
+            }
+            (first, shape) = (child.nodes.start, merged);
+            list.pop();
+        }
+        list.push(Front { shape, nodes: first..node as u32 + 1, later: 0..0, children: 0, stack: 0 });
+    }
+    list
+}
