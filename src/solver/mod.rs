@@ -134,7 +134,8 @@ impl Solver {
     }
 
     /// Converges at `p = d` and tries the certificate there. It never climbs, so the status is
-    /// [`Status::Unverified`] where that one try is not enough.
+    /// [`Status::Unverified`] where that one try is not enough. After a climb that left a gap, as is usual
+    /// with ranges, the try is left to [`Solver::climb`].
     ///
     /// # Errors
     /// As [`Solver::solve`].

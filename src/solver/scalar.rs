@@ -1,7 +1,7 @@
 //! The two number fields of the engine, and the tall matrix `Y` over them.
 
 use faer::c64;
-use nalgebra::{Matrix3, Rotation3, UnitQuaternion};
+use nalgebra::{Matrix3, Quaternion, Rotation3, UnitQuaternion};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -71,7 +71,10 @@ impl Scalar for c64 {
     }
 
     fn read_rotation(block: &[Self]) -> Pose {
-        Pose::planar(0.0, 0.0, block[0].arg())
+        // Half the angle, from whichever of `(1 + cos, sin)` and `(sin, 1 - cos)` does not cancel.
+        let c64 { re: cos, im: sin } = block[0];
+        let (w, z) = if cos >= 0.0 { (1.0 + cos, sin) } else { (sin.abs(), (1.0 - cos).copysign(sin)) };
+        Pose(nalgebra::convert(UnitQuaternion::new_normalize(Quaternion::new(w, 0.0, 0.0, z))))
     }
 
     fn project_rotation(block: &mut [Self]) {

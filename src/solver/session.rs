@@ -59,7 +59,8 @@ impl<T: Scalar> Session<T> {
         if options.reject_outliers && work.budget.is_spent() {
             reviews.begin(vec![true; kept.len()]);
         }
-        let staircase = Staircase::new(ground, LowerBound::ZERO, options, work)?;
+        let mut staircase = Staircase::new(ground, LowerBound::ZERO, options, work);
+        staircase.begin(work)?;
         Ok(Self { options: options.clone(), staircase, reviews, kept, lifted: None })
     }
 
@@ -95,7 +96,7 @@ impl<T: Scalar> Session<T> {
         if fit.kept != kept && fit.verdict.loss < Verdict::at(graph, &guess.values).loss {
             self.lifted = self.take_lifted();
             let bound = surviving(self.staircase.bound, &self.kept, &fit.kept);
-            self.staircase = Staircase::new(fit.ground, bound, &self.options, work)?;
+            self.staircase = Staircase::new(fit.ground, bound, &self.options, work);
             self.kept = fit.kept;
         }
         self.reviews.update(&self.kept);
@@ -140,7 +141,11 @@ impl<T: Scalar> Solved for Session<T> {
                 vec![true; graph.factor_count()],
             )
         };
-        let staircase = Staircase::new(ground, surviving(bound, &was_kept, &kept), &options, work)?;
+        let mut staircase = Staircase::new(ground, surviving(bound, &was_kept, &kept), &options, work);
+        // Where the last graph had a lifted solution, this proof is all but sure to fail, and waits for the climb.
+        if lifted.is_none() {
+            staircase.begin(work)?;
+        }
         Ok(Box::new(Self {
             lifted: lifted.filter(|_| staircase.can_climb()),
             options,
@@ -158,6 +163,7 @@ impl<T: Scalar> Solved for Session<T> {
         while self.reviews.running.is_some() && !work.budget.is_spent() {
             self.review(graph, work)?;
         }
+        self.staircase.begin(work)?;
         if let Some(lifted) = self.lifted.take_if(|_| self.staircase.can_climb() && !work.budget.is_spent()) {
             self.staircase.resume_from(lifted.grow(&self.staircase.ground));
         }

@@ -3,7 +3,7 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::certificate::{Certifier, LowerBound};
+use super::certificate::{Certifier, Dual, LowerBound};
 use super::escape::{Eigenpair, lift, lowest_eigenpair};
 use super::local::{LocalSolver, Progress};
 use super::problem::{Iterate, Problem};
@@ -33,7 +33,8 @@ struct Top<T> {
 pub(super) struct Staircase<T> {
     pub ground: Ground<T>,
     pub bound: LowerBound,
-    certifier: Certifier<T>,
+    /// `None` before the first proof.
+    certifier: Option<Certifier<T>>,
     /// That of the best point.
     resolution: Resolution,
     top: Option<Top<T>>,
@@ -48,15 +49,11 @@ pub(super) struct Staircase<T> {
 }
 
 impl<T: Scalar> Staircase<T> {
-    /// Begins at the best point of `ground`, with a `bound` that is proven already, and tries to prove it optimal.
-    pub fn new(
-        ground: Ground<T>,
-        bound: LowerBound,
-        options: &Options,
-        work: &mut Work,
-    ) -> Result<Self, SolveError> {
-        let mut staircase = Self {
-            certifier: Certifier::new(&ground.problem)?,
+    /// Begins at the best point of `ground`, with a `bound` that is proven already.
+    pub fn new(mut ground: Ground<T>, bound: LowerBound, options: &Options, work: &Work) -> Self {
+        ground.local.reset();
+        Self {
+            certifier: None,
             candidate: work.budget.is_spent().then(|| ground.best.clone()),
             ground,
             bound,
@@ -66,10 +63,12 @@ impl<T: Scalar> Staircase<T> {
             is_stuck: false,
             max_level: options.max_level.min(MAX_COLUMNS - T::BASE),
             random: ChaCha8Rng::seed_from_u64(options.seed),
-        };
-        staircase.ground.local.reset();
-        staircase.prove_optimal(work)?;
-        Ok(staircase)
+        }
+    }
+
+    /// Tries to prove the best point optimal, unless that has been tried.
+    pub fn begin(&mut self, work: &mut Work) -> Result<(), SolveError> {
+        if self.certifier.is_some() { Ok(()) } else { self.prove_optimal(work) }
     }
 
     /// Climbs until the estimate is optimal or bounded, or the budget is spent.
@@ -157,7 +156,7 @@ impl<T: Scalar> Staircase<T> {
     /// One factorisation at the best point, which settles the usual case.
     fn prove_optimal(&mut self, work: &mut Work) -> Result<(), SolveError> {
         let cost = self.ground.best.cost;
-        let mut dual = self.certifier.dual(&self.ground.problem, &self.ground.best);
+        let mut dual = load_dual(&mut self.certifier, &self.ground.problem, &self.ground.best)?;
         self.resolution = Resolution::new(&self.ground.problem, &self.ground.best, dual.allowance());
         // The wider gap that rounding may excuse is the second choice.
         let mut gaps = vec![OPTIMAL_GAP * cost, self.resolution.optimal_gap(cost)];
@@ -174,7 +173,7 @@ impl<T: Scalar> Staircase<T> {
     /// Tries, from the top, to prove the least bound that would end the climb.
     fn prove_enough(&mut self, work: &mut Work) -> Result<bool, SolveError> {
         let Some(top) = &self.top else { return Ok(false) };
-        let mut dual = self.certifier.dual(&self.ground.problem, &top.iterate);
+        let mut dual = load_dual(&mut self.certifier, &self.ground.problem, &top.iterate)?;
         let room = self.resolution.room(self.ground.best.cost, top.iterate.cost);
         let slack = dual.ceiling() - (top.iterate.cost - room);
         let bound = if top.iterate.cost <= room { None } else { dual.prove(slack, work)? };
@@ -215,7 +214,7 @@ impl<T: Scalar> Staircase<T> {
             return Ok(None);
         }
         let iterate = self.top.as_ref().map_or(&self.ground.best, |top| &top.iterate);
-        let mut dual = self.certifier.dual(&self.ground.problem, iterate);
+        let mut dual = load_dual(&mut self.certifier, &self.ground.problem, iterate)?;
         let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
         let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
         let mut lowest: Option<Eigenpair<T>> = None;
@@ -285,7 +284,7 @@ impl<T: Scalar> Staircase<T> {
     /// Proves nearly the best bound that the present multipliers have, which their lowest eigenvalue tells.
     fn tighten(&mut self, lowest: &Eigenpair<T>, work: &mut Work) -> Result<(), SolveError> {
         let iterate = self.top.as_ref().map_or(&self.ground.best, |top| &top.iterate);
-        let mut dual = self.certifier.dual(&self.ground.problem, iterate);
+        let mut dual = load_dual(&mut self.certifier, &self.ground.problem, iterate)?;
         let needed = -lowest.value * dual.row_count() as f64;
         let mut slack = (1.05 * needed).max(OPTIMAL_GAP * iterate.cost) + 2.0 * dual.allowance();
         while dual.ceiling() - slack > self.bound.value() {
@@ -356,4 +355,14 @@ impl<T: Scalar> Staircase<T> {
         }
         Ok(())
     }
+}
+
+/// The multipliers of `iterate`, in a certifier that is made when it is first needed.
+fn load_dual<'a, T: Scalar>(
+    certifier: &'a mut Option<Certifier<T>>,
+    problem: &'a Problem<T>,
+    iterate: &Iterate<T>,
+) -> Result<Dual<'a, T>, SolveError> {
+    let made = certifier.take().map_or_else(|| Certifier::new(problem), Ok)?;
+    Ok(certifier.insert(made).dual(problem, iterate))
 }

@@ -23,6 +23,13 @@ pub struct Estimator {
     warned_of_noise: bool,
 }
 
+/// When an estimate gets new covariances. Those of a large graph must not hold it back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Covariances {
+    IfQuick,
+    Now,
+}
+
 impl Estimator {
     /// An estimator for the snapshots of a mapper with these parameters.
     pub fn new(parameters: &Parameters) -> Self {
@@ -79,7 +86,7 @@ impl Estimator {
             (self.uncertainty, self.warned_of_noise) = Default::default();
         }
         let solution = self.solver.estimate_within(&self.snapshot.insert(snapshot).graph, budget)?;
-        Ok(self.publish(solution, false))
+        Ok(self.publish(solution, Covariances::IfQuick))
     }
 
     /// Whether [`Estimator::climb`] has work left.
@@ -94,8 +101,12 @@ impl Estimator {
     /// The solver's. The last estimate stands.
     pub fn climb(&mut self, budget: Budget) -> Result<Option<Arc<MapEstimate>>, SolveError> {
         let owed = self.latest.as_ref().filter(|_| self.owes_covariances()).map(|map| map.solution.clone());
-        let renewed = owed.and_then(|solution| self.publish(solution, true));
-        Ok(self.solver.climb(budget)?.and_then(|solution| self.publish(solution, false)).or(renewed))
+        let renewed = owed.and_then(|solution| self.publish(solution, Covariances::Now));
+        Ok(self
+            .solver
+            .climb(budget)?
+            .and_then(|solution| self.publish(solution, Covariances::IfQuick))
+            .or(renewed))
     }
 
     /// The last estimate that was handed out.
@@ -108,13 +119,12 @@ impl Estimator {
             && self.snapshot.as_ref().is_some_and(|snapshot| self.uncertainty.is_due(snapshot))
     }
 
-    /// A large graph gets new covariances only if they are `owed`.
-    fn publish(&mut self, solution: Solution, owed: bool) -> Option<Arc<MapEstimate>> {
+    fn publish(&mut self, solution: Solution, covariances: Covariances) -> Option<Arc<MapEstimate>> {
         let snapshot = self.snapshot.as_ref()?;
         let mut robots = robots(&self.parameters, &snapshot.graph, &solution);
         let mut landmarks = landmarks(&snapshot.graph, &solution);
         if self.wants_covariances && self.parameters.max_covariances > 0 {
-            if owed || !Uncertainty::can_wait(snapshot) {
+            if covariances == Covariances::Now || !Uncertainty::can_wait(snapshot) {
                 self.uncertainty.refresh(
                     snapshot,
                     &solution,
