@@ -91,15 +91,15 @@ class Bench:
         seconds, kilobytes = usage.read_text().split()
         return result | {"wall_seconds": float(seconds), "megabytes": int(kilobytes) / 1024}
 
-    def solve(self, path: Path, threads: int = 1, *flags: str) -> Result:
+    def solve(self, path: Path, *flags: str) -> Result:
         """The median of three solves, or of more where they are quick."""
-        key = ("solve", path, threads, flags)
+        key = ("solve", path, flags)
         if key not in self.remembered:
-            runs = [self.run("solve", path, "--threads", threads, *flags)]
+            runs = [self.run("solve", path, "--threads", 1, *flags)]
             count = 9 if runs[0]["wall_seconds"] < 0.1 else 3
-            runs += [self.run("solve", path, "--threads", threads, *flags) for _ in range(count - 1)]
+            runs += [self.run("solve", path, "--threads", 1, *flags) for _ in range(count - 1)]
             runs.sort(key=lambda run: run["solve_seconds"])
-            self.remembered[key] = runs[count // 2] | {"fastest": runs[0]["solve_seconds"]}
+            self.remembered[key] = runs[count // 2]
         return self.remembered[key]
 
     def gtsam(self, method: str, path: Path, seconds: float) -> Result:

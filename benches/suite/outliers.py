@@ -15,7 +15,7 @@ def outliers(bench: Bench) -> None:
             if "EDGE" in text
         ]
         true = {line for line, fields in edges if abs(int(fields[1]) - int(fields[2])) != 1} - false
-        ours, peer = bench.solve(path, 1, "--reject-outliers"), bench.gtsam("gnc", path, 60)
+        ours, peer = bench.solve(path, "--reject-outliers"), bench.gtsam("gnc", path, 60)
         solvers = (
             ("cfgo", ours | {"seconds": ours["solve_seconds"]}, set(ours["rejected"])),
             ("GTSAM GNC", peer, {edges[index][0] for index in peer.get("rejected", [])}),
