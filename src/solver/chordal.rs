@@ -108,7 +108,8 @@ fn solve_rotations<T: Scalar>(
     }
 
     // A complex entry stands as a real 2 x 2 block, and a node with no rows as a 1.
-    let mut factor = TiledFactor::new(&problem.pattern, |node| (size(node) * T::PARTS).max(1));
+    let mut factor =
+        TiledFactor::new(&problem.pattern, |node| (size(node) * T::PARTS).max(1), gram.largest(nodes.len()));
     let mut fill = |block: Block, target: &mut [f64], stride: usize| {
         let (node, is_diagonal) = (block.row, block.row == block.column);
         target[0] = f64::from(is_diagonal);

@@ -21,7 +21,7 @@ pub(super) struct Preconditioner {
 impl Preconditioner {
     pub fn new<T: Scalar>(problem: &Problem<T>, columns: usize) -> Self {
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, columns);
-        let factor = TiledFactor::new(&problem.pattern, size);
+        let factor = TiledFactor::new(&problem.pattern, size, problem.gram.largest(problem.nodes().len()));
         let mut is_pinned = vec![false; problem.nodes().len()];
         for node in stiffest_points(problem, &problem.gram, &problem.point_sets) {
             is_pinned[node] = true;

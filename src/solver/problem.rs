@@ -59,6 +59,13 @@ impl<T: Scalar> Gram<T> {
         &self.0[index * Self::SIDE * Self::SIDE..][..Self::SIDE * Self::SIDE]
     }
 
+    /// The largest diagonal entry.
+    pub fn largest(&self, nodes: usize) -> f64 {
+        let diagonal =
+            (0..nodes).flat_map(|node| (0..Self::SIDE).map(move |local| self.diagonal(node, local)));
+        diagonal.fold(0.0, f64::max)
+    }
+
     /// Copies the top left corner of a block into `target`, whose rows have `width` entries.
     #[inline(always)]
     pub fn copy_corner(&self, index: usize, width: usize, target: &mut [T]) {

@@ -4,6 +4,7 @@ use nalgebra::Vector3;
 
 use super::layout::{Layout, Numbering};
 use super::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, norm_squared, with_columns};
+use super::sparse::order_by;
 use crate::graph::{Graph, Point, Rows, Term};
 
 /// Before the nodes are ordered, a column is `variable * SLOTS + the row within its node`.
@@ -152,21 +153,9 @@ impl<T: Scalar> Draft<T> {
         for column in &mut self.residuals.columns {
             *column = layout.node((*column / SLOTS) as usize).row() as u32 + *column % SLOTS;
         }
-        let residuals = self.residuals.select(&order_by(&firsts, layout.nodes.len()));
+        let residuals = self.residuals.select(&order_by(&firsts, layout.nodes.len()).1);
         (layout, residuals)
     }
-}
-
-/// The indices of `keys`, which are all below `limit`, in the order of a stable sort.
-fn order_by(keys: &[u32], limit: usize) -> Vec<u32> {
-    let (mut next, mut order) = (vec![0u32; limit + 1], vec![0; keys.len()]);
-    keys.iter().for_each(|&key| next[key as usize + 1] += 1);
-    (0..limit).for_each(|key| next[key + 1] += next[key]);
-    for (index, &key) in (0..).zip(keys) {
-        order[next[key as usize] as usize] = index;
-        next[key as usize] += 1;
-    }
-    order
 }
 
 /// The variable of each term of a factor, as the rows of `A` have it, but for the factor's own directions.

@@ -164,7 +164,8 @@ impl<T: Scalar> Solved for Session<T> {
             self.review(graph, work)?;
         }
         self.staircase.begin(work)?;
-        if let Some(lifted) = self.lifted.take_if(|_| self.staircase.can_climb() && !work.budget.is_spent()) {
+        self.lifted.take_if(|_| !self.staircase.can_climb());
+        if let Some(lifted) = self.lifted.take_if(|_| !work.budget.is_spent()) {
             self.staircase.resume_from(lifted.grow(&self.staircase.ground));
         }
         self.staircase.climb(work)

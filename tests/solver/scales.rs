@@ -4,7 +4,9 @@ use std::f64::consts::TAU;
 
 use cfgo::graph::{Factor, GraphError, LandmarkKey, Rows};
 use cfgo::solver::Init;
-use cfgo::{Between, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, Range, Status, solve};
+use cfgo::{
+    Between, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, Range, Sighting, Status, solve,
+};
 
 use crate::cases::Dice;
 use crate::{assert_close, options};
@@ -101,4 +103,17 @@ fn the_objective_is_that_of_the_values_even_where_they_cannot_hold_the_optimum()
     let solution = solve(&graph, &Options::default()).unwrap();
     assert_eq!(Some(solution.certificate().objective()), graph.cost(solution.values()));
     assert_eq!(solution.certificate().status(), Status::Unverified);
+}
+
+#[test]
+fn a_rotation_that_hangs_on_a_vanishing_lever_does_not_stall_the_rest() {
+    let mut graph = Graph::new(Dimension::Planar);
+    add_twisted_ring(&mut graph);
+    let optimum = solve(&graph, &Options::default()).unwrap().certificate().objective();
+    let (loose, first) = (graph.pose("loose"), graph.pose("ring 0"));
+    graph.add(Sighting::new(loose, first, [1e-45, 0.0, 0.0], Noise::sigma(0.1))).unwrap();
+    for init in [Init::Auto, Init::Odometry] {
+        let solution = solve(&graph, &options(|o| o.init = init)).unwrap();
+        assert_close(solution.certificate().objective(), optimum, 1e-6);
+    }
 }

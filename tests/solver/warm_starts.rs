@@ -121,3 +121,23 @@ fn chains_grow_on_a_graph_with_a_fixed_landmark() {
         graph.add_trusted(step).unwrap();
     }
 }
+
+#[test]
+fn a_graph_that_has_become_tight_is_proven_with_its_estimate_again() {
+    let (mut graph, mut solver) = (Case::new(18).graph(PLAIN), Solver::new(Options::default()));
+    let loose = solver.solve(&graph).unwrap();
+    assert_eq!(loose.certificate().status(), Status::Bounded);
+    let (poses, values) = (graph.poses().map(|(key, _)| key).collect::<Vec<_>>(), loose.values());
+    // Priors that outweigh all the rest, and disagree with each other.
+    let add_priors = |graph: &mut Graph, shift: f64| {
+        for &key in &poses {
+            let value = Pose::planar(shift, 0.0, 0.0) * values.pose(key).unwrap();
+            graph.add(cfgo::PosePrior::new(key, value, PoseNoise::sigmas(1e-5, 1e-5))).unwrap();
+        }
+    };
+    add_priors(&mut graph, 0.0);
+    add_priors(&mut graph, 0.5);
+    assert_eq!(solver.solve(&graph).unwrap().certificate().status(), Status::Optimal);
+    add_priors(&mut graph, 1.0);
+    assert_eq!(solver.estimate(&Arc::new(graph)).unwrap().certificate().status(), Status::Optimal);
+}

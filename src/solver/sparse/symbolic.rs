@@ -6,8 +6,8 @@ use faer::sparse::linalg::SymbolicSupernodalParams;
 use faer::sparse::linalg::cholesky::simplicial::{self, EliminationTreeRef, SymbolicSimplicialCholesky};
 use faer::sparse::linalg::cholesky::supernodal::{self, SymbolicSupernodalCholesky};
 
-use super::Pattern;
 use super::tree::EliminationTree;
+use super::{MAX_BYTES, Pattern};
 use crate::solver::SolveError;
 
 /// The multiplications per entry of the factor above which dense kernels beat column-by-column ones.
@@ -31,7 +31,7 @@ impl Symbolic {
         let (parents, counts) = elimination_tree(pattern, offsets);
         let entries: f64 = counts.iter().map(|&count| f64::from(count)).sum();
         let flops: f64 = counts.iter().map(|&count| f64::from(count).powi(2) / 2.0).sum();
-        if entries > f64::from(i32::MAX) / 2.0 {
+        if 8.0 * entries > MAX_BYTES {
             return Err(SolveError::OutOfMemory);
         }
         let size = counts.len();

@@ -16,6 +16,7 @@ pub(super) struct Elimination<'a> {
     fronts: &'a Fronts,
     pattern: &'a Pattern,
     fill: Fill<'a>,
+    floor: f64,
     threads: usize,
     /// The row that each node of the present front has in it.
     places: Vec<u32>,
@@ -36,11 +37,11 @@ struct Run {
 }
 
 fn zeros(length: usize) -> Result<Vec<Lanes>, SolveError> {
-    let mut lanes = Vec::new();
     // The last run of a column may reach past its end.
-    lanes.try_reserve_exact(length + 1).map_err(|_| SolveError::OutOfMemory)?;
-    lanes.resize(length + 1, ZEROS);
-    Ok(lanes)
+    let length = length + 1;
+    // `vec!` cannot fail gracefully, but it leaves the pages above the diagonals untouched.
+    Vec::<Lanes>::new().try_reserve_exact(length).map_err(|_| SolveError::OutOfMemory)?;
+    Ok(vec![ZEROS; length])
 }
 
 impl<'a> Elimination<'a> {
@@ -50,12 +51,13 @@ impl<'a> Elimination<'a> {
         fill: Fill<'a>,
         threads: usize,
     ) -> Result<Self, SolveError> {
-        let TiledFactor { fronts, tiles, inverse_pivots, .. } = factor;
+        let TiledFactor { fronts, tiles, inverse_pivots, floor, .. } = factor;
         let [panel, even, odd] = fronts.scratch;
         Ok(Self {
             fronts,
             pattern,
             fill,
+            floor: *floor,
             threads,
             places: vec![0; pattern.node_count()],
             panel: Panel { columns: zeros(panel)?, strips: zeros(panel)?, tiles, inverse_pivots },
@@ -80,7 +82,10 @@ impl<'a> Elimination<'a> {
                 (self.fill)(block, &mut columns[self.places[block.column] as usize..], height);
             }
         }
-        (front.shape.own as usize..SIDE * own).for_each(|column| entries[column * height + column] = 1.0);
+        for column in 0..SIDE * own {
+            entries[column * height + column] +=
+                if column < front.shape.own as usize { self.floor } else { 1.0 };
+        }
     }
 
     /// Appends the runs of a child's rows. Returns where those that lie below the parent's `own` rows begin.
@@ -116,12 +121,14 @@ impl WithSimd for Elimination<'_> {
         let (mut runs, mut remainders) = (Vec::new(), Vec::new());
         for front in &self.fronts.list {
             let (own, below) = front.shape.in_tiles();
+            let side = usize::from(front.stack);
             self.gather(front);
             runs.clear();
             for (child, start) in waiting.drain(waiting.len() - front.children as usize..).rev() {
                 let (first, height) = (runs.len(), SIDE * child.shape.in_tiles().1);
                 let split = self.find_runs(child, SIDE * own, &mut runs);
-                let (source, target) = (&self.stacks[child.stack][start..], &mut self.panel.columns);
+                let (source, target) =
+                    (&self.stacks[usize::from(child.stack)][start..], &mut self.panel.columns);
                 extend_add(
                     &runs[first..],
                     split - first,
@@ -130,21 +137,21 @@ impl WithSimd for Elimination<'_> {
                     0,
                 );
                 remainders.push((split..runs.len(), start, height));
-                tops[child.stack] = start;
+                tops[usize::from(child.stack)] = start;
             }
-            if !self.panel.factorise(simd, front) {
+            if !self.panel.factorise(simd, front, self.fronts.first_row(front)) {
                 return false;
             }
             let [even, odd] = &mut self.stacks;
-            let (stack, other) = if front.stack == 0 { (even, odd) } else { (odd, even) };
-            let (update, length) = (&mut stack[tops[front.stack]..], front.shape.update_length());
+            let (stack, other) = if side == 0 { (even, odd) } else { (odd, even) };
+            let (update, length) = (&mut stack[tops[side]..], front.shape.update_length());
             self.panel.write_update(simd, front, &mut update[..length], self.threads);
             for (span, start, height) in remainders.drain(..) {
                 let source = (&other[start..], height);
                 extend_add(&runs[span.clone()], span.len(), source, (update, SIDE * below), SIDE * own);
             }
-            waiting.extend((below > 0).then_some((front, tops[front.stack])));
-            tops[front.stack] += length;
+            waiting.extend((below > 0).then_some((front, tops[side])));
+            tops[side] += length;
         }
         true
     }

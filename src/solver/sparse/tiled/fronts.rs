@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::lanes::SIDE;
+use super::schedule::Families;
 use crate::solver::sparse::Pattern;
 use crate::solver::sparse::tree::EliminationTree;
 
@@ -55,13 +56,14 @@ impl Shape {
 #[derive(Clone, Debug)]
 pub(super) struct Front {
     pub shape: Shape,
+    /// None, in a front that only adds up its children's updates.
     pub nodes: Range<u32>,
-    /// Its part of [`Fronts::later_nodes`].
-    later: Range<usize>,
+    /// Its part of [`Fronts::members`]: the nodes below it.
+    pub later: Range<usize>,
     /// How many of the fronts that wait for a parent are its children: the last ones.
     pub children: u32,
     /// Its depth in the tree, modulo 2. An update is made from updates on the other of two stacks, so none is moved.
-    pub stack: usize,
+    pub stack: u8,
 }
 
 pub(super) struct Fronts {
@@ -69,7 +71,8 @@ pub(super) struct Fronts {
     pub list: Vec<Front>,
     /// The first row of each node.
     pub offsets: Vec<u32>,
-    later_nodes: Vec<u32>,
+    /// Each front's own nodes, then those below it.
+    members: Vec<u32>,
     /// The rows below each front in turn, filled up to whole tiles with row 0, whose entries there are zeros.
     pub later_rows: Vec<[u32; SIDE]>,
     /// The height of the tallest, in tiles.
@@ -81,12 +84,21 @@ pub(super) struct Fronts {
 impl Fronts {
     pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize) -> Self {
         let offsets = pattern.offsets(size);
-        let list = amalgamate(&EliminationTree::new(pattern, &offsets), &offsets);
-        let (later_nodes, later_rows, tallest, scratch) = Default::default();
-        let mut fronts = Self { list, offsets, later_nodes, later_rows, tallest, scratch };
-        fronts.find_rows(pattern);
+        let tree = EliminationTree::new(pattern, &offsets);
+        let mut list = amalgamate(&tree, &offsets);
+        let families = Families::new(&list, &tree);
+        let members = find_members(&mut list, &families, pattern);
+        let (later_rows, tallest, scratch) = Default::default();
+        let mut fronts =
+            Self { list: families.schedule(&list), offsets, members, later_rows, tallest, scratch };
+        fronts.list_rows();
         fronts.measure_scratch();
         fronts
+    }
+
+    #[inline(always)]
+    pub fn first_row(&self, front: &Front) -> usize {
+        self.offsets[front.nodes.start as usize] as usize
     }
 
     pub fn size(&self) -> usize {
@@ -101,7 +113,7 @@ impl Fronts {
     /// The nodes below a front, in order.
     #[inline(always)]
     pub fn later_nodes(&self, front: &Front) -> &[u32] {
-        &self.later_nodes[front.later.clone()]
+        &self.members[front.later.clone()]
     }
 
     pub fn tile_count(&self) -> usize {
@@ -113,42 +125,15 @@ impl Fronts {
         costs.fold((0.0, 0.0), |sums, costs| (sums.0 + costs.0, sums.1 + costs.1))
     }
 
-    /// A front has the later neighbours of its nodes below it, and what its children have that is later still.
-    fn find_rows(&mut self, pattern: &Pattern) {
-        let mut seen_by = vec![u32::MAX; pattern.node_count()];
-        let (mut waiting, mut later, mut rows) = (Vec::<usize>::new(), Vec::new(), Vec::new());
-        let mut parents = vec![None; self.list.len()];
-        for index in 0..self.list.len() {
-            let nodes = self.list[index].nodes.clone();
-            let mut meet = |node: u32| {
-                if node >= nodes.end && std::mem::replace(&mut seen_by[node as usize], nodes.end) != nodes.end
-                {
-                    later.push(node);
-                }
-            };
-            while let Some(child) =
-                waiting.pop_if(|child| self.later_nodes(&self.list[*child])[0] < nodes.end)
-            {
-                self.later_nodes(&self.list[child]).iter().for_each(|&node| meet(node));
-                self.list[index].children += 1;
-                parents[child] = Some(index);
-            }
-            for node in nodes.clone() {
-                pattern.right_of(node as usize).for_each(|block| meet(block.column as u32));
-            }
-            later.sort_unstable();
-            for &node in &later {
+    fn list_rows(&mut self) {
+        let mut rows = Vec::new();
+        for front in &self.list {
+            rows.clear();
+            for &node in &self.members[front.later.clone()] {
                 rows.extend(self.offsets[node as usize]..self.offsets[node as usize + 1]);
             }
             rows.resize(rows.len().next_multiple_of(SIDE), 0);
             self.later_rows.extend_from_slice(rows.as_chunks().0);
-            rows.clear();
-            waiting.extend((!later.is_empty()).then_some(index));
-            self.list[index].later = self.later_nodes.len()..self.later_nodes.len() + later.len();
-            self.later_nodes.append(&mut later);
-        }
-        for (index, parent) in parents.into_iter().enumerate().rev() {
-            self.list[index].stack = parent.map_or(0, |parent| 1 - self.list[parent].stack);
         }
     }
 
@@ -156,8 +141,9 @@ impl Fronts {
         let (mut waiting, mut tops) = (Vec::new(), [0; 2]);
         for front in &self.list {
             let ((own, below), length) = (front.shape.in_tiles(), front.shape.update_length());
-            tops[1 - front.stack] -= waiting.drain(waiting.len() - front.children as usize..).sum::<usize>();
-            tops[front.stack] += length;
+            tops[usize::from(1 - front.stack)] -=
+                waiting.drain(waiting.len() - front.children as usize..).sum::<usize>();
+            tops[usize::from(front.stack)] += length;
             waiting.extend((below > 0).then_some(length));
             self.tallest = self.tallest.max(own + below);
             let needs = [SIDE * own * (own + below), tops[0], tops[1]];
@@ -184,4 +170,28 @@ fn amalgamate(tree: &EliminationTree, offsets: &[u32]) -> Vec<Front> {
         list.push(Front { shape, nodes: first..node as u32 + 1, later: 0..0, children: 0, stack: 0 });
     }
     list
+}
+
+/// A front has the later neighbours of its nodes below it, and what its children have that is later still.
+fn find_members(list: &mut [Front], families: &Families, pattern: &Pattern) -> Vec<u32> {
+    let (mut members, mut later, mut seen_by) = (Vec::new(), Vec::new(), vec![0; pattern.node_count()]);
+    for index in 0..list.len() {
+        let nodes = list[index].nodes.clone();
+        let mut meet = |node: u32| {
+            if node >= nodes.end && std::mem::replace(&mut seen_by[node as usize], nodes.end) != nodes.end {
+                later.push(node);
+            }
+        };
+        for &child in families.children(index) {
+            members[list[child as usize].later.clone()].iter().for_each(|&node| meet(node));
+        }
+        for node in nodes.clone() {
+            pattern.right_of(node as usize).for_each(|block| meet(block.column as u32));
+        }
+        later.sort_unstable();
+        members.extend(nodes);
+        list[index].later = members.len()..members.len() + later.len();
+        members.append(&mut later);
+    }
+    members
 }

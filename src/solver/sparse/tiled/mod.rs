@@ -11,6 +11,7 @@ mod elimination;
 mod fronts;
 mod lanes;
 mod panel;
+mod schedule;
 mod substitution;
 #[cfg(test)]
 mod tests;
@@ -19,21 +20,26 @@ use std::time::Instant;
 
 use elimination::Elimination;
 use fronts::Fronts;
-use lanes::{SIDE, StoredTile};
+use lanes::{Lanes, SIDE, StoredTile};
 use pulp::Arch;
 
-use super::{Block, Pattern};
+use super::{Block, MAX_BYTES, Pattern};
 use crate::solver::SolveError;
 use crate::solver::work::Work;
+
+/// No pivot is less than this share of the largest diagonal entry, which keeps `L` within the range of `f32`.
+const FLOOR: f64 = 1e-60;
 
 /// Puts a block of the matrix into a buffer of zeros, by rows that lie so many entries apart.
 pub(in crate::solver) type Fill<'a> = &'a mut dyn FnMut(Block, &mut [f64], usize);
 
-/// `L D L^T` with a unit `L`, for a matrix with a postordered [`Pattern`]. The matrix itself is never stored.
+/// `L D L^T` with a unit `L`, for a matrix with a [`Pattern`]. The matrix itself is never stored.
 pub(in crate::solver) struct TiledFactor {
     fronts: Fronts,
     /// The vector instructions that this processor has.
     arch: Arch,
+    /// What is added to the diagonal.
+    floor: f64,
     /// Each front's columns, four at a time: the inverse of their diagonal tile, then the tiles below it.
     tiles: Vec<StoredTile>,
     /// `D^-1`.
@@ -41,11 +47,13 @@ pub(in crate::solver) struct TiledFactor {
 }
 
 impl TiledFactor {
-    /// Analyses a matrix in which each node has `size(node)` rows, at least one.
-    pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize) -> Self {
+    /// Analyses a matrix in which each node has `size(node)` rows, at least one, and whose diagonal
+    /// entries are about as `large` at most.
+    pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize, large: f64) -> Self {
         Self {
             fronts: Fronts::new(pattern, size),
             arch: Arch::new(),
+            floor: FLOOR * large,
             tiles: Vec::new(),
             inverse_pivots: Vec::new(),
         }
@@ -65,6 +73,11 @@ impl TiledFactor {
         self.fronts.costs()
     }
 
+    fn peak_bytes(&self) -> usize {
+        self.fronts.tile_count() * size_of::<StoredTile>()
+            + self.fronts.scratch.iter().sum::<usize>() * size_of::<Lanes>()
+    }
+
     /// Factorises the matrix whose blocks `fill` gives. False if a pivot is not positive.
     pub fn factorise(
         &mut self,
@@ -73,10 +86,12 @@ impl TiledFactor {
         work: &mut Work,
     ) -> Result<bool, SolveError> {
         let started = Instant::now();
+        if self.peak_bytes() as f64 > MAX_BYTES {
+            return Err(SolveError::OutOfMemory);
+        }
         self.tiles.clear();
-        self.inverse_pivots.clear();
         self.tiles.try_reserve_exact(self.fronts.tile_count()).map_err(|_| SolveError::OutOfMemory)?;
-        self.inverse_pivots.reserve_exact(self.size() + SIDE);
+        self.inverse_pivots.resize(self.size(), 0.0);
         let is_definite = { self.arch }.dispatch(Elimination::new(self, pattern, fill, work.thread_count())?);
         work.count_factorisation(self.size(), is_definite, started);
         Ok(is_definite)

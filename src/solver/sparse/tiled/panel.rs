@@ -20,7 +20,7 @@ pub(super) struct Panel<'a> {
     /// Their factor, in strips of four rows.
     pub strips: Vec<Lanes>,
     pub tiles: &'a mut Vec<StoredTile>,
-    pub inverse_pivots: &'a mut Vec<f64>,
+    pub inverse_pivots: &'a mut [f64],
 }
 
 /// A diagonal tile as `L D L^T`.
@@ -60,14 +60,18 @@ impl Pivots {
 impl Panel<'_> {
     /// Factorises the columns four at a time, and stores them.
     #[inline(always)]
-    pub fn factorise<S: Simd>(&mut self, simd: S, front: &Front) -> bool {
+    pub fn factorise<S: Simd>(&mut self, simd: S, front: &Front, first_row: usize) -> bool {
         let (own, below) = front.shape.in_tiles();
-        let (size, height) = (self.inverse_pivots.len() + front.shape.own as usize, own + below);
+        let (end, height) = (first_row + front.shape.own as usize, own + below);
         for group in 0..own {
             let [diagonal] = self.reduced(simd, (own, height), group, group);
             let Some(pivots) = Pivots::new(diagonal) else { return false };
             self.tiles.push(pivots.stored());
-            self.inverse_pivots.extend_from_slice(&pivots.inverses);
+            for (target, inverse) in
+                self.inverse_pivots[first_row + SIDE * group..end].iter_mut().zip(pivots.inverses)
+            {
+                *target = inverse;
+            }
             let mut row = group + 1;
             while row + 2 <= height {
                 self.finish::<S, 2>(simd, (own, height), group, row, &pivots);
@@ -77,7 +81,6 @@ impl Panel<'_> {
                 self.finish::<S, 1>(simd, (own, height), group, row, &pivots);
             }
         }
-        self.inverse_pivots.truncate(size);
         true
     }
 

@@ -1,6 +1,6 @@
 //! Solves with the tiles, in one pass through memory each way.
 //!
-//! A front's last tile may cover rows of the next one. It is the identity there, so they pass through unchanged.
+//! A front's last tile may cover rows of other fronts. It is the identity there, so they pass through unchanged.
 
 use pulp::{Simd, WithSimd};
 
@@ -55,9 +55,9 @@ fn less_adjoint_image<S: Simd>(simd: S, sum: Lanes, tiles: &[StoredTile], x: &[L
 /// `x = L^-1 x`.
 #[inline(always)]
 fn forward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [Lanes]) {
-    let (mut tiles, mut rows, mut first) = (&factor.tiles[..], &factor.fronts.later_rows[..], 0);
+    let (mut tiles, mut rows) = (&factor.tiles[..], &factor.fronts.later_rows[..]);
     for front in &factor.fronts.list {
-        let (own, below) = front.shape.in_tiles();
+        let ((own, below), first) = (front.shape.in_tiles(), factor.fronts.first_row(front));
         let dense = &mut dense[..own + below];
         for group in 0..own {
             let (column, at);
@@ -74,18 +74,18 @@ fn forward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [L
                 x[row as usize] += update;
             }
         }
-        (rows, first) = (&rows[below..], first + front.shape.own as usize);
+        rows = &rows[below..];
     }
 }
 
 /// `x = L^-T x`.
 #[inline(always)]
 fn backward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [Lanes]) {
-    let (mut tiles, mut rows, mut first) = (&factor.tiles[..], &factor.fronts.later_rows[..], factor.size());
+    let (mut tiles, mut rows) = (&factor.tiles[..], &factor.fronts.later_rows[..]);
     for front in factor.fronts.list.iter().rev() {
-        let ((own, below), later);
-        (own, below) = front.shape.in_tiles();
-        ((rows, later), first) = (rows.split_at(rows.len() - below), first - front.shape.own as usize);
+        let ((own, below), first) = (front.shape.in_tiles(), factor.fronts.first_row(front));
+        let later;
+        (rows, later) = rows.split_at(rows.len() - below);
         let dense = &mut dense[..own + below];
         for (lanes, &[a, b, c, d]) in dense[own..].iter_mut().zip(later) {
             *lanes = [x[a as usize], x[b as usize], x[c as usize], x[d as usize]];

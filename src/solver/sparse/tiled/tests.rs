@@ -17,12 +17,29 @@ struct Case {
     matrix: DMatrix<f64>,
 }
 
+fn ordered(nodes: usize, pairs: &[(u32, u32)]) -> Pattern {
+    let pattern = Pattern::new(nodes, pairs.iter().copied());
+    pattern.permuted(&pattern.elimination_order(nodes).unwrap())
+}
+
+/// A chain of poses, and landmarks that are each seen from `views` poses in a row.
+fn sightings(poses: u32, landmarks: u32, views: u32) -> Pattern {
+    let seen =
+        |landmark: u32| (0..views).map(move |view| (landmark % (poses - views + 1) + view, poses + landmark));
+    let pairs: Vec<_> =
+        (1..poses).map(|pose| (pose - 1, pose)).chain((0..landmarks).flat_map(seen)).collect();
+    ordered((poses + landmarks) as usize, &pairs)
+}
+
 impl Case {
     fn new(nodes: usize, edges: usize, largest: usize, random: &mut ChaCha8Rng) -> Self {
         let mut node = || random.random_range(0..nodes as u32);
         let pairs: Vec<_> = (0..edges).map(|_| (node(), node())).filter(|(a, b)| a != b).collect();
-        let pattern = Pattern::new(nodes, pairs.iter().copied());
-        let pattern = pattern.permuted(&pattern.elimination_order(nodes).unwrap());
+        Self::of(ordered(nodes, &pairs), largest, random)
+    }
+
+    fn of(pattern: Pattern, largest: usize, random: &mut ChaCha8Rng) -> Self {
+        let nodes = pattern.node_count();
         let sizes: Vec<usize> = (0..nodes).map(|_| random.random_range(1..=largest)).collect();
         let offsets = pattern.offsets(|node| sizes[node]);
         let mut matrix = DMatrix::<f64>::zeros(offsets[nodes] as usize, offsets[nodes] as usize);
@@ -38,7 +55,8 @@ impl Case {
     }
 
     fn factor(&self, arch: Arch, threads: usize) -> Option<TiledFactor> {
-        let mut factor = TiledFactor { arch, ..TiledFactor::new(&self.pattern, |node| self.sizes[node]) };
+        let mut factor =
+            TiledFactor { arch, ..TiledFactor::new(&self.pattern, |node| self.sizes[node], 0.0) };
         let offsets = factor.fronts.offsets.clone();
         let mut fill = |Block { row, column, .. }, target: &mut [f64], stride: usize| {
             for (a, b) in (0..self.sizes[row]).flat_map(|a| (0..self.sizes[column]).map(move |b| (a, b))) {
@@ -86,5 +104,22 @@ fn one_bad_entry_anywhere_fails_it() {
             assert!(case.factor(Arch::new(), 1).is_none(), "{bad} in row {row}");
             case.matrix[(row, row)] = good;
         }
+    }
+}
+
+#[test]
+fn updates_that_are_added_up_on_the_way_give_the_same_solution() {
+    let case = Case::of(sightings(14, 90, 12), 6, &mut ChaCha8Rng::seed_from_u64(3));
+    let fronts = case.factor(Arch::new(), 1).unwrap().fronts.list;
+    assert!(fronts.iter().filter(|front| front.nodes.is_empty()).count() > 2);
+    case.check_solve(Arch::new(), 1);
+}
+
+#[test]
+fn landmarks_with_many_views_need_less_scratch_space_than_factor() {
+    for (poses, views) in [(100, 100), (3000, 20)] {
+        let factor = TiledFactor::new(&sightings(poses, 5000, views), |_| 6, 0.0);
+        let stored = factor.fronts.tile_count() * size_of::<super::StoredTile>();
+        assert!(factor.peak_bytes() < 2 * stored, "{} for {stored}", factor.peak_bytes());
     }
 }
