@@ -229,16 +229,16 @@ fn a_bag_that_loops_starts_afresh_and_loses_nothing_of_the_new_round() {
 
 #[test]
 fn one_stray_stamp_is_no_jump_of_the_clock() {
-    let mut rig = Rig::exact("");
+    let mut rig = Rig::exact("detect_odometry_resets: true");
     rig.drive("odom", 0.0, 10.0, line);
-    for (from, stray) in [(10.02, at(1.0)), (11.02, 0), (12.02, at(1e6))] {
+    for (from, stray) in [(10.02, at(1.0)), (11.02, 0), (12.02, at(1e6)), (13.02, at(20.0))] {
         rig.send("odom", Odometry { stamp: stray, ..odometry(0.0, line(0.0)) });
         rig.wait(1.0);
         rig.drive("odom", from, from + 0.98, line);
     }
-    assert_eq!((rig.mapper.epoch(), rig.graph().pose_count()), (0, 651));
-    assert_eq!(rig.dropped(), "out of order x2, stamp in the future x1");
-    assert_eq!(rig.mapper.localize(0, None).unwrap().stamp, at(13.0));
+    assert_eq!((rig.mapper.epoch(), rig.graph().pose_count()), (0, 701));
+    assert_eq!(rig.dropped(), "out of order x2, stamp in the future x2");
+    assert_eq!(rig.mapper.localize(0, None).unwrap().stamp, at(14.0));
 }
 
 #[test]

@@ -13,6 +13,8 @@ const WITNESSES: usize = 5;
 const MAX_WINDOW: usize = 1024;
 /// A message that is so many seconds ahead of the one before is not believed until another follows it.
 const LEAP: f64 = 3600.0;
+/// Nor is one that is so many times the last gap ahead, if going back from it would be a jump.
+const LEAP_IN_GAPS: f64 = 10.0;
 
 /// What became of a message.
 #[derive(Debug, PartialEq)]
@@ -43,6 +45,8 @@ pub(in crate::online) struct Sequencer {
     /// Not yet released, in ascending order.
     window: VecDeque<OdometryRecord>,
     released: Option<Stamp>,
+    /// The seconds between the last two released messages.
+    last_gap: Option<f64>,
     /// Messages in a row from far before `released`.
     from_the_past: Vec<OdometryRecord>,
     /// How many messages in a row came from far before the last of the window.
@@ -99,8 +103,10 @@ impl Sequencer {
     /// The next message that no other can come before any more.
     pub fn release(&mut self, parameters: &Parameters, patience: Patience) -> Option<OdometryRecord> {
         let (first, last) = (self.window.front()?.stamp, self.window.back()?.stamp);
-        let stray =
-            first == last && self.released.is_some_and(|before| seconds_between(before, first) > LEAP);
+        let gap = self.released.map(|before| seconds_between(before, first));
+        let usual = self.last_gap.filter(|_| parameters.detect_odometry_resets);
+        let leap = usual.map_or(LEAP, |gap| parameters.clock_jump.max(LEAP_IN_GAPS * gap).min(LEAP));
+        let stray = first == last && gap.is_some_and(|gap| gap > leap);
         let due = seconds_between(first, last) >= parameters.reorder_window || self.window.len() > MAX_WINDOW;
         let waits = match patience {
             Patience::Window => stray || !due,
@@ -111,6 +117,7 @@ impl Sequencer {
             return None;
         }
         self.released = Some(first);
+        self.last_gap = gap;
         self.window.pop_front()
     }
 
