@@ -253,24 +253,19 @@ impl<T: Scalar> Frames<T> {
         with_kind!(problem.nodes()[block.row].kind, row_kind, {
             with_kind!(problem.nodes()[block.column].kind, column_kind, {
                 let width = dimension::<T>(column_kind, columns);
-                for_each_entry::<T>(
-                    row_kind,
-                    columns,
-                    #[inline(always)]
-                    |alpha, a, k, left_unit| {
-                        let (target, overlaps) =
-                            (&mut target[alpha * stride..][..width], &overlaps[k * columns..][..columns]);
-                        let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
-                        for_each_entry::<T>(
-                            column_kind,
-                            columns,
-                            #[inline(always)]
-                            |beta, b, l, right_unit| {
-                                target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
-                            },
-                        );
-                    },
-                );
+                for_each_entry::<T>(row_kind, columns, |alpha, a, k, left_unit| {
+                    let (target, overlaps) =
+                        (&mut target[alpha * stride..][..width], &overlaps[k * columns..][..columns]);
+                    let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
+                    for_each_entry::<T>(
+                        column_kind,
+                        columns,
+                        #[inline(always)]
+                        |beta, b, l, right_unit| {
+                            target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
+                        },
+                    );
+                });
             });
         });
     }
