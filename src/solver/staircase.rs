@@ -17,6 +17,10 @@ use super::{Certificate, Options, SolveError, Status};
 /// A level is left as soon as it is plain that it is not the last. The last one may need the second figure.
 const LOOSENESS: (f64, f64) = (3e-3, 1e-6);
 
+/// What the best point may leave to gain before the climb gives up. The multipliers are off by the root of
+/// that, which can fail the proof of a true optimum.
+const POLISHED: f64 = 1e-14;
+
 /// The lowest point of the relaxation so far.
 struct Top<T> {
     iterate: Iterate<T>,
@@ -40,6 +44,8 @@ pub(super) struct Staircase<T> {
     top: Option<Top<T>>,
     /// A feasible point whose refinement is under way.
     candidate: Option<Iterate<T>>,
+    /// The share of its cost that a refined point may leave to gain.
+    tolerance: f64,
     /// How many random roundings of the top have been tried.
     roundings: usize,
     /// The climb has reached the highest level, or an escape has gained nothing.
@@ -59,6 +65,7 @@ impl<T: Scalar> Staircase<T> {
             bound,
             resolution: Resolution::default(),
             top: None,
+            tolerance: TOLERANCE,
             roundings: 0,
             is_stuck: false,
             max_level: options.max_level.min(MAX_COLUMNS - T::BASE),
@@ -261,6 +268,10 @@ impl<T: Scalar> Staircase<T> {
                 self.step_up(higher, cost);
                 Ok(())
             }
+            None if self.tolerance > POLISHED => {
+                (self.tolerance, self.candidate) = (POLISHED, Some(self.ground.best.clone()));
+                Ok(())
+            }
             None => {
                 self.is_stuck = true;
                 self.tighten(direction, work)
@@ -332,8 +343,8 @@ impl<T: Scalar> Staircase<T> {
         };
         // Most candidates lose, which a rough solve shows.
         let mut is_done = local.minimise(problem, points, &mut candidate, 1e-5, work)?;
-        if is_done && candidate.cost < best.cost {
-            is_done = local.minimise(problem, points, &mut candidate, TOLERANCE, work)?;
+        if is_done && candidate.cost <= best.cost {
+            is_done = local.minimise(problem, points, &mut candidate, self.tolerance, work)?;
         }
         tracing::debug!(cost = candidate.cost, "rounded");
         if is_done {

@@ -54,9 +54,9 @@ fn a_compass_is_certified_from_any_start_and_turns_the_map_north() {
         for &(key, truth) in &poses {
             graph.add(Compass(key, north(truth * dice.pose(0.0, 0.05)))).unwrap();
         }
-        let [chordal, random] =
-            [Init::Auto, Init::Random].map(|init| solve(&graph, &options(|o| o.init = init)).unwrap());
-        for solution in [&chordal, &random] {
+        let chordal = solve(&graph, &Options::default()).unwrap();
+        let random = |seed| solve(&graph, &options(|o| (o.init, o.seed) = (Init::Random, seed))).unwrap();
+        for solution in (0..8).map(random).chain([chordal.clone()]) {
             assert_eq!(solution.certificate().status(), Status::Optimal, "{dimension:?}");
             assert_close(graph.cost(solution.values()).unwrap(), chordal.certificate().objective(), 1e-6);
             assert!(
