@@ -6,7 +6,9 @@ use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::fronts::Front;
-use super::lanes::{Lanes, SIDE, StoredTile, Tile, ZEROS, less_product, narrow, scale, subtract_products};
+use super::lanes::{
+    Lanes, SIDE, StoredTile, Tile, ZEROS, add, less_product, narrow, scale, subtract_products,
+};
 
 /// The tile columns of an update that are made in one pass over the strips.
 const BAND: usize = 8;
@@ -36,12 +38,11 @@ impl Pivots {
     fn new(mut tile: Tile) -> Option<Self> {
         let (mut lower, mut inverses) = ([ZEROS; SIDE], ZEROS);
         for column in 0..SIDE {
-            inverses[column] = 1.0 / tile[column][column];
-            for row in column + 1..SIDE {
-                lower[column][row] = tile[column][row] * inverses[column];
-                for later in column + 1..row + 1 {
-                    tile[later][row] -= lower[column][row] * tile[column][later];
-                }
+            let own = tile[column];
+            inverses[column] = 1.0 / own[column];
+            for later in column + 1..SIDE {
+                lower[column][later] = own[later] * inverses[column];
+                tile[later] = add(tile[later], scale(own, -lower[column][later]));
             }
         }
         let is_definite = inverses.iter().all(|&inverse| inverse > 0.0 && inverse < f64::INFINITY);
