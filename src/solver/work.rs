@@ -4,12 +4,27 @@ use std::time::Instant;
 
 use super::{Budget, Effort, Options};
 
+/// The threads that the options allow.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Threads(usize);
+
+impl Threads {
+    /// Ask only where there is work to share: for any answer but one, this starts the pool.
+    pub fn count(self) -> usize {
+        match self.0 {
+            0 => rayon::current_num_threads(),
+            1 => 1,
+            threads => threads.min(rayon::current_num_threads()),
+        }
+    }
+}
+
 /// What a call may still spend, and what it has spent.
 #[derive(Debug)]
 pub(super) struct Work {
     pub budget: Budget,
     pub effort: Effort,
-    threads: usize,
+    pub threads: Threads,
     started: Instant,
 }
 
@@ -18,17 +33,8 @@ impl Work {
         Self {
             budget: budget.within(options),
             effort: Effort::default(),
-            threads: options.threads,
+            threads: Threads(options.threads),
             started: Instant::now(),
-        }
-    }
-
-    /// How many threads a dense kernel may use. One starts no pool.
-    pub fn thread_count(&self) -> usize {
-        match self.threads {
-            0 => rayon::current_num_threads(),
-            1 => 1,
-            threads => threads.min(rayon::current_num_threads()),
         }
     }
 

@@ -147,7 +147,7 @@ impl<T: Scalar> Cholesky<T> {
             }
             Symbolic::Supernodal(symbolic) => {
                 let threads =
-                    if self.flops > PARALLEL_DENSITY * entry_count as f64 { work.thread_count() } else { 1 };
+                    if self.flops > PARALLEL_DENSITY * entry_count as f64 { work.threads.count() } else { 1 };
                 let (par, params) =
                     (if threads > 1 { Par::rayon(threads) } else { Par::Seq }, Default::default());
                 let mut scratch = allocate(supernodal::factorize_supernodal_numeric_llt_scratch::<u32, T>(

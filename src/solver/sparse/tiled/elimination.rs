@@ -11,13 +11,14 @@ use super::panel::Panel;
 use super::{Fill, TiledFactor};
 use crate::solver::SolveError;
 use crate::solver::sparse::Pattern;
+use crate::solver::work::Threads;
 
 pub(super) struct Elimination<'a> {
     fronts: &'a Fronts,
     pattern: &'a Pattern,
     fill: Fill<'a>,
     floor: f64,
-    threads: usize,
+    threads: Threads,
     /// The row that each node of the present front has in it.
     places: Vec<u32>,
     panel: Panel<'a>,
@@ -49,7 +50,7 @@ impl<'a> Elimination<'a> {
         factor: &'a mut TiledFactor,
         pattern: &'a Pattern,
         fill: Fill<'a>,
-        threads: usize,
+        threads: Threads,
     ) -> Result<Self, SolveError> {
         let TiledFactor { fronts, tiles, inverse_pivots, floor, .. } = factor;
         let [panel, even, odd] = fronts.scratch;

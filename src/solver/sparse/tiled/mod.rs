@@ -92,7 +92,7 @@ impl TiledFactor {
         self.tiles.clear();
         self.tiles.try_reserve_exact(self.fronts.tile_count()).map_err(|_| SolveError::OutOfMemory)?;
         self.inverse_pivots.resize(self.size(), 0.0);
-        let is_definite = { self.arch }.dispatch(Elimination::new(self, pattern, fill, work.thread_count())?);
+        let is_definite = { self.arch }.dispatch(Elimination::new(self, pattern, fill, work.threads)?);
         work.count_factorisation(self.size(), is_definite, started);
         Ok(is_definite)
     }

@@ -9,6 +9,7 @@ use super::fronts::Front;
 use super::lanes::{
     Lanes, SIDE, StoredTile, Tile, ZEROS, add, less_product, narrow, scale, subtract_products,
 };
+use crate::solver::work::Threads;
 
 /// The tile columns of an update that are made in one pass over the strips.
 const BAND: usize = 8;
@@ -132,12 +133,13 @@ impl Panel<'_> {
 
     /// Writes the lower triangle of `-L L^T`, for the rows below the front.
     #[inline(always)]
-    pub fn write_update<S: Simd>(&self, simd: S, front: &Front, update: &mut [Lanes], threads: usize) {
+    pub fn write_update<S: Simd>(&self, simd: S, front: &Front, update: &mut [Lanes], threads: Threads) {
         let ((own, below), width) = (front.shape.in_tiles(), front.shape.own as usize);
         let strips = &self.strips[own * own * SIDE..];
         let band = |(index, columns)| Band { strips, width, below, first: index * BAND, columns };
         let length = (BAND * SIDE * below).max(1);
-        if threads > 1 && update.len() * SIDE * width / 2 > PARALLEL_WORK {
+        let threads = if update.len() * SIDE * width / 2 > PARALLEL_WORK { threads.count() } else { 1 };
+        if threads > 1 {
             let queue = Mutex::new(update.chunks_mut(length).enumerate());
             let parts = || std::iter::from_fn(|| queue.lock().ok()?.next());
             (0..threads).into_par_iter().for_each(|_| parts().for_each(|part| simd.vectorize(band(part))));
