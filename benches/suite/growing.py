@@ -85,7 +85,7 @@ def replay(bench: Bench) -> None:
 
 def endurance(bench: Bench) -> None:
     text = bench.output("endurance").strip()
-    print(f"\n## Endurance\n\n{text}", flush=True)
+    print(f"\n## A working day\n\n{text}", flush=True)
     late = re.search(r"(\d+) of (\d+) timed estimates took longer", text)
     figure = f"{late[1]} of {late[2]} late" if late else "not reported"
     bench.target(
