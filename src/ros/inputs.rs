@@ -10,9 +10,10 @@ use futures::stream::LocalBoxStream;
 use r2r::QosProfile;
 use r2r::qos::{DurabilityPolicy, ReliabilityPolicy};
 
-use super::twins::Twins;
+use super::merge::{Merge, Overtaken, StampReader};
 use super::{StartError, next_ready};
-use crate::online::{Topic, TopicKind};
+use crate::io::bag;
+use crate::online::{Message, Stamp, Topic, TopicKind};
 
 type Subscription = LocalBoxStream<'static, Vec<u8>>;
 
@@ -36,8 +37,10 @@ pub(super) struct Input {
 
 struct Spare {
     subscription: Subscription,
-    twins: Twins,
+    merge: Merge,
     last_needed: Duration,
+    /// When either subscription last gave a message, be it only a twin.
+    last_taken: Duration,
 }
 
 impl Input {
@@ -60,25 +63,39 @@ impl Input {
         self.wrong_type.as_deref()
     }
 
-    /// Whether a message has arrived that [`Input::next`] has yet to give.
-    pub fn is_holding(&self) -> bool {
-        self.spare.as_ref().is_some_and(|spare| spare.twins.is_holding())
+    /// Whether more may be waiting, although [`Input::next`] gave nothing at `now`.
+    pub fn is_busy(&self, now: Duration) -> bool {
+        self.spare.as_ref().is_some_and(|spare| spare.merge.is_holding() || spare.last_taken == now)
+    }
+
+    /// Ends the wait of what has arrived.
+    pub fn clear_held(&mut self) {
+        self.spare.iter_mut().for_each(|spare| spare.merge.clear_held());
     }
 
     /// The next message, if there is one now.
-    pub fn next(&mut self, now: Duration) -> Option<Vec<u8>> {
-        let Some(Spare { subscription, twins, .. }) = &mut self.spare else {
-            return next_ready(&mut self.main);
+    pub fn next(&mut self, node: &r2r::Node, now: Duration) -> Option<Result<Vec<u8>, Overtaken>> {
+        let Some(Spare { subscription, merge, last_taken, .. }) = &mut self.spare else {
+            return next_ready(&mut self.main).map(Ok);
         };
         while let Some(bytes) = next_ready(&mut self.main) {
-            if twins.admit_main(&bytes, now) {
-                return Some(bytes);
+            *last_taken = now;
+            if let Some(outcome) = merge.take_main(bytes) {
+                return Some(outcome);
             }
         }
         while let Some(bytes) = next_ready(subscription) {
-            twins.hold_spare(bytes, now);
+            // Asked now, because its sender may be newer than the last look at the publishers.
+            if merge.keeps_order()
+                && let Ok(publishers) = node.get_publishers_info_by_topic(&self.resolved_name, false)
+            {
+                let reliable = publishers.iter().filter(|each| !is_best_effort(&each.qos_profile));
+                merge.note_reliable_publishers(reliable.count());
+            }
+            *last_taken = now;
+            merge.hold_spare(bytes);
         }
-        twins.release(now)
+        merge.release(now).map(Ok)
     }
 
     /// Looks at who publishes here now, and opens or closes the spare subscription to suit them.
@@ -89,7 +106,7 @@ impl Input {
         self.note_wrong_type(others.into_iter().next().map(|publisher| publisher.topic_type));
         let needed = ours.iter().any(|publisher| self.needs_spare(&publisher.qos_profile));
         match &mut self.spare {
-            Some(spare) if needed => spare.last_needed = now,
+            Some(spare) if needed || spare.merge.is_holding() => spare.last_needed = now,
             Some(spare) if now.saturating_sub(spare.last_needed) > SPARE_LINGER => self.close_spare(),
             None if needed => self.open_spare(node, now),
             _ => {}
@@ -97,7 +114,7 @@ impl Input {
     }
 
     fn needs_spare(&self, offered: &QosProfile) -> bool {
-        offered.reliability == ReliabilityPolicy::BestEffort
+        is_best_effort(offered)
             || (self.topic.kind == TopicKind::TfStatic && offered.durability == DurabilityPolicy::Volatile)
     }
 
@@ -105,7 +122,10 @@ impl Input {
         match subscribe(node, &self.topic, QosProfile::default().best_effort().keep_last(SPARE_DEPTH)) {
             Ok(subscription) => {
                 tracing::info!("{}: listening to best-effort publishers too", self.resolved_name);
-                self.spare = Some(Spare { subscription, twins: Twins::default(), last_needed: now });
+                // Every other message finds its place by its stamp, whenever it comes.
+                let order = (self.topic.kind == TopicKind::Odometry).then_some(odometry_stamp as StampReader);
+                self.spare =
+                    Some(Spare { subscription, merge: Merge::new(order), last_needed: now, last_taken: now });
             }
             Err(error) => tracing::error!("{error}"),
         }
@@ -124,6 +144,17 @@ impl Input {
             tracing::warn!("{topic} is published as {found}, but only {wanted} is heard there");
         }
         self.wrong_type = found;
+    }
+}
+
+fn is_best_effort(offered: &QosProfile) -> bool {
+    offered.reliability == ReliabilityPolicy::BestEffort
+}
+
+fn odometry_stamp(bytes: &[u8]) -> Option<Stamp> {
+    match bag::decode(TopicKind::Odometry, bytes) {
+        Ok(Message::Odometry(odometry)) => Some(odometry.stamp),
+        _ => None,
     }
 }
 

@@ -13,6 +13,7 @@ mod diagnostics;
 mod inputs;
 mod logging;
 mod markers;
+mod merge;
 mod messages;
 mod node;
 mod outputs;

@@ -121,6 +121,8 @@ impl Backend {
     fn stop(mut self) {
         let deadline = Instant::now() + BACKLOG_PATIENCE;
         while self.spin(Duration::ZERO) && Instant::now() < deadline {}
+        self.inputs.iter_mut().for_each(Input::clear_held);
+        self.spin(Duration::ZERO);
         self.mapper.finish();
         tracing::info!("stopped");
     }
@@ -130,12 +132,15 @@ impl Backend {
         self.node.spin_once(timeout);
         let (now, mut busy) = (self.started.elapsed(), false);
         for topic in 0..self.inputs.len() {
-            while let Some(bytes) = self.inputs[topic].next(now) {
-                self.receive(topic, &bytes, now);
+            while let Some(arrival) = self.inputs[topic].next(&self.node, now) {
+                match arrival {
+                    Ok(bytes) => self.receive(topic, &bytes, now),
+                    Err(cause) => self.mapper.count_lost(topic, 1, &cause.to_string()),
+                }
                 busy = true;
             }
         }
-        busy || self.inputs.iter().any(Input::is_holding)
+        busy || self.inputs.iter().any(|input| input.is_busy(now))
     }
 
     fn receive(&mut self, topic: usize, bytes: &[u8], now: Duration) {

@@ -25,6 +25,10 @@ def publish_until_heard(ros, publisher, topic, message_for_step):
     return step
 
 
+def places(ros):
+    return [(round(point.x), round(point.y)) for point in markers(ros)["landmarks"][0].points]
+
+
 def test_a_best_effort_publisher_that_comes_late_is_heard_under_a_remapping(ros):
     ros.name = "/robot/mapper"
     ros.start("-r", "__ns:=/robot", "-r", "__node:=mapper", "-r", "odom:=wheels/odom")
@@ -44,11 +48,13 @@ def test_both_kinds_of_publisher_on_one_topic_are_heard_once(ros):
     ros.wait_for(lambda: reliable.get_subscription_count() == 2, "both subscriptions")
     for step in range(1000):
         reliable.publish(landmarks(101, {f"sure{step}": (2, 2)}))
-    loose.publish(landmarks(101, {"last": (3, 3)}))
-    ros.wait_until_received("/landmarks", 1002)
+    ros.wait_for(lambda: places(ros).count((3, 2)) == 1000, "the reliable messages")
+    # A copy that was taken for news would be a further message, and no further landmark.
     ros.spin(1.0)
+    ros.wait_for_diagnostics()
+    heard = int(ros.value("input /landmarks", "received"))
     certificate = ros.final_certificate()
-    assert 1002 <= certificate.landmarks <= 1001 + sent
+    assert 1001 <= certificate.landmarks == heard <= 1000 + sent
     assert certificate.measurements == 2 + certificate.landmarks
 
 
@@ -58,6 +64,27 @@ def test_odometry_in_a_burst_stays_in_order_beside_a_best_effort_publisher(ros):
     send(ros, "/odom", straight(5000))
     assert ros.final_certificate().poses == 5000
     assert ros.value("input /odom", "dropped") == "0"
+
+
+def test_best_effort_odometry_is_heard_beside_an_idle_reliable_publisher(ros):
+    ros.start(config="benchmark.yaml")
+    ros.advertise("/odom", Odometry, DEEP)
+    publisher = ros.advertise("/odom", Odometry, BEST_EFFORT)
+    sent = publish_until_heard(ros, publisher, "/odom", lambda step: odometry(100 + step, step))
+    assert sent / 2 < ros.final_certificate().poses <= sent
+    assert ros.value("input /odom", "dropped") == "0"
+
+
+def test_odometry_that_is_held_when_the_node_stops_reaches_the_journal(ros):
+    ros.start(config="benchmark.yaml", state_dir="state")
+    ros.advertise("/odom", Odometry, DEEP)
+    publisher = ros.advertise("/odom", Odometry, BEST_EFFORT)
+    for message in straight(30):
+        publisher.publish(message)
+        ros.spin(0.05)
+    assert ros.stop() == 0
+    ros.start(config="benchmark.yaml", state_dir="state")
+    assert 0 < ros.final_certificate().poses <= 30
 
 
 def test_a_reliable_burst_during_a_solve_loses_nothing(ros):

@@ -1,0 +1,253 @@
+//! Joins the two subscriptions of one topic into one stream: without repeats, and odometry in its order.
+//!
+//! The main subscription stops at a lost message until DDS has sent it again, while the spare one goes on
+//! with copies of the later ones. Were those passed on, the rest would look like a jump of the clock. Nothing
+//! says who sent a message, so odometry of the spare subscription is held until one of these shows it:
+//!
+//! - Its twin comes on the main subscription: it was a copy.
+//! - The twin of a later one comes: the main subscription has gone past, so it was no copy.
+//! - The main subscription stays silent for longer than a repair takes.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::twins::{CAPACITY, Fingerprint, Twins};
+use crate::online::Stamp;
+
+/// How long a reliable publisher's silence may be a repair. Fast DDS starts one with a heartbeat, every 3 s,
+/// and this outlasts the loss of one.
+const REPAIR_PATIENCE: Duration = Duration::from_secs(7);
+/// How long the main subscription gets to hand over what a reliable publisher left behind.
+const DRAIN_PATIENCE: Duration = Duration::from_millis(100);
+
+/// Reads the stamp of a message.
+pub(super) type StampReader = fn(&[u8]) -> Option<Stamp>;
+
+/// A message that came too late to be passed on.
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[error("DDS delayed it until later ones had come on the best-effort subscription")]
+pub(super) struct Overtaken;
+
+#[derive(Default)]
+pub(super) struct Merge {
+    twins: Twins,
+    /// Only where the order matters. Without it nothing is held.
+    read_stamp: Option<StampReader>,
+    held: VecDeque<(Fingerprint, Vec<u8>)>,
+    /// How many of the first held messages need wait no longer.
+    cleared: usize,
+    reliable_publishers: usize,
+    /// Since when the main subscription has left held messages unanswered.
+    unanswered_since: Option<Duration>,
+    /// The stamp that was last passed on from the main subscription.
+    main_stamp: Option<Stamp>,
+    /// The stamps over which the spare subscription has carried the stream since then.
+    lead: Option<(Stamp, Stamp)>,
+}
+
+impl Merge {
+    pub fn new(read_stamp: Option<StampReader>) -> Self {
+        Self { read_stamp, ..Self::default() }
+    }
+
+    pub fn keeps_order(&self) -> bool {
+        self.read_stamp.is_some()
+    }
+
+    /// A new reliable publisher gets the whole wait, even where an idle one has used it up.
+    pub fn note_reliable_publishers(&mut self, count: usize) {
+        if count > self.reliable_publishers {
+            self.unanswered_since = None;
+        }
+        self.reliable_publishers = count;
+    }
+
+    /// What to make of a message of the main subscription: nothing, if its twin was passed on.
+    pub fn take_main(&mut self, bytes: Vec<u8>) -> Option<Result<Vec<u8>, Overtaken>> {
+        self.unanswered_since = None;
+        if !self.twins.admit_main(self.twins.fingerprint(&bytes)) {
+            return None;
+        }
+        if let Some(stamp) = self.stamp(&bytes) {
+            if self.lead.is_some_and(|(from, to)| from < stamp && stamp < to) {
+                return Some(Err(Overtaken));
+            }
+            (self.main_stamp, self.lead) = (Some(stamp), None);
+        }
+        Some(Ok(bytes))
+    }
+
+    pub fn hold_spare(&mut self, bytes: Vec<u8>) {
+        self.held.push_back((self.twins.fingerprint(&bytes), bytes));
+    }
+
+    /// The next message of the spare subscription to pass on.
+    pub fn release(&mut self, now: Duration) -> Option<Vec<u8>> {
+        while self.first_may_go(now) {
+            let (fingerprint, bytes) = self.held.pop_front()?;
+            self.cleared = self.cleared.saturating_sub(1);
+            if self.twins.admit_spare(fingerprint) {
+                if let Some(stamp) = self.stamp(&bytes) {
+                    let from = self.lead.map(|(from, _)| from).or(self.main_stamp);
+                    self.lead = Some((from.unwrap_or(stamp), stamp));
+                }
+                return Some(bytes);
+            }
+        }
+        None
+    }
+
+    /// Ends the wait of all that is held now.
+    pub fn clear_held(&mut self) {
+        self.cleared = self.held.len();
+    }
+
+    pub fn is_holding(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    fn first_may_go(&mut self, now: Duration) -> bool {
+        let (Some(&(first, _)), Some(&(last, _))) = (self.held.front(), self.held.back()) else {
+            return false;
+        };
+        if !self.keeps_order() || self.twins.came_on_main(last) {
+            self.clear_held();
+        }
+        self.cleared > 0 || self.twins.came_on_main(first) || self.held.len() > CAPACITY || self.outwaits(now)
+    }
+
+    /// Once true it stays so until the main subscription speaks, so a best-effort stream is late only once.
+    fn outwaits(&mut self, now: Duration) -> bool {
+        let patience = if self.reliable_publishers > 0 { REPAIR_PATIENCE } else { DRAIN_PATIENCE };
+        now.saturating_sub(*self.unanswered_since.get_or_insert(now)) >= patience
+    }
+
+    fn stamp(&self, bytes: &[u8]) -> Option<Stamp> {
+        self.read_stamp?(bytes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use Event::{Main, Reliable, Spare, Tick};
+
+    #[derive(Clone, Copy)]
+    enum Event {
+        Main(u8),
+        Spare(u8),
+        Reliable(usize),
+        Tick,
+    }
+
+    /// A message is one byte, which is its stamp.
+    const ORDERED: Option<StampReader> = Some(|bytes| Some(bytes[0].into()));
+
+    /// Feeds events at their milliseconds, with one reliable publisher at first. Returns what is passed on,
+    /// each with its time, and what was overtaken.
+    fn run(read_stamp: Option<StampReader>, events: &[(u64, Event)]) -> (Vec<(u64, u8)>, Vec<u8>) {
+        let (mut merge, mut passed, mut overtaken) = (Merge::new(read_stamp), Vec::new(), Vec::new());
+        merge.note_reliable_publishers(1);
+        for &(time, event) in events {
+            match event {
+                Main(message) => match merge.take_main(vec![message]) {
+                    Some(Ok(bytes)) => passed.push((time, bytes[0])),
+                    Some(Err(Overtaken)) => overtaken.push(message),
+                    None => {}
+                },
+                Spare(message) => merge.hold_spare(vec![message]),
+                Reliable(count) => merge.note_reliable_publishers(count),
+                Tick => {}
+            }
+            while let Some(bytes) = merge.release(Duration::from_millis(time)) {
+                passed.push((time, bytes[0]));
+            }
+        }
+        (passed, overtaken)
+    }
+
+    fn passed(events: &[(u64, Event)]) -> Vec<(u64, u8)> {
+        let (passed, overtaken) = run(ORDERED, events);
+        assert!(overtaken.is_empty(), "{overtaken:?}");
+        passed
+    }
+
+    #[test]
+    fn copies_that_come_before_the_first_reliable_message_wait_for_it() {
+        let events = [(0, Spare(2)), (1, Spare(3)), (3000, Main(1)), (3001, Main(2)), (3002, Main(3))];
+        assert_eq!(passed(&events), [(3000, 1), (3001, 2), (3002, 3)]);
+    }
+
+    #[test]
+    fn a_lossy_reliable_stream_comes_out_whole_and_in_order() {
+        for seed in 0..200 {
+            let (mut rng, mut events) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
+            let (mut sent, mut delivered) = (0, 0);
+            for message in 0..200 {
+                sent += if rng.random_bool(0.02) { 20_000 } else { rng.random_range(0..20) };
+                let is_lost = rng.random_bool(0.2);
+                delivered = delivered.max(sent + rng.random_range(0..if is_lost { 6500 } else { 5 }));
+                events.extend((!is_lost).then_some((sent, Spare(message))));
+                events.extend([(delivered, Tick), (delivered, Main(message))]);
+            }
+            events.push((delivered + 60_000, Tick));
+            events.sort_by_key(|event| event.0);
+            assert!(passed(&events).iter().map(|entry| entry.1).eq(0..200), "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn a_best_effort_stream_is_late_once() {
+        let alone = [(0, Reliable(0)), (0, Spare(1)), (50, Spare(2)), (100, Tick), (101, Spare(3))];
+        assert_eq!(passed(&alone), [(100, 1), (100, 2), (101, 3)]);
+        let beside_an_idle_publisher = [(0, Spare(1)), (6999, Spare(2)), (7000, Tick), (7001, Spare(3))];
+        assert_eq!(passed(&beside_an_idle_publisher), [(7000, 1), (7000, 2), (7001, 3)]);
+    }
+
+    #[test]
+    fn a_reliable_publisher_that_takes_over_is_waited_for() {
+        let before = [(0, Spare(1)), (7000, Tick)];
+        let after = [(8000, Reliable(2)), (8000, Spare(3)), (9000, Main(2)), (9001, Main(3))];
+        assert_eq!(passed(&[&before[..], &after].concat()), [(7000, 1), (9000, 2), (9001, 3)]);
+    }
+
+    #[test]
+    fn a_later_twin_shows_that_a_message_was_no_copy() {
+        let events = [(0, Main(1)), (1, Spare(2)), (20, Spare(3)), (21, Main(3)), (40, Main(4))];
+        assert_eq!(passed(&events), [(0, 1), (21, 3), (21, 2), (40, 4)]);
+    }
+
+    #[test]
+    fn after_too_long_a_repair_the_stream_does_not_go_back() {
+        let stall = [(0, Main(1)), (1, Spare(4)), (2, Spare(6)), (7001, Tick)];
+        let repair: Vec<_> = (2..=7).map(|message| (9000, Main(message))).collect();
+        let (passed, overtaken) = run(ORDERED, &[&stall[..], &repair].concat());
+        assert_eq!((passed, overtaken), (vec![(0, 1), (7001, 4), (7001, 6), (9000, 7)], vec![2, 3, 5]));
+    }
+
+    #[test]
+    fn a_true_jump_back_is_passed_on() {
+        let events = [(0, Main(5)), (1, Spare(8)), (7001, Tick), (9000, Main(1)), (9001, Main(6))];
+        assert_eq!(passed(&events), [(0, 5), (7001, 8), (9000, 1), (9001, 6)]);
+    }
+
+    #[test]
+    fn where_order_does_not_matter_nothing_waits() {
+        let events = [(0, Main(1)), (1, Spare(1)), (2, Spare(3)), (3, Main(2)), (4, Main(3))];
+        assert_eq!(run(None, &events), (vec![(0, 1), (2, 3), (3, 2)], vec![]));
+    }
+
+    #[test]
+    fn what_is_held_is_bounded_and_comes_out_at_the_end() {
+        let mut merge = Merge::new(ORDERED);
+        merge.note_reliable_publishers(1);
+        (0..CAPACITY + 3).for_each(|_| merge.hold_spare(vec![1]));
+        let drain = |merge: &mut Merge| std::iter::from_fn(|| merge.release(Duration::ZERO)).count();
+        assert_eq!(drain(&mut merge), 3);
+        merge.clear_held();
+        assert_eq!((drain(&mut merge), merge.is_holding()), (CAPACITY, false));
+    }
+}
