@@ -40,6 +40,7 @@ class Client:
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
+        self._callers: dict[str, Any] = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._note_statuses, 10)
 
     def close(self) -> None:
@@ -81,6 +82,7 @@ class Client:
 
     def inputs(self) -> list[str]:
         """Waits until the node is up, and returns the topics that it listens to."""
+        self.caller("solve")
         self.wait_for(lambda: self.statuses, "the node's diagnostics")
         return [name.removeprefix("input ") for name in self.statuses if name.startswith("input ")]
 
@@ -96,9 +98,16 @@ class Client:
         self.wait_for(publisher.get_subscription_count, f"a subscriber on {topic}")
         return publisher
 
+    def caller(self, service: str, kind: Any = Trigger) -> Any:
+        """The one client of `~/service`. Fast DDS drops an answer to a client that it has not matched yet."""
+        name = f"{self.name}/{service}"
+        if name not in self._callers:
+            self._callers[name] = self.node.create_client(kind, name)
+        return self._callers[name]
+
     def begin_call(self, service: str, kind: Any = Trigger, **fields: Any) -> Future:
         """Calls `~/service`, and returns before the answer."""
-        caller = self.node.create_client(kind, f"{self.name}/{service}")
+        caller = self.caller(service, kind)
         self.wait_for(caller.service_is_ready, f"the service {service}")
         return caller.call_async(kind.Request(**fields))
 

@@ -35,7 +35,7 @@ impl Call {
             Call::Save(call) => call.respond(Save::Response { success, message }),
         };
         if let Err(error) = sent {
-            tracing::debug!("a caller did not get its answer: {error}");
+            tracing::warn!("a caller did not get its answer: {error}");
         }
     }
 }
