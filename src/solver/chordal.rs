@@ -3,7 +3,7 @@
 use super::SolveError;
 use super::layout::Kind;
 use super::multilateration::place_bodies;
-use super::points::{PointSolver, pin, stiffest_points};
+use super::points::{PointSolver, pin, pinned_points};
 use super::problem::{Gram, Iterate, Problem, point_sets};
 use super::residuals::Residuals;
 use super::rounding::make_feasible;
@@ -88,12 +88,11 @@ fn solve_rotations<T: Scalar>(
     let size = |node: usize| if is_spectral { nodes[node].kind.rows::<T>() } else { stiefel(node) };
     let stiffness: Vec<f64> =
         (0..nodes.len()).map(|node| (0..stiefel(node)).map(|a| gram.diagonal(node, a)).sum()).collect();
-    let mut is_pinned = vec![false; nodes.len()];
-    if is_spectral {
-        stiffest_points(problem, &gram, &point_sets(layout, rows))
-            .iter()
-            .for_each(|&node| is_pinned[node] = true);
-    }
+    let is_pinned = if is_spectral {
+        pinned_points(problem, &gram, &point_sets(layout, rows))
+    } else {
+        vec![false; nodes.len()]
+    };
 
     let (mut pulls, mut is_held) = (Tall::zeros(layout.row_count(), T::BASE), vec![false; bodies.count]);
     // The weak spring on all others settles what the rows leave open.

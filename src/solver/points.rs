@@ -1,6 +1,7 @@
 //! The best points for given rotations and bearings: one linear solve.
 
 use super::SolveError;
+use super::hessian::factorise_semidefinite;
 use super::problem::{Gram, Iterate, Problem};
 use super::scalar::{Scalar, Tall};
 use super::sets::Partition;
@@ -28,18 +29,13 @@ impl PointSolver {
             let [a, b] = [block.row, block.column].map(|node| nodes[node].kind.stiefel_rows::<T>());
             target[0] = gram.block(block.index)[a * Gram::<T>::SIDE + b].real();
         });
-        for node in stiffest_points(problem, gram, sets) {
-            pin(cholesky.diagonal_mut(node, 0));
-        }
+        let is_pinned = pinned_points(problem, gram, sets);
+        (0..nodes.len()).filter(|&node| is_pinned[node]).for_each(|node| pin(cholesky.diagonal_mut(node, 0)));
         // Rows with three or more points can leave more free than a shift. Damping then keeps it in place.
-        let mut damping = 1e-14;
-        while !cholesky.factorise(work)? {
-            if damping > 1.0 {
-                return Err(SolveError::Numerical);
-            }
-            problem.points().for_each(|(node, ..)| *cholesky.diagonal_mut(node, 0) *= 1.0 + damping);
-            damping *= 100.0;
-        }
+        factorise_semidefinite(|share| {
+            problem.points().for_each(|(node, ..)| *cholesky.diagonal_mut(node, 0) *= 1.0 + share);
+            cholesky.factorise(work)
+        })?;
         Ok(Self(cholesky))
     }
 
@@ -86,13 +82,13 @@ pub(super) fn pin<T: Scalar>(diagonal: &mut T) {
     *diagonal = if diagonal.real() > 0.0 { diagonal.scale(2.0) } else { T::ONE };
 }
 
-/// The node to pin in each set of points: the one that is held hardest.
-pub(super) fn stiffest_points<T: Scalar>(
-    problem: &Problem<T>,
-    gram: &Gram<T>,
-    sets: &Partition,
-) -> Vec<usize> {
-    best_points(problem, sets, |node, local, _| gram.diagonal(node, local))
+/// For each node, whether to pin its point: in each set of points, the one that is held hardest.
+pub(super) fn pinned_points<T: Scalar>(problem: &Problem<T>, gram: &Gram<T>, sets: &Partition) -> Vec<bool> {
+    let mut is_pinned = vec![false; problem.nodes().len()];
+    for node in best_points(problem, sets, |node, local, _| gram.diagonal(node, local)) {
+        is_pinned[node] = true;
+    }
+    is_pinned
 }
 
 /// In each set of points, the node with the highest `score(node, row in node, row in Y)`.

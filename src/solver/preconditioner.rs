@@ -2,7 +2,7 @@
 
 use super::SolveError;
 use super::hessian::{TangentBlocks, stiffen};
-use super::points::{pin, stiffest_points};
+use super::points::{pin, pinned_points};
 use super::problem::Problem;
 use super::scalar::Scalar;
 use super::sparse::{Block, TiledFactor};
@@ -22,10 +22,7 @@ impl Preconditioner {
     pub fn new<T: Scalar>(problem: &Problem<T>, columns: usize) -> Self {
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, columns);
         let factor = TiledFactor::new(&problem.pattern, size, problem.gram.largest(problem.nodes().len()));
-        let mut is_pinned = vec![false; problem.nodes().len()];
-        for node in stiffest_points(problem, &problem.gram, &problem.point_sets) {
-            is_pinned[node] = true;
-        }
+        let is_pinned = pinned_points(problem, &problem.gram, &problem.point_sets);
         let (factorise, solve) = factor.costs();
         // Assembly costs about two iterations, and an iteration about three times its solve.
         let worth = 2.0 + 0.3 * factorise / solve;
