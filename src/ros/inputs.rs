@@ -10,7 +10,7 @@ use futures::stream::LocalBoxStream;
 use r2r::QosProfile;
 use r2r::qos::{DurabilityPolicy, ReliabilityPolicy};
 
-use super::merge::{Merge, Overtaken, StampReader};
+use super::merge::{Merge, Overtaken, REPAIR_PATIENCE, StampReader};
 use super::{StartError, next_ready};
 use crate::io::bag;
 use crate::online::{Message, Stamp, Topic, TopicKind};
@@ -36,7 +36,8 @@ pub(super) struct Input {
 }
 
 struct Spare {
-    subscription: Subscription,
+    /// The rest outlives it by the time of a repair, to know the twins that are still to come.
+    subscription: Option<Subscription>,
     merge: Merge,
     last_needed: Duration,
     /// When either subscription last gave a message, be it only a twin.
@@ -78,38 +79,40 @@ impl Input {
         let Some(Spare { subscription, merge, last_taken, .. }) = &mut self.spare else {
             return next_ready(&mut self.main).map(Ok);
         };
-        while let Some(bytes) = next_ready(&mut self.main) {
-            *last_taken = now;
-            if let Some(outcome) = merge.take_main(bytes) {
-                return Some(outcome);
-            }
-        }
-        while let Some(bytes) = next_ready(subscription) {
+        while let Some(bytes) = subscription.as_mut().and_then(next_ready) {
             // Asked now, because its sender may be newer than the last look at the publishers.
             if merge.keeps_order()
                 && let Ok(publishers) = node.get_publishers_info_by_topic(&self.resolved_name, false)
             {
-                let reliable = publishers.iter().filter(|each| !is_best_effort(&each.qos_profile));
-                merge.note_reliable_publishers(reliable.count());
+                merge.note_reliable_publishers(count_reliable(
+                    publishers.iter().map(|each| &each.qos_profile),
+                ));
             }
             *last_taken = now;
-            merge.hold_spare(bytes);
+            merge.take_spare(bytes);
         }
-        merge.release(now).map(Ok)
+        while let Some(bytes) = next_ready(&mut self.main) {
+            *last_taken = now;
+            merge.take_main(bytes);
+        }
+        merge.next(now)
     }
 
     /// Looks at who publishes here now, and opens or closes the spare subscription to suit them.
     pub fn follow_publishers(&mut self, node: &mut r2r::Node, now: Duration) {
         let Ok(publishers) = node.get_publishers_info_by_topic(&self.resolved_name, false) else { return };
+        self.spare.iter_mut().for_each(|spare| {
+            spare
+                .merge
+                .note_reliable_publishers(count_reliable(publishers.iter().map(|each| &each.qos_profile)))
+        });
         let (ours, others): (Vec<_>, Vec<_>) =
             publishers.into_iter().partition(|publisher| publisher.topic_type == self.topic.kind.type_name());
         self.note_wrong_type(others.into_iter().next().map(|publisher| publisher.topic_type));
-        let needed = ours.iter().any(|publisher| self.needs_spare(&publisher.qos_profile));
-        match &mut self.spare {
-            Some(spare) if needed || spare.merge.is_holding() => spare.last_needed = now,
-            Some(spare) if now.saturating_sub(spare.last_needed) > SPARE_LINGER => self.close_spare(),
-            None if needed => self.open_spare(node, now),
-            _ => {}
+        if ours.iter().any(|publisher| self.needs_spare(&publisher.qos_profile)) {
+            self.keep_spare(node, now);
+        } else {
+            self.retire_spare(now);
         }
     }
 
@@ -118,22 +121,34 @@ impl Input {
             || (self.topic.kind == TopicKind::TfStatic && offered.durability == DurabilityPolicy::Volatile)
     }
 
-    fn open_spare(&mut self, node: &mut r2r::Node, now: Duration) {
-        match subscribe(node, &self.topic, QosProfile::default().best_effort().keep_last(SPARE_DEPTH)) {
-            Ok(subscription) => {
-                tracing::info!("{}: listening to best-effort publishers too", self.resolved_name);
-                // Every other message finds its place by its stamp, whenever it comes.
-                let order = (self.topic.kind == TopicKind::Odometry).then_some(odometry_stamp as StampReader);
-                self.spare =
-                    Some(Spare { subscription, merge: Merge::new(order), last_needed: now, last_taken: now });
-            }
-            Err(error) => tracing::error!("{error}"),
+    fn keep_spare(&mut self, node: &mut r2r::Node, now: Duration) {
+        let spare = self.spare.get_or_insert_with(|| {
+            // Measurements find their places by their stamps, whenever they come.
+            let order = (self.topic.kind == TopicKind::Odometry).then_some(odometry_stamp as StampReader);
+            Spare { subscription: None, merge: Merge::new(order), last_needed: now, last_taken: now }
+        });
+        spare.last_needed = now;
+        if spare.subscription.is_none() {
+            let qos = QosProfile::default().best_effort().keep_last(SPARE_DEPTH);
+            spare.subscription = subscribe(node, &self.topic, qos)
+                .inspect(|_| {
+                    tracing::info!("{}: listening to best-effort publishers too", self.resolved_name)
+                })
+                .inspect_err(|error| tracing::error!("{error}"))
+                .ok();
         }
     }
 
     /// r2r removes a subscription once its stream is dropped.
-    fn close_spare(&mut self) {
-        self.spare = None;
+    fn retire_spare(&mut self, now: Duration) {
+        let Some(spare) = &mut self.spare else { return };
+        let unneeded = now.saturating_sub(spare.last_needed);
+        if unneeded > SPARE_LINGER {
+            spare.subscription = None;
+        }
+        if unneeded > SPARE_LINGER + REPAIR_PATIENCE && !spare.merge.is_holding() {
+            self.spare = None;
+        }
     }
 
     fn note_wrong_type(&mut self, found: Option<String>) {
@@ -149,6 +164,10 @@ impl Input {
 
 fn is_best_effort(offered: &QosProfile) -> bool {
     offered.reliability == ReliabilityPolicy::BestEffort
+}
+
+fn count_reliable<'a>(offers: impl Iterator<Item = &'a QosProfile>) -> usize {
+    offers.filter(|offered| !is_best_effort(offered)).count()
 }
 
 fn odometry_stamp(bytes: &[u8]) -> Option<Stamp> {

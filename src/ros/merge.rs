@@ -5,7 +5,7 @@
 //! says who sent a message, so odometry of the spare subscription is held until one of these shows it:
 //!
 //! - Its twin comes on the main subscription: it was a copy.
-//! - The twin of a later one comes: the main subscription has gone past, so it was no copy.
+//! - The main subscription goes past its stamp without it: it was no copy, and goes first.
 //! - The main subscription stays silent for longer than a repair takes.
 
 use std::collections::VecDeque;
@@ -16,9 +16,11 @@ use crate::online::Stamp;
 
 /// How long a reliable publisher's silence may be a repair. Fast DDS starts one with a heartbeat, every 3 s,
 /// and this outlasts the loss of one.
-const REPAIR_PATIENCE: Duration = Duration::from_secs(7);
+pub(super) const REPAIR_PATIENCE: Duration = Duration::from_secs(7);
 /// How long the main subscription gets to hand over what a reliable publisher left behind.
 const DRAIN_PATIENCE: Duration = Duration::from_millis(100);
+/// Odometry that is further behind the main subscription may be a copy from after a jump of the clock.
+const MAX_LAG: Stamp = 1_000_000_000;
 
 /// Reads the stamp of a message.
 pub(super) type StampReader = fn(&[u8]) -> Option<Stamp>;
@@ -33,9 +35,8 @@ pub(super) struct Merge {
     twins: Twins,
     /// Only where the order matters. Without it nothing is held.
     read_stamp: Option<StampReader>,
-    held: VecDeque<(Fingerprint, Vec<u8>)>,
-    /// How many of the first held messages need wait no longer.
-    cleared: usize,
+    held: VecDeque<Held>,
+    ready: VecDeque<Result<Vec<u8>, Overtaken>>,
     reliable_publishers: usize,
     /// Since when the main subscription has left held messages unanswered.
     unanswered_since: Option<Duration>,
@@ -43,6 +44,12 @@ pub(super) struct Merge {
     main_stamp: Option<Stamp>,
     /// The stamps over which the spare subscription has carried the stream since then.
     lead: Option<(Stamp, Stamp)>,
+}
+
+struct Held {
+    fingerprint: Fingerprint,
+    stamp: Option<Stamp>,
+    bytes: Vec<u8>,
 }
 
 impl Merge {
@@ -54,66 +61,80 @@ impl Merge {
         self.read_stamp.is_some()
     }
 
-    /// A new reliable publisher gets the whole wait, even where an idle one has used it up.
+    /// A new reliable publisher gets the whole wait, and nothing that came before it is taken for its own.
     pub fn note_reliable_publishers(&mut self, count: usize) {
-        if count > self.reliable_publishers {
-            self.unanswered_since = None;
+        if self.keeps_order() && count > self.reliable_publishers {
+            (self.unanswered_since, self.lead) = (None, None);
+            self.twins.forget_spare();
         }
         self.reliable_publishers = count;
     }
 
-    /// What to make of a message of the main subscription: nothing, if its twin was passed on.
-    pub fn take_main(&mut self, bytes: Vec<u8>) -> Option<Result<Vec<u8>, Overtaken>> {
+    pub fn take_main(&mut self, bytes: Vec<u8>) {
         self.unanswered_since = None;
         if !self.twins.admit_main(self.twins.fingerprint(&bytes)) {
-            return None;
+            return;
         }
         if let Some(stamp) = self.stamp(&bytes) {
             if self.lead.is_some_and(|(from, to)| from < stamp && stamp < to) {
-                return Some(Err(Overtaken));
+                return self.ready.push_back(Err(Overtaken));
+            }
+            while self.first_is_settled(Some(stamp)) {
+                self.release_first();
             }
             (self.main_stamp, self.lead) = (Some(stamp), None);
         }
-        Some(Ok(bytes))
+        self.ready.push_back(Ok(bytes));
     }
 
-    pub fn hold_spare(&mut self, bytes: Vec<u8>) {
-        self.held.push_back((self.twins.fingerprint(&bytes), bytes));
+    pub fn take_spare(&mut self, bytes: Vec<u8>) {
+        let (fingerprint, stamp) = (self.twins.fingerprint(&bytes), self.stamp(&bytes));
+        self.held.push_back(Held { fingerprint, stamp, bytes });
     }
 
-    /// The next message of the spare subscription to pass on.
-    pub fn release(&mut self, now: Duration) -> Option<Vec<u8>> {
-        while self.first_may_go(now) {
-            let (fingerprint, bytes) = self.held.pop_front()?;
-            self.cleared = self.cleared.saturating_sub(1);
-            if self.twins.admit_spare(fingerprint) {
-                if let Some(stamp) = self.stamp(&bytes) {
-                    let from = self.lead.map(|(from, _)| from).or(self.main_stamp);
-                    self.lead = Some((from.unwrap_or(stamp), stamp));
-                }
-                return Some(bytes);
-            }
+    /// The next message of the joined stream.
+    pub fn next(&mut self, now: Duration) -> Option<Result<Vec<u8>, Overtaken>> {
+        while self.ready.is_empty()
+            && self.is_holding()
+            && (self.first_is_settled(self.main_stamp) || self.held.len() > CAPACITY || self.outwaits(now))
+        {
+            self.release_first();
         }
-        None
+        self.ready.pop_front()
     }
 
     /// Ends the wait of all that is held now.
     pub fn clear_held(&mut self) {
-        self.cleared = self.held.len();
+        while self.is_holding() {
+            self.release_first();
+        }
     }
 
     pub fn is_holding(&self) -> bool {
         !self.held.is_empty()
     }
 
-    fn first_may_go(&mut self, now: Duration) -> bool {
-        let (Some(&(first, _)), Some(&(last, _))) = (self.held.front(), self.held.back()) else {
-            return false;
+    /// Whether the first held message need not wait, with the main subscription at the stamp `reached`.
+    fn first_is_settled(&self, reached: Option<Stamp>) -> bool {
+        let is_passed = |stamp: Stamp| {
+            Some(stamp) < reached && self.main_stamp.is_none_or(|main| main.saturating_sub(stamp) < MAX_LAG)
         };
-        if !self.keeps_order() || self.twins.came_on_main(last) {
-            self.clear_held();
+        self.held.front().is_some_and(|first| {
+            self.twins.came_on_main(first.fingerprint) || first.stamp.is_none_or(is_passed)
+        })
+    }
+
+    fn release_first(&mut self) {
+        let Some(Held { fingerprint, stamp, bytes }) = self.held.pop_front() else { return };
+        if !self.twins.admit_spare(fingerprint) {
+            return;
         }
-        self.cleared > 0 || self.twins.came_on_main(first) || self.held.len() > CAPACITY || self.outwaits(now)
+        if let Some(stamp) = stamp {
+            // The spare subscription may have missed the start of a stream.
+            let start = stamp.saturating_sub(REPAIR_PATIENCE.as_nanos() as Stamp);
+            self.lead = Some((self.lead.map(|(from, _)| from).or(self.main_stamp).unwrap_or(start), stamp));
+        }
+        self.ready.push_back(Ok(bytes));
     }
 
     /// Once true it stays so until the main subscription speaks, so a best-effort stream is late only once.
@@ -143,27 +164,26 @@ mod tests {
         Tick,
     }
 
-    /// A message is one byte, which is its stamp.
-    const ORDERED: Option<StampReader> = Some(|bytes| Some(bytes[0].into()));
+    /// A message is one byte, which is its stamp in tenths of a second.
+    const ORDERED: Option<StampReader> = Some(|bytes| Some(Stamp::from(bytes[0]) * 100_000_000));
 
     /// Feeds events at their milliseconds, with one reliable publisher at first. Returns what is passed on,
-    /// each with its time, and what was overtaken.
-    fn run(read_stamp: Option<StampReader>, events: &[(u64, Event)]) -> (Vec<(u64, u8)>, Vec<u8>) {
-        let (mut merge, mut passed, mut overtaken) = (Merge::new(read_stamp), Vec::new(), Vec::new());
+    /// each with its time, and how many were overtaken.
+    fn run(read_stamp: Option<StampReader>, events: &[(u64, Event)]) -> (Vec<(u64, u8)>, usize) {
+        let (mut merge, mut passed, mut overtaken) = (Merge::new(read_stamp), Vec::new(), 0);
         merge.note_reliable_publishers(1);
         for &(time, event) in events {
             match event {
-                Main(message) => match merge.take_main(vec![message]) {
-                    Some(Ok(bytes)) => passed.push((time, bytes[0])),
-                    Some(Err(Overtaken)) => overtaken.push(message),
-                    None => {}
-                },
-                Spare(message) => merge.hold_spare(vec![message]),
+                Main(message) => merge.take_main(vec![message]),
+                Spare(message) => merge.take_spare(vec![message]),
                 Reliable(count) => merge.note_reliable_publishers(count),
                 Tick => {}
             }
-            while let Some(bytes) = merge.release(Duration::from_millis(time)) {
-                passed.push((time, bytes[0]));
+            while let Some(outcome) = merge.next(Duration::from_millis(time)) {
+                match outcome {
+                    Ok(bytes) => passed.push((time, bytes[0])),
+                    Err(Overtaken) => overtaken += 1,
+                }
             }
         }
         (passed, overtaken)
@@ -171,7 +191,7 @@ mod tests {
 
     fn passed(events: &[(u64, Event)]) -> Vec<(u64, u8)> {
         let (passed, overtaken) = run(ORDERED, events);
-        assert!(overtaken.is_empty(), "{overtaken:?}");
+        assert_eq!(overtaken, 0);
         passed
     }
 
@@ -182,20 +202,21 @@ mod tests {
     }
 
     #[test]
-    fn a_lossy_reliable_stream_comes_out_whole_and_in_order() {
+    fn a_lossy_reliable_stream_comes_out_whole_and_in_order_lap_after_lap() {
+        let laps = || (0..3).flat_map(|_| 0..200);
         for seed in 0..200 {
             let (mut rng, mut events) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
             let (mut sent, mut delivered) = (0, 0);
-            for message in 0..200 {
-                sent += if rng.random_bool(0.02) { 20_000 } else { rng.random_range(0..20) };
-                let is_lost = rng.random_bool(0.2);
+            for message in laps() {
+                sent += if rng.random_bool(0.02) { 20_000 } else { rng.random_range(50..150) };
+                let is_lost = rng.random_bool(0.1);
                 delivered = delivered.max(sent + rng.random_range(0..if is_lost { 6500 } else { 5 }));
                 events.extend((!is_lost).then_some((sent, Spare(message))));
                 events.extend([(delivered, Tick), (delivered, Main(message))]);
             }
             events.push((delivered + 60_000, Tick));
             events.sort_by_key(|event| event.0);
-            assert!(passed(&events).iter().map(|entry| entry.1).eq(0..200), "seed {seed}");
+            assert!(passed(&events).iter().map(|entry| entry.1).eq(laps()), "seed {seed}");
         }
     }
 
@@ -215,9 +236,11 @@ mod tests {
     }
 
     #[test]
-    fn a_later_twin_shows_that_a_message_was_no_copy() {
-        let events = [(0, Main(1)), (1, Spare(2)), (20, Spare(3)), (21, Main(3)), (40, Main(4))];
-        assert_eq!(passed(&events), [(0, 1), (21, 3), (21, 2), (40, 4)]);
+    fn best_effort_odometry_takes_its_place_among_the_reliable() {
+        let pause = [(0, Main(1)), (1000, Spare(20)), (2000, Spare(40)), (3000, Spare(70)), (3500, Main(60))];
+        assert_eq!(passed(&pause), [(0, 1), (3500, 20), (3500, 40), (3500, 60)]);
+        let a_little_late = [(0, Main(5)), (1, Spare(5)), (2, Spare(4))];
+        assert_eq!(passed(&a_little_late), [(0, 5), (2, 4)]);
     }
 
     #[test]
@@ -225,27 +248,32 @@ mod tests {
         let stall = [(0, Main(1)), (1, Spare(4)), (2, Spare(6)), (7001, Tick)];
         let repair: Vec<_> = (2..=7).map(|message| (9000, Main(message))).collect();
         let (passed, overtaken) = run(ORDERED, &[&stall[..], &repair].concat());
-        assert_eq!((passed, overtaken), (vec![(0, 1), (7001, 4), (7001, 6), (9000, 7)], vec![2, 3, 5]));
+        assert_eq!((passed, overtaken), (vec![(0, 1), (7001, 4), (7001, 6), (9000, 7)], 3));
+        let at_the_start = [(0, Spare(3)), (7000, Tick), (9000, Main(2)), (9001, Main(3)), (9002, Main(4))];
+        assert_eq!(run(ORDERED, &at_the_start), (vec![(7000, 3), (9002, 4)], 1));
     }
 
     #[test]
     fn a_true_jump_back_is_passed_on() {
         let events = [(0, Main(5)), (1, Spare(8)), (7001, Tick), (9000, Main(1)), (9001, Main(6))];
         assert_eq!(passed(&events), [(0, 5), (7001, 8), (9000, 1), (9001, 6)]);
+        let played = [(0, Reliable(0)), (0, Spare(1)), (1, Spare(3)), (100, Tick)];
+        let again = [(200, Reliable(1)), (201, Main(1)), (202, Main(2))];
+        assert_eq!(passed(&[&played[..], &again].concat()), [(100, 1), (100, 3), (201, 1), (202, 2)]);
     }
 
     #[test]
     fn where_order_does_not_matter_nothing_waits() {
         let events = [(0, Main(1)), (1, Spare(1)), (2, Spare(3)), (3, Main(2)), (4, Main(3))];
-        assert_eq!(run(None, &events), (vec![(0, 1), (2, 3), (3, 2)], vec![]));
+        assert_eq!(run(None, &events), (vec![(0, 1), (2, 3), (3, 2)], 0));
     }
 
     #[test]
     fn what_is_held_is_bounded_and_comes_out_at_the_end() {
         let mut merge = Merge::new(ORDERED);
         merge.note_reliable_publishers(1);
-        (0..CAPACITY + 3).for_each(|_| merge.hold_spare(vec![1]));
-        let drain = |merge: &mut Merge| std::iter::from_fn(|| merge.release(Duration::ZERO)).count();
+        (0..CAPACITY + 3).for_each(|_| merge.take_spare(vec![1]));
+        let drain = |merge: &mut Merge| std::iter::from_fn(|| merge.next(Duration::ZERO)).count();
         assert_eq!(drain(&mut merge), 3);
         merge.clear_held();
         assert_eq!((drain(&mut merge), merge.is_holding()), (CAPACITY, false));

@@ -38,6 +38,11 @@ impl Twins {
         admit(message, &mut self.from_spare, &mut self.from_main)
     }
 
+    /// From now on nothing that was admitted from the spare subscription has a twin.
+    pub fn forget_spare(&mut self) {
+        self.from_spare = Recent::default();
+    }
+
     /// Whether [`Twins::admit_spare`] would find its twin.
     pub fn came_on_main(&self, message: Fingerprint) -> bool {
         self.from_main.counts.get(&message).is_some_and(|&(_, untaken)| untaken > 0)

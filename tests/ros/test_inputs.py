@@ -75,6 +75,26 @@ def test_best_effort_odometry_is_heard_beside_an_idle_reliable_publisher(ros):
     assert ros.value("input /odom", "dropped") == "0"
 
 
+def test_best_effort_odometry_fills_a_pause_of_the_reliable(ros):
+    ros.start(config="benchmark.yaml")
+    drive, loose = straight(60), ros.advertise("/odom", Odometry, BEST_EFFORT)
+    reliable = ros.advertise("/odom", Odometry, DEEP)
+    for message in drive[:20]:
+        reliable.publish(message)
+    ros.wait_until_received("/odom", 20)
+    for message in drive[20:40]:
+        loose.publish(message)
+        ros.spin(0.05)
+    ros.wait_for_diagnostics()
+    ros.wait_for_diagnostics()
+    for message in drive[40:]:
+        reliable.publish(message)
+    ros.wait_for(lambda: seconds(ros.final_certificate().header) == 159, "the last message")
+    ros.wait_for_diagnostics()
+    assert 40 < ros.final_certificate().poses == int(ros.value("input /odom", "received"))
+    assert (ros.value("input /odom", "dropped"), ros.value("mapper", "resets")) == ("0", "0")
+
+
 def test_odometry_that_is_held_when_the_node_stops_reaches_the_journal(ros):
     ros.start(config="benchmark.yaml", state_dir="state")
     ros.advertise("/odom", Odometry, DEEP)
