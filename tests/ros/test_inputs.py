@@ -49,12 +49,17 @@ def test_both_kinds_of_publisher_on_one_topic_are_heard_once(ros):
     for step in range(1000):
         reliable.publish(landmarks(101, {f"sure{step}": (2, 2)}))
     ros.wait_for(lambda: places(ros).count((3, 2)) == 1000, "the reliable messages")
+    ros.wait_for_diagnostics()
+    sent += publish_until_heard(
+        ros, loose, "/landmarks", lambda step: landmarks(101, {f"last{step}": (3, 3)})
+    )
     # A copy that was taken for news would be a further message, and no further landmark.
     ros.spin(1.0)
     ros.wait_for_diagnostics()
     heard = int(ros.value("input /landmarks", "received"))
     certificate = ros.final_certificate()
-    assert 1001 <= certificate.landmarks == heard <= 1000 + sent
+    assert 1002 <= certificate.landmarks == heard <= 1000 + sent
+    assert (4, 3) in places(ros)
     assert certificate.measurements == 2 + certificate.landmarks
 
 
