@@ -2,4 +2,5 @@
 
 pub mod bag;
 pub mod file;
+pub(crate) mod messages;
 pub mod plot;

@@ -12,7 +12,7 @@ use r2r::qos::{DurabilityPolicy, ReliabilityPolicy};
 
 use super::merge::{Merge, Overtaken, REPAIR_PATIENCE, StampReader};
 use super::{StartError, next_ready};
-use crate::io::bag;
+use crate::io::messages::decode;
 use crate::online::{Message, Stamp, Topic, TopicKind};
 
 type Subscription = LocalBoxStream<'static, Vec<u8>>;
@@ -171,7 +171,7 @@ fn count_reliable<'a>(offers: impl Iterator<Item = &'a QosProfile>) -> usize {
 }
 
 fn odometry_stamp(bytes: &[u8]) -> Option<Stamp> {
-    match bag::decode(TopicKind::Odometry, bytes) {
+    match decode(TopicKind::Odometry, bytes) {
         Ok(Message::Odometry(odometry)) => Some(odometry.stamp),
         _ => None,
     }

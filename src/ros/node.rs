@@ -18,7 +18,7 @@ use super::services::{self, Call};
 use super::transforms::{Broadcaster, Places, RosClock};
 use super::worker::Worker;
 use super::{StartError, lock, logging, messages, next_ready, parameters, process};
-use crate::io::bag;
+use crate::io::messages::decode;
 use crate::online::{Localization, Mapper};
 
 pub(super) const NAME: &str = "cfgo";
@@ -144,7 +144,7 @@ impl Backend {
     }
 
     fn receive(&mut self, topic: usize, bytes: &[u8], now: Duration) {
-        let moved = match bag::decode(self.inputs[topic].kind(), bytes) {
+        let moved = match decode(self.inputs[topic].kind(), bytes) {
             Ok(message) => self.mapper.push(topic, message, now),
             Err(error) => return self.mapper.count_lost(topic, 1, &error.to_string()),
         };

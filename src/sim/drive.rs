@@ -9,7 +9,7 @@ use super::scenario::check;
 use super::world::{START, World};
 use super::{Scenario, ScenarioError};
 use crate::graph::{Graph, Pose, Values};
-use crate::io::bag::{diagonal, namespaced};
+use crate::io::messages::{diagonal, namespaced};
 use crate::online::{
     Covariance6, LandmarkObservation, Landmarks, LoopClosure, Message, Odometry, RangeObservation, Ranges,
     RawPose, Stamp, Transform,

@@ -9,7 +9,7 @@ use super::route::on_hills;
 use super::scatter::Scatter;
 use super::scenario::ROBOT_LETTERS;
 use crate::graph::{Dimension, Graph, Point, Pose, Values};
-use crate::io::bag::namespaced;
+use crate::io::messages::namespaced;
 use crate::online::Stamp;
 
 /// When every drive starts.

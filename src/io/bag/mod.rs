@@ -12,7 +12,6 @@
 
 mod convert;
 mod error;
-mod messages;
 mod metadata;
 mod reader;
 mod replay;
@@ -22,7 +21,6 @@ mod writer;
 
 pub use convert::{Conversion, convert};
 pub use error::BagError;
-pub(crate) use messages::{decode, diagonal, namespaced};
 pub use reader::{Bag, Topic};
 pub use replay::{Cycle, Outcome, Progress, Replay};
 pub use writer::BagWriter;

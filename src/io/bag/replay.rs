@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::routing::Routing;
-use super::{Bag, BagError, Topic, decode};
+use super::{Bag, BagError, Topic};
+use crate::io::messages::decode;
 use crate::online::{Estimator, MapEstimate, Mapper, Parameters, Statistics};
 use crate::solver::{Budget, Certificate, SolveError};
 

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use mcap::records::MessageHeader;
 use tempfile::TempDir;
 
-use super::messages::{definition, encode};
 use super::metadata::{self, Metadata};
 use super::{BagError, Topic};
+use crate::io::messages::{definition, encode};
 use crate::online::{Message, Odometry, Stamp};
 
 /// Writes messages into a new bag. The bag appears whole at [`BagWriter::finish`], or not at all.

@@ -7,7 +7,8 @@ use indexmap::IndexSet;
 use super::Notes;
 use super::chains::Chains;
 use crate::graph::{Between, Graph, Measurement, Point, Pose, PoseNoise, Range, Sighting, Site};
-use crate::io::bag::{BagError, BagWriter, diagonal, namespaced};
+use crate::io::bag::{BagError, BagWriter};
+use crate::io::messages::{diagonal, namespaced};
 use crate::online::{
     self, LandmarkObservation, Landmarks, LoopClosure, Message, Odometry, RangeObservation, Ranges, Stamp,
     Transform,

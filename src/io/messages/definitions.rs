@@ -35,7 +35,7 @@ const TYPES: &[(&str, &str)] = &[
 ];
 
 /// The `ros2msg` schema of a type such as `nav_msgs/msg/Odometry`: its fields, then those of every type in it.
-pub(in crate::io::bag) fn definition(type_name: &str) -> String {
+pub(in crate::io) fn definition(type_name: &str) -> String {
     let find = |name: &str| TYPES.iter().find(|(known, _)| *known == name);
     let mut types = Vec::from_iter(find(&type_name.replace("/msg/", "/")));
     let (mut text, mut done) = (String::new(), 0);

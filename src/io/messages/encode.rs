@@ -9,10 +9,7 @@ use crate::online::{Message, Odometry, TopicKind};
 
 /// The kind of a message and its bytes, or `None` if ROS cannot hold one of its stamps. The twist of
 /// odometry is that of the step from the `previous` message on its topic.
-pub(in crate::io::bag) fn encode(
-    message: &Message,
-    previous: Option<&Odometry>,
-) -> Option<(TopicKind, Vec<u8>)> {
+pub(in crate::io) fn encode(message: &Message, previous: Option<&Odometry>) -> Option<(TopicKind, Vec<u8>)> {
     match message {
         Message::Odometry(odometry) => {
             let wire = wire::Odometry {
