@@ -15,11 +15,24 @@ from pathlib import Path
 
 import cold
 import growing
+from accuracy import accuracy
 from harness import ROOT, Bench, output_of, say, table
 from outliers import outliers
 from scale import scale
 
-SECTIONS = ("cold", "threads", "starts", "gtsam", "cycles", "outliers", "replay", "scale", "endurance")
+# Each section, and the benchmark programs that it runs beside `cfgo`.
+SECTIONS = {
+    "accuracy": [],
+    "cold": ["cycles"],
+    "threads": [],
+    "starts": [],
+    "gtsam": ["cycles"],
+    "cycles": ["cycles"],
+    "outliers": ["cycles"],
+    "replay": [],
+    "scale": [],
+    "endurance": ["endurance"],
+}
 PLOT = ROOT / "docs" / "images" / "benchmarks.png"
 
 
@@ -29,7 +42,11 @@ def parse_arguments() -> argparse.Namespace:
         "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)"
     )
     parser.add_argument(
-        "--only", nargs="+", default=[], metavar="GRAPH", help="these graphs, as the tables name them"
+        "--only",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="these graphs or drives, as the tables name them",
     )
     data = os.environ.get("CFGO_DATA", ROOT.parent / "shared" / "data")
     parser.add_argument(
@@ -45,6 +62,12 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--profile", default="release", help="Cargo's; another is only for trying this script"
     )
+    parser.add_argument("--cfgo", type=Path, metavar="PROGRAM", help="run this `cfgo`, and do not build one")
+    parser.add_argument(
+        "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="for `accuracy`'s replays"
+    )
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the paths and graphs there")
+    parser.add_argument("-v", "--verbose", action="store_true", help="show cfgo's summaries and warnings")
     arguments = parser.parse_args()
     for unknown in set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown}: choose from {', '.join(SECTIONS)}")
@@ -58,9 +81,11 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def build(profile: str) -> dict[str, Path]:
+def build(profile: str, names: set[str]) -> dict[str, Path]:
     """The programs by name. All are built first, so that no compiler runs between the timings."""
-    targets = ["--bin=cfgo", "--bench=cycles", "--bench=endurance"]
+    if not names:
+        return {}
+    targets = [f"--bin={name}" if name == "cfgo" else f"--bench={name}" for name in sorted(names)]
     command = ["cargo", "build", "--profile", profile, "--message-format=json-render-diagnostics", *targets]
     output = subprocess.run(command, stdout=subprocess.PIPE, text=True, cwd=ROOT, check=True).stdout
     built = [message for message in map(json.loads, output.splitlines()) if message.get("executable")]
@@ -82,6 +107,7 @@ def main() -> int:
     arguments = parse_arguments()
     plot = arguments.plot or (None if arguments.only else PLOT)
     sections: dict[str, Callable[[Bench], None]] = {
+        "accuracy": accuracy,
         "cold": lambda bench: cold.speed(bench, plot),
         "threads": cold.threads,
         "starts": cold.starts,
@@ -92,11 +118,14 @@ def main() -> int:
         "scale": scale,
         "endurance": growing.endurance,
     }
-    programs = build(arguments.profile)
-    print(f"# Benchmarks\n\n{describe_machine(arguments.profile)}", flush=True)
+    given = {"cfgo": arguments.cfgo.resolve()} if arguments.cfgo else {}
+    needed = {"cfgo"}.union(*(SECTIONS[name] for name in arguments.sections or SECTIONS))
+    programs = build(arguments.profile, needed - set(given)) | given
+    print(f"# Benchmarks\n\n{describe_machine('unknown' if given else arguments.profile)}", flush=True)
     with tempfile.TemporaryDirectory(prefix="cfgo-bench-") as scratch:
-        caps = arguments.cap_seconds, arguments.cap_gigabytes
-        bench = Bench(programs, arguments.data.resolve(), Path(scratch), arguments.only, *caps)
+        folder = (arguments.keep or Path(scratch)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        bench = Bench(programs, arguments.data.resolve(), folder, arguments)
         for name in arguments.sections or SECTIONS:
             start = time.monotonic()
             say(f"==> {name}")

@@ -5,8 +5,6 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 from harness import Bench, Reference, digits, peer_cells, table
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 LM_SECONDS = 60
 RANGE_LM_SECONDS = 10
@@ -154,7 +152,7 @@ def against_gtsam(bench: Bench) -> None:
         for reference in bench.references():
             ours = bench.solve(reference.path)
             local = levenberg_marquardt(bench, reference)
-            lifted = bench.gtsam("staircase", reference.path, bench.staircase_seconds)
+            lifted = bench.gtsam("staircase", reference.path, bench.options.cap_seconds)
             mine = digits(ours["solve_seconds"]), digits(ours["objective"], 7)
             yield [reference.name, *mine, *peer_cells(local), *peer_cells(lifted), reference.paper]
 
@@ -162,14 +160,18 @@ def against_gtsam(bench: Bench) -> None:
         "All in this run, on one core. GTSAM has its default settings and the same weights, "
         "and starts from odometry. "
         "Every answer is scored by cfgo's objective; Levenberg-Marquardt minimises GTSAM's own, which agrees "
-        f"with it only near zero residuals. The staircase is capped at {bench.staircase_seconds:g} s and "
-        f"{bench.gigabytes:g} GB. The last column is the paper's objective."
+        f"with it only near zero residuals. The staircase is capped at {bench.options.cap_seconds:g} s and "
+        f"{bench.options.cap_gigabytes:g} GB. The last column is the paper's objective."
     )
     heads = ["Graph", "cfgo, s", "Objective", "LM, s", "Objective", "Staircase, s", "Objective", "Paper"]
     table("Beside GTSAM", note, heads, rows())
 
 
 def draw(bench: Bench, references: list[Reference], scale: float, path: Path) -> None:
+    # Matplotlib takes longer to import than a quick section takes to run.
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
+
     references = sorted(references, key=lambda reference: (not reference.has_ranges, -reference.peer_seconds))
     names = [reference.name for reference in references]
     ours = [bench.solve(reference.path) for reference in references]

@@ -1,5 +1,6 @@
 """What the sections share: the reference table, running programs, and printing tables."""
 
+import argparse
 import csv
 import json
 import os
@@ -52,14 +53,12 @@ class Bench:
     programs: dict[str, Path]
     data: Path
     scratch: Path
-    only: list[str]
-    staircase_seconds: float
-    gigabytes: float
+    options: argparse.Namespace
     targets: list[tuple[str, str, bool]] = field(default_factory=list)
     remembered: dict[tuple[object, ...], Result] = field(default_factory=dict)
 
     def wants(self, name: str) -> bool:
-        return not self.only or name in self.only
+        return not self.options.only or name in self.options.only
 
     def references(self) -> list[Reference]:
         with (self.data / "reference.tsv").open() as table:
@@ -81,15 +80,15 @@ class Bench:
         return [reference for reference in references if self.wants(reference.name)]
 
     def run(self, *arguments: object) -> Result:
-        """The JSON of a cfgo command, with the process's wall time and peak memory.
+        """The JSON of a cfgo command, with the process's times and peak memory.
 
         GNU time starts it: a child of this process would count our memory as its own.
         """
         usage = self.scratch / "usage"
-        timed = ["/usr/bin/time", "-f", "%e %M", "-o", usage, self.programs["cfgo"], *arguments, "--json"]
-        result: Result = json.loads(output_of(timed))
-        seconds, kilobytes = usage.read_text().split()
-        return result | {"wall_seconds": float(seconds), "megabytes": int(kilobytes) / 1024}
+        timed = ["/usr/bin/time", "-f", "%e %U %S %M", "-o", usage, self.programs["cfgo"]]
+        result: Result = json.loads(output_of([*timed, *arguments, "--json"], self.options.verbose))
+        wall, user, system, kilobytes = map(float, usage.read_text().split())
+        return result | {"wall_seconds": wall, "cpu_seconds": user + system, "megabytes": kilobytes / 1024}
 
     def solve(self, path: Path, *flags: str) -> Result:
         """The median of three solves, or of more where they are quick."""
@@ -116,7 +115,7 @@ class Bench:
             method,
             graph,
             seconds,
-            self.gigabytes,
+            self.options.cap_gigabytes,
         ]
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         done = subprocess.run(
@@ -150,14 +149,16 @@ class Bench:
             self.target(text, figure + (f"; not {', '.join(missed)}" if missed else ""), not missed)
 
 
-def output_of(command: Sequence[object]) -> str:
-    """Standard output. Standard error shows only if the command fails."""
+def output_of(command: Sequence[object], is_verbose: bool = False) -> str:
+    """Standard output. Standard error shows only on request, or if the command fails."""
     command = ["timeout", LONGEST_SECONDS, *command]
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=ROOT)
     if done.returncode != 0:
         raise RuntimeError(
             f"{' '.join(map(str, command))} ended with status {done.returncode}:\n{done.stderr}"
         )
+    if is_verbose:
+        say(done.stderr.rstrip())
     return done.stdout
 
 

@@ -1,0 +1,93 @@
+"""Drives with a known truth: the error of the final map, and of the pose as it was published at the time."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+from harness import Bench, Result, digits, say, table
+from problem import Array
+
+# How far past either end of the truth a stamp still has one, in seconds: stamps are rounded in the files.
+STAMP_ROUNDING = 1e-3
+
+
+def errors(path: Path, truth: Path, axes: int, is_anchored: bool) -> Array:
+    """The distance of each pose of a TUM file from the truth at its stamp."""
+    ours, true = np.loadtxt(path, ndmin=2), np.loadtxt(truth, ndmin=2)
+    ours = ours[(ours[:, 0] >= true[0, 0] - STAMP_ROUNDING) & (ours[:, 0] <= true[-1, 0] + STAMP_ROUNDING)]
+    if not len(ours):
+        raise RuntimeError(f"{path} has no pose in the time of {truth}")
+    points = ours[:, 1 : 1 + axes]
+    wanted = np.column_stack([np.interp(ours[:, 0], true[:, 0], true[:, 1 + axis]) for axis in range(axes)])
+    distances: Array = np.linalg.norm((points if is_anchored else fitted(points, wanted)) - wanted, axis=1)
+    return distances
+
+
+def fitted(points: Array, onto: Array) -> Array:
+    """The points after the rotation and shift that bring them nearest (Kabsch)."""
+    centred, centre = points - points.mean(axis=0), onto.mean(axis=0)
+    left, _, right = np.linalg.svd(centred.T @ (onto - centre))
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    moved: Array = centred @ left @ right + centre
+    return moved
+
+
+def rms(distances: Array) -> float:
+    return float(np.sqrt(np.mean(distances**2)))
+
+
+def replay(bench: Bench, drive: Path, has_live_path: bool) -> Result:
+    """The JSON of the replay, with the `errors` of its map and its `live_errors`."""
+    settings, truth = drive / "params.yaml", drive / "truth.tum"
+    final, live = bench.scratch / f"{drive.name}.tum", bench.scratch / f"{drive.name}.live.tum"
+    flags = [word for parameter in bench.options.param for word in ("-p", parameter)]
+    flags += ["--live-path", str(live)] if has_live_path else []
+    run = bench.run("replay", drive, "--params", settings, "--output", final, *flags)
+    is_anchored = bool(re.search(r"^\s*(surveyed_landmarks|datum):", settings.read_text(), re.MULTILINE))
+    run["errors"] = errors(final, truth, run["dimension"], is_anchored)
+    if has_live_path:
+        run["live_errors"] = errors(live, truth, run["dimension"], is_anchored)
+    return run
+
+
+def accuracy(bench: Bench) -> None:
+    folder = bench.data / "drives"
+    with (folder / "drives.tsv").open() as file:
+        drives = [
+            row
+            for row in csv.DictReader(file, delimiter="\t")
+            if bench.wants(row["drive"]) or bench.wants(row["needs"])
+        ]
+    has_live_path = "--live-path" in bench.output("cfgo", "replay", "--help")
+    verdicts: dict[str, dict[str, bool]] = {}
+
+    def row(drive: dict[str, str]) -> list[object]:
+        name, target = drive["drive"], float(drive["target_m"])
+        given = drive["target_m"], drive["reference_m"], drive["today_m"]
+        verdicts.setdefault(drive["needs"], {})[name] = False
+        try:
+            run = replay(bench, folder / name, has_live_path)
+        except RuntimeError as error:
+            say(str(error))
+            return [name, "**failed**", *given, *"-" * 6]
+        final, live = rms(run["errors"]), run.get("live_errors")
+        verdicts[drive["needs"]][name] = final <= target
+        return [
+            *(name, digits(final) if final <= target else f"**{digits(final)}**", *given),
+            *(("-", "-") if live is None else (digits(rms(live)), digits(float(np.median(live))))),
+            *(run["status"], f"{len(run['rejected'])} of {run['measurements']}"),
+            *(len(run.get("warnings", [])), digits(run["cpu_seconds"])),
+        ]
+
+    heads = ["Drive", "Map, m", "Target", "Reference", "First release", "Live, m", "Live median"]
+    heads += ["Status", "Rejected", "Warnings", "CPU, s"]
+    note = (
+        "`cfgo replay` with each drive's own `params.yaml`. The error is the RMS distance from the truth: of "
+        "the keyframes of the final map, and of the poses that were published during the drive. Each path is "
+        "first fitted to the truth by a rotation and a shift, unless a survey or a datum gives the frame. "
+        "Bold is a missed target."
+    )
+    table("Accuracy", note, heads, map(row, drives))
+    for needs, met in verdicts.items():
+        bench.target_on_each(f"Accuracy: the drives that need `{needs}`", met)
