@@ -2,11 +2,11 @@
 
 /// Each type's fields. A type is used by another where that names it, with or without its package.
 const TYPES: &[(&str, &str)] = &[
-    ("cfgo/LandmarkArray", include_str!("../../../../msg/LandmarkArray.msg")),
-    ("cfgo/LandmarkObservation", include_str!("../../../../msg/LandmarkObservation.msg")),
-    ("cfgo/LoopClosure", include_str!("../../../../msg/LoopClosure.msg")),
-    ("cfgo/RangeArray", include_str!("../../../../msg/RangeArray.msg")),
-    ("cfgo/RangeObservation", include_str!("../../../../msg/RangeObservation.msg")),
+    ("cfgo/LandmarkArray", include_str!("../../../msg/LandmarkArray.msg")),
+    ("cfgo/LandmarkObservation", include_str!("../../../msg/LandmarkObservation.msg")),
+    ("cfgo/LoopClosure", include_str!("../../../msg/LoopClosure.msg")),
+    ("cfgo/RangeArray", include_str!("../../../msg/RangeArray.msg")),
+    ("cfgo/RangeObservation", include_str!("../../../msg/RangeObservation.msg")),
     ("builtin_interfaces/Time", "int32 sec\nuint32 nanosec\n"),
     ("std_msgs/Header", "builtin_interfaces/Time stamp\nstring frame_id\n"),
     ("geometry_msgs/Point", "float64 x\nfloat64 y\nfloat64 z\n"),
