@@ -8,6 +8,8 @@
     solve_period: 1.0             # s from one solve to the next
     reject_outliers: true         # leave out loop closures, sightings and ranges that disagree with the rest
     threads: 1                    # threads of the large factorisations; 0 is one for each core
+    map_file: ""                  # a saved .cfgo map to go on from; empty: start with none
+    localize_only: false          # leave that map as it is, and keep only a short window of keyframes
 
     # Output
     map_frame: map                # frame of everything that is published
@@ -23,20 +25,36 @@
     keyframe_angle: 0.5           # rad turned from the last keyframe
     merge_measurements: true      # average what one keyframe measures of one target
     max_merged_weight: 4.0        # an average counts for at most so many readings
+    max_keyframes: 4000           # the most keyframes that stay variables; 0 folds none away
 
     # Noise. For odometry it is a floor; for the rest it is used where a message's covariance is unknown.
     covariances_as_given: false           # use every positive variance exactly, however large or small
+    noise_model: ""                       # full or isotropic; empty: full, unless covariances_as_given
+    use_twist_covariance: true            # false: odometry's noise is the four values below alone
     odometry_translation_sigma: 0.05      # m of position error after 1 m driven (grows with the square root)
     odometry_heading_sigma: 0.02          # rad of heading error after 1 m driven
     odometry_rotation_sigma: 0.05         # rad of heading error after 1 rad turned
     odometry_slip_sigma: 0.02             # m of position error after 1 rad turned
     landmark_sigma: 0.1                   # m along each axis, of a sighting close by
-    landmark_sigma_per_metre: 0.02        # m for each m of distance, added in quadrature
+    landmark_sigma_per_metre: 0.02        # m along the line of sight for each m of distance, in quadrature
+    landmark_bearing_sigma: 0.01          # rad: the same across the line of sight
     range_sigma: 0.15                     # m
     loop_closure_translation_sigma: 0.1   # m along each axis
     loop_closure_rotation_sigma: 0.05     # rad about each axis
 
-    # Timing and faults
+    # Calibration and faults. Each of the last three is one number, or a list in the order of robots.
+    doubt_odometry: true          # let steps of odometry give way where later measurements agree with the map
+    # Those of the values below that are estimated where the data shows them to be off; [""] is none:
+    calibrate: [range_scale, range_offset, beacon_height, odometry_distance_scale, odometry_turn_scale, odometry_veer]
+    range_scale: 1.0              # a range reads range_scale * distance + range_offset
+    range_offset: 0.0             # m
+    beacon_height: 0.0            # m above or below a planar robot's antenna, of beacons with no surveyed z
+    # beacon_heights: {B1: 2.5}   # m: the same for single beacons
+    odometry_distance_scale: 1.0  # odometry's distance over the true one
+    odometry_turn_scale: 1.0      # odometry's turn over the true one
+    odometry_veer: 0.0            # rad to the left that odometry adds in each m driven forwards
+
+    # Timing
     reorder_window: 0.1           # s of stamps within which odometry may arrive out of order
     max_wait: 30.0                # s that a measurement waits for odometry, or for a transform
     max_waiting: 100000           # measurements that wait for odometry, and as many for a transform
@@ -47,7 +65,21 @@
 
     # Other inputs
     fiducial_prefix: ""           # frames on /tf that start with this are sightings, such as "tag36h11:"
+    fiducial_frames: [""]         # frames on /tf that are sightings under their whole name, such as [base, object]
     target_antenna_frame: ""      # frame on a robot where ranges from other robots end; empty: its base
+    odometry_from_tf: false       # odometry is the transform from odom_frame to base_frame, not the topic odom
+    odom_frame: odom              # in a fleet, each robot's name stands in front: a/odom
+    base_frame: base_link
+
+    # GNSS on gps/fix, and an IMU on imu/data
+    use_gnss: true                # use fixes
+    gnss_sigma: 3.0               # m east and north, of a fix with no covariance; twice that in height
+    gnss_correlation_time: 10.0   # s for which the error of a fix repeats; 0 makes fixes independent
+    use_gravity: true             # hold roll and pitch in a 3D map
+    gravity_sigma: 0.02           # rad of roll and pitch, where the IMU gives no covariance
+    use_imu_yaw: false            # take the IMU's yaw as the angle from the map's x axis, which is east
+    imu_yaw_sigma: 0.1            # rad, where the IMU gives no covariance
+    # datum: [49.0, 8.4, 110.0]   # latitude, longitude (degrees) and height (m) of the origin; unset: the first fix
 
     # sensor_msgs/Range topics, each under a label of your choice:
     # range_topics:

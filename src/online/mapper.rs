@@ -243,6 +243,7 @@ impl Mapper {
         Statistics {
             topics: topics.collect(),
             problems: self.ledger.problems(),
+            notices: Vec::new(),
             silent_odometry: (0..self.robots.len())
                 .filter(is_silent)
                 .map(Parameters::odometry_topic)
@@ -250,6 +251,7 @@ impl Mapper {
                 .collect(),
             waiting: self.mounts.waiting() + self.builder.waiting(),
             merged: self.builder.merged(),
+            folded: 0,
             resets: self.epoch(),
             journal: self.journal.as_ref().map(Journal::statistics),
         }

@@ -136,6 +136,57 @@ pub struct Transform {
     pub pose: RawPose,
 }
 
+/// A `sensor_msgs/NavSatFix`. The default has a fix and no covariance.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct NavSatFix {
+    /// When the antenna was there.
+    pub stamp: Stamp,
+    /// The antenna's frame. Empty means the base frame.
+    pub frame: String,
+    /// -1 for no fix, -2 if the driver did not say, and 0 to 2 for ever better kinds of fix.
+    pub status: i8,
+    /// Degrees north.
+    pub latitude: f64,
+    /// Degrees east.
+    pub longitude: f64,
+    /// Metres above the WGS 84 ellipsoid; NaN when unknown.
+    pub altitude: f64,
+    /// Square metres, along east, north and up; zeros when unknown.
+    pub covariance: [[f64; 3]; 3],
+    /// 0 for unknown, 1 for approximated, 2 if the diagonal is known and 3 if all of it is.
+    pub covariance_type: u8,
+}
+
+/// What cfgo uses of a `sensor_msgs/Imu`. A covariance that starts with -1 says that its quantity is absent.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Imu {
+    /// When it was measured.
+    pub stamp: Stamp,
+    /// The sensor's frame. Empty means the base frame.
+    pub frame: String,
+    /// The sensor's rotation `[x, y, z, w]` in a frame whose z axis is up; zeros when unknown.
+    pub orientation: [f64; 4],
+    /// Square radians, of roll, pitch and yaw; zeros when unknown.
+    pub orientation_covariance: [[f64; 3]; 3],
+    /// Metres per square second, in the sensor's frame. At rest it points up.
+    pub linear_acceleration: Point,
+    /// Zeros when unknown.
+    pub linear_acceleration_covariance: [[f64; 3]; 3],
+}
+
+/// A `geometry_msgs/PoseWithCovarianceStamped`: a hint of where the robot is now, in a saved map.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct InitialPose {
+    /// When it was sent.
+    pub stamp: Stamp,
+    /// The map frame, or empty.
+    pub frame: String,
+    /// `map_from_base`.
+    pub pose: RawPose,
+    /// Zeros when unknown.
+    pub covariance: Covariance6,
+}
+
 macro_rules! messages {
     ($($(#[$doc:meta])* $variant:ident($content:ty),)*) => {
         /// A message of any input topic.
@@ -166,4 +217,10 @@ messages! {
     LoopClosure(LoopClosure),
     /// `tf2_msgs/TFMessage`, static or not as its topic says.
     Transforms(Vec<Transform>),
+    /// `sensor_msgs/NavSatFix`.
+    NavSatFix(NavSatFix),
+    /// `sensor_msgs/Imu`.
+    Imu(Imu),
+    /// `geometry_msgs/PoseWithCovarianceStamped`.
+    InitialPose(InitialPose),
 }

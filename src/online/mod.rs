@@ -26,6 +26,7 @@
 //! ```
 
 mod building;
+mod datum;
 mod estimate;
 mod geometry;
 mod intake;
@@ -41,13 +42,14 @@ mod time;
 mod waiting;
 
 pub use building::Snapshot;
-pub use estimate::{Estimator, LandmarkEstimate, MapEstimate, Rejection, RobotEstimate};
+pub use datum::Datum;
+pub use estimate::*;
 pub use journal::{JournalError, JournalStatistics, JournalSync};
 pub use localization::Localization;
 pub use mapper::Mapper;
 pub use messages::{
-    Covariance6, LandmarkObservation, Landmarks, LoopClosure, Message, Odometry, RangeObservation, Ranges,
-    RawPose, SensorRange, Transform, square,
+    Covariance6, Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,
+    RangeObservation, Ranges, RawPose, SensorRange, Transform, square,
 };
 pub use parameters::{ParameterError, ParameterValue, Parameters, Topic, TopicKind};
 pub use problems::Problem;

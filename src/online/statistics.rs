@@ -15,12 +15,16 @@ pub struct Statistics {
     pub topics: Vec<TopicStatistics>,
     /// What was dropped and why, and other warnings.
     pub problems: Vec<Problem>,
+    /// What holds now and will pass, such as a heading that is still open.
+    pub notices: Vec<String>,
     /// The odometry topics with no valid message yet, or none in the last five seconds.
     pub silent_odometry: Vec<String>,
     /// How many measurements are waiting for odometry or for a transform.
     pub waiting: usize,
     /// How many measurements of the present map were averaged into an earlier one.
     pub merged: u64,
+    /// How many keyframes of the present map were folded away.
+    pub folded: u64,
     /// How often the map was started afresh, on request or because the clock jumped back.
     pub resets: u64,
     /// The journal, if there is one.

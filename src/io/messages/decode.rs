@@ -5,8 +5,8 @@ use serde::de::DeserializeOwned;
 
 use super::wire;
 use crate::online::{
-    LandmarkObservation, Landmarks, LoopClosure, Message, Odometry, RangeObservation, Ranges, SensorRange,
-    TopicKind, Transform,
+    Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,
+    RangeObservation, Ranges, SensorRange, TopicKind, Transform,
 };
 
 /// Why some bytes are not a message of their topic's type.
@@ -30,6 +30,9 @@ pub(crate) fn decode(kind: TopicKind, bytes: &[u8]) -> Result<Message, DecodeErr
         TopicKind::LoopClosures => Message::LoopClosure(loop_closure(parse(bytes)?)),
         // Padding is at most three bytes, so it never passes for a variance.
         TopicKind::Range => Message::Range(range(parse(bytes).or_else(|_| Ok((parse(bytes)?, 0.0)))?)),
+        TopicKind::Gnss => Message::NavSatFix(fix(parse(bytes)?)),
+        TopicKind::Imu => Message::Imu(imu(parse(bytes)?)),
+        TopicKind::InitialPose => Message::InitialPose(initial_pose(parse(bytes)?)),
         TopicKind::Tf | TopicKind::TfStatic => {
             Message::Transforms(parse::<Vec<_>>(bytes)?.into_iter().map(transform).collect())
         }
@@ -90,6 +93,28 @@ fn range((wire, variance): (wire::Range, f32)) -> SensorRange {
         max_range: wire.max_range.into(),
         variance: variance.into(),
     }
+}
+
+fn fix(wire: wire::NavSatFix) -> NavSatFix {
+    let wire::NavSatFix { header, status, place, covariance, covariance_type, .. } = wire;
+    let (stamp, frame, [latitude, longitude, altitude]) = (header.stamp.get(), header.frame_id, place);
+    NavSatFix { stamp, frame, status, latitude, longitude, altitude, covariance, covariance_type }
+}
+
+fn imu(wire: wire::Imu) -> Imu {
+    Imu {
+        stamp: wire.header.stamp.get(),
+        frame: wire.header.frame_id,
+        orientation: wire.orientation.0,
+        orientation_covariance: wire.orientation.1,
+        linear_acceleration: wire.linear_acceleration.0,
+        linear_acceleration_covariance: wire.linear_acceleration.1,
+    }
+}
+
+fn initial_pose(wire: wire::PoseWithCovarianceStamped) -> InitialPose {
+    let wire::PoseWithCovarianceStamped { header, pose, covariance } = wire;
+    InitialPose { stamp: header.stamp.get(), frame: header.frame_id, pose: pose.into(), covariance }
 }
 
 fn transform(wire: wire::TransformStamped) -> Transform {

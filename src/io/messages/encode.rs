@@ -3,9 +3,12 @@
 use byteorder::LittleEndian;
 use serde::Serialize;
 
+use super::diagonal;
 use super::wire::{self, Header, Time};
 use crate::graph::Pose;
 use crate::online::{Message, Odometry, TopicKind};
+
+const SERVICE_GPS: u16 = 1;
 
 /// The kind of a message and its bytes, or `None` if ROS cannot hold one of its stamps. The twist of
 /// odometry is that of the step from the `previous` message on its topic.
@@ -52,6 +55,31 @@ pub(in crate::io) fn encode(message: &Message, previous: Option<&Odometry>) -> O
                 covariance: closure.covariance,
             };
             serialise(TopicKind::LoopClosures, &wire)
+        }
+        Message::NavSatFix(fix) => {
+            let wire = wire::NavSatFix {
+                header: Header::new(fix.stamp, &fix.frame)?,
+                status: fix.status,
+                service: SERVICE_GPS,
+                place: [fix.latitude, fix.longitude, fix.altitude],
+                covariance: fix.covariance,
+                covariance_type: fix.covariance_type,
+            };
+            serialise(TopicKind::Gnss, &wire)
+        }
+        Message::Imu(imu) => {
+            let wire = wire::Imu {
+                header: Header::new(imu.stamp, &imu.frame)?,
+                orientation: (imu.orientation, imu.orientation_covariance),
+                angular_velocity: ([0.0; 3], diagonal([-1.0, 0.0, 0.0])),
+                linear_acceleration: (imu.linear_acceleration, imu.linear_acceleration_covariance),
+            };
+            serialise(TopicKind::Imu, &wire)
+        }
+        Message::InitialPose(hint) => {
+            let (header, pose) = (Header::new(hint.stamp, &hint.frame)?, (&hint.pose).into());
+            let wire = wire::PoseWithCovarianceStamped { header, pose, covariance: hint.covariance };
+            serialise(TopicKind::InitialPose, &wire)
         }
         Message::Transforms(transforms) => {
             let wire = transforms.iter().map(|one| {

@@ -69,6 +69,33 @@ pub(super) struct TransformStamped {
     pub transform: Pose,
 }
 
+#[derive(Serialize, Deserialize)]
+pub(super) struct NavSatFix {
+    pub header: Header,
+    pub status: i8,
+    pub service: u16,
+    /// Latitude, longitude and altitude.
+    pub place: [f64; 3],
+    pub covariance: [[f64; 3]; 3],
+    pub covariance_type: u8,
+}
+
+/// Each quantity is followed by its covariance.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Imu {
+    pub header: Header,
+    pub orientation: ([f64; 4], [[f64; 3]; 3]),
+    pub angular_velocity: ([f64; 3], [[f64; 3]; 3]),
+    pub linear_acceleration: ([f64; 3], [[f64; 3]; 3]),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct PoseWithCovarianceStamped {
+    pub header: Header,
+    pub pose: Pose,
+    pub covariance: Covariance6,
+}
+
 impl Time {
     /// `None` for a stamp that ROS cannot hold.
     pub fn new(stamp: Stamp) -> Option<Self> {

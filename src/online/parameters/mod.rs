@@ -1,5 +1,6 @@
 //! The one definition of every parameter of the node and of replay.
 
+mod checks;
 mod topics;
 mod value;
 mod yaml;
@@ -10,15 +11,27 @@ use std::time::Duration;
 
 pub(super) use topics::RangeTopic;
 pub use topics::{Topic, TopicKind};
-use value::Setting;
 pub use value::{ParameterError, ParameterValue};
+use value::{PerRobot, Setting};
 
-use super::intake::{MAX_COORDINATE, MAX_NAME_BYTES};
+use super::Datum;
 use crate::graph::Dimension;
 use crate::solver::Options;
 
 const SURVEYED: &str = "surveyed_landmarks";
+const BEACON_HEIGHTS: &str = "beacon_heights";
+const DATUM: &str = "datum";
 const RANGE_TOPICS: &str = "range_topics";
+const MAX_BEACON_HEIGHT: f64 = 1e3;
+/// The parameters that can be estimated.
+const CALIBRATED: [&str; 6] = [
+    "range_scale",
+    "range_offset",
+    "beacon_height",
+    "odometry_distance_scale",
+    "odometry_turn_scale",
+    "odometry_veer",
+];
 
 /// Defines [`Parameters`] from lines of `name: type = default, allowed range;`.
 macro_rules! parameters {
@@ -36,15 +49,17 @@ macro_rules! parameters {
         pub struct Parameters {
             $(pub(super) $name: $type,)*
             use_sim_time: bool,
+            pub(super) datum: Option<Datum>,
             /// Two or three coordinates for each id.
             pub(super) surveyed_landmarks: BTreeMap<String, Vec<f64>>,
+            pub(super) beacon_heights: BTreeMap<String, f64>,
             pub(super) range_topics: BTreeMap<String, RangeTopic>,
         }
 
         impl Default for Parameters {
             fn default() -> Self {
-                let (use_sim_time, surveyed_landmarks, range_topics) = Default::default();
-                Self { $($name: $default,)* use_sim_time, surveyed_landmarks, range_topics }
+                let (use_sim_time, datum, surveyed_landmarks, beacon_heights, range_topics) = Default::default();
+                Self { $($name: $default,)* use_sim_time, datum, surveyed_landmarks, beacon_heights, range_topics }
             }
         }
 
@@ -77,6 +92,8 @@ parameters! {
     solve_period: f64 = 1.0, 0.001..=1e9;
     reject_outliers: bool = true;
     threads: i64 = 1, 0..=1024;
+    map_file: String = String::new();
+    localize_only: bool = false;
 
     map_frame: String = "map".into();
     publish_tf: bool = true;
@@ -90,17 +107,30 @@ parameters! {
     keyframe_angle: f64 = 0.5, 0.0..=1e6;
     merge_measurements: bool = true;
     max_merged_weight: f64 = 4.0, 1.0..=1e9;
+    max_keyframes: i64 = 4000, 0..=1_000_000_000;
 
     covariances_as_given: bool = false;
+    noise_model: String = String::new();
+    use_twist_covariance: bool = true;
     odometry_translation_sigma: f64 = 0.05, 0.0..=1e3;
     odometry_heading_sigma: f64 = 0.02, 0.0..=1e3;
     odometry_rotation_sigma: f64 = 0.05, 0.0..=1e3;
     odometry_slip_sigma: f64 = 0.02, 0.0..=1e3;
     landmark_sigma: f64 = 0.1, 1e-6..=1e3;
     landmark_sigma_per_metre: f64 = 0.02, 0.0..=1e3;
+    landmark_bearing_sigma: f64 = 0.01, 0.0..=1e3;
     range_sigma: f64 = 0.15, 1e-6..=1e3;
     loop_closure_translation_sigma: f64 = 0.1, 1e-6..=1e3;
     loop_closure_rotation_sigma: f64 = 0.05, 1e-6..=1e3;
+
+    doubt_odometry: bool = true;
+    calibrate: Vec<String> = CALIBRATED.map(String::from).into();
+    range_scale: f64 = 1.0, 0.1..=10.0;
+    range_offset: f64 = 0.0, -1e3..=1e3;
+    beacon_height: f64 = 0.0, 0.0..=MAX_BEACON_HEIGHT;
+    odometry_distance_scale: PerRobot = PerRobot::All(1.0);
+    odometry_turn_scale: PerRobot = PerRobot::All(1.0);
+    odometry_veer: PerRobot = PerRobot::All(0.0);
 
     reorder_window: f64 = 0.1, 0.0..=60.0;
     max_wait: f64 = 30.0, 0.0..=1e9;
@@ -111,7 +141,19 @@ parameters! {
     odometry_reset_distance: f64 = 0.5, 0.0..=1e6;
 
     fiducial_prefix: String = String::new();
+    fiducial_frames: Vec<String> = vec![String::new()];
     target_antenna_frame: String = String::new();
+    odometry_from_tf: bool = false;
+    odom_frame: String = "odom".into();
+    base_frame: String = "base_link".into();
+
+    use_gnss: bool = true;
+    gnss_sigma: f64 = 3.0, 1e-6..=1e3;
+    gnss_correlation_time: f64 = 10.0, 0.0..=1e6;
+    use_gravity: bool = true;
+    gravity_sigma: f64 = 0.02, 1e-6..=1e3;
+    use_imu_yaw: bool = false;
+    imu_yaw_sigma: f64 = 0.1, 1e-6..=1e3;
 }
 
 impl Parameters {
@@ -131,6 +173,7 @@ impl Parameters {
             parameters.robots.push(String::new());
         }
         parameters.check_names()?;
+        parameters.check_choices()?;
         parameters.check_topics()?;
         Ok(parameters)
     }
@@ -138,8 +181,12 @@ impl Parameters {
     /// Every parameter of cfgo's own, with the value in force.
     pub fn pairs(&self) -> Vec<(String, ParameterValue)> {
         let mut pairs = self.plain_pairs();
+        pairs.extend(self.datum.map(|datum| (DATUM.to_owned(), datum.place().to_vec().to_value())));
         for (id, position) in &self.surveyed_landmarks {
             pairs.push((format!("{SURVEYED}.{id}"), position.to_value()));
+        }
+        for (id, height) in &self.beacon_heights {
+            pairs.push((format!("{BEACON_HEIGHTS}.{id}"), height.to_value()));
         }
         for (label, mapping) in &self.range_topics {
             for (field, value) in mapping.clone().fields() {
@@ -194,6 +241,21 @@ impl Parameters {
         Path::new(if self.output_dir.is_empty() { "." } else { &self.output_dir })
     }
 
+    /// The saved map to go on from, if there is one.
+    pub fn map_file(&self) -> Option<&Path> {
+        (!self.map_file.is_empty()).then(|| Path::new(&self.map_file))
+    }
+
+    /// Whether odometry is a transform on `/tf`, and the odometry topics are unused.
+    pub fn odometry_from_tf(&self) -> bool {
+        self.odometry_from_tf
+    }
+
+    /// Whether a measurement keeps its whole covariance, and not only the mean variance of each block.
+    pub(crate) fn full_noise(&self) -> bool {
+        if self.noise_model.is_empty() { !self.covariances_as_given } else { self.noise_model == "full" }
+    }
+
     /// Whether the node follows `/clock`. The loop itself goes by stamps alone.
     pub fn use_sim_time(&self) -> bool {
         self.use_sim_time
@@ -217,47 +279,22 @@ impl Parameters {
         match name.split_once('.') {
             Some(("qos_overrides", _)) => Ok(()),
             Some((SURVEYED, id)) => self.set_surveyed(name, id, value),
+            Some((BEACON_HEIGHTS, id)) => self.set_beacon_height(name, id, value),
             Some((RANGE_TOPICS, rest)) => self.set_range_topic(name, rest, value),
             None if name == "start_type_description_service" => Ok(()),
             None if name == "use_sim_time" => bool::read(name, value).map(|used| self.use_sim_time = used),
+            None if name == DATUM => self.set_datum(value),
             _ if self.set_plain(name, value)? => Ok(()),
             split => {
                 let member = split.map_or("NAME", |(_, member)| member);
-                let others = [SURVEYED, RANGE_TOPICS].map(|group| format!("{group}.{member}"));
+                let others =
+                    [SURVEYED, BEACON_HEIGHTS, RANGE_TOPICS].map(|group| format!("{group}.{member}"));
                 let plain = self.plain_pairs().into_iter().map(|(name, _)| name);
-                Err(ParameterError::unknown(name, plain.chain(others).chain(["use_sim_time".to_owned()])))
+                Err(ParameterError::unknown(
+                    name,
+                    plain.chain(others).chain(["use_sim_time", DATUM].map(String::from)),
+                ))
             }
         }
-    }
-
-    fn set_surveyed(&mut self, name: &str, id: &str, value: &ParameterValue) -> Result<(), ParameterError> {
-        let position = Vec::<f64>::from_value(value)
-            .filter(|position| matches!(position.len(), 2 | 3))
-            .filter(|position| position.iter().all(|coordinate| coordinate.abs() <= MAX_COORDINATE))
-            .ok_or_else(|| ParameterError::invalid(name, "[x, y] or [x, y, z] in metres", value.clone()))?;
-        self.surveyed_landmarks.insert(id.to_owned(), position);
-        Ok(())
-    }
-
-    fn check_names(&self) -> Result<(), ParameterError> {
-        let sound = |(index, name): (usize, &String)| {
-            topics::is_relative_name(name)
-                && name.len() <= MAX_NAME_BYTES
-                && self.find_robot(name) == Some(index)
-        };
-        if self.robots != [""] && !self.robots.iter().enumerate().all(sound) {
-            let expected = "different names, of letters, digits and underscores, that start with no digit";
-            return Err(ParameterError::invalid("robots", expected, self.robots.to_value()));
-        }
-        if self.map_frame.is_empty() || self.map_frame.starts_with('/') {
-            let expected = "a frame's name, with no slash in front";
-            return Err(ParameterError::invalid("map_frame", expected, self.map_frame.to_value()));
-        }
-        let flat =
-            self.surveyed_landmarks.iter().find(|(_, position)| position.len() < self.dimension().axes());
-        flat.map_or(Ok(()), |(id, position)| {
-            let name = format!("{SURVEYED}.{id}");
-            Err(ParameterError::invalid(&name, "[x, y, z] while `dimension` is 3", position.to_value()))
-        })
     }
 }

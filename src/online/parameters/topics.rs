@@ -1,7 +1,8 @@
 //! The input topics that the parameters imply.
 
 use super::value::Setting;
-use super::{MAX_NAME_BYTES, ParameterError, ParameterValue, Parameters, RANGE_TOPICS};
+use super::{ParameterError, ParameterValue, Parameters, RANGE_TOPICS};
+use crate::online::intake::MAX_NAME_BYTES;
 
 /// What an input topic carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -21,6 +22,12 @@ pub enum TopicKind {
     Tf,
     /// Transforms that hold for ever.
     TfStatic,
+    /// Fixes of a satellite receiver.
+    Gnss,
+    /// Readings of an inertial sensor.
+    Imu,
+    /// Hints of where a robot is in a saved map.
+    InitialPose,
 }
 
 impl TopicKind {
@@ -33,6 +40,9 @@ impl TopicKind {
             Self::LoopClosures => "cfgo/msg/LoopClosure",
             Self::Range => "sensor_msgs/msg/Range",
             Self::Tf | Self::TfStatic => "tf2_msgs/msg/TFMessage",
+            Self::Gnss => "sensor_msgs/msg/NavSatFix",
+            Self::Imu => "sensor_msgs/msg/Imu",
+            Self::InitialPose => "geometry_msgs/msg/PoseWithCovarianceStamped",
         }
     }
 }
@@ -75,22 +85,48 @@ const ROBOT_TOPICS: [(&str, TopicKind); 4] = [
     ("loop_closures", TopicKind::LoopClosures),
 ];
 
+/// The topics of each robot that parameters turn on and off.
+const OPTIONAL_TOPICS: [(&str, TopicKind); 3] =
+    [("gps/fix", TopicKind::Gnss), ("imu/data", TopicKind::Imu), ("initialpose", TopicKind::InitialPose)];
+
 impl Parameters {
     /// Every topic to listen to. [`Mapper::push`](crate::online::Mapper::push) takes an index into this list.
     pub fn topics(&self) -> Vec<Topic> {
-        let mut topics = Vec::new();
-        for (index, robot) in self.robots.iter().enumerate() {
-            for (name, kind) in ROBOT_TOPICS {
-                let name = if robot.is_empty() { name.to_owned() } else { format!("{robot}/{name}") };
-                topics.push(Topic { name, kind, robot: Some(index), mapping: None });
-            }
-        }
+        let mut topics = self.of_each_robot(&ROBOT_TOPICS);
         for mapping in self.range_topics.values() {
             let (name, robot) = (mapping.topic.clone(), self.sender(mapping));
             topics.push(Topic { name, kind: TopicKind::Range, robot, mapping: Some(mapping.clone()) });
         }
         for (name, kind) in [("/tf", TopicKind::Tf), ("/tf_static", TopicKind::TfStatic)] {
             topics.push(Topic { name: name.to_owned(), kind, robot: None, mapping: None });
+        }
+        let is_free = |topic: &Topic| self.range_topics.values().all(|mapping| mapping.topic != topic.name);
+        let optional = self.of_each_robot(&OPTIONAL_TOPICS).into_iter();
+        topics.extend(optional.filter(|topic| self.is_on(topic.kind) && is_free(topic)));
+        topics
+    }
+
+    /// The topics that these parameters have no use for, though others would.
+    pub(crate) fn unused_topics(&self) -> Vec<Topic> {
+        self.of_each_robot(&OPTIONAL_TOPICS).into_iter().filter(|topic| !self.is_on(topic.kind)).collect()
+    }
+
+    fn is_on(&self, kind: TopicKind) -> bool {
+        match kind {
+            TopicKind::Gnss => self.use_gnss,
+            TopicKind::Imu => self.use_imu_yaw || (self.use_gravity && self.dimension == 3),
+            TopicKind::InitialPose => self.map_file().is_some(),
+            _ => true,
+        }
+    }
+
+    fn of_each_robot(&self, kinds: &[(&str, TopicKind)]) -> Vec<Topic> {
+        let mut topics = Vec::new();
+        for (index, robot) in self.robots.iter().enumerate() {
+            for &(name, kind) in kinds {
+                let name = if robot.is_empty() { name.to_owned() } else { format!("{robot}/{name}") };
+                topics.push(Topic { name, kind, robot: Some(index), mapping: None });
+            }
         }
         topics
     }

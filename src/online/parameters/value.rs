@@ -1,6 +1,7 @@
 //! The values that a parameter can have, and what can be wrong with one.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 /// A parameter's value, as ROS 2 holds it.
@@ -133,5 +134,53 @@ impl<Item: Setting> Setting for Vec<Item> {
 
     fn to_value(&self) -> ParameterValue {
         ParameterValue::List(self.iter().map(Item::to_value).collect())
+    }
+}
+
+/// A number that may differ from robot to robot.
+#[derive(Clone, Debug, PartialEq)]
+pub(in crate::online) enum PerRobot {
+    All(f64),
+    /// In the order of `robots`.
+    Each(Vec<f64>),
+}
+
+impl PerRobot {
+    pub fn of(&self, robot: usize) -> f64 {
+        match self {
+            Self::All(value) => *value,
+            Self::Each(values) => values[robot],
+        }
+    }
+
+    pub(super) fn check(
+        &self,
+        name: &str,
+        range: RangeInclusive<f64>,
+        robots: usize,
+    ) -> Result<(), ParameterError> {
+        let complete = !matches!(self, Self::Each(values) if values.len() != robots);
+        if complete && (0..robots).all(|robot| range.contains(&self.of(robot))) {
+            return Ok(());
+        }
+        let expected = format!("from {} to {}: {}", range.start(), range.end(), Self::expected());
+        Err(ParameterError::invalid(name, expected, self.to_value()))
+    }
+}
+
+impl Setting for PerRobot {
+    fn expected() -> String {
+        "a number, or a list with one for each of `robots`".into()
+    }
+
+    fn from_value(value: &ParameterValue) -> Option<Self> {
+        f64::from_value(value).map(Self::All).or_else(|| Vec::from_value(value).map(Self::Each))
+    }
+
+    fn to_value(&self) -> ParameterValue {
+        match self {
+            Self::All(value) => value.to_value(),
+            Self::Each(values) => values.to_value(),
+        }
     }
 }

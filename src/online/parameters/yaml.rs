@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use serde_yaml::Value;
 
 use super::{ParameterError, ParameterValue, Parameters};
@@ -94,7 +95,13 @@ fn read_file(
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(refuse("larger than 16 MiB, the limit for a parameter file".into()));
     }
-    parse(&String::from_utf8_lossy(&bytes)).map_err(|error| refuse(error.to_string()))
+    // A byte-order mark overrules this guess.
+    let encoding = match bytes[..] {
+        [1..=0x7f, 0, ..] => UTF_16LE,
+        [0, 1..=0x7f, ..] => UTF_16BE,
+        _ => UTF_8,
+    };
+    parse(&encoding.decode(&bytes).0).map_err(|error| refuse(error.to_string()))
 }
 
 fn select_pairs(
