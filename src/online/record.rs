@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Stamp;
+use super::{Covariance6, Stamp};
 use crate::graph::{Point, Pose};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,6 +40,12 @@ pub(super) struct OdometryRecord {
     pub twist_variances: [f64; 6],
 }
 
+impl OdometryRecord {
+    pub fn new(robot: &str, stamp: Stamp, odom_from_base: Pose, twist_covariance: &Covariance6) -> Self {
+        Self { robot: robot.to_owned(), stamp, odom_from_base, twist_variances: diagonal(twist_covariance) }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Observation {
     pub robot: String,
@@ -64,6 +70,13 @@ pub(super) struct SightingReading {
     pub base_from_sensor: Pose,
 }
 
+impl SightingReading {
+    /// From a sensor at the base, until its mount has been looked up.
+    pub fn new(id: String, position: Point, covariance: &[[f64; 3]; 3]) -> Self {
+        Self { id, position, variances: diagonal(covariance), base_from_sensor: Pose::identity() }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct RangeReading {
     pub target: String,
@@ -84,6 +97,16 @@ pub(super) struct ClosureReading {
     #[serde(with = "pose_as_numbers")]
     pub pose: Pose,
     pub variances: [f64; 6],
+}
+
+impl ClosureReading {
+    pub fn new(from_robot: String, from_stamp: Stamp, pose: Pose, covariance: &Covariance6) -> Self {
+        Self { from_robot, from_stamp, pose, variances: diagonal(covariance) }
+    }
+}
+
+fn diagonal<const N: usize>(matrix: &[[f64; N]; N]) -> [f64; N] {
+    std::array::from_fn(|axis| matrix[axis][axis])
 }
 
 mod pose_as_numbers {
