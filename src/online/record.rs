@@ -3,12 +3,15 @@
 //! The graph is a function of the parameters and of the sequence of records, and of nothing else. A record
 //! holds no noise or keyframe setting, so a journal can be resumed with other ones.
 //!
-//! These types are the journal's format 1: a change of any field, or of their order, needs a new format.
+//! These types are the journal's format 2: a change of any field, or of their order, needs a new format.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Covariance6, Stamp};
+use super::{Covariance6, Odometry, Stamp};
 use crate::graph::{Point, Pose};
+
+/// Drivers write a variance of this much or more for an axis that they know nothing about.
+pub(super) const HUGE_VARIANCE: f64 = 9999.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Record {
@@ -16,18 +19,39 @@ pub(super) enum Record {
     Observation(Observation),
     /// Gives up all but so many of the observations that wait for odometry, the oldest first.
     KeepWaiting(u64),
+    /// Odometry that has no pose, and says that it knows nothing.
+    TrackingLost {
+        robot: String,
+        stamp: Stamp,
+    },
+    /// The latitude, longitude and height of the map's origin.
+    Datum([f64; 3]),
+    /// The checksum of the saved map that the journal goes on from.
+    SavedMap(u32),
 }
 
 impl Record {
+    /// The record of odometry whose pose is unsound, if that is its way to say that it has lost track.
+    pub fn tracking_lost(robot: &str, message: &Odometry) -> Option<Self> {
+        let is_null = Pose::spatial(message.pose.position, message.pose.orientation).is_err();
+        (is_null && knows_nothing(&message.twist_covariance))
+            .then(|| Self::TrackingLost { robot: robot.to_owned(), stamp: message.stamp })
+    }
+
     /// The robot that sent it.
     pub fn robot(&self) -> Option<&str> {
         match self {
-            Self::Odometry(OdometryRecord { robot, .. }) | Self::Observation(Observation { robot, .. }) => {
-                Some(robot)
-            }
-            Self::KeepWaiting(_) => None,
+            Self::Odometry(OdometryRecord { robot, .. })
+            | Self::Observation(Observation { robot, .. })
+            | Self::TrackingLost { robot, .. } => Some(robot),
+            Self::KeepWaiting(_) | Self::Datum(_) | Self::SavedMap(_) => None,
         }
     }
+}
+
+/// Whether every variance is huge.
+pub(super) fn knows_nothing(covariance: &Covariance6) -> bool {
+    (0..6).all(|axis| covariance[axis][axis] >= HUGE_VARIANCE)
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,13 +60,14 @@ pub(super) struct OdometryRecord {
     pub stamp: Stamp,
     #[serde(with = "pose_as_numbers")]
     pub odom_from_base: Pose,
-    /// The diagonal of the twist's covariance, as sent.
-    pub twist_variances: [f64; 6],
+    /// As sent, like every covariance here. It is in the base frame.
+    #[serde(with = "compact_matrix")]
+    pub twist_covariance: Covariance6,
 }
 
 impl OdometryRecord {
     pub fn new(robot: &str, stamp: Stamp, odom_from_base: Pose, twist_covariance: &Covariance6) -> Self {
-        Self { robot: robot.to_owned(), stamp, odom_from_base, twist_variances: diagonal(twist_covariance) }
+        Self { robot: robot.to_owned(), stamp, odom_from_base, twist_covariance: *twist_covariance }
     }
 }
 
@@ -58,14 +83,17 @@ pub(super) enum Reading {
     Sighting(SightingReading),
     Range(RangeReading),
     Closure(ClosureReading),
+    Fix(FixReading),
+    Attitude(AttitudeReading),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct SightingReading {
     pub id: String,
-    /// In the sensor's frame, as are the variances.
+    /// In the sensor's frame, as is the covariance.
     pub position: Point,
-    pub variances: [f64; 3],
+    #[serde(with = "compact_matrix")]
+    pub covariance: [[f64; 3]; 3],
     #[serde(with = "pose_as_numbers")]
     pub base_from_sensor: Pose,
 }
@@ -73,7 +101,7 @@ pub(super) struct SightingReading {
 impl SightingReading {
     /// From a sensor at the base, until its mount has been looked up.
     pub fn new(id: String, position: Point, covariance: &[[f64; 3]; 3]) -> Self {
-        Self { id, position, variances: diagonal(covariance), base_from_sensor: Pose::identity() }
+        Self { id, position, covariance: *covariance, base_from_sensor: Pose::identity() }
     }
 }
 
@@ -96,20 +124,83 @@ pub(super) struct ClosureReading {
     pub from_stamp: Stamp,
     #[serde(with = "pose_as_numbers")]
     pub pose: Pose,
-    pub variances: [f64; 6],
+    /// Along and about the axes of the frame that `pose` is given in.
+    #[serde(with = "compact_matrix")]
+    pub covariance: Covariance6,
 }
 
 impl ClosureReading {
     pub fn new(from_robot: String, from_stamp: Stamp, pose: Pose, covariance: &Covariance6) -> Self {
-        Self { from_robot, from_stamp, pose, variances: diagonal(covariance) }
+        Self { from_robot, from_stamp, pose, covariance: *covariance }
     }
 }
 
-fn diagonal<const N: usize>(matrix: &[[f64; N]; N]) -> [f64; N] {
-    std::array::from_fn(|axis| matrix[axis][axis])
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct FixReading {
+    pub latitude: f64,
+    pub longitude: f64,
+    pub altitude: Option<f64>,
+    /// East, north and up.
+    #[serde(with = "compact_matrix")]
+    pub covariance: [[f64; 3]; 3],
+    /// In the robot's base frame.
+    pub antenna: Point,
 }
 
-mod pose_as_numbers {
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct AttitudeReading {
+    pub orientation: Option<[f64; 4]>,
+    #[serde(with = "compact_matrix")]
+    pub covariance: [[f64; 3]; 3],
+    /// The mean specific force.
+    pub force: Point,
+    /// The seconds before the stamp that `force` is the mean of.
+    pub span: f64,
+    #[serde(with = "pose_as_numbers")]
+    pub base_from_sensor: Pose,
+}
+
+/// A square matrix as a list: empty if it is all zeros, its diagonal if it has nothing else, or else its rows.
+pub(super) mod compact_matrix {
+    use std::array::from_fn;
+
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use crate::online::square;
+
+    pub fn from_diagonal<const N: usize>(diagonal: &[f64]) -> [[f64; N]; N] {
+        from_fn(|row| from_fn(|column| if row == column { diagonal[row] } else { 0.0 }))
+    }
+
+    pub fn serialize<S: Serializer, const N: usize>(
+        matrix: &[[f64; N]; N],
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        let diagonal: [f64; N] = from_fn(|axis| matrix[axis][axis]);
+        let entries: &[f64] = if *matrix == [[0.0; N]; N] {
+            &[]
+        } else if *matrix == from_diagonal(&diagonal) {
+            &diagonal
+        } else {
+            matrix.as_flattened()
+        };
+        entries.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(
+        deserializer: D,
+    ) -> Result<[[f64; N]; N], D::Error> {
+        let entries = Vec::<f64>::deserialize(deserializer)?;
+        match entries.len() {
+            count if count == N => Ok(from_diagonal(&entries)),
+            count if count == 0 || count == N * N => Ok(square(&entries)),
+            count => Err(D::Error::invalid_length(count, &"no entries, a diagonal or a whole matrix")),
+        }
+    }
+}
+
+pub(super) mod pose_as_numbers {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 

@@ -90,6 +90,22 @@ fn a_journal_of_format_1_still_opens() {
 }
 
 #[test]
+fn a_journal_of_format_1_is_carried_on_and_kept_untouched_beside_its_successor() {
+    let released = fs::read(repository("tests/online/format-1.journal")).unwrap();
+    let folder = folder_with(&released);
+    let mut rig = open(folder.path(), "");
+    let poses = rig.graph().pose_count();
+    (10..15).for_each(|second| live(&mut rig, second));
+    let graph = rig.graph();
+    drop(rig);
+    assert!(graph.pose_count() > poses);
+    assert_eq!(open(folder.path(), "").graph(), graph);
+    assert!(fs::read(folder.path().join("journal")).unwrap().starts_with(b"cfgo journal 2\n"));
+    assert_eq!(fs::read(folder.path().join("journal.1")).unwrap(), released);
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
 fn what_is_whole_comes_back_wherever_the_journal_is_cut() {
     let (folder, mut rig) = lived(100);
     let whole = fs::read(folder.path().join("journal")).unwrap();
@@ -225,10 +241,10 @@ fn a_journal_is_rebuilt_under_the_parameters_of_the_new_run() {
 
 #[test]
 fn a_file_that_is_not_ours_to_read_is_never_overwritten() {
-    let later = folder_with(b"cfgo journal 2\nof a later release");
+    let later = folder_with(b"cfgo journal 3\nof a later release");
     let refusal = Mapper::open(parameters(&format!("state_dir: {:?}", later.path()))).unwrap_err();
-    assert!(matches!(refusal, JournalError::Format { format: 2, .. }));
-    assert_eq!(fs::read(later.path().join("journal")).unwrap(), b"cfgo journal 2\nof a later release");
+    assert!(matches!(refusal, JournalError::Format { format: 3, .. }));
+    assert_eq!(fs::read(later.path().join("journal")).unwrap(), b"cfgo journal 3\nof a later release");
 
     let diary = folder_with(b"Dear diary");
     assert_eq!(resumed(&open(diary.path(), "")), 0);

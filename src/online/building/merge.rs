@@ -32,6 +32,9 @@ pub(super) struct Merged {
     pub sensor_variance: f64,
     /// What odometry adds since the keyframe. Readings share that error, so averaging leaves it.
     pub offset_variance: f64,
+    /// As in an [`Origin`](super::Origin).
+    pub offsets: [[f32; 6]; 2],
+    pub rise: Option<f32>,
 }
 
 impl Merged {
@@ -90,6 +93,8 @@ struct Cluster {
     range: Option<Moments<1>>,
     /// The sensor's variance and the offset's.
     variances: Moments<2>,
+    offsets: [Moments<6>; 2],
+    rise: Option<f32>,
 }
 
 impl Cluster {
@@ -100,6 +105,10 @@ impl Cluster {
         self.point.add(reading.point, share);
         self.far_point.add(reading.far_point, share);
         self.variances.add([reading.sensor_variance, reading.offset_variance], share);
+        for (mean, offset) in self.offsets.iter_mut().zip(reading.offsets) {
+            mean.add(offset.map(f64::from), share);
+        }
+        self.rise = reading.rise;
         if let Some(range) = reading.range {
             self.range.get_or_insert_default().add([range], share);
         }
@@ -126,6 +135,8 @@ impl Cluster {
             range,
             sensor_variance,
             offset_variance,
+            offsets: self.offsets.map(|offset| offset.mean.map(|number| number as f32)),
+            rise: self.rise,
         }
     }
 

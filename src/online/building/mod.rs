@@ -13,8 +13,8 @@ use history::Miss;
 pub(super) use noise::Drift;
 use noise::NoiseModel;
 use observations::Observations;
-pub(super) use snapshot::Origin;
 pub use snapshot::Snapshot;
+pub(super) use snapshot::{Origin, Source};
 pub(super) use track::Track;
 use track::{Cut, Placement};
 
@@ -84,6 +84,7 @@ impl Builder {
                 );
             }
             Record::KeepWaiting(keep) => self.keep_waiting(keep as usize, "`max_wait` was over", ledger),
+            Record::TrackingLost { .. } | Record::Datum(_) | Record::SavedMap(_) => {}
         }
     }
 
@@ -211,7 +212,7 @@ type End = (usize, Stamp);
 /// The poses that an observation needs. `None` if it is from a journal, of a robot that is no longer listed.
 fn ends(parameters: &Parameters, observation: &Observation) -> Option<(End, Option<End>)> {
     let other = match &observation.reading {
-        Reading::Sighting(_) => None,
+        Reading::Sighting(_) | Reading::Fix(_) | Reading::Attitude(_) => None,
         Reading::Range(range) => parameters.find_robot(&range.target).map(|robot| (robot, observation.stamp)),
         Reading::Closure(closure) => Some((parameters.find_robot(&closure.from_robot)?, closure.from_stamp)),
     };

@@ -5,9 +5,9 @@ use std::ops::{Add, Range, Sub};
 use nalgebra::Vector3;
 
 use crate::graph::{Dimension, Point, Pose, PoseNoise};
-use crate::online::Parameters;
 use crate::online::geometry::{angle, distance, length};
 use crate::online::record::SightingReading;
+use crate::online::{Covariance6, Parameters};
 
 /// Drivers write a variance of this much or more for an axis that they know nothing about.
 const UNKNOWN: f64 = 9999.0;
@@ -53,7 +53,8 @@ pub(super) struct NoiseModel<'a>(pub &'a Parameters);
 
 impl NoiseModel<'_> {
     /// One step of odometry, which took `seconds`.
-    pub fn step(self, step: &Pose, seconds: f64, twist_variances: &[f64; 6]) -> Drift {
+    pub fn step(self, step: &Pose, seconds: f64, twist_covariance: &Covariance6) -> Drift {
+        let twist_variances = diagonal(twist_covariance);
         let (driven, turned) = (distance(step), angle(step));
         let model = Drift {
             translation: self.0.odometry_translation_sigma.powi(2) * driven
@@ -81,7 +82,7 @@ impl NoiseModel<'_> {
         let configured =
             self.0.landmark_sigma.hypot(self.0.landmark_sigma_per_metre * length(reading.position));
         let rotation = reading.base_from_sensor.0.rotation.to_rotation_matrix().into_inner();
-        let along_sensor = Vector3::from_iterator(self.block(&reading.variances, configured));
+        let along_sensor = Vector3::from_iterator(self.block(&diagonal(&reading.covariance), configured));
         let along_base = rotation.component_mul(&rotation) * along_sensor;
         mean(along_base.as_slice()[self.axes().0].iter().copied())
     }
@@ -90,7 +91,8 @@ impl NoiseModel<'_> {
         mean(self.block(&[variance], self.0.range_sigma))
     }
 
-    pub fn closure(self, variances: &[f64; 6]) -> Drift {
+    pub fn closure(self, covariance: &Covariance6) -> Drift {
+        let variances = diagonal(covariance);
         let (translation, rotation) = self.axes();
         Drift {
             translation: mean(self.block(&variances[translation], self.0.loop_closure_translation_sigma)),
@@ -128,6 +130,10 @@ impl NoiseModel<'_> {
     fn axes(self) -> (Range<usize>, Range<usize>) {
         if self.0.dimension() == Dimension::Planar { (0..2, 5..6) } else { (0..3, 3..6) }
     }
+}
+
+fn diagonal<const N: usize>(matrix: &[[f64; N]; N]) -> [f64; N] {
+    std::array::from_fn(|axis| matrix[axis][axis])
 }
 
 fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {

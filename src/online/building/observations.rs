@@ -65,6 +65,7 @@ impl Observations {
             Reading::Closure(closure) => {
                 return self.add_closure(parameters, map, closure, stamp, other.unwrap_or(own), own);
             }
+            Reading::Fix(_) | Reading::Attitude(_) => return Ok(()),
             Reading::Sighting(sighting) => (&sighting.id, seen_from(parameters, sighting, own), None),
             Reading::Range(range) => {
                 let known = self.antennas.get_index_of(&range.antenna_frame);
@@ -120,7 +121,7 @@ impl Observations {
         stamp: Stamp,
     ) -> Result<Fate, GraphError> {
         let mut write = |key, merged: &Merged| {
-            let origin = Origin { stamp, from_stamp: stamp };
+            let origin = Origin { offsets: merged.offsets, rise: merged.rise, ..Origin::at(stamp) };
             let noise = Noise::variance(NoiseModel(parameters).limit(merged.variance()));
             let target = match pairing.target {
                 Target::Landmark(key) => Site::Landmark(key),
@@ -168,10 +169,11 @@ impl Observations {
         let measured = project(closure.pose, dimension);
         let start = model.offset(from.drift);
         let start = Drift { translation: start.at(measured.position(), dimension), ..start };
-        let noise = model.pose_noise(model.closure(&closure.variances) + start + model.offset(to.drift));
+        let noise = model.pose_noise(model.closure(&closure.covariance) + start + model.offset(to.drift));
         let edge = Between::new(from.keyframe, to.keyframe, measured, noise)
             .with_sensors(from.keyframe_from_base, to.keyframe_from_base);
-        map.write(None, edge, Origin { stamp, from_stamp: closure.from_stamp })
+        let offsets = [from.offset(), to.offset()];
+        map.write(None, edge, Origin { from_stamp: closure.from_stamp, offsets, ..Origin::at(stamp) })
             .map_err(|error| refused(&error))?;
         map.cover(stamp.max(closure.from_stamp));
         Ok(())
@@ -186,6 +188,7 @@ fn seen_from(parameters: &Parameters, sighting: &SightingReading, own: Placement
         point: own.keyframe_from_base.transform(from_base),
         sensor_variance: model.sighting(sighting),
         offset_variance: model.offset(own.drift).at(from_base, dimension),
+        offsets: [own.offset(), [0.0; 6]],
         ..Merged::default()
     }
 }
@@ -209,14 +212,21 @@ fn ranged_from(
     let (far_point, far_variance) = other.map(|other| end(other, reading.target_antenna)).unwrap_or_default();
     let surveyed_height = || parameters.surveyed_landmarks.get(&reading.target)?.get(2).copied();
     let height = other.map(|_| reading.target_antenna[2]).or_else(surveyed_height);
-    let (range, sensor_variance) = match height.map(|height| (height - reading.antenna[2]).abs()) {
-        Some(rise) if dimension == Dimension::Planar && rise > 0.0 => {
-            level(reading, model.range(reading.variance), rise)?
-        }
+    let rise =
+        height.filter(|_| dimension == Dimension::Planar).map(|height| (height - reading.antenna[2]).abs());
+    let (range, sensor_variance) = match rise {
+        Some(rise) if rise > 0.0 => level(reading, model.range(reading.variance), rise)?,
         _ => (reading.range, model.range(reading.variance)),
     };
-    let offset_variance = near_variance + far_variance;
-    Ok(Merged { point, far_point, range: Some(range), sensor_variance, offset_variance })
+    Ok(Merged {
+        point,
+        far_point,
+        range: Some(range),
+        sensor_variance,
+        offset_variance: near_variance + far_variance,
+        offsets: [own.offset(), other.map(|other| other.offset()).unwrap_or_default()],
+        rise: rise.map(|rise| rise as f32),
+    })
 }
 
 /// The horizontal part of a range whose ends differ in height by `rise`, and its variance.

@@ -19,12 +19,36 @@ pub struct Snapshot {
     revision: u64,
 }
 
-/// When a factor was measured. An average has the stamp of its last change.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// When and how a factor was measured. An average has the stamp of its last change.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(in crate::online) struct Origin {
     pub stamp: Stamp,
     /// The other stamp of a loop closure.
     pub from_stamp: Stamp,
+    pub kind: Source,
+    /// `keyframe_from_base` as a position and a rotation vector: of the end that the factor is from, and of its
+    /// other end if that is a robot. An average has the weighted mean of its readings'.
+    pub offsets: [[f32; 6]; 2],
+    /// The difference in height that was taken out of a range in a planar map, if both heights are known.
+    pub rise: Option<f32>,
+}
+
+impl Origin {
+    /// An observation that was made at one stamp, from its keyframe itself.
+    pub fn at(stamp: Stamp) -> Self {
+        Self { stamp, from_stamp: stamp, ..Self::default() }
+    }
+}
+
+/// Where a factor came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::online) enum Source {
+    #[default]
+    Observation,
+    /// A step between keyframes, with the stamp of the later one.
+    Odometry,
+    /// It has been corrected already: it was folded, or is from a saved map.
+    Settled,
 }
 
 impl Snapshot {
@@ -76,7 +100,7 @@ impl Snapshot {
         stamp: Stamp,
     ) -> Result<(), GraphError> {
         self.graph_mut().add_trusted(factor)?;
-        Arc::make_mut(&mut self.origins).push(Origin { stamp, from_stamp: stamp });
+        Arc::make_mut(&mut self.origins).push(Origin { kind: Source::Odometry, ..Origin::at(stamp) });
         Ok(())
     }
 

@@ -28,6 +28,15 @@ pub(super) struct Placement {
     pub drift: Drift,
 }
 
+impl Placement {
+    /// `keyframe_from_base` as an [`Origin`](super::Origin) keeps it.
+    pub fn offset(&self) -> [f32; 6] {
+        let ([x, y, z], turn) =
+            (self.keyframe_from_base.position(), self.keyframe_from_base.0.rotation.scaled_axis());
+        [x, y, z, turn.x, turn.y, turn.z].map(|number| number as f32)
+    }
+}
+
 /// What an odometry message adds to the graph.
 pub(super) enum Cut {
     Nothing,
@@ -90,7 +99,7 @@ impl Track {
             } else {
                 let step = before.odom_from_base.inverse() * odom_from_base;
                 let drift =
-                    before.drift + NoiseModel(parameters).step(&step, seconds, &record.twist_variances);
+                    before.drift + NoiseModel(parameters).step(&step, seconds, &record.twist_covariance);
                 let keyframe_from_base = last.odom_from_base.inverse() * odom_from_base;
                 sample.after_gap = seconds > parameters.max_odometry_gap && is_far(parameters, &step);
                 if is_far(parameters, &keyframe_from_base) {

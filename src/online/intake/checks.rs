@@ -31,12 +31,7 @@ pub(in crate::online) fn check_odometry(robot: &str, message: &Odometry) -> Resu
     let subject = Subject { what: "odometry", name: None, stamp: message.stamp };
     subject.frame(&message.frame)?;
     subject.frame(&message.child_frame)?;
-    Ok(OdometryRecord {
-        robot: robot.to_owned(),
-        stamp: message.stamp,
-        odom_from_base: subject.pose(&message.pose)?,
-        twist_variances: diagonal(&message.twist_covariance),
-    })
+    Ok(OdometryRecord::new(robot, message.stamp, subject.pose(&message.pose)?, &message.twist_covariance))
 }
 
 /// Every observation in a message, each sound or not on its own.
@@ -71,12 +66,7 @@ impl Sender<'_> {
         subject.id()?;
         let frame = subject.frame(frame)?;
         subject.numbers(&seen.position)?;
-        let reading = SightingReading {
-            id: seen.id,
-            position: seen.position,
-            variances: diagonal(&seen.covariance),
-            base_from_sensor: Pose::identity(),
-        };
+        let reading = SightingReading::new(seen.id, seen.position, &seen.covariance);
         Ok(self.sensed(stamp, frame, Reading::Sighting(reading)))
     }
 
@@ -126,7 +116,7 @@ impl Sender<'_> {
             let complaint = format!("is from {}, which is not in `robots`", quoted(&from_robot));
             return Err(subject.fault("unknown robot", &complaint));
         }
-        let reading = ClosureReading { from_robot, from_stamp, pose, variances: diagonal(&covariance) };
+        let reading = ClosureReading::new(from_robot, from_stamp, pose, &covariance);
         Ok(self.sensed(stamp, "", Reading::Closure(reading)))
     }
 
@@ -194,8 +184,4 @@ impl Subject<'_> {
 /// A name for a log: in quotes, with control characters escaped, and cut short.
 fn quoted(name: &str) -> String {
     format!("{:?}", name.chars().take(64).collect::<String>())
-}
-
-fn diagonal<const N: usize>(matrix: &[[f64; N]; N]) -> [f64; N] {
-    std::array::from_fn(|axis| matrix[axis][axis])
 }

@@ -220,7 +220,7 @@ fn with_mounts(mut observation: Observation, [own, target]: [Pose; 2]) -> Observ
     match &mut observation.reading {
         Reading::Sighting(sighting) => sighting.base_from_sensor = own,
         Reading::Range(range) => (range.antenna, range.target_antenna) = (own.position(), target.position()),
-        Reading::Closure(_) => {}
+        Reading::Closure(_) | Reading::Fix(_) | Reading::Attitude(_) => {}
     }
     observation
 }

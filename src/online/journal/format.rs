@@ -1,30 +1,42 @@
 //! The bytes of a journal: a header line, then records that each carry their length and a checksum.
 //!
 //! ```text
-//! "cfgo journal 1\n"   ( length: u32   crc32 of the payload: u32   payload: CDR )*   all little-endian
+//! "cfgo journal 2\n"   ( length: u32   crc32 of the payload: u32   payload: CDR )*   all little-endian
 //! ```
+//!
+//! A payload that starts with [`MARK`] holds a [`Record`]. Any other is a record of format 1. So a journal of
+//! format 1 needs only a new header to be carried on, and no record depends on the header being whole.
 
 use std::io::{self, Read};
 
 use byteorder::{ByteOrder, LittleEndian};
 
+use super::format_1;
 use crate::online::record::Record;
 
-pub(super) const HEADER: &[u8] = b"cfgo journal 1\n";
+pub(super) const HEADER: &[u8] = b"cfgo journal 2\n";
+const HEADER_1: &[u8] = b"cfgo journal 1\n";
+/// The first choice that format 1 does not have.
+const MARK: u32 = 3;
 const MAGIC: &[u8] = b"cfgo journal ";
 const PREFIX_BYTES: usize = 8;
 /// More than a record with the longest names takes.
 const MAX_PAYLOAD_BYTES: usize = 2048;
 const CHUNK_BYTES: u64 = 1 << 16;
 
-/// The format that a file says it has, if that is not the one that this release reads.
+/// The format that a file says it has, if this release does not read it.
 pub(super) fn other_format(start: &[u8]) -> Option<u32> {
     let line = start.strip_prefix(MAGIC)?.split(|byte| *byte == b'\n').next()?;
-    std::str::from_utf8(line).ok()?.parse().ok().filter(|format| *format != 1)
+    std::str::from_utf8(line).ok()?.parse().ok().filter(|format| !matches!(format, 1 | 2))
+}
+
+/// Whether a file starts as a journal does, as far as it goes.
+pub(super) fn is_journal(start: &[u8]) -> bool {
+    [HEADER, HEADER_1].iter().any(|header| start.iter().zip(*header).all(|(byte, wanted)| byte == wanted))
 }
 
 pub(super) fn encode(record: &Record, bytes: &mut Vec<u8>) -> io::Result<()> {
-    let payload = cdr_encoding::to_vec::<_, LittleEndian>(record).map_err(io::Error::other)?;
+    let payload = cdr_encoding::to_vec::<_, LittleEndian>(&(MARK, record)).map_err(io::Error::other)?;
     bytes.extend((payload.len() as u32).to_le_bytes());
     bytes.extend(crc32fast::hash(&payload).to_le_bytes());
     bytes.extend(payload);
@@ -39,7 +51,12 @@ fn decode(bytes: &[u8]) -> Option<(Record, usize)> {
     if crc32fast::hash(payload) != LittleEndian::read_u32(&prefix[4..]) {
         return None;
     }
-    let (record, _) = cdr_encoding::from_bytes::<Record, LittleEndian>(payload).ok()?;
+    let record = if payload.starts_with(&MARK.to_le_bytes()) {
+        let ((_, record), _) = cdr_encoding::from_bytes::<(u32, Record), LittleEndian>(payload).ok()?;
+        record
+    } else {
+        cdr_encoding::from_bytes::<format_1::Record, LittleEndian>(payload).ok()?.0.into()
+    };
     Some((record, PREFIX_BYTES + length))
 }
 

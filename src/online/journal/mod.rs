@@ -1,6 +1,8 @@
 //! Keeps every accepted measurement on disk, so that a node can go on after a crash.
 
+mod archive;
 mod format;
+mod format_1;
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -23,7 +25,7 @@ pub enum JournalError {
     #[error("`state_dir` {} is in use: another node holds its lock", .0.display())]
     Locked(PathBuf),
     /// The journal is of a later release.
-    #[error("{} has format {format}, and this release of cfgo reads format 1", path.display())]
+    #[error("{} has format {format}, and this release of cfgo reads formats 1 and 2", path.display())]
     Format {
         /// The journal.
         path: PathBuf,
@@ -95,6 +97,8 @@ pub(super) struct Journal {
     file: Option<JournalSync>,
     /// The file on disk belongs to an earlier map, and has to be renamed before anything is written.
     outdated: bool,
+    /// The file on disk has another header, and a copy has to be kept before anything is written.
+    inherited: bool,
     /// What has not been written yet, and the number of records in it.
     backlog: (Vec<u8>, u64),
     statistics: JournalStatistics,
@@ -119,6 +123,7 @@ impl Journal {
             lock,
             file: None,
             outdated: false,
+            inherited: false,
             backlog: Default::default(),
             statistics: JournalStatistics { path, ..Default::default() },
         };
@@ -166,7 +171,7 @@ impl Journal {
         self.write();
         self.statistics.lost += std::mem::take(&mut self.backlog).1;
         self.outdated |= self.statistics.bytes > format::HEADER.len() as u64;
-        (self.file, self.statistics.bytes) = (None, 0);
+        (self.file, self.statistics.bytes, self.inherited) = (None, 0, false);
         self.write();
     }
 
@@ -188,8 +193,8 @@ impl Journal {
         }
         tracing::info!("{path}: resumed from {} records", scan.records);
         // A file that is no journal is kept too.
-        self.outdated =
-            scan.records == 0 && !start.iter().zip(format::HEADER).all(|(byte, wanted)| byte == wanted);
+        self.outdated = scan.records == 0 && !format::is_journal(start);
+        self.inherited = scan.records > 0 && !start.starts_with(format::HEADER);
         (self.statistics.resumed, self.statistics.bytes) = (scan.records, scan.end);
         Ok(())
     }
@@ -209,7 +214,12 @@ impl Journal {
     /// Writes after the last whole record, so that another try covers what a failed one left.
     fn try_write(&mut self) -> io::Result<()> {
         if self.outdated {
-            self.set_aside()?;
+            archive::set_aside(&self.folder)?;
+            self.outdated = false;
+        }
+        if self.inherited {
+            archive::upgrade(&self.folder)?;
+            self.inherited = false;
         }
         let handle = match &self.file {
             Some(handle) => handle,
@@ -233,22 +243,6 @@ impl Journal {
         }
         let new_in_folder = Mutex::new(Some(self.folder.clone()));
         Ok(JournalSync(Arc::new(Handle { file, new_in_folder, error: Mutex::default() })))
-    }
-
-    /// Renames the journal to `journal.N`, with a higher `N` than any before.
-    fn set_aside(&mut self) -> io::Result<()> {
-        let number = |entry: fs::DirEntry| -> Option<u32> {
-            entry.file_name().to_str()?.strip_prefix(FILE_NAME)?.strip_prefix('.')?.parse().ok()
-        };
-        let last = fs::read_dir(&self.folder)?.flatten().filter_map(number).max().unwrap_or_default();
-        let kept = self.folder.join(format!("{FILE_NAME}.{}", u64::from(last) + 1));
-        match fs::rename(&self.statistics.path, &kept) {
-            Ok(()) => tracing::info!("the old journal is kept as {}", kept.display()),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Err(error) => return Err(error),
-        }
-        self.outdated = false;
-        Ok(())
     }
 }
 
