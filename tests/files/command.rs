@@ -49,7 +49,7 @@ fn number(report: &Value, name: &str) -> f64 {
 fn json_is_one_object_with_the_promised_names_even_beside_logs() {
     let report = Folder::new().json("square.g2o -vv --require-optimal");
     let expected = json!({"status": "optimal", "level": 0, "poses": 4, "landmarks": 0, "measurements": 5,
-                          "components": 1, "rejected": []});
+                          "components": 1, "rejected": [], "warnings": []});
     expected.as_object().unwrap().iter().for_each(|(name, value)| assert_eq!(&report[name], value, "{name}"));
     assert_eq!(number(&report, "objective"), optimum(g2o(SQUARE).graph()));
     assert_close(number(&report, "lower_bound"), number(&report, "objective"), 1e-5);
@@ -109,6 +109,15 @@ fn bad_input_is_status_1_and_bad_usage_is_2() {
         assert_says(log, &[message]);
     }
     assert_says(&folder.run("odd.g2o --skip-unknown", 0)[1], &["warning: odd.g2o", "EDGE_ODD"]);
+}
+
+#[test]
+fn json_holds_the_warnings_of_the_reader_and_of_the_writer() {
+    let folder = Folder::new();
+    fs::write(folder.0.path().join("odd.g2o"), format!("{SQUARE}FIX 0\nEDGE_ODD 0 1")).unwrap();
+    let warnings = &folder.json("odd.g2o --skip-unknown -o a.pyfg")["warnings"];
+    assert_says(warnings[0].as_str().unwrap(), &["odd.g2o", "EDGE_ODD"]);
+    assert_says(warnings[1].as_str().unwrap(), &["a.pyfg", "FIX"]);
 }
 
 #[test]

@@ -145,3 +145,26 @@ fn a_report_takes_further_figures() {
     let report = Report::new(&graph, &solve(&graph)).with("cycles", 3.0).with("speed", 2.5);
     assert_says(report.to_json(), &[r#""poses":4,"#, r#""cycles":3,"speed":2.5}"#]);
 }
+
+#[test]
+fn a_report_takes_warnings_values_and_lines() {
+    let graph = g2o(SQUARE).into_graph();
+    let report = Report::new(&graph, &solve(&graph))
+        .with_warnings(["twice", "once", "twice"])
+        .with_json("fit", json!({"verdict": "good"}))
+        .with_line("fit", "good\nall over");
+    assert_says(report.to_json(), &[r#""warnings":["twice","once"],"fit":{"verdict":"good"}}"#]);
+    assert_says(report.to_string(), &["\nfit          good\n             all over\n"]);
+}
+
+#[test]
+fn a_summary_names_rejections_by_kind_and_time() {
+    let text = format!("{SQUARE}EDGE_SE2 1 3 10 -7 0.5 20.5 0 0 20.5 0 80.25\n");
+    let stamped = read("a.pyfg", written("a.pyfg", &Map::new(g2o(&text).graph())).0);
+    let mut options = cfgo::Options::default();
+    options.reject_outliers = true;
+    for (file, words) in [(g2o(&text), "1 loop closure at pose 3"), (stamped, "1 loop closure at 3.0 s")] {
+        let solution = cfgo::solve(file.graph(), &options).unwrap();
+        assert_says(Report::new(file.graph(), &solution).to_string(), &[words]);
+    }
+}

@@ -6,12 +6,14 @@ mod output;
 mod replay;
 mod simulate;
 mod solve;
+mod warnings;
 
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
 use clap::{ArgAction, Parser, Subcommand};
 use tracing::Level;
+use tracing_subscriber::prelude::*;
 
 /// Certified factor graph optimisation: solves a SLAM problem, and proves how far from the best the answer can be.
 #[derive(Parser)]
@@ -60,8 +62,8 @@ fn start_logging(verbosity: u8) {
         .with_target(false)
         .log_internal_errors(false);
     if verbosity == 0 {
-        logger.without_time().init();
+        logger.without_time().finish().with(warnings::FromLog).init();
     } else {
-        logger.with_timer(tracing_subscriber::fmt::time::uptime()).init();
+        logger.with_timer(tracing_subscriber::fmt::time::uptime()).finish().with(warnings::FromLog).init();
     }
 }

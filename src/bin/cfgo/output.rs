@@ -9,6 +9,8 @@ use cfgo::io::plot::{self, Plot};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::failure::Failure;
+use crate::warnings;
+pub use crate::warnings::warn;
 
 /// The flags that `solve` and `replay` share.
 #[derive(clap::Args)]
@@ -31,13 +33,15 @@ pub fn checked_path(check: fn(&Path) -> Result<(), WriteError>) -> impl TypedVal
 }
 
 impl Args {
-    /// Prints the report and writes every file. One that fails does not keep the others from being tried.
+    /// Writes every file, and prints the report with all that was warned of. A file that fails does not keep
+    /// the rest from being tried.
     pub fn deliver(&self, report: &Report, map: &Map, title: &str) -> Result<(), Failure> {
-        let printed = if self.json { print(report.to_json()) } else { print(report) };
         let files = self.output.iter().map(|path| write(path, map));
         let plots = self.plot.iter().map(|path| Plot::new(map).title(title).save(path));
         let errors: Vec<String> =
             files.chain(plots).filter_map(Result::err).map(|error| error.to_string()).collect();
+        let report = report.clone().with_warnings(warnings::given());
+        let printed = if self.json { print(report.to_json()) } else { print(report) };
         if errors.is_empty() { printed } else { Err(Failure::input(errors.join("\nerror: "))) }
     }
 }
@@ -58,9 +62,4 @@ pub fn print(text: impl Display) -> Result<(), Failure> {
         }
         _ => Ok(()),
     }
-}
-
-/// A line on standard error.
-pub fn warn(message: impl Display) {
-    let _ = writeln!(io::stderr(), "warning: {message}");
 }

@@ -17,6 +17,7 @@ mod atomic;
 mod ids;
 mod map;
 mod read;
+mod rejections;
 mod report;
 mod write;
 

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use serde_json::json;
+use indexmap::IndexSet;
+use serde_json::{Value, json};
 
-use super::{WriteError, write_atomically};
+use super::{WriteError, rejections, write_atomically};
 use crate::graph::Graph;
 use crate::solver::{Certificate, Effort, Solution};
 
@@ -20,16 +21,18 @@ pub struct Report {
     sizes: [usize; 4],
     dimension: usize,
     rejected: Vec<usize>,
-    /// What the numbers in `rejected` count.
-    rejected_by: &'static str,
-    figures: Vec<(String, f64)>,
+    /// How the summary names them.
+    rejected_in_words: String,
+    warnings: IndexSet<String>,
+    /// Further members of the JSON object.
+    members: Vec<(String, Value)>,
+    /// Further lines of the summary: a label and its text.
+    lines: Vec<(String, String)>,
 }
 
-/// How many rejected measurements the summary names.
-const NAMED_REJECTIONS: usize = 10;
-
 impl Report {
-    /// The report of `solution`, which names each rejected factor by its index.
+    /// The report of `solution`, which names each rejected factor by its index in JSON, and by its kind and
+    /// time in the summary.
     pub fn new(graph: &Graph, solution: &Solution) -> Self {
         Self {
             certificate: *solution.certificate(),
@@ -37,21 +40,51 @@ impl Report {
             sizes: [graph.pose_count(), graph.landmark_count(), graph.factor_count(), solution.components()],
             dimension: graph.dimension().axes(),
             rejected: solution.rejected().iter().map(|key| key.index()).collect(),
-            rejected_by: "measurement",
-            figures: Vec::new(),
+            rejected_in_words: rejections::by_kind_and_time(graph, solution.rejected()),
+            warnings: IndexSet::new(),
+            members: Vec::new(),
+            lines: Vec::new(),
         }
     }
 
     /// Names the rejected factors by their lines in a file.
     #[must_use]
     pub fn with_rejected(self, rejected: Vec<usize>) -> Self {
-        Self { rejected, rejected_by: "line", ..self }
+        Self { rejected_in_words: rejections::by_line(&rejected), rejected, ..self }
+    }
+
+    /// Sets the words with which the summary names what was rejected, after its count.
+    #[must_use]
+    pub fn with_rejected_in_words(self, words: impl Into<String>) -> Self {
+        Self { rejected_in_words: words.into(), ..self }
+    }
+
+    /// Adds to the `warnings` of the JSON object, which holds each sentence once.
+    #[must_use]
+    pub fn with_warnings(mut self, warnings: impl IntoIterator<Item: ToString>) -> Self {
+        self.warnings.extend(warnings.into_iter().map(|warning| warning.to_string()));
+        self
     }
 
     /// Adds a figure to the JSON object, or replaces the one of that name.
     #[must_use]
-    pub fn with(mut self, name: &str, figure: f64) -> Self {
-        self.figures.push((name.to_owned(), figure));
+    pub fn with(self, name: &str, figure: f64) -> Self {
+        let is_count = figure.fract() == 0.0 && figure.abs() < 1e15;
+        self.with_json(name, if is_count { json!(figure as i64) } else { json!(figure) })
+    }
+
+    /// Adds any value to the JSON object, or replaces the one of that name.
+    #[must_use]
+    pub fn with_json(mut self, name: &str, value: impl Into<Value>) -> Self {
+        self.members.push((name.to_owned(), value.into()));
+        self
+    }
+
+    /// Adds a line to the summary, below the certificate. A label has room for 12 characters, and a text of
+    /// several lines is indented under its first.
+    #[must_use]
+    pub fn with_line(mut self, label: &str, text: impl fmt::Display) -> Self {
+        self.lines.push((label.to_owned(), text.to_string()));
         self
     }
 
@@ -74,10 +107,10 @@ impl Report {
             "iterations": self.effort.iterations,
             "factorisations": self.effort.factorisations,
             "factorisation_seconds": self.effort.factorisation_time.as_secs_f64(),
+            "warnings": Vec::from_iter(&self.warnings),
         });
-        for (name, figure) in &self.figures {
-            let is_count = figure.fract() == 0.0 && figure.abs() < 1e15;
-            object[name] = if is_count { json!(*figure as i64) } else { json!(figure) };
+        for (name, value) in &self.members {
+            object[name] = value.clone();
         }
         object.to_string()
     }
@@ -106,11 +139,11 @@ impl fmt::Display for Report {
         writeln!(out, "objective    {}", significant(certificate.objective(), 9))?;
         writeln!(out, "lower bound  {}", significant(certificate.lower_bound(), 9))?;
         writeln!(out, "gap          {}%", significant(100.0 * certificate.relative_gap(), 2))?;
+        for (label, text) in &self.lines {
+            writeln!(out, "{label:12} {}", text.replace('\n', &format!("\n{:13}", "")))?;
+        }
         if !self.rejected.is_empty() {
-            let named: Vec<_> = self.rejected.iter().take(NAMED_REJECTIONS).map(usize::to_string).collect();
-            let more = if self.rejected.len() > NAMED_REJECTIONS { ", ..." } else { "" };
-            let (count, plural) = (self.rejected.len(), if named.len() == 1 { "" } else { "s" });
-            writeln!(out, "rejected     {count}: {}{plural} {}{more}", self.rejected_by, named.join(", "))?;
+            writeln!(out, "rejected     {}: {}", self.rejected.len(), self.rejected_in_words)?;
         }
         let work = [(effort.iterations, "iteration"), (effort.factorisations, "factorisation")].map(counted);
         let (seconds, level) = (significant(effort.time.as_secs_f64(), 3), certificate.level());
