@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use rand::Rng;
 
-use super::dice::{Dice, Purpose, distance};
+use super::sampler::{Sampler, Purpose, distance};
 use super::scenario::check;
 use super::world::{START, World};
 use super::{Scenario, ScenarioError};
@@ -60,8 +60,8 @@ pub struct Drive {
     scenario: Scenario,
     world: World,
     robots: Vec<Robot>,
-    noise: Dice,
-    faults: Dice,
+    noise: Sampler,
+    faults: Sampler,
     /// The last visit to each square metre: its robot and time.
     visits: HashMap<[i64; 2], (usize, Stamp)>,
     /// The ticks of odometry and the readings of the other sensors so far.
@@ -95,8 +95,8 @@ impl Scenario {
             scenario: self.clone(),
             world: World::new(self),
             robots: vec![Robot::default(); self.robots],
-            noise: Dice::new(self, Purpose::Noise),
-            faults: Dice::new(self, Purpose::Faults),
+            noise: Sampler::new(self, Purpose::Noise),
+            faults: Sampler::new(self, Purpose::Faults),
             visits: HashMap::new(),
             ticks: 0,
             readings: 0,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
-use super::dice::{Dice, Purpose, distance};
+use super::sampler::{Sampler, Purpose, distance};
 use super::route::Route;
 use super::scatter::Scatter;
 use super::scenario::{ROBOT_LETTERS, check};
@@ -74,8 +74,8 @@ struct Builder<'a> {
     robots: Vec<Arc<str>>,
     landmarks: Scatter,
     beacons: Scatter,
-    noise: Dice,
-    faults: Dice,
+    noise: Sampler,
+    faults: Sampler,
     result: SimulatedGraph,
 }
 
@@ -85,7 +85,7 @@ fn key(index: usize) -> PoseKey {
 
 impl<'a> Builder<'a> {
     fn new(scenario: &'a Scenario, poses: &'a [Pose]) -> Self {
-        let mut places = Dice::new(scenario, Purpose::Places);
+        let mut places = Sampler::new(scenario, Purpose::Places);
         let mut beside_route = |count: usize, offset: f64| -> Vec<Point> {
             let place = |_| {
                 let mut point = poses[places.random.random_range(0..poses.len())].position();
@@ -104,8 +104,8 @@ impl<'a> Builder<'a> {
             robots: letters.take(scenario.robots).collect(),
             landmarks: Scatter::new(beside_route(scenario.landmarks, 2.0), SIGHT),
             beacons: Scatter::new(beside_route(scenario.beacons, beacon_offset), 2.0 * spacing.max(SIGHT)),
-            noise: Dice::new(scenario, Purpose::Noise),
-            faults: Dice::new(scenario, Purpose::Faults),
+            noise: Sampler::new(scenario, Purpose::Noise),
+            faults: Sampler::new(scenario, Purpose::Faults),
             result: SimulatedGraph {
                 graph: Graph::new(scenario.dimension),
                 truth: Values::default(),

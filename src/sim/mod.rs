@@ -16,7 +16,7 @@
 //! # Ok::<(), cfgo::sim::ScenarioError>(())
 //! ```
 
-mod dice;
+mod sampler;
 mod drive;
 mod graph;
 mod route;

@@ -6,7 +6,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use nalgebra::{Isometry3, Vector3};
 use rand::Rng;
 
-use super::dice::{Dice, Purpose};
+use super::sampler::{Sampler, Purpose};
 use super::{Layout, Scenario};
 use crate::graph::{Dimension, Pose};
 
@@ -27,11 +27,11 @@ pub(super) struct Route {
 
 impl Route {
     pub fn new(scenario: &Scenario) -> Self {
-        let mut dice = Dice::new(scenario, Purpose::Route);
+        let mut sampler = Sampler::new(scenario, Purpose::Route);
         let (visits, nearby): (_, &[Cell]) = match scenario.layout {
-            Layout::City => (patrol(scenario, &mut dice), &[[0; 3]]),
+            Layout::City => (patrol(scenario, &mut sampler), &[[0; 3]]),
             Layout::Grid => (
-                sweep(scenario, &mut dice),
+                sweep(scenario, &mut sampler),
                 &[[-1, 0, 0], [1, 0, 0], [0, -1, 0], [0, 1, 0], [0, 0, -1], [0, 0, 1]],
             ),
         };
@@ -40,7 +40,7 @@ impl Route {
             for offset in nearby {
                 if let Some(&earlier) = latest.get(&std::array::from_fn(|axis| cell[axis] + offset[axis]))
                     && earlier + scenario.robots != later
-                    && dice.chance(scenario.closures)
+                    && sampler.chance(scenario.closures)
                 {
                     closures.push((earlier, later));
                 }
@@ -52,11 +52,11 @@ impl Route {
 }
 
 /// At each crossing a robot takes the street that has been driven least, and never turns back.
-fn patrol(scenario: &Scenario, dice: &mut Dice) -> Vec<(Cell, Pose)> {
+fn patrol(scenario: &Scenario, sampler: &mut Sampler) -> Vec<(Cell, Pose)> {
     let blocks = (scenario.poses as f64 / PASSES / f64::from(2 * BLOCK)).sqrt().round().max(1.0) as i32;
     let mut robots = vec![([0, 0], 0); scenario.robots];
     for (place, _) in &mut robots[1..] {
-        *place = place.map(|_| BLOCK * dice.random.random_range(0..blocks));
+        *place = place.map(|_| BLOCK * sampler.random.random_range(0..blocks));
     }
     let mut passes = HashMap::<[i32; 2], u32>::new();
     let visit = |index: usize| {
@@ -67,7 +67,7 @@ fn patrol(scenario: &Scenario, dice: &mut Dice) -> Vec<(Cell, Pose)> {
         if place.iter().all(|coordinate| coordinate % BLOCK == 0) {
             let turns = [0, 1, 3].map(|turn| (*heading + turn) % 4).into_iter();
             let open = turns.filter(|&turn| ahead(turn).iter().all(|x| (0..=blocks * BLOCK).contains(x)));
-            let least = open.min_by_key(|&turn| (passes.get(&ahead(turn)), dice.random.random::<u32>()));
+            let least = open.min_by_key(|&turn| (passes.get(&ahead(turn)), sampler.random.random::<u32>()));
             *heading = least.unwrap_or((*heading + 2) % 4);
         }
         *place = ahead(*heading);
@@ -93,7 +93,7 @@ pub(super) fn on_hills(dimension: Dimension, x: f64, y: f64, yaw: f64) -> Pose {
 }
 
 /// Back and forth through the lattice with random headings. Each robot has one stretch of that path.
-fn sweep(scenario: &Scenario, dice: &mut Dice) -> Vec<(Cell, Pose)> {
+fn sweep(scenario: &Scenario, sampler: &mut Sampler) -> Vec<(Cell, Pose)> {
     let (poses, robots, axes) = (scenario.poses, scenario.robots, scenario.dimension.axes());
     let side = (1..poses).find(|side| side.pow(axes as u32) >= poses).unwrap_or(poses);
     let visit = |index: usize| {
@@ -105,7 +105,7 @@ fn sweep(scenario: &Scenario, dice: &mut Dice) -> Vec<(Cell, Pose)> {
             (if along.is_multiple_of(2) { place } else { side - 1 - place }) as i32
         });
         let turn = std::array::from_fn(|axis| match index > 0 && (axes == 3 || axis == 2) {
-            true => dice.within(PI),
+            true => sampler.within(PI),
             false => 0.0,
         });
         (cell, Pose(Isometry3::new(cell.map(f64::from).into(), Vector3::from(turn))))

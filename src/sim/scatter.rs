@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::dice::distance;
+use super::sampler::distance;
 use crate::graph::Point;
 
 /// Points in square cells as wide as a sensor's reach, so that a look-up costs only what is nearby.

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::Scenario;
-use super::dice::{Dice, Purpose};
+use super::sampler::{Sampler, Purpose};
 use super::route::on_hills;
 use super::scatter::Scatter;
 use super::scenario::ROBOT_LETTERS;
@@ -37,16 +37,16 @@ pub(super) struct World {
 
 impl World {
     pub fn new(scenario: &Scenario) -> Self {
-        let mut dice = Dice::new(scenario, Purpose::Places);
+        let mut sampler = Sampler::new(scenario, Purpose::Places);
         let spatial = scenario.dimension == Dimension::Spatial;
         // Evenly around the track's centre, but for some chance.
         let mut around = |count: usize, radius: f64, height: f64| -> Vec<Point> {
             let place = |index: usize| {
-                let (sin, cos) = (TAU * (index as f64 + dice.within(0.4)) / count as f64).sin_cos();
-                let radius = radius + dice.within(2.5);
+                let (sin, cos) = (TAU * (index as f64 + sampler.within(0.4)) / count as f64).sin_cos();
+                let radius = radius + sampler.within(2.5);
                 let ground =
                     on_hills(scenario.dimension, radius * sin, RADIUS * (1.0 - SWAY) - radius * cos, 0.0);
-                ground.transform([0.0, 0.0, if spatial { height * (1.0 + dice.within(1.0)) } else { 0.0 }])
+                ground.transform([0.0, 0.0, if spatial { height * (1.0 + sampler.within(1.0)) } else { 0.0 }])
             };
             (0..count).map(place).collect()
         };

@@ -19,13 +19,13 @@ pub(super) enum Purpose {
     Faults,
 }
 
-pub(super) struct Dice {
+pub(super) struct Sampler {
     pub random: ChaCha8Rng,
     dimension: Dimension,
     noise: f64,
 }
 
-impl Dice {
+impl Sampler {
     pub fn new(scenario: &Scenario, purpose: Purpose) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
         random.set_stream(purpose as u64);
