@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
-use super::sampler::{Sampler, Purpose, distance};
 use super::route::Route;
+use super::sampler::{Purpose, Sampler, distance};
 use super::scatter::Scatter;
 use super::scenario::{ROBOT_LETTERS, check};
 use super::{Scenario, ScenarioError};
@@ -105,7 +105,7 @@ impl<'a> Builder<'a> {
             landmarks: Scatter::new(beside_route(scenario.landmarks, 2.0), SIGHT),
             beacons: Scatter::new(beside_route(scenario.beacons, beacon_offset), 2.0 * spacing.max(SIGHT)),
             noise: Sampler::new(scenario, Purpose::Noise),
-            faults: Sampler::new(scenario, Purpose::Faults),
+            faults: Sampler::new(scenario, Purpose::Outliers),
             result: SimulatedGraph {
                 graph: Graph::new(scenario.dimension),
                 truth: Values::default(),

@@ -2,7 +2,7 @@
 //!
 //! A [`Scenario`] says what to simulate, [`Scenario::graph`] gives it as a factor graph, and
 //! [`Scenario::drive`] as the messages of robots. The same scenario always gives the same result, and
-//! changing a share of false measurements changes no true one.
+//! changing a share of false measurements changes no true one. [`Faults`] are what else a drive can suffer.
 //!
 //! ```
 //! use cfgo::sim::Scenario;
@@ -16,14 +16,16 @@
 //! # Ok::<(), cfgo::sim::ScenarioError>(())
 //! ```
 
-mod sampler;
 mod drive;
+mod faults;
 mod graph;
 mod route;
+mod sampler;
 mod scatter;
 mod scenario;
 mod world;
 
 pub use drive::{Drive, Event};
+pub use faults::{Faults, TwistCovariance};
 pub use graph::SimulatedGraph;
-pub use scenario::{Layout, Scenario, ScenarioError};
+pub use scenario::{Layout, OdometryOutput, Scenario, ScenarioError, TagOutput};

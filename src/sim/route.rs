@@ -6,7 +6,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use nalgebra::{Isometry3, Vector3};
 use rand::Rng;
 
-use super::sampler::{Sampler, Purpose};
+use super::sampler::{Purpose, Sampler};
 use super::{Layout, Scenario};
 use crate::graph::{Dimension, Pose};
 

@@ -16,8 +16,14 @@ pub(super) enum Purpose {
     Route,
     Places,
     Noise,
+    Outliers,
     Faults,
+    Memory,
+    Arrival,
 }
+
+/// The streams that are set aside for each visit. The order of the purposes is part of every seed's data.
+const STREAMS: u64 = 16;
 
 pub(super) struct Sampler {
     pub random: ChaCha8Rng,
@@ -28,7 +34,9 @@ pub(super) struct Sampler {
 impl Sampler {
     pub fn new(scenario: &Scenario, purpose: Purpose) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
-        random.set_stream(purpose as u64);
+        let is_of_world = matches!(purpose, Purpose::Route | Purpose::Places);
+        random
+            .set_stream(purpose as u64 + if is_of_world { 0 } else { STREAMS.wrapping_mul(scenario.visit) });
         Self { random, dimension: scenario.dimension, noise: scenario.noise }
     }
 

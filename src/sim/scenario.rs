@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::Faults;
 use crate::graph::{Dimension, GraphError};
 
 /// The letters that name robots. `L` is missing because it starts the ids of landmarks.
@@ -18,6 +19,34 @@ pub enum Layout {
     /// A sweep of a square or cubic lattice, with a loop closure between all neighbours. In 3D, 8000
     /// poses give a 20 x 20 x 20 grid.
     Grid,
+}
+
+/// How the robots of a drive publish their odometry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OdometryOutput {
+    /// On the topic `odom` alone.
+    #[default]
+    Topic,
+    /// As the transform from `odom` to `base_link` alone.
+    Tf,
+    /// Both ways, as most robots do.
+    Both,
+}
+
+/// How the robots of a drive publish the tags that they see.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TagOutput {
+    /// On the topic `landmarks`, with the ids `tag0`, `tag1` and so on.
+    #[default]
+    Topic,
+    /// On tf, as the camera's children `tag36h11:0`, `tag36h11:1` and so on. The ids are the numbers.
+    Frames,
+    /// On tf, as the camera's children `base`, `object`, `tag2` and so on, with no prefix in common.
+    NamedFrames,
+    /// On tf, with the names of `Frames`, but as parents of the camera.
+    ParentFrames,
 }
 
 /// What to simulate. The default is a clean planar pose graph of one robot.
@@ -58,6 +87,21 @@ pub struct Scenario {
     pub odometry_rate: f64,
     /// The rate of the camera and of ranging in a drive, in Hz.
     pub sensor_rate: f64,
+    /// The radius of the track of a drive, in metres.
+    pub radius: f64,
+    /// The mean speed in a drive, in metres a second.
+    pub speed: f64,
+    /// The share of the loop closures of a drive that go to any earlier visit of the place, not to the last.
+    pub old_closures: f64,
+    /// Counts the drives through the world of one seed, from 0. A later one has the same landmarks and
+    /// beacons, but noise of its own and later stamps, and it starts anywhere along the track.
+    pub visit: u64,
+    /// How a drive publishes odometry.
+    pub odometry_output: OdometryOutput,
+    /// How a drive publishes tags.
+    pub tag_output: TagOutput,
+    /// What goes wrong in a drive.
+    pub faults: Faults,
 }
 
 impl Default for Scenario {
@@ -80,6 +124,13 @@ impl Default for Scenario {
             shifts: 1,
             odometry_rate: 20.0,
             sensor_rate: 2.0,
+            radius: 6.0,
+            speed: 0.5,
+            old_closures: 0.0,
+            visit: 0,
+            odometry_output: OdometryOutput::Topic,
+            tag_output: TagOutput::Topic,
+            faults: Faults::default(),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! `cfgo simulate`: a seeded graph or bag, with its ground truth.
 
+mod drive;
+
 use std::path::{Path, PathBuf};
 
 use cfgo::Dimension;
@@ -8,6 +10,7 @@ use cfgo::io::file::{self, Format, GraphFile, Map};
 use cfgo::sim::{Layout, Scenario, SimulatedGraph};
 use clap::value_parser;
 
+use self::drive::DriveArgs;
 use crate::convert::describe_bag;
 use crate::failure::Failure;
 use crate::output;
@@ -20,6 +23,9 @@ pub struct Args {
     /// Where to write the ground truth, as .json or .tum. May be repeated [default: NAME.truth.json, beside PATH]
     #[arg(long, value_name = "FILE", value_parser = output::checked_path(|path| Format::of(path).map(drop)))]
     truth: Vec<PathBuf>,
+    /// Write no file of the ground truth, which is held in memory. A bag still has it as a topic
+    #[arg(long, conflicts_with = "truth")]
+    no_truth: bool,
     /// Seeds the routes, the noise and the false measurements
     #[arg(long, value_name = "N", default_value_t = Scenario::default().seed)]
     seed: u64,
@@ -42,15 +48,15 @@ pub struct Args {
     #[arg(long, value_name = "SHARE", default_value_t = Scenario::default().closures)]
     closures: f64,
     #[command(flatten, next_help_heading = "False measurements")]
-    faults: Faults,
+    outliers: OutlierArgs,
     #[command(flatten, next_help_heading = "For a graph")]
     graph: GraphArgs,
     #[command(flatten, next_help_heading = "For a bag")]
-    bag: BagArgs,
+    bag: DriveArgs,
 }
 
 #[derive(clap::Args)]
-struct Faults {
+struct OutlierArgs {
     /// The share of false measurements, of each kind that no flag below sets
     #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
     outliers: f64,
@@ -75,29 +81,10 @@ struct GraphArgs {
     grid: bool,
 }
 
-#[derive(clap::Args, Default, PartialEq)]
-struct BagArgs {
-    /// The length of the recording [default: 180]
-    #[arg(long, value_name = "S")]
-    seconds: Option<f64>,
-    /// The share of each shift that the robots spend on their docks [default: 0]
-    #[arg(long, value_name = "SHARE")]
-    docked: Option<f64>,
-    /// The number of equal shifts [default: 1]
-    #[arg(long, value_name = "N")]
-    shifts: Option<usize>,
-    /// The rate of odometry [default: 20]
-    #[arg(long, value_name = "HZ")]
-    odometry_rate: Option<f64>,
-    /// The rate of the camera and of ranging [default: 2]
-    #[arg(long, value_name = "HZ")]
-    sensor_rate: Option<f64>,
-}
-
 impl Args {
     /// `markers` are the numbers of landmarks and beacons where no flag gives them.
     fn scenario(&self, markers: [usize; 2]) -> Scenario {
-        let Self { faults, graph, bag, .. } = self;
+        let Self { outliers, graph, bag, .. } = self;
         let mut scenario = Scenario::default();
         scenario.seed = self.seed;
         scenario.dimension = if self.dimension == 3 { Dimension::Spatial } else { Dimension::Planar };
@@ -106,16 +93,12 @@ impl Args {
         scenario.beacons = self.beacons.unwrap_or(markers[1]);
         scenario.noise = self.noise;
         scenario.closures = self.closures;
-        scenario.false_closures = faults.false_closures.unwrap_or(faults.outliers);
-        scenario.wrong_ids = faults.wrong_ids.unwrap_or(faults.outliers);
-        scenario.long_ranges = faults.long_ranges.unwrap_or(faults.outliers);
+        scenario.false_closures = outliers.false_closures.unwrap_or(outliers.outliers);
+        scenario.wrong_ids = outliers.wrong_ids.unwrap_or(outliers.outliers);
+        scenario.long_ranges = outliers.long_ranges.unwrap_or(outliers.outliers);
         scenario.layout = if graph.grid { Layout::Grid } else { Layout::City };
         scenario.poses = graph.poses.unwrap_or(scenario.poses);
-        scenario.seconds = bag.seconds.unwrap_or(scenario.seconds);
-        scenario.docked = bag.docked.unwrap_or(scenario.docked);
-        scenario.shifts = bag.shifts.unwrap_or(scenario.shifts);
-        scenario.odometry_rate = bag.odometry_rate.unwrap_or(scenario.odometry_rate);
-        scenario.sensor_rate = bag.sensor_rate.unwrap_or(scenario.sensor_rate);
+        bag.apply_to(&mut scenario);
         scenario
     }
 
@@ -139,8 +122,8 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             Err(Failure::usage("--truth must name another file than PATH"))
         }
         Ok(Format::Tum | Format::Json) => Err(Failure::usage("a graph must end in .cfgo, .g2o or .pyfg")),
-        Ok(_) if args.bag != BagArgs::default() => Err(Failure::usage(
-            "--seconds, --docked, --shifts and the rates are for a bag: the size of a graph is set by --poses",
+        Ok(_) if args.bag != DriveArgs::default() => Err(Failure::usage(
+            "--seconds, the rates, the faults and their like are for a bag: the size of a graph is set by --poses",
         )),
         Ok(_) => write_graph(args),
         Err(_) if args.graph != GraphArgs::default() => Err(Failure::usage(
@@ -159,7 +142,9 @@ fn write_graph(args: &Args) -> Result<(), Failure> {
     output::print(format_args!(
         "wrote {path}: {poses} poses, {landmarks} landmarks, {measurements} measurements"
     ))?;
-    args.write_truth(&Map::new(truth_as_named_in(&args.path, &simulated)?.graph()))?;
+    if !args.no_truth {
+        args.write_truth(&Map::new(truth_as_named_in(&args.path, &simulated)?.graph()))?;
+    }
     if simulated.false_factors.is_empty() { Ok(()) } else { write_false_lines(&args.path, &simulated) }
 }
 
@@ -195,10 +180,9 @@ fn write_bag(args: &Args) -> Result<(), Failure> {
         writer.write(&event.topic, event.time, &event.message)?;
     }
     let topics = writer.finish()?;
-    let (graph, values) = drive.truth();
-    args.write_truth(&Map::new(&graph).with_values(&values))?;
-
-    let dimension = (args.dimension == 3).then(|| "dimension:=3".to_owned());
-    let fleet = (args.robots > 1).then(|| format!("robots:=[{}]", drive.robots().join(",")));
-    describe_bag(&args.path, &topics, "", &dimension.into_iter().chain(fleet).collect::<Vec<_>>())
+    if !args.no_truth {
+        let (graph, values) = drive.truth();
+        args.write_truth(&Map::new(&graph).with_values(&values))?;
+    }
+    describe_bag(&args.path, &topics, "", &drive.parameters())
 }

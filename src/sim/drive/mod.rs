@@ -1,0 +1,220 @@
+//! A scenario as the messages of robots that drive loops.
+
+mod closures;
+mod landmarks;
+mod odometry;
+
+use std::collections::{HashMap, VecDeque};
+
+use super::faults::is_during;
+use super::sampler::{Purpose, Sampler};
+use super::scenario::check;
+use super::world::World;
+use super::{OdometryOutput, Scenario, ScenarioError, TagOutput};
+use crate::graph::{Dimension, Graph, Point, Pose, Values};
+use crate::io::messages::namespaced;
+use crate::online::{Message, Stamp, Transform};
+
+const SECOND: Stamp = 1_000_000_000;
+const TRUTH_INTERVAL: Stamp = SECOND / 10;
+
+/// One published message.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Event {
+    /// The topic, as the node knows it: `odom`, `a/ranges`, `/tf_static`. On `ground_truth`, which the node
+    /// does not read, is the true pose as odometry in the map frame.
+    pub topic: String,
+    /// When it is published. Times never fall.
+    pub time: Stamp,
+    /// The message.
+    pub message: Message,
+}
+
+/// Robots that drive loops among landmarks and beacons, as an iterator of their messages. Each has wheel
+/// odometry, a camera that sees tags, a ranging antenna, and a front end that closes loops.
+///
+/// ```
+/// use std::time::Duration;
+/// use cfgo::online::{Mapper, Parameters};
+///
+/// let mut mapper = Mapper::new(Parameters::default());
+/// for event in cfgo::sim::Scenario::default().drive()? {
+///     if let Some(topic) = mapper.find_topic(&event.topic) {
+///         mapper.push(topic, event.message, Duration::from_nanos(event.time as u64));
+///     }
+/// }
+/// mapper.finish();
+/// assert!(mapper.snapshot().graph().pose_count() > 100);
+/// # Ok::<(), cfgo::sim::ScenarioError>(())
+/// ```
+pub struct Drive {
+    scenario: Scenario,
+    world: World,
+    robots: Vec<Robot>,
+    noise: Sampler,
+    outliers: Sampler,
+    faults: Sampler,
+    /// The last visit to each square metre.
+    visits: HashMap<[i64; 2], Visit>,
+    /// The number of visits to each, and any one of them.
+    sampled_visits: HashMap<[i64; 2], (u64, Visit)>,
+    memory: Sampler,
+    /// The ticks of odometry and the readings of the other sensors so far.
+    ticks: u64,
+    readings: u64,
+    owed_false_closures: f64,
+    queue: VecDeque<Event>,
+}
+
+/// A robot and a time.
+type Visit = (usize, Stamp);
+
+#[derive(Clone, Default)]
+struct Robot {
+    odom_from_base: Pose,
+    next_closure: Stamp,
+    next_truth: Stamp,
+}
+
+impl Scenario {
+    /// Simulates robots in time, in constant memory.
+    ///
+    /// # Errors
+    /// A setting is outside its limits.
+    pub fn drive(&self) -> Result<Drive, ScenarioError> {
+        self.validate()?;
+        check("seconds", self.seconds, 1.0..=1e6 / self.robots as f64)?;
+        check("the share of time on the dock", self.docked, 0.0..=1.0)?;
+        check("shifts", self.shifts as f64, 1.0..=1e6)?;
+        check("the rate of odometry", self.odometry_rate, 1.0..=1000.0)?;
+        check("the rate of the sensors", self.sensor_rate, 0.01..=1000.0)?;
+        check("landmarks", self.landmarks as f64, 0.0..=1e5)?;
+        check("the share of old closures", self.old_closures, 0.0..=1.0)?;
+        check("the radius of the track", self.radius, 1.0..=1e4)?;
+        check("the speed", self.speed, 0.01..=100.0)?;
+        check("the visit", self.visit as f64, 0.0..=100.0)?;
+        self.faults.validate(self)?;
+        let mut drive = Drive {
+            scenario: self.clone(),
+            world: World::new(self),
+            robots: vec![Robot::default(); self.robots],
+            noise: Sampler::new(self, Purpose::Noise),
+            outliers: Sampler::new(self, Purpose::Outliers),
+            faults: Sampler::new(self, Purpose::Faults),
+            visits: HashMap::new(),
+            sampled_visits: HashMap::new(),
+            memory: Sampler::new(self, Purpose::Memory),
+            ticks: 0,
+            readings: 0,
+            owed_false_closures: 0.0,
+            queue: VecDeque::new(),
+        };
+        drive.publish_mounts();
+        Ok(drive)
+    }
+}
+
+impl Iterator for Drive {
+    type Item = Event;
+
+    fn next(&mut self) -> Option<Event> {
+        while self.queue.is_empty() {
+            // The sensors are not in step with the odometry.
+            let tick = self.tick_time(self.ticks);
+            let reading = self.world.time_at((self.readings as f64 + 0.37) / self.scenario.sensor_rate);
+            if tick > self.world.time_at(self.scenario.seconds) {
+                return None;
+            } else if tick <= reading {
+                (0..self.robots.len()).for_each(|robot| self.publish_odometry(robot, tick));
+                (0..self.robots.len()).for_each(|robot| self.close_loops(robot, tick));
+                self.ticks += 1;
+            } else {
+                (0..self.robots.len()).for_each(|robot| self.publish_tags(robot, reading));
+                (0..self.robots.len()).for_each(|robot| self.publish_range(robot, reading));
+                self.readings += 1;
+            }
+        }
+        self.queue.pop_front()
+    }
+}
+
+/// The diagonal of a pose's covariance, from the standard deviations of translation and of rotation.
+fn variances([along, about]: [f64; 2]) -> [f64; 6] {
+    [along, along, along, about, about, about].map(|sigma| sigma * sigma)
+}
+
+impl Drive {
+    /// The robots' names, for the parameter `robots`. A lone robot's is empty.
+    pub fn robots(&self) -> &[String] {
+        &self.world.names
+    }
+
+    /// The parameters that the node needs for this drive, each as `NAME:=VALUE`. None tells of a fault.
+    pub fn parameters(&self) -> Vec<String> {
+        let scenario = &self.scenario;
+        let needs = [
+            (scenario.dimension == Dimension::Spatial, "dimension:=3".to_owned()),
+            (scenario.robots > 1, format!("robots:=[{}]", self.robots().join(","))),
+            (scenario.odometry_output == OdometryOutput::Tf, "odometry_from_tf:=true".to_owned()),
+            (
+                scenario.tag_output == TagOutput::Frames,
+                format!("fiducial_prefix:=\"{}\"", landmarks::TAG_FAMILY),
+            ),
+        ];
+        needs.into_iter().filter_map(|(is_needed, parameter)| is_needed.then_some(parameter)).collect()
+    }
+
+    /// The stamp at so many seconds into the drive.
+    pub fn stamp(&self, seconds: f64) -> Stamp {
+        self.world.time_at(seconds)
+    }
+
+    /// The id and the true place of each tag and then each beacon, at the end of the drive.
+    pub fn landmarks(&self) -> Vec<(String, Point)> {
+        self.world.places()
+    }
+
+    /// The true pose of a robot at a time. On the first visit, the first robot starts at the origin.
+    pub fn pose(&self, robot: usize, time: Stamp) -> Pose {
+        self.world.pose(robot, time)
+    }
+
+    /// The ground truth, for writing to a file: a graph of the landmarks, the beacons and ten poses a
+    /// second, with no factors, and their values.
+    pub fn truth(&self) -> (Graph, Values) {
+        self.world
+            .truth((self.world.start..=self.stamp(self.scenario.seconds)).step_by(TRUTH_INTERVAL as usize))
+    }
+
+    fn tick_time(&self, tick: u64) -> Stamp {
+        self.stamp(tick as f64 / self.scenario.odometry_rate)
+    }
+
+    fn name(&self, robot: usize, name: &str) -> String {
+        namespaced(&self.world.names[robot], name)
+    }
+
+    fn publish(&mut self, robot: usize, topic: &str, time: Stamp, message: impl Into<Message>) {
+        self.queue.push_back(Event { topic: self.name(robot, topic), time, message: message.into() });
+    }
+
+    fn broadcast(&mut self, topic: &str, time: Stamp, transforms: Vec<Transform>) {
+        self.queue.push_back(Event { topic: topic.to_owned(), time, message: transforms.into() });
+    }
+
+    fn is_blind(&self, robot: usize, time: Stamp) -> bool {
+        robot == 0 && is_during(&self.scenario.faults.carried, self.world.seconds(time))
+    }
+
+    fn publish_mounts(&mut self) {
+        let sensors = [("camera", self.world.base_from_camera), ("antenna", self.world.base_from_antenna)];
+        let mounts = (0..self.robots.len()).flat_map(|robot| {
+            sensors.map(|(sensor, pose)| {
+                let (parent, child) = (self.name(robot, "base_link"), self.name(robot, sensor));
+                Transform { stamp: self.world.start, parent, child, pose: pose.into() }
+            })
+        });
+        self.broadcast("/tf_static", self.world.start, mounts.collect());
+    }
+}
