@@ -25,7 +25,7 @@ pub struct Faults {
     pub odometry_lost: Vec<Range<f64>>,
     /// While it is lost, odometry sends poses of zeros, quaternion included.
     pub null_poses: bool,
-    /// The robot is carried along its track. Its wheels stand still, and it sees, ranges and closes nothing.
+    /// The robot is carried along its track. Its wheels stand still, and its other sensors but the IMU are silent.
     pub carried: Vec<Range<f64>>,
     /// The robot stands at a wall, while its odometry goes straight on at the usual speed.
     pub wheelspin: Vec<Range<f64>>,
@@ -59,6 +59,17 @@ pub struct Faults {
     pub corridor: bool,
     /// Every loop closure is off by so many metres, in a direction of its own, and does not say so.
     pub closure_error: f64,
+
+    /// GNSS has no fix, and says so.
+    pub gnss_outages: Vec<Range<f64>>,
+    /// Fixes are 15 m off, in one direction for each burst, and do not say so.
+    pub gnss_multipath: Vec<Range<f64>>,
+    /// The seconds in which the error of GNSS forgets itself, to 1/e. At 0 each fix has its own.
+    pub gnss_correlation: f64,
+    /// Fixes have an altitude of 0, with a variance of 1e6.
+    pub gnss_no_height: bool,
+    /// The IMU gives its acceleration alone.
+    pub imu_no_orientation: bool,
 }
 
 impl Default for Faults {
@@ -82,6 +93,11 @@ impl Default for Faults {
             no_depth: false,
             corridor: false,
             closure_error: 0.0,
+            gnss_outages: Vec::new(),
+            gnss_multipath: Vec::new(),
+            gnss_correlation: 0.0,
+            gnss_no_height: false,
+            imu_no_orientation: false,
         }
     }
 }
@@ -145,6 +161,8 @@ impl Faults {
             (&self.odometry_lost, ["the time at which odometry is lost", "the time at which it is back"]),
             (&self.carried, ["the time at which the robot is lifted", "the time at which it is put down"]),
             (&self.wheelspin, ["the start of a wheelspin", "the end of a wheelspin"]),
+            (&self.gnss_outages, ["the start of an outage", "the end of an outage"]),
+            (&self.gnss_multipath, ["the start of multipath", "the end of multipath"]),
         ];
         for (spans, [start, end]) in spans {
             let mut spans = spans.clone();
@@ -169,6 +187,7 @@ impl Faults {
             check("the time at which a tag is moved", seconds, 0.0..=scenario.seconds)?;
         }
         check("the scale of tags", self.tag_scale, 0.01..=100.0)?;
+        check("the correlation time of GNSS", self.gnss_correlation, 0.0..=1e6)?;
         check("the error of closures", self.closure_error, 0.0..=1e3)
     }
 }

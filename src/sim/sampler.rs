@@ -20,6 +20,8 @@ pub(super) enum Purpose {
     Faults,
     Memory,
     Arrival,
+    Gnss,
+    Imu,
 }
 
 /// The streams that are set aside for each visit. The order of the purposes is part of every seed's data.
@@ -49,7 +51,7 @@ impl Sampler {
         limit * (2.0 * self.random.random::<f64>() - 1.0)
     }
 
-    fn error(&mut self, sigma: f64) -> f64 {
+    pub fn error(&mut self, sigma: f64) -> f64 {
         sigma * self.noise * self.random.sample::<f64, _>(StandardNormal)
     }
 

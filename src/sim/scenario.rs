@@ -87,6 +87,10 @@ pub struct Scenario {
     pub odometry_rate: f64,
     /// The rate of the camera and of ranging in a drive, in Hz.
     pub sensor_rate: f64,
+    /// The rate of GNSS fixes in a drive, in Hz; 0 for none.
+    pub gnss_rate: f64,
+    /// The rate of the IMU in a drive, in Hz; 0 for none.
+    pub imu_rate: f64,
     /// The radius of the track of a drive, in metres.
     pub radius: f64,
     /// The mean speed in a drive, in metres a second.
@@ -124,6 +128,8 @@ impl Default for Scenario {
             shifts: 1,
             odometry_rate: 20.0,
             sensor_rate: 2.0,
+            gnss_rate: 0.0,
+            imu_rate: 0.0,
             radius: 6.0,
             speed: 0.5,
             old_closures: 0.0,

@@ -1,6 +1,6 @@
 //! The truth of a drive: where the robots are at each time, and what is around them.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use std::sync::Arc;
 
 use super::faults::covered;
@@ -29,6 +29,8 @@ pub(super) struct World {
     pub beacons: Vec<Point>,
     pub base_from_camera: Pose,
     pub base_from_antenna: Pose,
+    pub base_from_gnss: Pose,
+    pub base_from_imu: Pose,
     pub start: Stamp,
     scenario: Scenario,
     /// The angle along the track at which the first robot starts.
@@ -70,6 +72,10 @@ impl World {
             // An optical frame: z looks ahead and y down.
             base_from_camera: Pose::spatial([0.2, 0.0, 0.3], [-0.5, 0.5, -0.5, 0.5]).unwrap_or_default(),
             base_from_antenna: Pose::planar(-0.15, 0.1, 0.0),
+            base_from_gnss: Pose::spatial([-0.6, 0.3, 1.0], [0.0, 0.0, 0.0, 1.0]).unwrap_or_default(),
+            // Upside down, and facing left.
+            base_from_imu: Pose::spatial([0.1, 0.0, 0.2], [FRAC_1_SQRT_2, FRAC_1_SQRT_2, 0.0, 0.0])
+                .unwrap_or_default(),
             start: START + scenario.visit as Stamp * BETWEEN_VISITS,
             scenario: scenario.clone(),
             arrival: if scenario.visit == 0 { 0.0 } else { anywhere },

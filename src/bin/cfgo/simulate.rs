@@ -52,7 +52,7 @@ pub struct Args {
     #[command(flatten, next_help_heading = "For a graph")]
     graph: GraphArgs,
     #[command(flatten, next_help_heading = "For a bag")]
-    bag: DriveArgs,
+    bag: Box<DriveArgs>,
 }
 
 #[derive(clap::Args)]
@@ -122,7 +122,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             Err(Failure::usage("--truth must name another file than PATH"))
         }
         Ok(Format::Tum | Format::Json) => Err(Failure::usage("a graph must end in .cfgo, .g2o or .pyfg")),
-        Ok(_) if args.bag != DriveArgs::default() => Err(Failure::usage(
+        Ok(_) if *args.bag != DriveArgs::default() => Err(Failure::usage(
             "--seconds, the rates, the faults and their like are for a bag: the size of a graph is set by --poses",
         )),
         Ok(_) => write_graph(args),

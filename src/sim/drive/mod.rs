@@ -1,10 +1,13 @@
 //! A scenario as the messages of robots that drive loops.
 
 mod closures;
+mod gnss;
+mod imu;
 mod landmarks;
 mod odometry;
 
 use std::collections::{HashMap, VecDeque};
+use std::f64::consts::PI;
 
 use super::faults::is_during;
 use super::sampler::{Purpose, Sampler};
@@ -32,7 +35,8 @@ pub struct Event {
 }
 
 /// Robots that drive loops among landmarks and beacons, as an iterator of their messages. Each has wheel
-/// odometry, a camera that sees tags, a ranging antenna, and a front end that closes loops.
+/// odometry, a camera that sees tags, a ranging antenna, and a front end that closes loops; on request
+/// also GNSS and an IMU.
 ///
 /// ```
 /// use std::time::Duration;
@@ -55,6 +59,8 @@ pub struct Drive {
     noise: Sampler,
     outliers: Sampler,
     faults: Sampler,
+    gnss_noise: Sampler,
+    imu_noise: Sampler,
     /// The last visit to each square metre.
     visits: HashMap<[i64; 2], Visit>,
     /// The number of visits to each, and any one of them.
@@ -63,6 +69,8 @@ pub struct Drive {
     /// The ticks of odometry and the readings of the other sensors so far.
     ticks: u64,
     readings: u64,
+    fixes: u64,
+    imu_samples: u64,
     owed_false_closures: f64,
     queue: VecDeque<Event>,
 }
@@ -75,6 +83,9 @@ struct Robot {
     odom_from_base: Pose,
     next_closure: Stamp,
     next_truth: Stamp,
+    receiver: gnss::Receiver,
+    /// What the IMU adds to the true yaw.
+    imu_yaw: f64,
 }
 
 impl Scenario {
@@ -91,6 +102,8 @@ impl Scenario {
         check("the rate of the sensors", self.sensor_rate, 0.01..=1000.0)?;
         check("landmarks", self.landmarks as f64, 0.0..=1e5)?;
         check("the share of old closures", self.old_closures, 0.0..=1.0)?;
+        check("the rate of GNSS", self.gnss_rate, 0.0..=1000.0)?;
+        check("the rate of the IMU", self.imu_rate, 0.0..=1000.0)?;
         check("the radius of the track", self.radius, 1.0..=1e4)?;
         check("the speed", self.speed, 0.01..=100.0)?;
         check("the visit", self.visit as f64, 0.0..=100.0)?;
@@ -102,14 +115,19 @@ impl Scenario {
             noise: Sampler::new(self, Purpose::Noise),
             outliers: Sampler::new(self, Purpose::Outliers),
             faults: Sampler::new(self, Purpose::Faults),
+            gnss_noise: Sampler::new(self, Purpose::Gnss),
+            imu_noise: Sampler::new(self, Purpose::Imu),
             visits: HashMap::new(),
             sampled_visits: HashMap::new(),
             memory: Sampler::new(self, Purpose::Memory),
             ticks: 0,
             readings: 0,
+            fixes: 0,
+            imu_samples: 0,
             owed_false_closures: 0.0,
             queue: VecDeque::new(),
         };
+        drive.robots.iter_mut().for_each(|robot| robot.imu_yaw = drive.imu_noise.within(PI));
         drive.publish_mounts();
         Ok(drive)
     }
@@ -120,19 +138,28 @@ impl Iterator for Drive {
 
     fn next(&mut self) -> Option<Event> {
         while self.queue.is_empty() {
-            // The sensors are not in step with the odometry.
+            // The sensors are not in step with the odometry, or with each other.
+            let due = |count: u64, phase: f64, rate: f64| self.stamp((count as f64 + phase) / rate.abs());
             let tick = self.tick_time(self.ticks);
-            let reading = self.world.time_at((self.readings as f64 + 0.37) / self.scenario.sensor_rate);
-            if tick > self.world.time_at(self.scenario.seconds) {
+            let reading = due(self.readings, 0.37, self.scenario.sensor_rate);
+            let fix = due(self.fixes, 0.23, self.scenario.gnss_rate);
+            let now = tick.min(reading).min(fix).min(due(self.imu_samples, 0.61, self.scenario.imu_rate));
+            if tick > self.stamp(self.scenario.seconds) {
                 return None;
-            } else if tick <= reading {
-                (0..self.robots.len()).for_each(|robot| self.publish_odometry(robot, tick));
-                (0..self.robots.len()).for_each(|robot| self.close_loops(robot, tick));
+            } else if now == tick {
+                self.on_each_robot(Self::publish_odometry, now);
+                self.on_each_robot(Self::close_loops, now);
                 self.ticks += 1;
-            } else {
-                (0..self.robots.len()).for_each(|robot| self.publish_tags(robot, reading));
-                (0..self.robots.len()).for_each(|robot| self.publish_range(robot, reading));
+            } else if now == reading {
+                self.on_each_robot(Self::publish_tags, now);
+                self.on_each_robot(Self::publish_range, now);
                 self.readings += 1;
+            } else if now == fix {
+                self.on_each_robot(Self::publish_fix, now);
+                self.fixes += 1;
+            } else {
+                self.on_each_robot(Self::publish_imu, now);
+                self.imu_samples += 1;
             }
         }
         self.queue.pop_front()
@@ -154,6 +181,7 @@ impl Drive {
     pub fn parameters(&self) -> Vec<String> {
         let scenario = &self.scenario;
         let needs = [
+            (scenario.gnss_rate > 0.0, format!("datum:={:?}", gnss::DATUM)),
             (scenario.dimension == Dimension::Spatial, "dimension:=3".to_owned()),
             (scenario.robots > 1, format!("robots:=[{}]", self.robots().join(","))),
             (scenario.odometry_output == OdometryOutput::Tf, "odometry_from_tf:=true".to_owned()),
@@ -187,6 +215,10 @@ impl Drive {
             .truth((self.world.start..=self.stamp(self.scenario.seconds)).step_by(TRUTH_INTERVAL as usize))
     }
 
+    fn on_each_robot(&mut self, sense: fn(&mut Self, usize, Stamp), time: Stamp) {
+        (0..self.robots.len()).for_each(|robot| sense(self, robot, time));
+    }
+
     fn tick_time(&self, tick: u64) -> Stamp {
         self.stamp(tick as f64 / self.scenario.odometry_rate)
     }
@@ -208,11 +240,17 @@ impl Drive {
     }
 
     fn publish_mounts(&mut self) {
-        let sensors = [("camera", self.world.base_from_camera), ("antenna", self.world.base_from_antenna)];
+        let sensors = [
+            ("camera", self.world.base_from_camera, true),
+            ("antenna", self.world.base_from_antenna, true),
+            ("gps", self.world.base_from_gnss, self.scenario.gnss_rate > 0.0),
+            ("imu", self.world.base_from_imu, self.scenario.imu_rate > 0.0),
+        ];
+        let drive = &*self;
         let mounts = (0..self.robots.len()).flat_map(|robot| {
-            sensors.map(|(sensor, pose)| {
-                let (parent, child) = (self.name(robot, "base_link"), self.name(robot, sensor));
-                Transform { stamp: self.world.start, parent, child, pose: pose.into() }
+            sensors.into_iter().filter(|&(.., is_fitted)| is_fitted).map(move |(sensor, pose, _)| {
+                let (parent, child) = (drive.name(robot, "base_link"), drive.name(robot, sensor));
+                Transform { stamp: drive.world.start, parent, child, pose: pose.into() }
             })
         });
         self.broadcast("/tf_static", self.world.start, mounts.collect());

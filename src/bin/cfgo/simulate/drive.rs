@@ -34,6 +34,12 @@ pub struct DriveArgs {
     /// The rate of the camera and of ranging [default: 2]
     #[arg(long, value_name = "HZ")]
     sensor_rate: Option<f64>,
+    /// The rate of GNSS fixes [default: none]
+    #[arg(long, value_name = "HZ")]
+    gnss_rate: Option<f64>,
+    /// The rate of the IMU [default: none]
+    #[arg(long, value_name = "HZ")]
+    imu_rate: Option<f64>,
     /// Where odometry is published [default: both]
     #[arg(long, value_name = "WHERE", value_parser = one_of(ODOMETRY_OUTPUTS))]
     odometry_on: Option<OdometryOutput>,
@@ -104,6 +110,21 @@ struct FaultArgs {
     /// Every loop closure is off by so much
     #[arg(long, value_name = "M")]
     closure_error: Option<f64>,
+    /// GNSS has no fix
+    #[arg(long, value_name = "SPAN", value_parser = span, requires = "gnss_rate")]
+    gnss_outage: Vec<Range<f64>>,
+    /// Fixes are 15 m off
+    #[arg(long, value_name = "SPAN", value_parser = span, requires = "gnss_rate")]
+    gnss_multipath: Vec<Range<f64>>,
+    /// The errors of fixes repeat for about so long
+    #[arg(long, value_name = "S", requires = "gnss_rate")]
+    gnss_correlation: Option<f64>,
+    /// Fixes have no height, and say so
+    #[arg(long, requires = "gnss_rate")]
+    gnss_no_height: bool,
+    /// The IMU gives its acceleration alone
+    #[arg(long, requires = "imu_rate")]
+    imu_no_orientation: bool,
 }
 
 const ODOMETRY_OUTPUTS: &[(&str, OdometryOutput)] =
@@ -160,6 +181,8 @@ impl DriveArgs {
         set(&mut scenario.visit, self.visit);
         set(&mut scenario.odometry_rate, self.odometry_rate);
         set(&mut scenario.sensor_rate, self.sensor_rate);
+        set(&mut scenario.gnss_rate, self.gnss_rate);
+        set(&mut scenario.imu_rate, self.imu_rate);
         set(&mut scenario.tag_output, self.tags_on);
         scenario.odometry_output = self.odometry_on.unwrap_or(OdometryOutput::Both);
         self.faults.apply_to(&mut scenario.faults);
@@ -186,5 +209,10 @@ impl FaultArgs {
         faults.no_depth = self.no_depth;
         faults.corridor = self.corridor;
         set(&mut faults.closure_error, self.closure_error);
+        faults.gnss_outages.clone_from(&self.gnss_outage);
+        faults.gnss_multipath.clone_from(&self.gnss_multipath);
+        set(&mut faults.gnss_correlation, self.gnss_correlation);
+        faults.gnss_no_height = self.gnss_no_height;
+        faults.imu_no_orientation = self.imu_no_orientation;
     }
 }
