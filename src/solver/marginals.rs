@@ -3,15 +3,15 @@
 use faer::c64;
 use nalgebra::{DMatrix, DVector, Matrix3, SMatrix, Vector3, Vector6};
 
-use super::hessian::{TangentBlocks, factorise_semidefinite, stiffen};
-use super::layout::{Kind, Numbering};
-use super::placement::{Anchors, embed};
+use super::algebra::scalar::{Scalar, Tall};
+use super::algebra::sets::Partition;
+use super::local::hessian::{TangentBlocks, factorise_semidefinite, stiffen};
+use super::local::tangent::{Frames, dimension};
 use super::problem::Problem;
-use super::residuals::{fixed_as_world, variables_of};
-use super::scalar::{Scalar, Tall};
-use super::sets::Partition;
+use super::problem::layout::{Kind, Numbering};
+use super::problem::placement::{Anchors, embed};
+use super::problem::residuals::{fixed_as_world, variables_of};
 use super::sparse::Cholesky;
-use super::tangent::{Frames, dimension};
 use super::work::Work;
 use super::{Budget, Options, Solution, SolveError};
 use crate::graph::{Dimension, Graph, LandmarkKey, PoseKey, Rows, Term, Values};

@@ -3,48 +3,26 @@
 //! [`solve`] takes a graph from nothing to a certified estimate. A [`Solver`] does so again and again for a
 //! graph that grows. [`Marginals`] gives the uncertainty of a solution.
 
-mod admission;
-mod certificate;
-mod chordal;
-mod conjugate_gradient;
-mod dense;
-mod escape;
-mod growth;
-mod hessian;
-mod layout;
-mod lifted_start;
+mod algebra;
 mod local;
 mod marginals;
-mod multilateration;
 mod options;
 mod outliers;
-mod placement;
-mod points;
-mod preconditioner;
 mod problem;
-mod residuals;
-mod resolution;
-mod rounding;
-mod scalar;
-mod search;
-mod selection;
 mod session;
-mod sets;
 mod solution;
 mod sparse;
 mod staircase;
 mod start;
-mod tangent;
 #[cfg(test)]
 mod tests;
-mod turning;
 mod work;
 
 use std::sync::Arc;
 
-use growth::Growth;
 pub use marginals::Marginals;
 pub use options::{Budget, Init, Options};
+use session::growth::Growth;
 use session::{Session, Solved};
 pub use solution::{Certificate, Effort, Solution, Status};
 use work::Work;

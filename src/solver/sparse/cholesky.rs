@@ -12,7 +12,7 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use super::symbolic::Symbolic;
 use super::{Block, Pattern, triangular};
 use crate::solver::SolveError;
-use crate::solver::scalar::Scalar;
+use crate::solver::algebra::scalar::Scalar;
 use crate::solver::work::Work;
 
 /// The multiplications per entry of the factor above which its dense kernels gain from a second thread.

@@ -4,7 +4,7 @@
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 
 use super::symbolic::Symbolic;
-use crate::solver::scalar::Scalar;
+use crate::solver::algebra::scalar::Scalar;
 
 /// The columns `first..first + width` of a factor, as a dense column-major panel: the triangle, then `below`.
 struct Panel<'a, T> {

@@ -9,10 +9,10 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{random_point, tangle, work};
 use crate::graph::{Between, Dimension, Graph, Pose, PoseNoise};
-use crate::solver::certificate::Certifier;
-use crate::solver::escape::lowest_eigenpair;
+use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::{Iterate, Problem};
-use crate::solver::scalar::Scalar;
+use crate::solver::staircase::certificate::Certifier;
+use crate::solver::staircase::escape::lowest_eigenpair;
 use crate::solver::start::{Ground, Start, TOLERANCE};
 use crate::solver::{Init, Options, Status, solve};
 

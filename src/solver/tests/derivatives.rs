@@ -6,13 +6,13 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{random_point, tangle, work};
 use crate::graph::Dimension;
-use crate::solver::conjugate_gradient::inner;
-use crate::solver::hessian::{Hessian, TangentBlocks};
-use crate::solver::placement::embed;
-use crate::solver::preconditioner::Preconditioner;
+use crate::solver::algebra::scalar::Scalar;
+use crate::solver::local::conjugate_gradient::inner;
+use crate::solver::local::hessian::{Hessian, TangentBlocks};
+use crate::solver::local::preconditioner::Preconditioner;
+use crate::solver::local::tangent::{Frames, dimension};
 use crate::solver::problem::Problem;
-use crate::solver::scalar::Scalar;
-use crate::solver::tangent::{Frames, dimension};
+use crate::solver::problem::placement::embed;
 
 fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
     let problem = Problem::<T>::new(&tangle(space, level as u64), &|_| 1.0).unwrap();

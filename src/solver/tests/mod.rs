@@ -6,8 +6,8 @@ mod derivatives;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use super::algebra::scalar::{Scalar, Tall, orthonormalise};
 use super::problem::Problem;
-use super::scalar::{Scalar, Tall, orthonormalise};
 use super::work::Work;
 use super::{Budget, Options};
 use crate::graph::{Between, Dimension, Graph, Noise, PointPrior, PoseNoise, PosePrior, Range, Sighting};

@@ -1,0 +1,6 @@
+//! Small mathematics that every step uses.
+
+pub(super) mod dense;
+pub(super) mod exponential;
+pub(super) mod scalar;
+pub(super) mod sets;

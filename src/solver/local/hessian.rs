@@ -1,0 +1,103 @@
+//! The Riemannian Hessian, which is `S = Q - L` on the tangent space, as an operator and by blocks.
+
+use super::tangent::Frames;
+use crate::solver::SolveError;
+use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, with_columns};
+use crate::solver::problem::{Gram, Problem};
+use crate::solver::sparse::Block;
+
+/// The Hessian at one iterate, as an operator on tangent coordinates.
+pub(in crate::solver) struct Hessian<'a, T> {
+    problem: &'a Problem<T>,
+    frames: &'a Frames<T>,
+    multipliers: &'a [f64],
+    scratch: [Tall<T>; 2],
+}
+
+impl<'a, T: Scalar> Hessian<'a, T> {
+    pub fn new(
+        problem: &'a Problem<T>,
+        frames: &'a Frames<T>,
+        multipliers: &'a [f64],
+        columns: usize,
+    ) -> Self {
+        let scratch = [Tall::zeros(problem.layout.row_count(), columns), Tall::zeros(0, columns)];
+        Self { problem, frames, multipliers, scratch }
+    }
+
+    pub fn apply(&mut self, coordinates: &[f64], product: &mut [f64]) {
+        let (nodes, [vector, image]) = (self.problem.nodes(), &mut self.scratch);
+        self.frames.expand(nodes, coordinates, vector);
+        self.problem.residuals.apply(vector, image);
+        let columns = vector.columns;
+        with_columns!(T, columns, {
+            for (node, block) in nodes.iter().zip(self.multipliers.chunks_exact(T::BASE * T::BASE)) {
+                let rows = node.kind.stiefel_rows::<T>();
+                for a in 0..rows {
+                    let target = &mut image.data[(node.row() + a) * columns..][..columns];
+                    for b in 0..rows {
+                        let source = &vector.data[(node.row() + b) * columns..][..columns];
+                        add_scaled(target, T::from_real(-block[a * T::BASE + b]), source);
+                    }
+                }
+            }
+        });
+        self.frames.project(nodes, image, product);
+    }
+}
+
+/// The blocks of `Q + shift` on the tangent space, where `shift(node, a, b)` is a block on each node's
+/// orthonormal rows. With no shift it is the Gauss-Newton matrix; with `-L`, the Hessian.
+pub(in crate::solver) struct TangentBlocks<'a, T> {
+    problem: &'a Problem<T>,
+    frames: &'a Frames<T>,
+    shift: &'a dyn Fn(usize, usize, usize) -> f64,
+    overlaps: [T; MAX_COLUMNS * MAX_COLUMNS],
+}
+
+impl<'a, T: Scalar> TangentBlocks<'a, T> {
+    pub fn new(
+        problem: &'a Problem<T>,
+        frames: &'a Frames<T>,
+        shift: &'a dyn Fn(usize, usize, usize) -> f64,
+    ) -> Self {
+        Self { problem, frames, shift, overlaps: [T::ZERO; MAX_COLUMNS * MAX_COLUMNS] }
+    }
+
+    /// Adds a block to `target`, whose rows lie `stride` entries apart.
+    pub fn add(&mut self, block: Block, target: &mut [f64], stride: usize) {
+        let (problem, columns, side) = (self.problem, self.frames.columns(), Gram::<T>::SIDE);
+        let (mut matrix, mut shifted) = (problem.gram.block(block.index), [T::ZERO; 16]);
+        if block.row == block.column {
+            shifted[..side * side].copy_from_slice(matrix);
+            let rows = problem.nodes()[block.row].kind.stiefel_rows::<T>();
+            for a in 0..rows {
+                for b in 0..rows {
+                    shifted[a * side + b] += T::from_real((self.shift)(block.row, a, b));
+                }
+            }
+            matrix = &shifted;
+        }
+        with_columns!(T, columns, {
+            self.frames.restrict(problem, columns, block, matrix, &mut self.overlaps, (target, stride));
+        });
+    }
+}
+
+/// Multiplies a diagonal entry by `1 + share`. One that nothing holds becomes 1.
+pub(in crate::solver) fn stiffen(entry: &mut f64, share: f64) {
+    *entry = if *entry > 0.0 { *entry * (1.0 + share) } else { 1.0 };
+}
+
+/// Factorises a positive semidefinite matrix, stiffened as little as rounding requires: `attempt(share)`
+/// is to [`stiffen`] its diagonal and say whether the factorisation succeeds.
+pub(in crate::solver) fn factorise_semidefinite(
+    mut attempt: impl FnMut(f64) -> Result<bool, SolveError>,
+) -> Result<(), SolveError> {
+    for share in [0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0] {
+        if attempt(share)? {
+            return Ok(());
+        }
+    }
+    Err(SolveError::Numerical)
+}

@@ -1,0 +1,112 @@
+//! The best points for given rotations and bearings: one linear solve.
+
+use super::hessian::factorise_semidefinite;
+use crate::solver::SolveError;
+use crate::solver::algebra::scalar::{Scalar, Tall};
+use crate::solver::algebra::sets::Partition;
+use crate::solver::problem::{Gram, Iterate, Problem};
+use crate::solver::sparse::Cholesky;
+use crate::solver::work::Work;
+
+/// The factor of the points' part of `Q`. That part is real, and the same at every level.
+pub(in crate::solver) struct PointSolver(Cholesky<f64>);
+
+impl PointSolver {
+    pub fn new<T: Scalar>(problem: &Problem<T>, work: &mut Work) -> Result<Self, SolveError> {
+        Self::for_rows(problem, &problem.gram, &problem.point_sets, work)
+    }
+
+    /// For some of the problem's rows, given by their `gram` and the `sets` of points that they join.
+    pub fn for_rows<T: Scalar>(
+        problem: &Problem<T>,
+        gram: &Gram<T>,
+        sets: &Partition,
+        work: &mut Work,
+    ) -> Result<Self, SolveError> {
+        let nodes = problem.nodes();
+        let mut cholesky = Cholesky::new(&problem.pattern, |node| usize::from(nodes[node].kind.has_point()))?;
+        cholesky.load(&problem.pattern, |block, target| {
+            let [a, b] = [block.row, block.column].map(|node| nodes[node].kind.stiefel_rows::<T>());
+            target[0] = gram.block(block.index)[a * Gram::<T>::SIDE + b].real();
+        });
+        let is_pinned = pinned_points(problem, gram, sets);
+        (0..nodes.len()).filter(|&node| is_pinned[node]).for_each(|node| pin(cholesky.diagonal_mut(node, 0)));
+        // Rows with three or more points can leave more free than a shift. Damping then keeps it in place.
+        factorise_semidefinite(|share| {
+            problem.points().for_each(|(node, ..)| *cholesky.diagonal_mut(node, 0) *= 1.0 + share);
+            cholesky.factorise(work)
+        })?;
+        Ok(Self(cholesky))
+    }
+
+    /// Moves the points of `y` to their optimum, given `qy = Q y`.
+    pub fn correct<T: Scalar>(&self, problem: &Problem<T>, y: &mut Tall<T>, qy: &Tall<T>) {
+        let width = y.columns * T::PARTS;
+        let mut steps = Vec::with_capacity(self.0.size() * width);
+        for (.., row) in problem.points() {
+            for entry in qy.row(row) {
+                steps.extend_from_slice(&[entry.part(0), entry.part(1)][..T::PARTS]);
+            }
+        }
+        self.0.solve_rows(&mut steps, width);
+        for ((.., row), step) in problem.points().zip(steps.chunks_exact(width)) {
+            for (entry, step) in y.row_mut(row).iter_mut().zip(step.chunks_exact(T::PARTS)) {
+                *entry -= T::from_parts(step[0], step[T::PARTS - 1]);
+            }
+        }
+    }
+
+    /// The iterate with the rotations and bearings of `y`, the best points for those, and then the best directions.
+    pub fn settle<T: Scalar>(&self, problem: &Problem<T>, y: Tall<T>) -> Iterate<T> {
+        let mut iterate = problem.evaluate(y);
+        self.correct(problem, &mut iterate.y, &iterate.qy);
+        problem.aim_directions(&mut iterate.y);
+        problem.refresh(&mut iterate);
+        iterate
+    }
+
+    /// A starting point from `y`, whose directions need not be any good.
+    pub fn complete<T: Scalar>(&self, problem: &Problem<T>, mut y: Tall<T>) -> Iterate<T> {
+        problem.aim_directions(&mut y);
+        problem.centre_points(&mut y);
+        let mut iterate = self.settle(problem, y);
+        // The solve may have moved the points far, and `Q Y` does not change when they all move back.
+        problem.centre_points(&mut iterate.y);
+        iterate
+    }
+}
+
+/// Ties a point to zero with a spring, given its diagonal entry. Since a whole set of points can move for
+/// free, one such spring in each set changes no optimum and makes the matrix definite.
+pub(in crate::solver) fn pin<T: Scalar>(diagonal: &mut T) {
+    *diagonal = if diagonal.real() > 0.0 { diagonal.scale(2.0) } else { T::ONE };
+}
+
+/// For each node, whether to pin its point: in each set of points, the one that is held hardest.
+pub(in crate::solver) fn pinned_points<T: Scalar>(
+    problem: &Problem<T>,
+    gram: &Gram<T>,
+    sets: &Partition,
+) -> Vec<bool> {
+    let mut is_pinned = vec![false; problem.nodes().len()];
+    for node in best_points(problem, sets, |node, local, _| gram.diagonal(node, local)) {
+        is_pinned[node] = true;
+    }
+    is_pinned
+}
+
+/// In each set of points, the node with the highest `score(node, row in node, row in Y)`.
+pub(in crate::solver) fn best_points<T: Scalar>(
+    problem: &Problem<T>,
+    sets: &Partition,
+    score: impl Fn(usize, usize, usize) -> f64,
+) -> Vec<usize> {
+    let mut best: Vec<Option<(f64, usize)>> = vec![None; sets.count];
+    for (node, local, row) in problem.points() {
+        let (score, best) = (score(node, local, row), &mut best[sets.of(node)]);
+        if best.is_none_or(|best| score > best.0) {
+            *best = Some((score, node));
+        }
+    }
+    best.into_iter().flatten().map(|best| best.1).collect()
+}

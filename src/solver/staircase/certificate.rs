@@ -1,0 +1,191 @@
+//! The proof: a lower bound on the cost of every feasible point, from one Cholesky factorisation.
+//!
+//! Take any block-diagonal multipliers `L` on the `m` orthonormal rows, and let `D` be the identity on
+//! those rows. Every feasible `Y` has `trace(Y^H L Y) = trace(L)` and `trace(Y^H D Y) = m`, so
+//!
+//! ```text
+//! F(Y) = trace(Y^H (Q - L + eta D) Y) + trace(L) - eta m.
+//! ```
+//!
+//! If `Q - L + eta D` is positive semidefinite, then `F* >= trace(L) - eta m`. Nothing here depends on `L`
+//! coming from a converged point; a better point only gives a higher bound.
+//!
+//! Rounding is allowed for twice, both times against the bound. Each diagonal entry is lowered, before the
+//! factorisation, by a margin for the rounding in its row, so that success says something about the exact
+//! matrix whatever the size of the true optimum's coordinates. And the bound is lowered by what rounding can
+//! do to `A` and to the trace. The margins take the errors of different operations to be independent: they
+//! are an allowance, not interval arithmetic.
+
+use nalgebra::{DMatrix, Matrix3, Vector3};
+
+use crate::solver::SolveError;
+use crate::solver::algebra::dense::eigenpairs;
+use crate::solver::algebra::scalar::{Scalar, norm_squared};
+use crate::solver::local::points::{best_points, pin};
+use crate::solver::problem::{Gram, Iterate, Problem};
+use crate::solver::sparse::Cholesky;
+use crate::solver::work::Work;
+
+/// No feasible point costs less than this. Only this module can raise one above zero.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(in crate::solver) struct LowerBound(f64);
+
+impl LowerBound {
+    /// A sum of squares needs no proof of this one.
+    pub const ZERO: Self = Self(0.0);
+
+    pub fn value(self) -> f64 {
+        self.0
+    }
+
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+}
+
+/// The certificate matrix `S = Q - L` of one problem.
+pub(in crate::solver) struct Certifier<T> {
+    cholesky: Cholesky<T>,
+    /// For each row of `Y`, how much of its diagonal entry rounding may have added.
+    margins: Vec<f64>,
+}
+
+/// The multipliers of one point, loaded into a [`Certifier`] and ready to be tried with any `eta`.
+pub(in crate::solver) struct Dual<'a, T> {
+    problem: &'a Problem<T>,
+    cholesky: &'a mut Cholesky<T>,
+    /// The diagonal of `S` on the orthonormal rows.
+    diagonal: Vec<f64>,
+    /// `trace(L)`, less what rounding can do to it.
+    trace: f64,
+    allowance: f64,
+    /// No eigenvalue of `L` is above this.
+    largest: f64,
+}
+
+impl<T: Scalar> Certifier<T> {
+    pub fn new(problem: &Problem<T>) -> Result<Self, SolveError> {
+        // An entry of `Q` is good to an epsilon. A pivot then takes an update from each of about `k`
+        // neighbours, whose errors have a standard deviation of `sqrt(k) / 8` epsilons.
+        let mut margins = vec![0.0; problem.layout.row_count()];
+        for (columns, _) in problem.residuals.rows() {
+            columns.iter().for_each(|&column| margins[column as usize] += 1.0);
+        }
+        margins.iter_mut().for_each(|k: &mut f64| *k = f64::EPSILON * (1.5 + k.sqrt() / 2.0));
+        Ok(Self {
+            cholesky: Cholesky::new(&problem.pattern, |node| problem.nodes()[node].kind.rows::<T>())?,
+            margins,
+        })
+    }
+
+    /// Loads `S` with the multipliers of `iterate`, which may be any point at any level.
+    pub fn dual<'a>(&'a mut self, problem: &'a Problem<T>, iterate: &Iterate<T>) -> Dual<'a, T> {
+        let (nodes, multipliers) = (problem.nodes(), multipliers(problem, iterate));
+        self.cholesky.load(&problem.pattern, |block, target| {
+            let kind = nodes[block.column].kind;
+            let width = kind.rows::<T>();
+            problem.gram.copy_corner(block.index, width, target);
+            if block.row == block.column {
+                let own = &multipliers[block.row * T::BASE * T::BASE..];
+                for a in 0..width {
+                    let diagonal = problem.gram.diagonal(block.row, a);
+                    // A row that no residual uses is no part of the problem.
+                    let unused =
+                        diagonal == 0.0 && (a >= kind.stiefel_rows::<T>() || !problem.is_oriented(block.row));
+                    let margin = self.margins[nodes[block.row].row() + a] * diagonal;
+                    target[a * width + a] = if unused { T::ONE } else { T::from_real(diagonal - margin) };
+                }
+                for a in 0..kind.stiefel_rows::<T>() {
+                    (0..kind.stiefel_rows::<T>())
+                        .for_each(|b| target[a * width + b] -= T::from_real(own[a * T::BASE + b]));
+                }
+            }
+        });
+
+        // The optimum can be shifted to put any one point of each set at zero, where a spring on that
+        // point adds nothing. The most central one keeps the coordinates, and so the margins' price, small.
+        let mut centred = iterate.y.clone();
+        problem.centre_points(&mut centred);
+        for node in best_points(problem, &problem.point_sets, |_, _, row| -norm_squared(centred.row(row))) {
+            pin(self.cholesky.diagonal_mut(node, nodes[node].kind.stiefel_rows::<T>()));
+        }
+
+        let own = |(node, a, _): (usize, usize, usize)| multipliers[(node * T::BASE + a) * T::BASE + a];
+        let (trace, size) =
+            problem.stiefel_rows().map(own).fold((0.0, 0.0), |sums, l| (sums.0 + l, sums.1 + l.abs()));
+        let diagonal: Vec<f64> =
+            problem.stiefel_rows().map(|(node, a, _)| self.cholesky.diagonal_mut(node, a).real()).collect();
+        let rounding = f64::EPSILON * (problem.magnitude(&centred) + (diagonal.len() + 4) as f64 * size);
+        let price = |(node, local, row): (usize, usize, usize)| {
+            self.margins[row] * problem.gram.diagonal(node, local) * norm_squared(centred.row(row))
+        };
+        let allowance = problem.points().chain(problem.stiefel_rows()).map(price).sum();
+        let largest = T::BASE as f64 * multipliers.iter().fold(0.0, |largest, l| l.abs().max(largest));
+        Dual { problem, cholesky: &mut self.cholesky, diagonal, trace: trace - rounding, allowance, largest }
+    }
+}
+
+/// The multipliers of `iterate`, with none on the axes of a rotation that no residual uses. They vanish there
+/// at an optimum, and what an unfinished solve leaves of them has no stiffness to set against it.
+fn multipliers<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) -> Vec<f64> {
+    let mut multipliers = problem.multipliers(iterate);
+    for (node, block) in multipliers.chunks_exact_mut(T::BASE * T::BASE).enumerate() {
+        let stiffness = problem.gram.loose_stiffness(node, problem.nodes()[node].kind);
+        if stiffness > 0.0 {
+            let gram =
+                DMatrix::from_fn(3, 3, |a, b| problem.gram.block(node)[a * Gram::<T>::SIDE + b].real());
+            let axes = eigenpairs(gram).into_iter().filter(|pair| pair.0 > 1e-9 * stiffness);
+            let used: Matrix3<f64> =
+                axes.map(|pair| Vector3::from_vec(pair.1)).map(|axis| axis * axis.transpose()).sum();
+            let kept = used * Matrix3::from_row_slice(block) * used;
+            block.copy_from_slice(((kept + kept.transpose()) / 2.0).as_slice());
+        }
+    }
+    multipliers
+}
+
+impl<T: Scalar> Dual<'_, T> {
+    /// The bound that `eta = 0` would give.
+    pub fn ceiling(&self) -> f64 {
+        self.trace
+    }
+
+    /// About how much of the bound the margins on the diagonal cost.
+    pub fn allowance(&self) -> f64 {
+        self.allowance
+    }
+
+    /// Far past the slack at which `eta D` outweighs `L`. A factorisation that still fails there does so
+    /// because of the points: they have a freedom beyond a shift, or weights that rounding cannot tell from none.
+    pub fn limit(&self) -> f64 {
+        100.0 * (self.largest * self.row_count() as f64 + self.allowance + self.trace.abs())
+    }
+
+    /// `m`.
+    pub fn row_count(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    /// Tries to prove the bound that lies `slack = eta m` below the ceiling.
+    pub fn prove(&mut self, slack: f64, work: &mut Work) -> Result<Option<LowerBound>, SolveError> {
+        let eta = slack / self.row_count().max(1) as f64;
+        for ((node, a, _), diagonal) in self.problem.stiefel_rows().zip(&self.diagonal) {
+            *self.cholesky.diagonal_mut(node, a) = T::from_real(diagonal + eta);
+        }
+        let bound = self.trace - slack;
+        let proven = self.cholesky.factorise(work)? && slack >= 0.0 && bound.is_finite();
+        tracing::debug!(bound, slack, proven, "certificate");
+        Ok(proven.then_some(LowerBound(bound.max(0.0))))
+    }
+
+    /// The factor of `S + eta D`, after a [`Dual::prove`] that succeeded.
+    pub fn factor(&self) -> &Cholesky<T> {
+        self.cholesky
+    }
+}
+
+impl<T> Drop for Dual<'_, T> {
+    fn drop(&mut self) {
+        self.cholesky.release();
+    }
+}

@@ -1,0 +1,179 @@
+//! A good first point from the measurements alone, by linear relaxations.
+
+use super::multilateration::place_bodies;
+use crate::solver::SolveError;
+use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
+use crate::solver::algebra::sets::{Partition, Sets};
+use crate::solver::local::points::{PointSolver, pin, pinned_points};
+use crate::solver::problem::layout::Kind;
+use crate::solver::problem::residuals::Residuals;
+use crate::solver::problem::rounding::make_feasible;
+use crate::solver::problem::{Gram, Iterate, Problem, point_sets};
+use crate::solver::sparse::{Block, TiledFactor};
+use crate::solver::work::Work;
+
+/// Which rows the rotations are taken from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) enum Relaxation {
+    /// Those that compare rotations: one small solve, which is close wherever rotations are measured well.
+    Chordal,
+    /// All of them, by projected inverse iteration on `Q`. It costs more, but hears the translations too.
+    Spectral,
+}
+
+/// The passes of inverse iteration, each one solve.
+const SPECTRAL_PASSES: usize = 10;
+
+/// The start of the cheapest [`Relaxation`] from `least` on that ties all poses together, and which that was.
+/// Robots that share only landmarks, or a trajectory under position priors, need the spectral one.
+///
+/// Ranges have no part in it: what only they join is placed afterwards, by multilateration.
+pub(in crate::solver) fn relaxed<T: Scalar>(
+    problem: &Problem<T>,
+    points: &PointSolver,
+    least: Relaxation,
+    work: &mut Work,
+) -> Result<(Iterate<T>, Relaxation), SolveError> {
+    let (layout, filtered) = (&problem.layout, problem.has_directions().then(|| without_ranges(problem)));
+    let linear = filtered.as_ref().unwrap_or(&problem.residuals);
+    let bodies = joined_by(problem, linear);
+    let is_point = |&column: &u32| {
+        layout.nodes[layout.locate(column as usize).0].point_row::<T>() == Some(column as usize)
+    };
+    let rotations = linear.filtered(|columns| !columns.iter().any(is_point));
+    let is_enough = least == Relaxation::Chordal && joined_by(problem, &rotations).count == bodies.count;
+    let (relaxation, rows) = if is_enough { (least, &rotations) } else { (Relaxation::Spectral, linear) };
+    let mut y = solve_rotations(problem, rows, &bodies, relaxation, work)?;
+    make_feasible(problem, &mut y);
+    if problem.has_directions() {
+        let (gram, mut qy) = (Gram::new(layout, &problem.pattern, linear), Tall::zeros(0, T::BASE));
+        linear.apply(&y, &mut qy);
+        PointSolver::for_rows(problem, &gram, &point_sets(layout, linear), work)?
+            .correct(problem, &mut y, &qy);
+        place_bodies(problem, &bodies, &mut y, |_| false);
+    }
+    Ok((points.complete(problem, y), relaxation))
+}
+
+/// Places the bodies of `y` that only ranges tie to the nodes that are `known`.
+pub(in crate::solver) fn place_unknown<T: Scalar>(
+    problem: &Problem<T>,
+    y: &mut Tall<T>,
+    known: impl Fn(usize) -> bool,
+) {
+    place_bodies(problem, &joined_by(problem, &without_ranges(problem)), y, known);
+}
+
+fn without_ranges<T: Scalar>(problem: &Problem<T>) -> Residuals<T> {
+    let kind = |&column: &u32| problem.nodes()[problem.layout.locate(column as usize).0].kind;
+    problem.residuals.filtered(|columns| columns.iter().all(|column| kind(column) != Kind::Direction))
+}
+
+/// The nodes that these rows join.
+fn joined_by<T: Scalar>(problem: &Problem<T>, rows: &Residuals<T>) -> Partition {
+    let mut sets = Sets::new(problem.nodes().len());
+    for (columns, _) in rows.rows() {
+        sets.join(columns.iter().map(|&column| problem.layout.locate(column as usize).0));
+    }
+    sets.into_partition()
+}
+
+/// Minimises over `rows` with no constraints, but with one pose of each body held by a spring.
+fn solve_rotations<T: Scalar>(
+    problem: &Problem<T>,
+    rows: &Residuals<T>,
+    bodies: &Partition,
+    relaxation: Relaxation,
+    work: &mut Work,
+) -> Result<Tall<T>, SolveError> {
+    let (layout, nodes, is_spectral) = (&problem.layout, problem.nodes(), relaxation == Relaxation::Spectral);
+    let gram = Gram::new(layout, &problem.pattern, rows);
+    let stiefel = |node: usize| nodes[node].kind.stiefel_rows::<T>();
+    let size = |node: usize| if is_spectral { nodes[node].kind.rows::<T>() } else { stiefel(node) };
+    let stiffness: Vec<f64> =
+        (0..nodes.len()).map(|node| (0..stiefel(node)).map(|a| gram.diagonal(node, a)).sum()).collect();
+    let is_pinned = if is_spectral {
+        pinned_points(problem, &gram, &point_sets(layout, rows))
+    } else {
+        vec![false; nodes.len()]
+    };
+
+    let (mut pulls, mut is_held) = (Tall::zeros(layout.row_count(), T::BASE), vec![false; bodies.count]);
+    // The weak spring on all others settles what the rows leave open.
+    let mut shares = vec![1e-13; nodes.len()];
+    // The nodes that are eliminated last lie on the graph's main separator, so in the middle of it.
+    for node in (0..nodes.len()).rev().filter(|&node| stiffness[node] > 0.0 && nodes[node].kind == Kind::Pose)
+    {
+        if !std::mem::replace(&mut is_held[bodies.of(node)], true) {
+            shares[node] = if is_spectral { 1e-3 } else { 1.0 };
+            (0..T::BASE).for_each(|a| pulls.row_mut(nodes[node].row() + a)[a] = T::ONE);
+        }
+    }
+
+    // A complex entry stands as a real 2 x 2 block, and a node with no rows as a 1.
+    let mut factor =
+        TiledFactor::new(&problem.pattern, |node| (size(node) * T::PARTS).max(1), gram.largest(nodes.len()));
+    let mut fill = |block: Block, target: &mut [f64], stride: usize| {
+        let (node, is_diagonal) = (block.row, block.row == block.column);
+        target[0] = f64::from(is_diagonal);
+        for (a, b) in (0..size(node)).flat_map(|a| (0..size(block.column)).map(move |b| (a, b))) {
+            let mut entry = gram.block(block.index)[a * Gram::<T>::SIDE + b];
+            if is_diagonal && a == b && a < stiefel(node) {
+                entry +=
+                    T::from_real(if stiffness[node] > 0.0 { shares[node] * stiffness[node] } else { 1.0 });
+            } else if is_diagonal && a == b && is_pinned[node] {
+                pin(&mut entry);
+            }
+            let parts = [[entry.real(), -entry.imaginary()], [entry.imaginary(), entry.real()]];
+            for (row, parts) in (T::PARTS * a..).zip(&parts[..T::PARTS]) {
+                target[row * stride + T::PARTS * b..][..T::PARTS].copy_from_slice(&parts[..T::PARTS]);
+            }
+        }
+    };
+    Ok(if factor.factorise(&problem.pattern, &mut fill, work)? {
+        iterate_inverse(problem, &factor, &stiffness, pulls, if is_spectral { SPECTRAL_PASSES } else { 1 })
+    } else {
+        Tall::zeros(layout.row_count(), T::BASE)
+    })
+}
+
+/// Solves with the orthonormal rows of `y`, weighted by their `stiffness`, and scales each node's rows of
+/// the solution to length one, for the next `y`.
+///
+/// Noise shrinks the first solution with the distance from the held pose, on a huge graph until it
+/// underflows. So the passes go on beyond `passes` for as long as they reach further.
+fn iterate_inverse<T: Scalar>(
+    problem: &Problem<T>,
+    factor: &TiledFactor,
+    stiffness: &[f64],
+    mut y: Tall<T>,
+    passes: usize,
+) -> Tall<T> {
+    let place = |node: usize, a: usize| factor.first_row(node) + a * T::PARTS;
+    let (mut pulls, mut solved, mut lost) = (vec![0.0; factor.size()], Vec::new(), usize::MAX);
+    for pass in 1.. {
+        for column in 0..T::BASE {
+            for (node, a, row) in problem.stiefel_rows() {
+                let pull = y.row(row)[column].scale(stiffness[node]);
+                (0..T::PARTS).for_each(|part| pulls[place(node, a) + part] = pull.part(part));
+            }
+            factor.solve(&pulls, &mut solved);
+            for (node, a, row) in problem.stiefel_rows() {
+                y.row_mut(row)[column] =
+                    T::from_parts(solved[place(node, a)], solved[place(node, a) + T::PARTS - 1]);
+            }
+        }
+        let lost_before = std::mem::take(&mut lost);
+        for (node, &stiffness) in problem.nodes().iter().zip(stiffness) {
+            let rows = y.rows_mut(node.row(), node.kind.stiefel_rows::<T>());
+            let length = norm_squared(rows).sqrt();
+            let scale = if length > 1e-120 { 1.0 / length } else { 0.0 };
+            lost += usize::from(scale == 0.0 && stiffness > 0.0);
+            rows.iter_mut().for_each(|entry| *entry = entry.scale(scale));
+        }
+        if pass >= passes && (lost == 0 || lost >= lost_before) {
+            break;
+        }
+    }
+    y
+}

@@ -1,0 +1,136 @@
+//! From a start, cold or warm, to a local minimum at `p = d`.
+
+pub(super) mod chordal;
+pub(super) mod multilateration;
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use crate::graph::{Graph, Values};
+use crate::solver::algebra::scalar::Scalar;
+use crate::solver::local::points::PointSolver;
+use crate::solver::local::{LocalSolver, Progress};
+use crate::solver::problem::layout::Numbering;
+use crate::solver::problem::placement::embed;
+use crate::solver::problem::{Iterate, Problem};
+use crate::solver::work::Work;
+use crate::solver::{Init, Options, SolveError};
+use chordal::{Relaxation, place_unknown, relaxed};
+
+/// The share of the cost that a converged estimate may leave to gain.
+pub(in crate::solver) const TOLERANCE: f64 = 1e-8;
+/// A chordal start is poor if the second step from it still gains this share of the cost.
+const POOR_START: f64 = 0.15;
+
+/// A problem, ready for local solves at `p = d`, and the best feasible point so far.
+pub(in crate::solver) struct Ground<T> {
+    pub problem: Problem<T>,
+    pub points: PointSolver,
+    pub local: LocalSolver<T>,
+    pub best: Iterate<T>,
+}
+
+/// Where a solve starts.
+#[derive(Clone, Copy)]
+pub(in crate::solver) enum Start<'a> {
+    /// As the options say.
+    Cold(&'a Options),
+    /// From earlier values.
+    Warm(&'a Guess),
+}
+
+/// Values for all variables, most of them from an earlier solution.
+#[derive(Clone, Debug)]
+pub(in crate::solver) struct Guess {
+    pub values: Values,
+    /// The variables of the earlier solution. The others have been chained onto them.
+    pub known: Numbering,
+    /// Above this cost the guess is in doubt, and a fresh chordal start is taken where that costs less.
+    pub doubt: f64,
+}
+
+impl<T: Scalar> Ground<T> {
+    /// The local minimum at `p = d` that `start` leads to, with each factor's weights times `scale(factor)`.
+    pub fn solve(
+        graph: &Graph,
+        scale: &dyn Fn(usize) -> f64,
+        start: Start<'_>,
+        tolerance: f64,
+        work: &mut Work,
+    ) -> Result<Self, SolveError> {
+        let problem = Problem::new(graph, scale)?;
+        let points = PointSolver::new(&problem, work)?;
+        let from = |values: Values| (points.complete(&problem, embed(&problem, &values)), false);
+        let (best, is_chordal) = match start {
+            Start::Warm(guess) => (warm(&problem, &points, guess, work)?, false),
+            Start::Cold(options) => match options.init {
+                Init::Auto => {
+                    let (start, relaxation) = relaxed(&problem, &points, Relaxation::Chordal, work)?;
+                    (start, relaxation == Relaxation::Chordal)
+                }
+                Init::Odometry => from(graph.odometry_values()),
+                Init::File => from(graph.initial_values()),
+                Init::Random => from(graph.random_values(&mut ChaCha8Rng::seed_from_u64(options.seed), 1.0)),
+            },
+        };
+        if !best.cost.is_finite() {
+            return Err(SolveError::Numerical);
+        }
+        tracing::debug!(cost = best.cost, "start");
+        let mut ground = Self { local: LocalSolver::new(&problem, T::BASE), problem, points, best };
+        if is_chordal && tolerance <= TOLERANCE && !ground.problem.has_directions() {
+            ground.reconsider_start(work)?;
+        }
+        ground.minimise(tolerance, work)?;
+        Ok(ground)
+    }
+
+    /// Goes on until less than the share `tolerance` of the cost is left to gain.
+    pub fn minimise(&mut self, tolerance: f64, work: &mut Work) -> Result<bool, SolveError> {
+        self.local.minimise(&self.problem, &self.points, &mut self.best, tolerance, work)
+    }
+
+    /// Takes two steps from the chordal start. If they show that it was poor, as it is under heavy rotation
+    /// noise, the spectral start gets its chance.
+    fn reconsider_start(&mut self, work: &mut Work) -> Result<(), SolveError> {
+        let Self { problem, points, local, best } = self;
+        // Measurements that agree exactly leave only rounding, of which each step gains nearly all.
+        if best.cost < f64::EPSILON * problem.magnitude(&best.y) {
+            return Ok(());
+        }
+        for _ in 0..2 {
+            let progress = local.step(problem, points, best, TOLERANCE * best.cost, work)?;
+            if !matches!(progress, Progress::Moved(gain) if gain > POOR_START * best.cost) {
+                return Ok(());
+            }
+        }
+        let (spectral, _) = relaxed(problem, points, Relaxation::Spectral, work)?;
+        tracing::debug!(cost = spectral.cost, "spectral start");
+        if spectral.cost < best.cost {
+            local.reset();
+            *best = spectral;
+        }
+        Ok(())
+    }
+}
+
+fn warm<T: Scalar>(
+    problem: &Problem<T>,
+    points: &PointSolver,
+    guess: &Guess,
+    work: &mut Work,
+) -> Result<Iterate<T>, SolveError> {
+    let mut y = embed(problem, &guess.values);
+    let (layout, now) = (&problem.layout, problem.layout.numbering);
+    if problem.has_directions() && now.landmark_count() > guess.known.landmark_count() {
+        let mut is_known = vec![false; layout.nodes.len()];
+        guess.known.renumbered(now).for_each(|(_, variable)| is_known[layout.place(variable)] = true);
+        place_unknown(problem, &mut y, |node| is_known[node]);
+    }
+    let warm = points.complete(problem, y);
+    if warm.cost <= guess.doubt {
+        return Ok(warm);
+    }
+    let (fresh, _) = relaxed(problem, points, Relaxation::Chordal, work)?;
+    Ok(if fresh.cost < warm.cost { fresh } else { warm })
+}
