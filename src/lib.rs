@@ -33,6 +33,7 @@ pub mod sim;
 pub mod solver;
 
 pub use graph::{
-    Between, Dimension, Graph, Noise, PointPrior, Pose, PoseNoise, PosePrior, Range, Sighting, Values,
+    Between, Dimension, Graph, Noise, PointInformation, PointPrior, Pose, PoseInformation, PoseNoise,
+    PosePrior, Range, Sighting, Values,
 };
 pub use solver::{Certificate, Options, Solution, Solver, Status, solve};

@@ -47,6 +47,23 @@ pub enum GraphError {
     /// A row with two different directions from [`Rows::direction`](super::Rows::direction).
     #[error("row {0} has two free directions: use bearings of the graph for all but one")]
     TwoDirections(usize),
+    /// An information matrix or a covariance that differs from its transpose.
+    #[error("the matrix is not symmetric")]
+    Asymmetric,
+    /// An information matrix with a negative eigenvalue, or a covariance with one that is not positive.
+    #[error("the matrix is indefinite, or is a covariance with no variance along some axis")]
+    Indefinite,
+    /// An information matrix that does not fit the rows before it, or a second one.
+    #[error("a factor takes one information matrix, and its rows need one of size {expected}, not {size}")]
+    WrongInformation {
+        /// The size of the matrix.
+        size: usize,
+        /// The number of entries in the rows.
+        expected: usize,
+    },
+    /// A row with both a direction and an information matrix.
+    #[error("row {0} has a free direction, so its noise must be isotropic")]
+    CoupledDirection(usize),
     /// A factor that gives no weight to anything.
     #[error("the factor has no row with a weight")]
     Empty,

@@ -41,18 +41,28 @@ impl Between {
     pub(crate) fn relative_pose(&self) -> Pose {
         without_lever(self.measured, self.lever)
     }
-}
 
-impl Factor for Between {
-    fn rows(&self, rows: &mut Rows) {
-        for (weight, axis) in rotation_rows(rows.dimension(), self.noise) {
+    /// Writes the rows of the rotation, each with its weight and axis, then that of the translation.
+    pub(super) fn write(
+        &self,
+        rows: &mut Rows,
+        rotation: impl Iterator<Item = (f64, Point)>,
+        translation: f64,
+    ) {
+        for (weight, axis) in rotation {
             rows.row(weight)
                 .rotated(self.to, axis)
                 .rotated(self.from, self.measured.rotate(axis.map(|x| -x)));
         }
-        rows.row(self.noise.translation_weight())
+        rows.row(translation)
             .point(self.to.offset(self.lever), 1.0)
             .point(self.from.offset(self.measured.position()), -1.0);
+    }
+}
+
+impl Factor for Between {
+    fn rows(&self, rows: &mut Rows) {
+        self.write(rows, rotation_rows(rows.dimension(), self.noise), self.noise.translation_weight());
     }
 }
 
@@ -127,16 +137,26 @@ impl PosePrior {
         (self.measured, self.lever) = through_sensor(self.measured, self.lever, sensor);
         self
     }
+
+    /// As [`Between::write`].
+    pub(super) fn write(
+        &self,
+        rows: &mut Rows,
+        rotation: impl Iterator<Item = (f64, Point)>,
+        translation: f64,
+    ) {
+        for (weight, axis) in rotation {
+            rows.row(weight).rotated(self.pose, axis).world_vector(self.measured.rotate(axis.map(|x| -x)));
+        }
+        rows.row(translation)
+            .point(self.pose.offset(self.lever), 1.0)
+            .world_point(self.measured.position(), -1.0);
+    }
 }
 
 impl Factor for PosePrior {
     fn rows(&self, rows: &mut Rows) {
-        for (weight, axis) in rotation_rows(rows.dimension(), self.noise) {
-            rows.row(weight).rotated(self.pose, axis).world_vector(self.measured.rotate(axis.map(|x| -x)));
-        }
-        rows.row(self.noise.translation_weight())
-            .point(self.pose.offset(self.lever), 1.0)
-            .world_point(self.measured.position(), -1.0);
+        self.write(rows, rotation_rows(rows.dimension(), self.noise), self.noise.translation_weight());
     }
 }
 
@@ -180,7 +200,7 @@ fn without_lever(mut measured: Pose, lever: Point) -> Pose {
     measured
 }
 
-/// A factor as a graph holds it: plain data. The built-in kinds keep their meaning for files and plots.
+/// What a factor measures: plain data. The built-in kinds keep their meaning for files and plots.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Measurement {
     Between(Between),
@@ -205,6 +225,35 @@ impl Measurement {
                 rows.load(&factor);
                 Self::Custom(Arc::new(rows))
             })
+    }
+
+    pub(crate) fn is_prior(&self) -> bool {
+        matches!(self, Self::PosePrior(_) | Self::PointPrior(_))
+    }
+
+    /// The noise of a built-in kind. That of a point or a range has no weight on rotation.
+    pub(crate) fn noise(&self) -> Option<PoseNoise> {
+        match *self {
+            Self::Between(Between { noise, .. }) | Self::PosePrior(PosePrior { noise, .. }) => Some(noise),
+            Self::Sighting(Sighting { noise, .. })
+            | Self::Range(Range { noise, .. })
+            | Self::PointPrior(PointPrior { noise, .. }) => {
+                Some(PoseNoise::from_weights(noise.weight(), 0.0))
+            }
+            Self::Custom(_) => None,
+        }
+    }
+
+    pub(crate) fn set_noise(&mut self, new: PoseNoise) {
+        match self {
+            Self::Between(Between { noise, .. }) | Self::PosePrior(PosePrior { noise, .. }) => *noise = new,
+            Self::Sighting(Sighting { noise, .. })
+            | Self::Range(Range { noise, .. })
+            | Self::PointPrior(PointPrior { noise, .. }) => {
+                *noise = Noise::from_weight(new.translation_weight())
+            }
+            Self::Custom(_) => {}
+        }
     }
 
     /// Refuses what is a sound set of rows, but no measurement.

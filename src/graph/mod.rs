@@ -1,20 +1,31 @@
 //! What the user models: variables, factors and noise.
 
 mod check;
+mod coupling;
 mod dead_reckoning;
+mod entry;
 mod error;
+mod evaluation;
 mod factors;
+mod information;
 mod keys;
 mod noise;
 mod pose;
 mod rows;
+mod semidefinite;
 mod values;
 mod variables;
+mod weights;
 
 pub use check::{FactorFault, check_factor};
+pub(crate) use coupling::Coupling;
+pub(crate) use entry::Entry;
+pub use entry::Full;
 pub use error::GraphError;
+pub(crate) use evaluation::{Linearised, Variable};
 pub(crate) use factors::Measurement;
 pub use factors::{Between, PointPrior, PosePrior, Range, Sighting};
+pub use information::{PointInformation, PoseInformation};
 pub use keys::{BearingKey, FactorKey, LandmarkKey, PoseKey, Site};
 pub use noise::{Noise, PoseNoise};
 pub use pose::{Dimension, Point, Pose};
@@ -35,33 +46,35 @@ pub struct Graph {
     pub(crate) landmarks: Table<LandmarkInfo>,
     pub(crate) bearings: Table<()>,
     factors: Vec<Entry>,
-}
-
-/// A factor in a graph.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Entry {
-    pub measurement: Measurement,
-    /// Never rejected as an outlier.
-    pub trusted: bool,
-}
-
-impl Entry {
-    fn new(measurement: Measurement, trusted: bool) -> Self {
-        let is_prior = matches!(measurement, Measurement::PosePrior(_) | Measurement::PointPrior(_));
-        Self { measurement, trusted: trusted || is_prior }
-    }
+    /// Its isotropic rotation weights are twice what their noise calls for, as those of planar files are.
+    pub(crate) doubled_rotation_weights: bool,
+    pub(crate) datum: Option<[f64; 3]>,
 }
 
 impl Graph {
     /// An empty graph.
     pub fn new(dimension: Dimension) -> Self {
         let (poses, landmarks, bearings) = Default::default();
-        Self { dimension, poses, landmarks, bearings, factors: Vec::new() }
+        Self {
+            dimension,
+            poses,
+            landmarks,
+            bearings,
+            factors: Vec::new(),
+            doubled_rotation_weights: false,
+            datum: None,
+        }
     }
 
     /// Planar or spatial.
     pub fn dimension(&self) -> Dimension {
         self.dimension
+    }
+
+    /// The latitude and longitude, in degrees, and the height of the world's origin, if it has a place on Earth.
+    /// The world's axes are then east, north and up.
+    pub fn datum(&self) -> Option<[f64; 3]> {
+        self.datum
     }
 
     /// The pose with this id, which is added if it is new.
@@ -79,12 +92,12 @@ impl Graph {
         BearingKey(intern(&mut self.bearings, id.as_ref()))
     }
 
-    /// Adds a factor that outlier rejection, where it is on, may reject. A prior is never rejected.
+    /// Adds a factor that outlier rejection, where it is on, may reject. A prior is trusted.
     ///
     /// # Errors
     /// The factor breaks a law of [`Factor`], or is no measurement (a self-edge, a negative range).
     pub fn add(&mut self, factor: impl Factor + 'static) -> Result<FactorKey, GraphError> {
-        self.push(Measurement::new(factor, self.dimension), false)
+        self.push_entry(Entry::new(factor, false, self.dimension))
     }
 
     /// Adds a factor that is never rejected, such as odometry.
@@ -92,7 +105,7 @@ impl Graph {
     /// # Errors
     /// As [`Graph::add`].
     pub fn add_trusted(&mut self, factor: impl Factor + 'static) -> Result<FactorKey, GraphError> {
-        self.push(Measurement::new(factor, self.dimension), true)
+        self.push_entry(Entry::new(factor, true, self.dimension))
     }
 
     /// Puts another factor in the place of `key`, for instance to merge a repeated measurement into it.
@@ -100,10 +113,20 @@ impl Graph {
     /// # Errors
     /// As [`Graph::add`].
     pub fn replace(&mut self, key: FactorKey, factor: impl Factor + 'static) -> Result<(), GraphError> {
-        let measurement = Measurement::new(factor, self.dimension);
-        self.validate(&measurement)?;
-        let entry = self.factors.get_mut(key.index()).ok_or(GraphError::UnknownKey)?;
-        *entry = Entry::new(measurement, entry.trusted);
+        let new = Entry::new(factor, false, self.dimension);
+        let old = self.factors.get(key.index()).ok_or(GraphError::UnknownKey)?;
+        self.replace_entry(
+            key,
+            Entry { trusted: old.trusted || (new.trusted && !old.measurement.is_prior()), ..new },
+        )
+    }
+
+    /// Says whether outlier rejection must keep a factor. This is the way to have a prior rejected.
+    ///
+    /// # Errors
+    /// The key is not of this graph.
+    pub fn set_trusted(&mut self, key: FactorKey, trusted: bool) -> Result<(), GraphError> {
+        self.factors.get_mut(key.index()).ok_or(GraphError::UnknownKey)?.trusted = trusted;
         Ok(())
     }
 
@@ -193,7 +216,7 @@ impl Graph {
     pub fn factor_costs(&self, values: &Values) -> impl Iterator<Item = Option<f64>> {
         let mut rows = Rows::new(self.dimension);
         self.factors.iter().map(move |entry| {
-            rows.load(&entry.measurement);
+            rows.load(entry);
             rows.cost(values)
         })
     }
@@ -205,9 +228,9 @@ impl Graph {
         let (mut graph, mut rows, mut counts) = (self.clone(), Rows::new(self.dimension), [0; 3]);
         graph.factors.truncate(factors);
         for entry in &graph.factors {
-            rows.load(&entry.measurement);
-            for term in rows.iter().flat_map(|(_, terms)| terms) {
-                let (kind, index) = match *term {
+            rows.load(entry);
+            for term in rows.terms() {
+                let (kind, index) = match term {
                     Term::Position(key, _) | Term::Rotated(key, _) => (0, key.index()),
                     Term::Landmark(key, _) => (1, key.index()),
                     Term::Bearing(key, _) => (2, key.index()),
@@ -231,16 +254,46 @@ impl Graph {
     }
 
     pub(crate) fn push(&mut self, measurement: Measurement, trusted: bool) -> Result<FactorKey, GraphError> {
-        self.validate(&measurement)?;
-        self.factors.push(Entry::new(measurement, trusted));
+        self.push_entry(Entry::new(measurement, trusted, self.dimension))
+    }
+
+    pub(crate) fn push_entry(&mut self, entry: Entry) -> Result<FactorKey, GraphError> {
+        self.validate(&entry)?;
+        self.factors.push(entry);
         Ok(FactorKey(self.factors.len() as u32 - 1))
     }
 
-    fn validate(&self, measurement: &Measurement) -> Result<(), GraphError> {
+    pub(crate) fn replace_entry(&mut self, key: FactorKey, entry: Entry) -> Result<(), GraphError> {
+        self.validate(&entry)?;
+        *self.factors.get_mut(key.index()).ok_or(GraphError::UnknownKey)? = entry;
+        Ok(())
+    }
+
+    /// Loads a factor's rows with the weights that its noise calls for, whose cost is a chi-square.
+    pub(crate) fn load_chi_square(&self, factor: usize, rows: &mut Rows) {
+        let entry = &self.factors[factor];
+        match entry
+            .measurement
+            .noise()
+            .filter(|_| self.doubled_rotation_weights && entry.information.is_none())
+        {
+            Some(noise) => {
+                let mut measurement = entry.measurement.clone();
+                measurement.set_noise(PoseNoise::from_weights(
+                    noise.translation_weight(),
+                    noise.rotation_weight() / 2.0,
+                ));
+                rows.load(&measurement);
+            }
+            None => rows.load(entry),
+        }
+    }
+
+    fn validate(&self, entry: &Entry) -> Result<(), GraphError> {
         let mut rows = Rows::new(self.dimension);
-        rows.load(measurement);
+        rows.load(entry);
         rows.validate(self.variable_counts())?;
-        measurement.validate(self.dimension)
+        entry.measurement.validate(self.dimension)
     }
 
     fn check_value(&self, position: Point, planar: bool) -> Result<(), GraphError> {

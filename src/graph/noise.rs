@@ -1,7 +1,7 @@
 //! Isotropic noise models, and the weights that they give to the objective.
 //!
-//! A certificate needs one weight for all axes of a translation and one for all axes of a rotation, so
-//! an anisotropic covariance enters through the mean of its variances, and cross terms are dropped.
+//! They have one weight for all axes of a translation and one for all axes of a rotation. `information.rs` has
+//! the full ones.
 
 /// The noise of a position or a distance. Its weight is `1 / variance`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,7 +50,7 @@ impl PoseNoise {
     }
 
     /// From `tau` and `kappa` themselves.
-    pub fn from_weights(translation: f64, rotation: f64) -> Self {
+    pub const fn from_weights(translation: f64, rotation: f64) -> Self {
         Self { translation, rotation }
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Mul;
 
-use nalgebra::{Isometry3, Quaternion, Translation3, UnitQuaternion, Vector3};
+use nalgebra::{Isometry3, Matrix3, Quaternion, Translation3, UnitQuaternion, Vector3};
 
 use super::GraphError;
 
@@ -102,6 +102,10 @@ impl Pose {
     /// `t + R point`.
     pub fn transform(&self, point: Point) -> Point {
         (self.0.translation.vector + self.0.rotation * Vector3::from(point)).into()
+    }
+
+    pub(crate) fn rotation_matrix(&self) -> Matrix3<f64> {
+        self.0.rotation.to_rotation_matrix().into_inner()
     }
 
     /// Whether it has no height, roll or pitch.

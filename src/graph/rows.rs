@@ -1,16 +1,16 @@
 //! The one form that every factor takes: weighted residual rows, linear in the variables.
 
-use nalgebra::Vector3;
-
 use super::error::{WEIGHT_RANGE, check_numbers};
 use super::pose::is_planar;
-use super::{BearingKey, Dimension, GraphError, LandmarkKey, Point, PoseKey, Site, Values};
+use super::{BearingKey, Coupling, Dimension, GraphError, LandmarkKey, Point, PoseKey, Site};
 
 /// A measurement, as a few weighted residual rows.
 ///
 /// A row is a vector in the map frame, a sum of terms that are each linear in one variable, and it costs
 /// `weight * |row|^2`. Any cost of this form is lifted, solved and certified with no further code
 /// (Xu, Sanderson, Zhang and Rosen, "Certifiable Factor Graph Optimization").
+///
+/// [`Rows::information`] gives the rows a full matrix in place of their weights.
 ///
 /// The laws, which [`Graph::add`](super::Graph::add) enforces: every number is finite, no weight is
 /// negative, and in each row the coefficients of the points sum to zero.
@@ -61,9 +61,14 @@ pub(crate) enum Term {
 pub struct Rows {
     dimension: Dimension,
     /// Each row's weight and first term.
-    heads: Vec<(f64, usize)>,
+    pub(super) heads: Vec<(f64, usize)>,
     terms: Vec<Term>,
     directions: u32,
+    pub(crate) coupling: Option<Coupling>,
+    /// The degrees of freedom, where an information matrix tells them.
+    pub(crate) freedom: Option<usize>,
+    /// What was wrong with an information matrix.
+    pub(super) fault: Option<GraphError>,
 }
 
 /// The row that is being written. Each method adds one term.
@@ -72,7 +77,8 @@ pub struct Row<'a>(&'a mut Vec<Term>);
 
 impl Rows {
     pub(crate) fn new(dimension: Dimension) -> Self {
-        Self { dimension, heads: Vec::new(), terms: Vec::new(), directions: 0 }
+        let (heads, terms, directions, coupling, freedom, fault) = Default::default();
+        Self { dimension, heads, terms, directions, coupling, freedom, fault }
     }
 
     /// The dimension of the graph that the factor is going into.
@@ -80,7 +86,8 @@ impl Rows {
         self.dimension
     }
 
-    /// Starts a row that costs `weight * |row|^2`. A row of weight zero is left out.
+    /// Starts a row that costs `weight * |row|^2`. A row of weight zero is left out, unless it is given
+    /// [`Rows::information`].
     pub fn row(&mut self, weight: f64) -> Row<'_> {
         self.heads.push((weight, self.terms.len()));
         Row(&mut self.terms)
@@ -97,7 +104,7 @@ impl Rows {
     pub(crate) fn load(&mut self, factor: &(impl Factor + ?Sized)) {
         self.heads.clear();
         self.terms.clear();
-        self.directions = 0;
+        (self.directions, self.coupling, self.freedom, self.fault) = Default::default();
         factor.rows(self);
     }
 
@@ -107,7 +114,27 @@ impl Rows {
 
     /// The weight and terms of every row that has a weight.
     pub(crate) fn iter(&self) -> impl Iterator<Item = (f64, &[Term])> {
-        (0..self.heads.len()).map(|row| self.get(row)).filter(|(weight, _)| *weight != 0.0)
+        self.all().filter(|(weight, _)| *weight != 0.0)
+    }
+
+    /// The weight and terms of every row.
+    pub(crate) fn all(&self) -> impl Iterator<Item = (f64, &[Term])> {
+        (0..self.heads.len()).map(|row| self.get(row))
+    }
+
+    /// Every term that the cost depends on. An axis stands for the frame of a coupling.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = Term> {
+        let counts = |(row, (weight, _)): &(usize, (f64, _))| *weight != 0.0 || self.is_coupled(*row);
+        let axis = |coupling: &Coupling| match coupling.frame {
+            Some(key) => Term::Rotated(key, [1.0, 0.0, 0.0]),
+            None => Term::WorldVector([1.0, 0.0, 0.0]),
+        };
+        let terms = self.all().enumerate().filter(counts).flat_map(|(_, (_, terms))| terms).copied();
+        terms.chain(self.coupling.iter().map(axis))
+    }
+
+    fn is_coupled(&self, row: usize) -> bool {
+        self.coupling.as_ref().is_some_and(|coupling| coupling.uses(row))
     }
 
     fn get(&self, row: usize) -> (f64, &[Term]) {
@@ -118,6 +145,16 @@ impl Rows {
 
     /// Enforces the laws of [`Factor`], in a graph with so many poses, landmarks and bearings.
     pub(crate) fn validate(&self, counts: [usize; 3]) -> Result<(), GraphError> {
+        self.fault.clone().map_or(Ok(()), Err)?;
+        if let Some(Coupling { frame, root, .. }) = &self.coupling {
+            frame.filter(|key| key.index() >= counts[0]).map_or(Ok(()), |_| Err(GraphError::UnknownKey))?;
+            let (size, expected) = (root.ncols(), 3 * self.heads.len());
+            if size > expected || size % 3 != 0 {
+                return Err(GraphError::WrongInformation { size, expected });
+            } else if !WEIGHT_RANGE.contains(&(root.norm_squared() / size as f64)) {
+                return Err(GraphError::BadWeight(root.norm_squared()));
+            }
+        }
         for row in 0..self.heads.len() {
             let (weight, terms) = self.get(row);
             if weight != 0.0 && !WEIGHT_RANGE.contains(&weight) {
@@ -132,6 +169,9 @@ impl Rows {
                         size += c.abs();
                         least = if c == 0.0 { least } else { least.min(c.abs()) };
                     }
+                    Term::Direction(..) if self.is_coupled(row) => {
+                        return Err(GraphError::CoupledDirection(row));
+                    }
                     Term::Direction(own, _) if *direction.get_or_insert(own) != own => {
                         return Err(GraphError::TwoDirections(row));
                     }
@@ -142,7 +182,7 @@ impl Rows {
                 return Err(GraphError::NotTranslationInvariant { row, sum });
             }
         }
-        if self.iter().all(|(_, terms)| terms.is_empty()) { Err(GraphError::Empty) } else { Ok(()) }
+        if self.terms().next().is_none() { Err(GraphError::Empty) } else { Ok(()) }
     }
 
     fn validate_term(&self, term: &Term, [poses, landmarks, bearings]: [usize; 3]) -> Result<(), GraphError> {
@@ -165,67 +205,18 @@ impl Rows {
         }
     }
 
-    /// The best value of each direction at `values`. `None` if `values` lacks a variable.
-    pub(crate) fn directions(&self, values: &Values) -> Option<Vec<Vector3<f64>>> {
-        // With rows `r + c b`, the best `b` points against `sum weight c r`.
-        let mut pulls = vec![Vector3::zeros(); self.direction_count()];
-        for (weight, terms) in self.iter().filter(|_| self.directions > 0) {
-            let rest = evaluate(terms, values, &[])?;
-            for term in terms {
-                if let Term::Direction(own, c) = *term {
-                    pulls[own.0 as usize] -= rest * (weight * c);
-                }
-            }
-        }
-        Some(pulls.into_iter().map(|pull| pull.try_normalize(0.0).unwrap_or_else(Vector3::x)).collect())
-    }
-
-    /// Each row's value, times the square root of its weight.
-    pub(crate) fn residuals(
-        &self,
-        values: &Values,
-        directions: &[Vector3<f64>],
-    ) -> impl Iterator<Item = Option<Vector3<f64>>> {
-        self.iter().map(|(weight, terms)| Some(evaluate(terms, values, directions)? * weight.sqrt()))
-    }
-
-    /// The cost at `values`, with each direction at its best.
-    pub(crate) fn cost(&self, values: &Values) -> Option<f64> {
-        self.residuals(values, &self.directions(values)?).map(|residual| Some(residual?.norm_squared())).sum()
-    }
-
     /// How many independent errors the cost sums. A row of vectors alone compares rotations or directions,
     /// which have fewer degrees of freedom than a position, and each direction absorbs all of a row's but one.
     pub(crate) fn degrees_of_freedom(&self) -> usize {
+        if let Some(freedom) = self.freedom {
+            return freedom.max(1);
+        }
         let axes = self.dimension.axes();
         let is_point = |term: &Term| matches!(term, Term::Position(..) | Term::Landmark(..));
         let positions = self.iter().filter(|(_, terms)| terms.iter().any(is_point)).count();
         let angles = ((self.iter().count() - positions) * (axes - 1)).min(axes * (axes - 1) / 2);
         (positions * axes + angles).saturating_sub(self.direction_count() * (axes - 1)).max(1)
     }
-}
-
-/// The value of a row. A direction that `directions` lacks counts as zero.
-fn evaluate(terms: &[Term], values: &Values, directions: &[Vector3<f64>]) -> Option<Vector3<f64>> {
-    // Points are summed apart, and from the first of them: they may be large and cancel.
-    let (mut origin, mut points, mut vectors) = (None, Vector3::zeros(), Vector3::zeros());
-    let mut add_point = |point: Point, c: f64| {
-        points += (Vector3::from(point) - *origin.get_or_insert(Vector3::from(point))) * c;
-    };
-    for term in terms {
-        match *term {
-            Term::Position(key, c) => add_point(values.pose(key)?.position(), c),
-            Term::Landmark(key, c) => add_point(values.landmark(key)?, c),
-            Term::WorldPoint(point, c) => add_point(point, c),
-            Term::Rotated(key, vector) => vectors += Vector3::from(values.pose(key)?.rotate(vector)),
-            Term::Bearing(key, c) => vectors += Vector3::from(values.bearing(key)?) * c,
-            Term::Direction(own, c) => {
-                vectors += directions.get(own.0 as usize).map_or(Vector3::zeros(), |b| b * c)
-            }
-            Term::WorldVector(vector) => vectors += Vector3::from(vector),
-        }
-    }
-    Some(points + vectors)
 }
 
 impl Factor for Rows {

@@ -13,6 +13,11 @@ pub struct Values {
 }
 
 impl Values {
+    /// The numbers of poses, landmarks and bearings.
+    pub(crate) fn counts(&self) -> [usize; 3] {
+        [self.poses.len(), self.landmarks.len(), self.bearings.len()]
+    }
+
     /// A pose, as `map_from_pose`.
     pub fn pose(&self, key: PoseKey) -> Option<Pose> {
         self.poses.get(key.index()).copied()

@@ -1,7 +1,7 @@
 //! Marginal covariances, from the sparse factor of the Gauss-Newton matrix at `p = d`.
 
 use faer::c64;
-use nalgebra::{DMatrix, DVector, Matrix3, SMatrix, Vector3, Vector6};
+use nalgebra::{DMatrix, Matrix3, SMatrix, Vector3, Vector6};
 
 use super::algebra::scalar::{Scalar, Tall};
 use super::algebra::sets::Partition;
@@ -10,11 +10,11 @@ use super::local::tangent::{Frames, dimension};
 use super::problem::Problem;
 use super::problem::layout::{Kind, Numbering};
 use super::problem::placement::{Anchors, embed};
-use super::problem::residuals::{fixed_as_world, variables_of};
+use super::problem::residuals::variables_of;
 use super::sparse::Cholesky;
 use super::work::Work;
 use super::{Budget, Options, Solution, SolveError};
-use crate::graph::{Dimension, Graph, LandmarkKey, PoseKey, Rows, Term, Values};
+use crate::graph::{Dimension, Graph, LandmarkKey, Linearised, PoseKey, Rows, Values, Variable};
 
 /// How much stiffer than its own diagonal entry the spring is that holds an anchor.
 const ANCHOR_STIFFNESS: f64 = 1e14;
@@ -50,7 +50,7 @@ impl Marginals {
     /// The solution is not of this graph, or the factor cannot be computed.
     pub fn new(graph: &Graph, solution: &Solution) -> Result<Self, SolveError> {
         let values = solution.values();
-        if graph.variable_counts() != [values.poses.len(), values.landmarks.len(), values.bearings.len()] {
+        if graph.variable_counts() != values.counts() {
             return Err(SolveError::AnotherGraph);
         }
         let rejected =
@@ -171,66 +171,52 @@ impl Marginals {
     /// To first order, what a factor adds to the optimum: `r^T (I + J C J^T)^-1 r` for one that is left out,
     /// and the same with a minus for one that `is_kept`. A large residual is cheap where the map is free to
     /// give way, and a small one is dear where the map has bent to it.
-    pub(super) fn price_of(&self, graph: &Graph, values: &Values, rows: &Rows, is_kept: bool) -> Option<f64> {
+    pub(crate) fn price_of(&self, graph: &Graph, values: &Values, rows: &Rows, is_kept: bool) -> Option<f64> {
         let mut parts =
             variables_of(graph, rows).map(|variable| self.components.of(self.node_of_variable[variable]));
         if parts.next().is_some_and(|first| parts.any(|other| other != first)) {
             return Some(0.0);
         }
-        let directions = rows.directions(values)?;
-        let residuals: Vec<_> = rows.residuals(values, &directions).collect::<Option<_>>()?;
-        let mut functions = Vec::new();
-        // What the factor's own directions can absorb by turning is projected out.
-        let mut turning = DMatrix::<f64>::zeros(3 * residuals.len(), 3 * directions.len());
-        for (row, (weight, terms)) in rows.iter().enumerate() {
-            for axis in 0..3 {
-                let along = Vector3::ith(axis, weight.sqrt());
-                functions.push(
-                    terms
-                        .iter()
-                        .flat_map(|&term| self.derivative(values, fixed_as_world(graph, term), along))
-                        .collect(),
-                );
-            }
-            for term in terms {
-                if let Term::Direction(own, c) = *term {
-                    let (at, unit) = (own.0 as usize, directions[own.0 as usize]);
-                    let across = (Matrix3::identity() - unit * unit.transpose()) * (c * weight.sqrt());
-                    turning.fixed_view_mut::<3, 3>(3 * row, 3 * at).copy_from(&across);
-                }
-            }
-        }
-        let residual = DVector::from_iterator(functions.len(), residuals.iter().flatten().copied());
-        let identity = DMatrix::<f64>::identity(functions.len(), functions.len());
-        let across = (&identity
-            + &turning * turning.transpose() * (1e8 / turning.norm_squared().max(1e-300)))
-        .cholesky()?
-        .inverse();
-        let leverage = &across * self.joint(&functions) * &across;
+        let Linearised { residual, jacobians } = rows.linearise(values)?;
+        let function = |row: usize| {
+            let gradient = |jacobian: &DMatrix<f64>| Motion::from_fn(|axis, _| jacobian[(row, axis)]);
+            jacobians
+                .iter()
+                .flat_map(|(variable, jacobian)| self.in_coordinates(*variable, gradient(jacobian)))
+                .collect()
+        };
+        let leverage = self.joint(&(0..residual.len()).map(function).collect::<Vec<_>>());
+        let identity = DMatrix::<f64>::identity(residual.len(), residual.len());
         // A factor that alone holds something has a leverage of one, and no residual.
         let spread = if is_kept { identity * (1.0 + 1e-6) - leverage } else { identity + leverage };
         Some(spread.cholesky().map_or(0.0, |factor| residual.dot(&factor.solve(&residual))))
     }
 
-    /// How each coordinate moves a term `along` a vector.
-    fn derivative(&self, values: &Values, term: Term, along: Vector3<f64>) -> Vec<(usize, f64)> {
-        let none = Vector3::zeros();
-        let (variable, shift, turn) = match term {
-            Term::Position(key, c) => (key.index(), along * c, none),
-            Term::Rotated(key, vector) => {
-                (key.index(), none, Vector3::from(values.poses[key.index()].rotate(vector)).cross(&along))
-            }
-            Term::Landmark(key, c) => (self.numbering.landmarks + key.index(), along * c, none),
-            Term::Bearing(key, c) => (self.numbering.bearings + key.index(), along * c, none),
-            Term::Direction(..) | Term::WorldPoint(..) | Term::WorldVector(_) => return Vec::new(),
-        };
-        let gradient = motion(shift, turn);
-        let entry = |coordinate: usize| {
+    /// The covariance of all variables times a vector, of which `gradients` are the parts that are not zero.
+    pub(crate) fn solve(&self, gradients: &[(Variable, Motion)]) -> impl Fn(Variable) -> Motion + use<'_> {
+        let mut x = vec![[0.0]; self.factor.size()];
+        for &(variable, gradient) in gradients {
+            self.in_coordinates(variable, gradient).for_each(|(coordinate, value)| x[coordinate][0] += value);
+        }
+        self.factor.solve(&mut x);
+        move |variable| self.coordinates(variable).map(|(coordinate, motion)| motion * x[coordinate][0]).sum()
+    }
+
+    /// How each coordinate changes a function that has this `gradient` in a variable's motion.
+    fn in_coordinates(&self, variable: Variable, gradient: Motion) -> impl Iterator<Item = (usize, f64)> {
+        self.coordinates(variable).map(move |(coordinate, motion)| (coordinate, motion.dot(&gradient)))
+    }
+
+    /// A variable's coordinates, each with what it does. A fixed variable has none.
+    fn coordinates(&self, variable: Variable) -> impl Iterator<Item = (usize, Motion)> {
+        let variable = self.numbering.of_variable(variable);
+        let is_fixed = self.fixed.get(variable) == Some(&true);
+        let span = if is_fixed { 0..0 } else { self.factor.span(self.node_of_variable[variable]) };
+        span.map(|coordinate| {
             // Nothing holds a coordinate with no stiffness, though the factor has a 1 there.
             let freedom = if self.stiffness[coordinate] > 0.0 { 1.0 } else { UNDETERMINED.sqrt() };
-            (coordinate, freedom * self.motions[coordinate].dot(&gradient))
-        };
-        self.factor.span(self.node_of_variable[variable]).map(entry).collect()
+            (coordinate, self.motions[coordinate] * freedom)
+        })
     }
 }
 

@@ -7,7 +7,7 @@ mod algebra;
 mod local;
 mod marginals;
 mod options;
-mod outliers;
+pub(crate) mod outliers;
 mod problem;
 mod session;
 mod solution;
@@ -23,8 +23,9 @@ use std::sync::Arc;
 pub use marginals::Marginals;
 pub use options::{Budget, Init, Options};
 use session::growth::Growth;
-use session::{Session, Solved};
+use session::{Past, Session, Solved};
 pub use solution::{Certificate, Effort, Solution, Status};
+use start::{Guess, Start};
 use work::Work;
 
 use crate::graph::{Dimension, Graph, Values};
@@ -52,16 +53,37 @@ pub enum SolveError {
 /// The graph is too large for the memory, or too ill-scaled for 64-bit numbers.
 pub fn solve(graph: &Graph, options: &Options) -> Result<Solution, SolveError> {
     let mut work = Work::new(options, Budget::default());
-    let mut solved = solve_cold(graph, options, &mut work)?;
+    let mut solved = begin(graph, options, Start::Cold(options), &mut work)?;
     solved.climb(graph, &mut work)?;
     solved.conclude(&mut work)?;
     Ok(solved.solution(graph, work))
 }
 
-fn solve_cold(graph: &Graph, options: &Options, work: &mut Work) -> Result<Box<dyn Solved>, SolveError> {
+/// Descends from `values` to the local minimum of their basin, and tries the certificate there.
+///
+/// It never climbs and rejects nothing, so the status is [`Status::Unverified`] where that minimum is not proven
+/// to be the global one.
+///
+/// # Errors
+/// As [`solve`], or the values are not those of this graph's variables.
+pub fn descend(graph: &Graph, values: &Values, options: &Options) -> Result<Solution, SolveError> {
+    if values.counts() != graph.variable_counts() {
+        return Err(SolveError::AnotherGraph);
+    }
+    let (mut work, guess) = (Work::new(options, Budget::default()), Guess::exactly(graph, values));
+    let options = Options { reject_outliers: false, ..options.clone() };
+    Ok(begin(graph, &options, Start::Warm(&guess), &mut work)?.solution(graph, work))
+}
+
+fn begin(
+    graph: &Graph,
+    options: &Options,
+    start: Start<'_>,
+    work: &mut Work,
+) -> Result<Box<dyn Solved>, SolveError> {
     Ok(match graph.dimension() {
-        Dimension::Planar => Box::new(Session::<faer::c64>::cold(graph, options, work)?),
-        Dimension::Spatial => Box::new(Session::<f64>::cold(graph, options, work)?),
+        Dimension::Planar => Box::new(Session::<faer::c64>::new(graph, options, start, work)?),
+        Dimension::Spatial => Box::new(Session::<f64>::new(graph, options, start, work)?),
     })
 }
 
@@ -131,6 +153,29 @@ impl Solver {
         Ok(self.keep(Arc::clone(graph), solved, work))
     }
 
+    /// [`Solver::estimate_within`], as if the last solve had ended at `values` with these factors `kept`, and had
+    /// proven nothing. What lies beyond either list is new.
+    pub(crate) fn estimate_from(
+        &mut self,
+        graph: &Arc<Graph>,
+        values: &Values,
+        kept: &[bool],
+        budget: Budget,
+    ) -> Result<Solution, SolveError> {
+        let (mut work, options) = (Work::new(&self.options, budget), self.options.clone());
+        let kept = kept[..kept.len().min(graph.factor_count())].to_vec();
+        self.last = None;
+        let solved: Box<dyn Solved> = match graph.dimension() {
+            Dimension::Planar => {
+                Box::new(Session::<faer::c64>::resume(graph, values, Past::of(options, kept), &mut work)?)
+            }
+            Dimension::Spatial => {
+                Box::new(Session::<f64>::resume(graph, values, Past::of(options, kept), &mut work)?)
+            }
+        };
+        Ok(self.keep(Arc::clone(graph), solved, work))
+    }
+
     /// Whether [`Solver::climb`] has work left on the graph of the last [`Solver::estimate`].
     pub fn can_climb(&self) -> bool {
         self.last.as_ref().is_some_and(|last| last.solved.can_climb())
@@ -157,7 +202,7 @@ impl Solver {
                 return last.solved.advance(graph, growth, &last.values, work);
             }
         }
-        solve_cold(graph, &self.options, work)
+        begin(graph, &self.options, Start::Cold(&self.options), work)
     }
 
     fn keep(&mut self, graph: Arc<Graph>, solved: Box<dyn Solved>, work: Work) -> Solution {

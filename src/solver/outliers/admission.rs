@@ -41,7 +41,7 @@ pub(in crate::solver) fn admit<T: Scalar>(
         let marginals = Marginals::at(&cautious.ground.problem, graph, &cautious.values, work)?;
         let mut rows = Rows::new(graph.dimension());
         misfits.retain(|&factor| {
-            rows.load(&graph.factors()[factor].measurement);
+            graph.load_chi_square(factor, &mut rows);
             marginals
                 .price_of(graph, &cautious.values, &rows, false)
                 .is_some_and(|price| price <= BENEFIT_OF_DOUBT * gate(&rows))

@@ -52,8 +52,8 @@ pub(in crate::solver) struct Verdict {
 impl Verdict {
     pub fn at(graph: &Graph, values: &Values) -> Self {
         let (mut rows, mut loss) = (Rows::new(graph.dimension()), 0.0);
-        let ratios = graph.factors().iter().map(|entry| {
-            rows.load(&entry.measurement);
+        let ratios = graph.factors().iter().enumerate().map(|(factor, entry)| {
+            graph.load_chi_square(factor, &mut rows);
             let gate = if entry.trusted { f64::INFINITY } else { gate(&rows) };
             let cost = rows.cost(values).unwrap_or(0.0);
             loss += cost.min(gate);
@@ -212,7 +212,7 @@ fn keep_bridges(graph: &Graph, ratios: &[f64], weights: &mut [f64]) {
     let rank = |factor: usize| if weights[factor] > 0.0 { -1.0 } else { ratios[factor] };
     order.sort_by(|&a, &b| rank(a).total_cmp(&rank(b)));
     for factor in order {
-        rows.load(&graph.factors()[factor].measurement);
+        rows.load(&graph.factors()[factor]);
         if parts.join(variables_of(graph, &rows)) && weights[factor] == 0.0 {
             weights[factor] = 1.0;
         }

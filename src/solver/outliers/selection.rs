@@ -69,7 +69,7 @@ fn dearest<T: Scalar>(graph: &Graph, fit: &Fit<T>, work: &mut Work) -> Result<Op
     let marginals = Marginals::at(&fit.ground.problem, graph, &fit.values, work)?;
     let mut rows = Rows::new(graph.dimension());
     let excesses = suspects.into_iter().filter_map(|factor| {
-        rows.load(&graph.factors()[factor].measurement);
+        graph.load_chi_square(factor, &mut rows);
         Some((marginals.price_of(graph, &fit.values, &rows, true)? / gate(&rows), factor))
     });
     Ok(excesses

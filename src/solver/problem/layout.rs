@@ -1,6 +1,6 @@
 //! Which rows of `Y` stand for which variable of the graph.
 
-use crate::graph::{Graph, Point};
+use crate::graph::{Graph, Point, Variable};
 use crate::solver::algebra::scalar::Scalar;
 
 /// What kind of variable a node is.
@@ -75,6 +75,14 @@ impl Numbering {
 
     pub fn new([poses, landmarks, bearings]: [usize; 3]) -> Self {
         Self { landmarks: poses, bearings: poses + landmarks, world: poses + landmarks + bearings }
+    }
+
+    pub fn of_variable(self, variable: Variable) -> usize {
+        match variable {
+            Variable::Pose(key) => key.index(),
+            Variable::Landmark(key) => self.landmarks + key.index(),
+            Variable::Bearing(key) => self.bearings + key.index(),
+        }
     }
 
     pub fn landmark_count(self) -> usize {

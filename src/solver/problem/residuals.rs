@@ -161,7 +161,7 @@ impl<T: Scalar> Draft<T> {
 /// The variable of each term of a factor, as the rows of `A` have it, but for the factor's own directions.
 pub(in crate::solver) fn variables_of(graph: &Graph, rows: &Rows) -> impl Iterator<Item = usize> {
     let numbering = Numbering::of(graph);
-    rows.iter().flat_map(|(_, terms)| terms).filter_map(move |&term| match fixed_as_world(graph, term) {
+    rows.terms().filter_map(move |term| match fixed_as_world(graph, term) {
         Term::Position(key, _) | Term::Rotated(key, _) => Some(key.index()),
         Term::Landmark(key, _) => Some(numbering.landmarks + key.index()),
         Term::Bearing(key, _) => Some(numbering.bearings + key.index()),

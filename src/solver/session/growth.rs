@@ -77,6 +77,11 @@ pub(in crate::solver) fn extend_chains(
 }
 
 impl Guess {
+    /// A guess that is never in doubt.
+    pub fn exactly(graph: &Graph, values: &Values) -> Self {
+        Self::new(graph, values, |_| true, f64::INFINITY)
+    }
+
     /// The `old` values, with the variables that `graph` has gained chained onto them along the `usable` factors.
     pub fn new(graph: &Graph, old: &Values, usable: impl Fn(usize) -> bool, doubt: f64) -> Self {
         let poses =
@@ -88,10 +93,6 @@ impl Guess {
             .map(|(at, info)| info.held().or(old.landmarks.get(at).copied()));
         let mut values = graph.chain(poses.collect(), landmarks.collect(), usable);
         values.bearings.iter_mut().zip(&old.bearings).for_each(|(new, old)| *new = *old);
-        Self {
-            values,
-            known: Numbering::new([old.poses.len(), old.landmarks.len(), old.bearings.len()]),
-            doubt,
-        }
+        Self { values, known: Numbering::new(old.counts()), doubt }
     }
 }

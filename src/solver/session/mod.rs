@@ -48,10 +48,34 @@ pub(in crate::solver) struct Session<T> {
     reviews: Reviews,
 }
 
+/// What an earlier solve hands on.
+pub(in crate::solver) struct Past<T> {
+    options: Options,
+    was_kept: Vec<bool>,
+    reviews: Reviews,
+    bound: LowerBound,
+    /// See [`Guess::doubt`].
+    doubt: f64,
+    lifted: Option<LiftedStart<T>>,
+}
+
+impl<T> Past<T> {
+    /// A solve of which only the choice of factors is known.
+    pub fn of(options: Options, was_kept: Vec<bool>) -> Self {
+        let reviews = Reviews::covering(was_kept.len());
+        Self { options, was_kept, reviews, bound: LowerBound::ZERO, doubt: f64::INFINITY, lifted: None }
+    }
+}
+
 impl<T: Scalar> Session<T> {
     /// Solves at `p = d` with no earlier solution.
-    pub fn cold(graph: &Graph, options: &Options, work: &mut Work) -> Result<Self, SolveError> {
-        let (start, all) = (Start::Cold(options), vec![true; graph.factor_count()]);
+    pub fn new(
+        graph: &Graph,
+        options: &Options,
+        start: Start<'_>,
+        work: &mut Work,
+    ) -> Result<Self, SolveError> {
+        let all = vec![true; graph.factor_count()];
         let (ground, kept) = if options.reject_outliers {
             let fit = select(graph, all, start, work)?;
             (fit.ground, fit.kept)
@@ -65,6 +89,38 @@ impl<T: Scalar> Session<T> {
         let mut staircase = Staircase::new(ground, LowerBound::ZERO, options, work);
         staircase.begin(work)?;
         Ok(Self { options: options.clone(), staircase, reviews, kept, lifted: None })
+    }
+
+    /// Solves at `p = d` from the `values` of an earlier solve.
+    pub fn resume(
+        graph: &Graph,
+        values: &Values,
+        past: Past<T>,
+        work: &mut Work,
+    ) -> Result<Self, SolveError> {
+        let Past { options, was_kept, mut reviews, bound, doubt, lifted } = past;
+        let guess = Guess::new(graph, values, |factor| was_kept.get(factor) != Some(&false), doubt);
+        let (ground, kept) = if options.reject_outliers {
+            let fit = admit(graph, &guess, &was_kept, work)?;
+            if work.budget.is_spent() {
+                reviews
+                    .begin((0..fit.kept.len()).map(|factor| was_kept.get(factor) != Some(&false)).collect());
+            }
+            reviews.update(&fit.kept);
+            reviews.settle(&fit);
+            (fit.ground, fit.kept)
+        } else {
+            (
+                Ground::solve(graph, &|_| 1.0, Start::Warm(&guess), TOLERANCE, work)?,
+                vec![true; graph.factor_count()],
+            )
+        };
+        let mut staircase = Staircase::new(ground, surviving(bound, &was_kept, &kept), &options, work);
+        // Where the last graph had a lifted solution, this proof is all but sure to fail, and waits for the climb.
+        if lifted.is_none() {
+            staircase.begin(work)?;
+        }
+        Ok(Self { lifted: lifted.filter(|_| staircase.can_climb()), options, staircase, kept, reviews })
     }
 
     /// The estimate and its connected parts, with the poses that only extend chains.
@@ -124,38 +180,16 @@ impl<T: Scalar> Solved for Session<T> {
             return Ok(self);
         }
         let lifted = self.take_lifted();
-        let Self { options, staircase, kept: was_kept, mut reviews, .. } = *self;
+        let Self { options, staircase, kept: was_kept, reviews, .. } = *self;
         let bound = if growth == Growth::Added { staircase.bound } else { LowerBound::ZERO };
         let doubt = DOUBT * staircase.ground.best.cost;
         drop(staircase);
-        let guess = Guess::new(graph, values, |factor| was_kept.get(factor) != Some(&false), doubt);
-        let (ground, kept) = if options.reject_outliers {
-            let fit = admit(graph, &guess, &was_kept, work)?;
-            if work.budget.is_spent() {
-                reviews
-                    .begin((0..fit.kept.len()).map(|factor| was_kept.get(factor) != Some(&false)).collect());
-            }
-            reviews.update(&fit.kept);
-            reviews.settle(&fit);
-            (fit.ground, fit.kept)
-        } else {
-            (
-                Ground::solve(graph, &|_| 1.0, Start::Warm(&guess), TOLERANCE, work)?,
-                vec![true; graph.factor_count()],
-            )
-        };
-        let mut staircase = Staircase::new(ground, surviving(bound, &was_kept, &kept), &options, work);
-        // Where the last graph had a lifted solution, this proof is all but sure to fail, and waits for the climb.
-        if lifted.is_none() {
-            staircase.begin(work)?;
-        }
-        Ok(Box::new(Self {
-            lifted: lifted.filter(|_| staircase.can_climb()),
-            options,
-            staircase,
-            kept,
-            reviews,
-        }))
+        Ok(Box::new(Self::resume(
+            graph,
+            values,
+            Past { options, was_kept, reviews, bound, doubt, lifted },
+            work,
+        )?))
     }
 
     fn can_climb(&self) -> bool {
