@@ -10,7 +10,7 @@ use super::local::tangent::{Frames, dimension};
 use super::problem::Problem;
 use super::problem::layout::{Kind, Numbering};
 use super::problem::placement::{Anchors, embed};
-use super::problem::residuals::variables_of;
+use super::problem::variables_of;
 use super::sparse::Cholesky;
 use super::work::Work;
 use super::{Budget, Options, Solution, SolveError};
@@ -73,10 +73,11 @@ impl Marginals {
     ) -> Result<Self, SolveError> {
         let mut y = embed(problem, values);
         problem.aim_directions(&mut y);
-        let frames = Frames::new(problem.nodes(), &y);
+        let iterate = problem.evaluate(y);
+        let frames = Frames::new(problem.nodes(), &iterate.y);
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, T::BASE);
         let mut factor = Cholesky::new(&problem.pattern, size)?;
-        let mut blocks = TangentBlocks::new(problem, &frames, &|_, _, _| 0.0);
+        let mut blocks = TangentBlocks::new(problem, (&iterate, &frames), 0.0, &|_, _, _| 0.0);
         factor.load(&problem.pattern, |block, target| {
             target.fill(0.0);
             blocks.add(block, target, size(block.column));
@@ -106,7 +107,7 @@ impl Marginals {
             factor.factorise(work)
         })?;
         Ok(Self {
-            motions: motions(problem, &frames, &y, &factor),
+            motions: motions(problem, &frames, &iterate.y, &factor),
             factor,
             numbering: layout.numbering,
             node_of_variable: (0..=layout.numbering.world).map(|variable| layout.place(variable)).collect(),

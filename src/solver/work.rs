@@ -38,6 +38,18 @@ impl Work {
         }
     }
 
+    /// An account of its own, for work that is done out of reach of this one.
+    pub fn branch(&self) -> Self {
+        Self { budget: Budget::default(), effort: Effort::default(), threads: self.threads, started: self.started }
+    }
+
+    /// Takes over the factorisations of a [`Work::branch`].
+    pub fn absorb(&mut self, branch: &mut Self) {
+        let effort = std::mem::take(&mut branch.effort);
+        self.effort.factorisations += effort.factorisations;
+        self.effort.factorisation_time += effort.factorisation_time;
+    }
+
     /// Counts one local step.
     pub fn take_step(&mut self) {
         self.budget.take_step();

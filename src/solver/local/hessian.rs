@@ -1,9 +1,10 @@
-//! The Riemannian Hessian, which is `S = Q - L` on the tangent space, as an operator and by blocks.
+//! The Riemannian Hessian, which is `S = Q + B - L` and `J' J` on the tangent space, as an operator and by blocks.
 
-use super::tangent::Frames;
+use super::tangent::{Frames, dimension};
+use crate::solver::problem::layout::Kind;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, with_columns};
-use crate::solver::problem::{Gram, Problem};
+use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::Block;
 
 /// The Hessian at one iterate, as an operator on tangent coordinates.
@@ -11,6 +12,7 @@ pub(in crate::solver) struct Hessian<'a, T> {
     problem: &'a Problem<T>,
     frames: &'a Frames<T>,
     multipliers: &'a [f64],
+    iterate: &'a Iterate<T>,
     scratch: [Tall<T>; 2],
 }
 
@@ -19,16 +21,18 @@ impl<'a, T: Scalar> Hessian<'a, T> {
         problem: &'a Problem<T>,
         frames: &'a Frames<T>,
         multipliers: &'a [f64],
-        columns: usize,
+        iterate: &'a Iterate<T>,
     ) -> Self {
+        let columns = iterate.y.columns;
         let scratch = [Tall::zeros(problem.layout.row_count(), columns), Tall::zeros(0, columns)];
-        Self { problem, frames, multipliers, scratch }
+        Self { problem, frames, multipliers, iterate, scratch }
     }
 
     pub fn apply(&mut self, coordinates: &[f64], product: &mut [f64]) {
         let (nodes, [vector, image]) = (self.problem.nodes(), &mut self.scratch);
         self.frames.expand(nodes, coordinates, vector);
         self.problem.residuals.apply(vector, image);
+        self.problem.couplings.add_hessian(&self.iterate.y, &self.iterate.coupled, vector, image);
         let columns = vector.columns;
         with_columns!(T, columns, {
             for (node, block) in nodes.iter().zip(self.multipliers.chunks_exact(T::BASE * T::BASE)) {
@@ -46,28 +50,50 @@ impl<'a, T: Scalar> Hessian<'a, T> {
     }
 }
 
-/// The blocks of `Q + shift` on the tangent space, where `shift(node, a, b)` is a block on each node's
-/// orthonormal rows. With no shift it is the Gauss-Newton matrix; with `-L`, the Hessian.
+/// The blocks of `Q + share B + shift` and `J' J` on the tangent space, where `shift(node, a, b)` is a block on
+/// each node's orthonormal rows. With neither it is the Gauss-Newton matrix; with `B` and `-L`, the Hessian.
 pub(in crate::solver) struct TangentBlocks<'a, T> {
     problem: &'a Problem<T>,
     frames: &'a Frames<T>,
     shift: &'a dyn Fn(usize, usize, usize) -> f64,
     overlaps: [T; MAX_COLUMNS * MAX_COLUMNS],
+    /// `Q + share B`, where that is not `Q`.
+    gram: Option<Gram<T>>,
+    /// `J' J`, in blocks of a pose's size. Empty where the noise is isotropic.
+    coupled: Vec<f64>,
 }
 
 impl<'a, T: Scalar> TangentBlocks<'a, T> {
     pub fn new(
         problem: &'a Problem<T>,
-        frames: &'a Frames<T>,
+        (iterate, frames): (&Iterate<T>, &'a Frames<T>),
+        share: f64,
         shift: &'a dyn Fn(usize, usize, usize) -> f64,
     ) -> Self {
-        Self { problem, frames, shift, overlaps: [T::ZERO; MAX_COLUMNS * MAX_COLUMNS] }
+        let overlaps = [T::ZERO; MAX_COLUMNS * MAX_COLUMNS];
+        let mut blocks = Self { problem, frames, shift, overlaps, gram: None, coupled: Vec::new() };
+        if !problem.couplings.is_empty() {
+            let (columns, at) = (frames.columns(), (&iterate.y, &iterate.coupled));
+            blocks.gram = (share > 0.0).then(|| problem.gram.with_slopes(problem, &iterate.coupled.slopes, share));
+            blocks.coupled = with_columns!(T, columns, {
+                problem.couplings.gauss_newton(
+                    &problem.pattern,
+                    at,
+                    (columns, dimension::<T>(Kind::Pose, columns)),
+                    #[inline(always)]
+                    |node, gradient, target| {
+                        frames.project_node(node, problem.nodes()[node].kind, columns, gradient, target);
+                    },
+                )
+            });
+        }
+        blocks
     }
 
     /// Adds a block to `target`, whose rows lie `stride` entries apart.
     pub fn add(&mut self, block: Block, target: &mut [f64], stride: usize) {
         let (problem, columns, side) = (self.problem, self.frames.columns(), Gram::<T>::SIDE);
-        let (mut matrix, mut shifted) = (problem.gram.block(block.index), [T::ZERO; 16]);
+        let (mut matrix, mut shifted) = (self.gram.as_ref().unwrap_or(&problem.gram).block(block.index), [T::ZERO; 16]);
         if block.row == block.column {
             shifted[..side * side].copy_from_slice(matrix);
             let rows = problem.nodes()[block.row].kind.stiefel_rows::<T>();
@@ -80,6 +106,13 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
         }
         with_columns!(T, columns, {
             self.frames.restrict(problem, columns, block, matrix, &mut self.overlaps, (target, stride));
+            let width = dimension::<T>(Kind::Pose, columns);
+            if let Some(coupled) = self.coupled.get(block.index * width * width..).filter(|rest| !rest.is_empty()) {
+                let [height, used] = [block.row, block.column].map(|node| dimension::<T>(problem.nodes()[node].kind, columns));
+                for (row, source) in coupled.chunks_exact(width).take(height).enumerate() {
+                    add_scaled(&mut target[row * stride..][..used], 1.0, source);
+                }
+            }
         });
     }
 }

@@ -6,6 +6,7 @@
 //! get their exact optimum, which takes most of the non-linearity out of a long trajectory.
 
 pub(super) mod conjugate_gradient;
+mod coupled_points;
 pub(super) mod hessian;
 pub(super) mod line_search;
 pub(super) mod points;
@@ -109,7 +110,9 @@ impl<T: Scalar> LocalSolver<T> {
             return Ok(Progress::OutOfBudget);
         }
         let state = self.state.get_or_insert_with(|| State::new(problem, iterate));
-        state.step(&mut self.preconditioner, problem, points, iterate, tolerance, work)
+        let progress = state.step(&mut self.preconditioner, problem, points, iterate, tolerance, work);
+        points.account(work);
+        progress
     }
 }
 
@@ -144,7 +147,7 @@ impl<T: Scalar> State<T> {
         if iterate.cost <= tolerance || self.steps > MAX_STEPS {
             return Ok(Progress::Converged);
         }
-        let multipliers = problem.multipliers(iterate);
+        let multipliers = problem.multipliers(&iterate.y, &iterate.qy);
         let worth = preconditioner.worth;
         let is_done = |state: &Self, promise: f64| {
             !promise.is_normal() || (state.is_newton && promise * state.amplification <= tolerance)
@@ -161,7 +164,7 @@ impl<T: Scalar> State<T> {
             {
                 return Ok(Progress::Converged);
             }
-            self.renew(preconditioner, problem, &multipliers, work)?;
+            self.renew(preconditioner, problem, iterate, &multipliers, work)?;
         }
         let terrain = Terrain { problem, points, preconditioner };
         let Slope { gradient, preconditioned, promise } = terrain.slope(iterate, &self.frames);
@@ -176,7 +179,7 @@ impl<T: Scalar> State<T> {
             let forcing = (promise / iterate.cost).sqrt().clamp(FORCING.0, FORCING.1);
             let enough = if self.is_newton { 0.3 * tolerance / self.amplification } else { 0.0 };
             let (residual, products) = ((promise * forcing).max(enough), 5 + (3.0 * worth) as usize);
-            let mut hessian = Hessian::new(problem, &self.frames, &multipliers, iterate.y.columns);
+            let mut hessian = Hessian::new(problem, &self.frames, &multipliers, iterate);
             let limits = Limits { radius: self.radius, residual, products };
             truncated(&mut hessian, preconditioner, &gradient, preconditioned, &limits)
         };
@@ -213,6 +216,7 @@ impl<T: Scalar> State<T> {
         &mut self,
         preconditioner: &mut Preconditioner,
         problem: &Problem<T>,
+        iterate: &Iterate<T>,
         multipliers: &[f64],
         work: &mut Work,
     ) -> Result<(), SolveError> {
@@ -226,12 +230,12 @@ impl<T: Scalar> State<T> {
                 let is_stretched = a == b && curvature > 0.0 && problem.nodes()[node].kind == Kind::Direction;
                 curvature * if is_stretched { 1.0 } else { 1.0 - self.caution }
                     + if a == b {
-                        damping + 1e-3 * problem.gram.loose_stiffness(node, problem.nodes()[node].kind)
+                        damping + 1e-3 * problem.stiffness().loose_stiffness(node, problem.nodes()[node].kind)
                     } else {
                         0.0
                     }
             };
-            let mut blocks = TangentBlocks::new(problem, &self.frames, &shift);
+            let mut blocks = TangentBlocks::new(problem, (iterate, &self.frames), 1.0 - self.caution, &shift);
             if self.caution == 1.0 {
                 return factorise_semidefinite(|share| {
                     preconditioner.factorise(problem, &mut blocks, Some(share), work)

@@ -1,5 +1,8 @@
 //! The best points for given rotations and bearings: one linear solve.
 
+use std::cell::RefCell;
+
+use super::coupled_points::CoupledPoints;
 use super::hessian::factorise_semidefinite;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall};
@@ -8,16 +11,19 @@ use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::Cholesky;
 use crate::solver::work::Work;
 
+/// Finds the best points.
+pub(in crate::solver) enum PointSolver {
+    Isotropic(IsotropicPoints),
+    /// With the factors of the lowest level and of the last one above it, and the work on them not yet accounted for.
+    Coupled(RefCell<([Option<CoupledPoints>; 2], Work)>),
+}
+
 /// The factor of the points' part of `Q`. That part is real, and the same at every level.
-pub(in crate::solver) struct PointSolver(Cholesky<f64>);
+pub(in crate::solver) struct IsotropicPoints(Cholesky<f64>);
 
-impl PointSolver {
-    pub fn new<T: Scalar>(problem: &Problem<T>, work: &mut Work) -> Result<Self, SolveError> {
-        Self::for_rows(problem, &problem.gram, &problem.point_sets, work)
-    }
-
+impl IsotropicPoints {
     /// For some of the problem's rows, given by their `gram` and the `sets` of points that they join.
-    pub fn for_rows<T: Scalar>(
+    pub fn new<T: Scalar>(
         problem: &Problem<T>,
         gram: &Gram<T>,
         sets: &Partition,
@@ -56,10 +62,39 @@ impl PointSolver {
         }
     }
 
+}
+
+impl PointSolver {
+    pub fn new<T: Scalar>(problem: &Problem<T>, work: &mut Work) -> Result<Self, SolveError> {
+        Ok(if problem.has_coupled_points() {
+            Self::Coupled(RefCell::new(([None, None], work.branch())))
+        } else {
+            Self::Isotropic(IsotropicPoints::new(problem, &problem.gram, &problem.point_sets, work)?)
+        })
+    }
+
+    /// Counts the factorisations since the last call.
+    pub fn account(&self, work: &mut Work) {
+        if let Self::Coupled(state) = self {
+            work.absorb(&mut state.borrow_mut().1);
+        }
+    }
+
     /// The iterate with the rotations and bearings of `y`, the best points for those, and then the best directions.
     pub fn settle<T: Scalar>(&self, problem: &Problem<T>, y: Tall<T>) -> Iterate<T> {
         let mut iterate = problem.evaluate(y);
-        self.correct(problem, &mut iterate.y, &iterate.qy);
+        match self {
+            Self::Isotropic(points) => points.correct(problem, &mut iterate.y, &iterate.qy),
+            Self::Coupled(state) => {
+                let ((factors, work), columns) = (&mut *state.borrow_mut(), iterate.y.columns);
+                let factor = &mut factors[iterate.y.level().min(1)];
+                factor.take_if(|factor| factor.columns != columns);
+                factor.get_or_insert_with(|| CoupledPoints::new(problem, columns)).settle(problem, &mut iterate, work);
+                if !problem.has_directions() {
+                    return iterate;
+                }
+            }
+        }
         problem.aim_directions(&mut iterate.y);
         problem.refresh(&mut iterate);
         iterate

@@ -166,23 +166,30 @@ impl<T: Scalar> Frames<T> {
     pub fn project(&self, nodes: &[Node], vector: &Tall<T>, coordinates: &mut [f64]) {
         let (columns, mut at) = (self.columns, 0);
         with_columns!(T, columns, {
-            for (node, frame) in nodes.iter().zip(self.data.chunks_exact(columns * columns)) {
-                with_kind!(node.kind, kind, {
-                    let rows = &vector.data[node.row() * columns..][..kind.rows::<T>() * columns];
-                    let own = &mut coordinates[at..][..dimension::<T>(kind, columns)];
-                    own.fill(0.0);
-                    at += for_each_entry::<T>(
-                        kind,
-                        columns,
-                        #[inline(always)]
-                        |coordinate, row, column, unit| {
-                            let axis = &frame[column * columns..][..columns];
-                            own[coordinate] += unit.share(dot(axis, &rows[row * columns..][..columns]));
-                        },
-                    );
-                });
+            for (index, node) in nodes.iter().enumerate() {
+                let rows = &vector.data[node.row() * columns..];
+                at += self.project_node(index, node.kind, columns, rows, &mut coordinates[at..]);
             }
         });
+    }
+
+    /// [`Frames::project`] for the `rows` of one node. Returns the number of its coordinates.
+    #[inline(always)]
+    pub fn project_node(&self, node: usize, kind: Kind, columns: usize, rows: &[T], coordinates: &mut [f64]) -> usize {
+        let frame = &self.data[node * columns * columns..][..columns * columns];
+        with_kind!(kind, kind, {
+            let (rows, own) = (&rows[..kind.rows::<T>() * columns], &mut coordinates[..dimension::<T>(kind, columns)]);
+            own.fill(0.0);
+            for_each_entry::<T>(
+                kind,
+                columns,
+                #[inline(always)]
+                |coordinate, row, column, unit| {
+                    let axis = &frame[column * columns..][..columns];
+                    own[coordinate] += unit.share(dot(axis, &rows[row * columns..][..columns]));
+                },
+            )
+        })
     }
 
     /// Moves `y` and the frames by a step with these coordinates: `U = exp(W) U`, for a skew `W` that

@@ -14,7 +14,7 @@ use crate::solver::algebra::scalar::Scalar;
 use crate::solver::algebra::sets::Sets;
 use crate::solver::problem::layout::Numbering;
 use crate::solver::problem::placement::extract;
-use crate::solver::problem::residuals::variables_of;
+use crate::solver::problem::variables_of;
 use crate::solver::start::{Ground, Guess, Start, TOLERANCE};
 use crate::solver::work::Work;
 

@@ -154,6 +154,12 @@ impl Layout {
         self.nodes[self.place(variable)]
     }
 
+    /// Whether a row of `Y` is a point.
+    #[inline]
+    pub fn is_point<T: Scalar>(&self, row: u32) -> bool {
+        self.nodes[self.node_of_row[row as usize] as usize].point_row::<T>() == Some(row as usize)
+    }
+
     /// The index of the node that owns a row of `Y`, and which of its rows that is.
     #[inline]
     pub fn locate(&self, row: usize) -> (usize, usize) {

@@ -10,6 +10,9 @@
 //! If `Q - L + eta D` is positive semidefinite, then `F* >= trace(L) - eta m`. Nothing here depends on `L`
 //! coming from a converged point; a better point only gives a higher bound.
 //!
+//! Under full noise a tangent plane takes the place of the cost, which lies above it: `Q + B` stands for `Q`, and
+//! the bound is lower by the plane's constant.
+//!
 //! Rounding is allowed for twice, both times against the bound. Each diagonal entry is lowered, before the
 //! factorisation, by a margin for the rounding in its row, so that success says something about the exact
 //! matrix whatever the size of the true optimum's coordinates. And the bound is lowered by what rounding can
@@ -18,9 +21,10 @@
 
 use nalgebra::{DMatrix, Matrix3, Vector3};
 
+use super::tangent_plane::TangentPlane;
 use crate::solver::SolveError;
 use crate::solver::algebra::dense::eigenpairs;
-use crate::solver::algebra::scalar::{Scalar, norm_squared};
+use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
 use crate::solver::local::points::{best_points, pin};
 use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::Cholesky;
@@ -61,6 +65,8 @@ pub(in crate::solver) struct Dual<'a, T> {
     allowance: f64,
     /// No eigenvalue of `L` is above this.
     largest: f64,
+    /// By how much the tangent plane passes below the point.
+    shortfall: f64,
 }
 
 impl<T: Scalar> Certifier<T> {
@@ -71,7 +77,9 @@ impl<T: Scalar> Certifier<T> {
         for (columns, _) in problem.residuals.rows() {
             columns.iter().for_each(|&column| margins[column as usize] += 1.0);
         }
-        margins.iter_mut().for_each(|k: &mut f64| *k = f64::EPSILON * (1.5 + k.sqrt() / 2.0));
+        problem.couplings.for_each_entry(|_, column, _, _| margins[column] += 1.0);
+        let least = if problem.couplings.is_empty() { 1.5 } else { 2.5 };
+        margins.iter_mut().for_each(|k: &mut f64| *k = f64::EPSILON * (least + k.sqrt() / 2.0));
         Ok(Self {
             cholesky: Cholesky::new(&problem.pattern, |node| problem.nodes()[node].kind.rows::<T>())?,
             margins,
@@ -80,11 +88,14 @@ impl<T: Scalar> Certifier<T> {
 
     /// Loads `S` with the multipliers of `iterate`, which may be any point at any level.
     pub fn dual<'a>(&'a mut self, problem: &'a Problem<T>, iterate: &Iterate<T>) -> Dual<'a, T> {
-        let (nodes, multipliers) = (problem.nodes(), multipliers(problem, iterate));
+        let plane = TangentPlane::at(problem, iterate);
+        let gram = plane.as_ref().map_or(&problem.gram, |plane| &plane.gram);
+        let product = plane.as_ref().and_then(|plane| plane.product.as_ref()).unwrap_or(&iterate.qy);
+        let (nodes, multipliers) = (problem.nodes(), multipliers(problem, &iterate.y, product));
         self.cholesky.load(&problem.pattern, |block, target| {
             let kind = nodes[block.column].kind;
             let width = kind.rows::<T>();
-            problem.gram.copy_corner(block.index, width, target);
+            gram.copy_corner(block.index, width, target);
             if block.row == block.column {
                 let own = &multipliers[block.row * T::BASE * T::BASE..];
                 for a in 0..width {
@@ -93,7 +104,7 @@ impl<T: Scalar> Certifier<T> {
                     let unused =
                         diagonal == 0.0 && (a >= kind.stiefel_rows::<T>() || !problem.is_oriented(block.row));
                     let margin = self.margins[nodes[block.row].row() + a] * diagonal;
-                    target[a * width + a] = if unused { T::ONE } else { T::from_real(diagonal - margin) };
+                    target[a * width + a] = if unused { T::ONE } else { T::from_real(gram.diagonal(block.row, a) - margin) };
                 }
                 for a in 0..kind.stiefel_rows::<T>() {
                     (0..kind.stiefel_rows::<T>())
@@ -106,7 +117,7 @@ impl<T: Scalar> Certifier<T> {
         // point adds nothing. The most central one keeps the coordinates, and so the margins' price, small.
         let mut centred = iterate.y.clone();
         problem.centre_points(&mut centred);
-        for node in best_points(problem, &problem.point_sets, |_, _, row| -norm_squared(centred.row(row))) {
+        for node in best_points(problem, problem.held_sets(), |_, _, row| -norm_squared(centred.row(row))) {
             pin(self.cholesky.diagonal_mut(node, nodes[node].kind.stiefel_rows::<T>()));
         }
 
@@ -115,25 +126,25 @@ impl<T: Scalar> Certifier<T> {
             problem.stiefel_rows().map(own).fold((0.0, 0.0), |sums, l| (sums.0 + l, sums.1 + l.abs()));
         let diagonal: Vec<f64> =
             problem.stiefel_rows().map(|(node, a, _)| self.cholesky.diagonal_mut(node, a).real()).collect();
-        let rounding = f64::EPSILON * (problem.magnitude(&centred) + (diagonal.len() + 4) as f64 * size);
-        let price = |(node, local, row): (usize, usize, usize)| {
-            self.margins[row] * problem.gram.diagonal(node, local) * norm_squared(centred.row(row))
-        };
-        let allowance = problem.points().chain(problem.stiefel_rows()).map(price).sum();
+        let weighted = |(node, local, row)| (row, problem.gram.diagonal(node, local) * norm_squared(centred.row(row)));
+        let rows = || problem.points().chain(problem.stiefel_rows()).map(weighted);
+        let rounding = f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (diagonal.len() + 4) as f64 * size);
+        let allowance = rows().map(|(row, size)| self.margins[row] * size).sum();
+        let (constant, shortfall) = plane.map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
         let largest = T::BASE as f64 * multipliers.iter().fold(0.0, |largest, l| l.abs().max(largest));
-        Dual { problem, cholesky: &mut self.cholesky, diagonal, trace: trace - rounding, allowance, largest }
+        Dual { problem, cholesky: &mut self.cholesky, diagonal, trace: trace - rounding - constant, allowance, largest, shortfall }
     }
 }
 
 /// The multipliers of `iterate`, with none on the axes of a rotation that no residual uses. They vanish there
 /// at an optimum, and what an unfinished solve leaves of them has no stiffness to set against it.
-fn multipliers<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) -> Vec<f64> {
-    let mut multipliers = problem.multipliers(iterate);
+fn multipliers<T: Scalar>(problem: &Problem<T>, y: &Tall<T>, qy: &Tall<T>) -> Vec<f64> {
+    let mut multipliers = problem.multipliers(y, qy);
     for (node, block) in multipliers.chunks_exact_mut(T::BASE * T::BASE).enumerate() {
-        let stiffness = problem.gram.loose_stiffness(node, problem.nodes()[node].kind);
+        let stiffness = problem.stiffness().loose_stiffness(node, problem.nodes()[node].kind);
         if stiffness > 0.0 {
             let gram =
-                DMatrix::from_fn(3, 3, |a, b| problem.gram.block(node)[a * Gram::<T>::SIDE + b].real());
+                DMatrix::from_fn(3, 3, |a, b| problem.stiffness().block(node)[a * Gram::<T>::SIDE + b].real());
             let axes = eigenpairs(gram).into_iter().filter(|pair| pair.0 > 1e-9 * stiffness);
             let used: Matrix3<f64> =
                 axes.map(|pair| Vector3::from_vec(pair.1)).map(|axis| axis * axis.transpose()).sum();
@@ -159,6 +170,11 @@ impl<T: Scalar> Dual<'_, T> {
     /// because of the points: they have a freedom beyond a shift, or weights that rounding cannot tell from none.
     pub fn limit(&self) -> f64 {
         100.0 * (self.largest * self.row_count() as f64 + self.allowance + self.trace.abs())
+    }
+
+    /// How far the ceiling lies below the point's cost because some points are held along only some axes.
+    pub fn shortfall(&self) -> f64 {
+        self.shortfall
     }
 
     /// `m`.

@@ -3,6 +3,7 @@
 pub(super) mod certificate;
 pub(super) mod escape;
 pub(super) mod resolution;
+mod tangent_plane;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;

@@ -34,7 +34,7 @@ impl Resolution {
                 .enumerate()
                 .filter(|(_, node)| (node.kind == Kind::Direction) == is_direction);
             let stiffness = nodes.map(|(index, node)| {
-                (0..node.kind.stiefel_rows::<T>()).map(|a| problem.gram.diagonal(index, a)).sum()
+                (0..node.kind.stiefel_rows::<T>()).map(|a| problem.stiffness().diagonal(index, a)).sum()
             });
             stiffness.filter(|&stiffness: &f64| stiffness > 0.0).reduce(f64::min)
         };

@@ -4,7 +4,7 @@ use super::multilateration::place_bodies;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
 use crate::solver::algebra::sets::{Partition, Sets};
-use crate::solver::local::points::{PointSolver, pin, pinned_points};
+use crate::solver::local::points::{IsotropicPoints, PointSolver, pin, pinned_points};
 use crate::solver::problem::layout::Kind;
 use crate::solver::problem::residuals::Residuals;
 use crate::solver::problem::rounding::make_feasible;
@@ -35,12 +35,9 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
     work: &mut Work,
 ) -> Result<(Iterate<T>, Relaxation), SolveError> {
     let (layout, filtered) = (&problem.layout, problem.has_directions().then(|| without_ranges(problem)));
-    let linear = filtered.as_ref().unwrap_or(&problem.residuals);
+    let linear = filtered.as_ref().unwrap_or(problem.isotropic_rows());
     let bodies = joined_by(problem, linear);
-    let is_point = |&column: &u32| {
-        layout.nodes[layout.locate(column as usize).0].point_row::<T>() == Some(column as usize)
-    };
-    let rotations = linear.filtered(|columns| !columns.iter().any(is_point));
+    let rotations = linear.filtered(|columns| !columns.iter().any(|&column| layout.is_point::<T>(column)));
     let is_enough = least == Relaxation::Chordal && joined_by(problem, &rotations).count == bodies.count;
     let (relaxation, rows) = if is_enough { (least, &rotations) } else { (Relaxation::Spectral, linear) };
     let mut y = solve_rotations(problem, rows, &bodies, relaxation, work)?;
@@ -48,7 +45,7 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
     if problem.has_directions() {
         let (gram, mut qy) = (Gram::new(layout, &problem.pattern, linear), Tall::zeros(0, T::BASE));
         linear.apply(&y, &mut qy);
-        PointSolver::for_rows(problem, &gram, &point_sets(layout, linear), work)?
+        IsotropicPoints::new(problem, &gram, &point_sets(layout, linear), work)?
             .correct(problem, &mut y, &qy);
         place_bodies(problem, &bodies, &mut y, |_| false);
     }
@@ -66,7 +63,7 @@ pub(in crate::solver) fn place_unknown<T: Scalar>(
 
 fn without_ranges<T: Scalar>(problem: &Problem<T>) -> Residuals<T> {
     let kind = |&column: &u32| problem.nodes()[problem.layout.locate(column as usize).0].kind;
-    problem.residuals.filtered(|columns| columns.iter().all(|column| kind(column) != Kind::Direction))
+    problem.isotropic_rows().filtered(|columns| columns.iter().all(|column| kind(column) != Kind::Direction))
 }
 
 /// The nodes that these rows join.

@@ -34,8 +34,8 @@ fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
     assert!(slope.abs() > 1.0, "the point must not be stationary");
     assert!((2.0 * inner(&gradient, &u) / slope - 1.0).abs() < 1e-5, "gradient at level {level}");
 
-    let multipliers = problem.multipliers(&iterate);
-    Hessian::new(&problem, &frames, &multipliers, columns).apply(&v, &mut product);
+    let multipliers = problem.multipliers(&iterate.y, &iterate.qy);
+    Hessian::new(&problem, &frames, &multipliers, &iterate).apply(&v, &mut product);
     let curvature = (cost(h, h) - cost(h, -h) - cost(-h, h) + cost(-h, -h)) / (4.0 * h * h);
     assert!((2.0 * inner(&u, &product) / curvature - 1.0).abs() < 1e-4, "Hessian at level {level}");
 
@@ -45,9 +45,9 @@ fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
         .collect();
     let shift = |node: usize, a: usize, b: usize| -shifted[(node * T::BASE + a) * T::BASE + b];
     let (mut factor, mut blocks) =
-        (Preconditioner::new(&problem, columns), TangentBlocks::new(&problem, &frames, &shift));
+        (Preconditioner::new(&problem, columns), TangentBlocks::new(&problem, (&iterate, &frames), 1.0, &shift));
     assert!(factor.factorise(&problem, &mut blocks, None, &mut work()).unwrap());
-    let mut hessian = Hessian::new(&problem, &frames, &shifted, columns);
+    let mut hessian = Hessian::new(&problem, &frames, &shifted, &iterate);
     hessian.apply(&v, &mut product);
     // The factor is stored in `f32`, so its first answer is refined once.
     let (mut solved, mut again) = (Vec::new(), vec![0.0; size]);

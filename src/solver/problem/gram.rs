@@ -1,0 +1,132 @@
+//! Hermitian block matrices on the rows of `Y`.
+
+use super::Problem;
+use super::layout::{Kind, Layout};
+use super::residuals::Residuals;
+use crate::solver::algebra::scalar::Scalar;
+use crate::solver::sparse::Pattern;
+
+/// The blocks of `A^H A` on and above the diagonal, each padded to the size of a pose's.
+#[derive(Clone)]
+pub(in crate::solver) struct Gram<T>(Vec<T>);
+
+impl<T: Scalar> Gram<T> {
+    pub const SIDE: usize = T::BASE + 1;
+
+    pub fn new(layout: &Layout, pattern: &Pattern, residuals: &Residuals<T>) -> Self {
+        let mut sum = Sum::new(vec![T::ZERO; pattern.block_count() * Self::SIDE * Self::SIDE]);
+        let mut located = Vec::new();
+        for (columns, coefficients) in residuals.rows() {
+            located.clear();
+            located.extend(columns.iter().map(|&column| layout.locate(column as usize)));
+            for (&row, &left) in located.iter().zip(coefficients) {
+                for (&column, &right) in located.iter().zip(coefficients).filter(|(at, _)| at.0 >= row.0) {
+                    sum.add(pattern, row, column, left.conjugate() * right);
+                }
+            }
+        }
+        Self(sum.blocks)
+    }
+
+    /// The diagonal blocks alone, with some stiffness about every axis of the nodes whose first rows are `frames`.
+    pub fn diagonal_blocks(layout: &Layout, residuals: &Residuals<T>, frames: impl Iterator<Item = usize>) -> Self {
+        let mut gram = Self(vec![T::ZERO; layout.nodes.len() * Self::SIDE * Self::SIDE]);
+        for (columns, coefficients) in residuals.rows() {
+            for (&column, &left) in columns.iter().zip(coefficients) {
+                let (node, a) = layout.locate(column as usize);
+                for (&other, &right) in columns.iter().zip(coefficients) {
+                    if let (same, b) = layout.locate(other as usize) && same == node {
+                        gram.0[(node * Self::SIDE + a) * Self::SIDE + b] += left.conjugate() * right;
+                    }
+                }
+            }
+        }
+        let largest = gram.largest(layout.nodes.len());
+        for node in frames.map(|row| layout.locate(row).0) {
+            let is_unused = (0..T::BASE).all(|a| gram.diagonal(node, a) == 0.0);
+            let least = if is_unused { 1e-9 * largest } else { 1e-3 * gram.loose_stiffness(node, Kind::Pose) };
+            (0..T::BASE).for_each(|a| gram.0[(node * Self::SIDE + a) * Self::SIDE + a] += T::from_real(least));
+        }
+        gram
+    }
+
+    /// This plus `share` times the matrix `B` of the couplings with these `slopes`.
+    pub fn with_slopes(&self, problem: &Problem<T>, slopes: &[T], share: f64) -> Self {
+        let mut sum = Sum::new(self.0.clone());
+        problem.couplings.for_each_entry(|axis, column, at, coefficient| {
+            let entry = (slopes[at].conjugate() * coefficient).scale(share);
+            let [axis, column] = [axis, column].map(|row| problem.layout.locate(row));
+            if axis.0 <= column.0 {
+                sum.add(&problem.pattern, axis, column, entry);
+            }
+            if column.0 <= axis.0 {
+                sum.add(&problem.pattern, column, axis, entry.conjugate());
+            }
+        });
+        Self(sum.blocks)
+    }
+
+    /// A block by rows of [`Gram::SIDE`] entries.
+    #[inline(always)]
+    pub fn block(&self, index: usize) -> &[T] {
+        &self.0[index * Self::SIDE * Self::SIDE..][..Self::SIDE * Self::SIDE]
+    }
+
+    /// The largest diagonal entry.
+    pub fn largest(&self, nodes: usize) -> f64 {
+        let diagonal =
+            (0..nodes).flat_map(|node| (0..Self::SIDE).map(move |local| self.diagonal(node, local)));
+        diagonal.fold(0.0, f64::max)
+    }
+
+    /// Copies the top left corner of a block into `target`, whose rows have `width` entries.
+    #[inline(always)]
+    pub fn copy_corner(&self, index: usize, width: usize, target: &mut [T]) {
+        for (target, source) in target.chunks_exact_mut(width).zip(self.block(index).chunks_exact(Self::SIDE))
+        {
+            target.iter_mut().zip(source).for_each(|(target, source)| *target = *source);
+        }
+    }
+
+    /// The trace of a spatial rotation's block if the residuals use fewer than three of its axes, and else
+    /// zero. Such a rotation can spin for free, as the world can about north under a compass.
+    pub fn loose_stiffness(&self, node: usize, kind: Kind) -> f64 {
+        if kind.stiefel_rows::<T>() < 3 {
+            return 0.0;
+        }
+        let block = nalgebra::Matrix3::from_fn(|a, b| self.block(node)[a * Self::SIDE + b].real());
+        if (block / block.trace()).determinant() < 1e-14 { block.trace() } else { 0.0 }
+    }
+
+    #[inline(always)]
+    pub fn diagonal(&self, node: usize, local: usize) -> f64 {
+        self.block(node)[local * (Self::SIDE + 1)].real()
+    }
+}
+
+/// Kahan's summation: a beacon's entries add up thousands of equal terms, whose errors would not average out.
+struct Sum<T> {
+    blocks: Vec<T>,
+    errors: Vec<T>,
+    /// The last pair of nodes, and their block.
+    last_edge: ((usize, usize), usize),
+}
+
+impl<T: Scalar> Sum<T> {
+    fn new(blocks: Vec<T>) -> Self {
+        Self { errors: vec![T::ZERO; blocks.len()], blocks, last_edge: ((0, 0), 0) }
+    }
+
+    /// Adds to the entry of two rows, each given by its node and its place in that.
+    #[inline(always)]
+    fn add(&mut self, pattern: &Pattern, (row, a): (usize, usize), (column, b): (usize, usize), term: T) {
+        if row != column && self.last_edge.0 != (row, column) {
+            self.last_edge = ((row, column), pattern.find(row, column));
+        }
+        let index = if row == column { row } else { self.last_edge.1 };
+        let at = (index * Gram::<T>::SIDE + a) * Gram::<T>::SIDE + b;
+        let term = term - self.errors[at];
+        let sum = self.blocks[at] + term;
+        (self.errors[at], self.blocks[at]) = ((sum - self.blocks[at]) - term, sum);
+    }
+}
