@@ -249,6 +249,11 @@ impl Graph {
         &self.factors
     }
 
+    /// The caller keeps the entries valid.
+    pub(crate) fn factors_mut(&mut self) -> &mut Vec<Entry> {
+        &mut self.factors
+    }
+
     pub(crate) fn variable_counts(&self) -> [usize; 3] {
         [self.poses.len(), self.landmarks.len(), self.bearings.len()]
     }

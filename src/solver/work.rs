@@ -40,7 +40,12 @@ impl Work {
 
     /// An account of its own, for work that is done out of reach of this one.
     pub fn branch(&self) -> Self {
-        Self { budget: Budget::default(), effort: Effort::default(), threads: self.threads, started: self.started }
+        Self {
+            budget: Budget::default(),
+            effort: Effort::default(),
+            threads: self.threads,
+            started: self.started,
+        }
     }
 
     /// Takes over the factorisations of a [`Work::branch`].

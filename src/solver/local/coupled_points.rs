@@ -31,7 +31,11 @@ impl CoupledPoints {
     pub fn new<T: Scalar>(problem: &Problem<T>, columns: usize) -> Self {
         let size = |node: usize| if problem.nodes()[node].kind.has_point() { columns * T::PARTS } else { 1 };
         Self {
-            factor: TiledFactor::new(&problem.pattern, size, problem.stiffness().largest(problem.nodes().len())),
+            factor: TiledFactor::new(
+                &problem.pattern,
+                size,
+                problem.stiffness().largest(problem.nodes().len()),
+            ),
             columns,
             is_pinned: pinned_points(problem, problem.stiffness(), &problem.point_sets),
             rotations: Vec::new(),
@@ -41,7 +45,8 @@ impl CoupledPoints {
     /// Moves the points of `iterate` to their optimum, and brings the rest of it up to date.
     pub fn settle<T: Scalar>(&mut self, problem: &Problem<T>, iterate: &mut Iterate<T>, work: &mut Work) {
         let is_near = |(now, then): (f64, &f64)| (now - then).abs() < STALE_TURN;
-        let is_usable = !self.rotations.is_empty() && rotations(problem, &iterate.y).zip(&self.rotations).all(is_near);
+        let is_usable =
+            !self.rotations.is_empty() && rotations(problem, &iterate.y).zip(&self.rotations).all(is_near);
         if !(is_usable && self.correct(problem, iterate)) && self.factorise(problem, iterate, work) {
             self.correct(problem, iterate);
         }
@@ -73,7 +78,9 @@ impl CoupledPoints {
         let point = |node: usize| nodes[node].kind.has_point().then(|| nodes[node].kind.stiefel_rows::<T>());
         let coupled = with_columns!(T, columns, {
             let coordinates = |node: usize, gradient: &[T], target: &mut [f64]| {
-                point(node).into_iter().for_each(|local| split(&gradient[local * columns..][..columns], target));
+                point(node)
+                    .into_iter()
+                    .for_each(|local| split(&gradient[local * columns..][..columns], target));
             };
             let at = (&iterate.y, &iterate.coupled);
             problem.couplings.gauss_newton(&problem.pattern, at, (columns, columns * T::PARTS), coordinates)
@@ -85,7 +92,9 @@ impl CoupledPoints {
                     return target[0] = f64::from(block.row == block.column);
                 };
                 let isotropic = problem.gram.block(block.index)[a * Gram::<T>::SIDE + b].real();
-                for (row, source) in coupled[block.index * width * width..].chunks(width).take(width).enumerate() {
+                for (row, source) in
+                    coupled[block.index * width * width..].chunks(width).take(width).enumerate()
+                {
                     let target = &mut target[row * stride..][..width];
                     target.copy_from_slice(source);
                     target[row] += isotropic;
@@ -109,7 +118,8 @@ impl CoupledPoints {
 
 /// The real numbers of the frames' axes.
 fn rotations<T: Scalar>(problem: &Problem<T>, y: &Tall<T>) -> impl Iterator<Item = f64> {
-    let poses = problem.nodes().iter().filter(|node| node.kind.stiefel_rows::<T>() > 0 && node.kind.has_point());
+    let poses =
+        problem.nodes().iter().filter(|node| node.kind.stiefel_rows::<T>() > 0 && node.kind.has_point());
     let entries = poses.flat_map(|node| y.rows(node.row(), T::BASE));
     entries.flat_map(|&entry| (0..T::PARTS).map(move |part| entry.part(part)))
 }

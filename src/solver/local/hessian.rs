@@ -1,9 +1,9 @@
 //! The Riemannian Hessian, which is `S = Q + B - L` and `J' J` on the tangent space, as an operator and by blocks.
 
 use super::tangent::{Frames, dimension};
-use crate::solver::problem::layout::Kind;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, with_columns};
+use crate::solver::problem::layout::Kind;
 use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::Block;
 
@@ -74,7 +74,8 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
         let mut blocks = Self { problem, frames, shift, overlaps, gram: None, coupled: Vec::new() };
         if !problem.couplings.is_empty() {
             let (columns, at) = (frames.columns(), (&iterate.y, &iterate.coupled));
-            blocks.gram = (share > 0.0).then(|| problem.gram.with_slopes(problem, &iterate.coupled.slopes, share));
+            blocks.gram =
+                (share > 0.0).then(|| problem.gram.with_slopes(problem, &iterate.coupled.slopes, share));
             blocks.coupled = with_columns!(T, columns, {
                 problem.couplings.gauss_newton(
                     &problem.pattern,
@@ -93,7 +94,8 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
     /// Adds a block to `target`, whose rows lie `stride` entries apart.
     pub fn add(&mut self, block: Block, target: &mut [f64], stride: usize) {
         let (problem, columns, side) = (self.problem, self.frames.columns(), Gram::<T>::SIDE);
-        let (mut matrix, mut shifted) = (self.gram.as_ref().unwrap_or(&problem.gram).block(block.index), [T::ZERO; 16]);
+        let (mut matrix, mut shifted) =
+            (self.gram.as_ref().unwrap_or(&problem.gram).block(block.index), [T::ZERO; 16]);
         if block.row == block.column {
             shifted[..side * side].copy_from_slice(matrix);
             let rows = problem.nodes()[block.row].kind.stiefel_rows::<T>();
@@ -107,8 +109,11 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
         with_columns!(T, columns, {
             self.frames.restrict(problem, columns, block, matrix, &mut self.overlaps, (target, stride));
             let width = dimension::<T>(Kind::Pose, columns);
-            if let Some(coupled) = self.coupled.get(block.index * width * width..).filter(|rest| !rest.is_empty()) {
-                let [height, used] = [block.row, block.column].map(|node| dimension::<T>(problem.nodes()[node].kind, columns));
+            if let Some(coupled) =
+                self.coupled.get(block.index * width * width..).filter(|rest| !rest.is_empty())
+            {
+                let [height, used] =
+                    [block.row, block.column].map(|node| dimension::<T>(problem.nodes()[node].kind, columns));
                 for (row, source) in coupled.chunks_exact(width).take(height).enumerate() {
                     add_scaled(&mut target[row * stride..][..used], 1.0, source);
                 }

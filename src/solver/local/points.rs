@@ -13,9 +13,9 @@ use crate::solver::work::Work;
 
 /// Finds the best points.
 pub(in crate::solver) enum PointSolver {
-    Isotropic(IsotropicPoints),
+    Isotropic(Box<IsotropicPoints>),
     /// With the factors of the lowest level and of the last one above it, and the work on them not yet accounted for.
-    Coupled(RefCell<([Option<CoupledPoints>; 2], Work)>),
+    Coupled(Box<RefCell<([Option<CoupledPoints>; 2], Work)>>),
 }
 
 /// The factor of the points' part of `Q`. That part is real, and the same at every level.
@@ -61,15 +61,19 @@ impl IsotropicPoints {
             }
         }
     }
-
 }
 
 impl PointSolver {
     pub fn new<T: Scalar>(problem: &Problem<T>, work: &mut Work) -> Result<Self, SolveError> {
         Ok(if problem.has_coupled_points() {
-            Self::Coupled(RefCell::new(([None, None], work.branch())))
+            Self::Coupled(Box::new(RefCell::new(([None, None], work.branch()))))
         } else {
-            Self::Isotropic(IsotropicPoints::new(problem, &problem.gram, &problem.point_sets, work)?)
+            Self::Isotropic(Box::new(IsotropicPoints::new(
+                problem,
+                &problem.gram,
+                &problem.point_sets,
+                work,
+            )?))
         })
     }
 
@@ -89,7 +93,11 @@ impl PointSolver {
                 let ((factors, work), columns) = (&mut *state.borrow_mut(), iterate.y.columns);
                 let factor = &mut factors[iterate.y.level().min(1)];
                 factor.take_if(|factor| factor.columns != columns);
-                factor.get_or_insert_with(|| CoupledPoints::new(problem, columns)).settle(problem, &mut iterate, work);
+                factor.get_or_insert_with(|| CoupledPoints::new(problem, columns)).settle(
+                    problem,
+                    &mut iterate,
+                    work,
+                );
                 if !problem.has_directions() {
                     return iterate;
                 }

@@ -22,7 +22,8 @@ pub(in crate::solver) struct Preconditioner {
 impl Preconditioner {
     pub fn new<T: Scalar>(problem: &Problem<T>, columns: usize) -> Self {
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, columns);
-        let factor = TiledFactor::new(&problem.pattern, size, problem.stiffness().largest(problem.nodes().len()));
+        let factor =
+            TiledFactor::new(&problem.pattern, size, problem.stiffness().largest(problem.nodes().len()));
         let is_pinned = pinned_points(problem, problem.stiffness(), &problem.point_sets);
         let (factorise, solve) = factor.costs();
         // Assembly costs about two iterations, and an iteration about three times its solve.
@@ -47,9 +48,12 @@ impl Preconditioner {
             blocks.add(block, target, stride);
             if block.row == block.column {
                 let size = dimension::<T>(problem.nodes()[block.row].kind, self.columns);
-                if let Some(point) = problem.nodes()[block.row].point_row::<T>().filter(|_| !problem.couplings.is_empty()) {
+                if let Some(point) =
+                    problem.nodes()[block.row].point_row::<T>().filter(|_| !problem.couplings.is_empty())
+                {
                     let stiffness = problem.stiffness().diagonal(block.row, problem.layout.locate(point).1);
-                    (size - self.columns * T::PARTS..size).for_each(|at| target[at * stride + at] += FREE_AXIS * stiffness);
+                    (size - self.columns * T::PARTS..size)
+                        .for_each(|at| target[at * stride + at] += FREE_AXIS * stiffness);
                 }
                 if self.is_pinned[block.row] {
                     (size - self.columns * T::PARTS..size).for_each(|at| pin(&mut target[at * stride + at]));

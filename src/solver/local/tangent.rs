@@ -175,10 +175,18 @@ impl<T: Scalar> Frames<T> {
 
     /// [`Frames::project`] for the `rows` of one node. Returns the number of its coordinates.
     #[inline(always)]
-    pub fn project_node(&self, node: usize, kind: Kind, columns: usize, rows: &[T], coordinates: &mut [f64]) -> usize {
+    pub fn project_node(
+        &self,
+        node: usize,
+        kind: Kind,
+        columns: usize,
+        rows: &[T],
+        coordinates: &mut [f64],
+    ) -> usize {
         let frame = &self.data[node * columns * columns..][..columns * columns];
         with_kind!(kind, kind, {
-            let (rows, own) = (&rows[..kind.rows::<T>() * columns], &mut coordinates[..dimension::<T>(kind, columns)]);
+            let (rows, own) =
+                (&rows[..kind.rows::<T>() * columns], &mut coordinates[..dimension::<T>(kind, columns)]);
             own.fill(0.0);
             for_each_entry::<T>(
                 kind,

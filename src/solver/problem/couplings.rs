@@ -55,7 +55,13 @@ impl<T> Evaluated<T> {
 }
 
 impl<T: Scalar> Couplings<T> {
-    pub fn new(list: Vec<Coupled>, rows: Residuals<T>, roots: Vec<T>, layout: &Layout, pattern: &Pattern) -> Self {
+    pub fn new(
+        list: Vec<Coupled>,
+        rows: Residuals<T>,
+        roots: Vec<T>,
+        layout: &Layout,
+        pattern: &Pattern,
+    ) -> Self {
         let (mut cliques, mut slots, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
         for coupled in &list {
             let columns = coupled.rows.clone().flat_map(|row| rows.row(row).0).map(|&column| column as usize);
@@ -107,7 +113,12 @@ impl<T: Scalar> Couplings<T> {
                     slopes.iter_mut().zip(root).for_each(|(slope, entry)| *slope += entry.scale(error));
                     state.errors.push(error);
                 }
-                self.spread(coupled, columns, [(slopes, frame, &state.rows[coupled.rows.start * columns..])], product);
+                self.spread(
+                    coupled,
+                    columns,
+                    [(slopes, frame, &state.rows[coupled.rows.start * columns..])],
+                    product,
+                );
             }
         });
         state.errors.iter().map(|error| error * error).sum()
@@ -118,7 +129,8 @@ impl<T: Scalar> Couplings<T> {
         let (columns, mut changes, mut seen, mut slopes) = (y.columns, Vec::new(), Vec::new(), Vec::new());
         with_columns!(T, columns, {
             for coupled in &self.list {
-                let [frame, turned] = [y, vector].map(|y| &y.data[coupled.frame * columns..][..T::BASE * columns]);
+                let [frame, turned] =
+                    [y, vector].map(|y| &y.data[coupled.frame * columns..][..T::BASE * columns]);
                 let values = &state.rows[coupled.rows.start * columns..];
                 changes.resize(coupled.rows.len() * columns, T::ZERO);
                 seen.clear();
@@ -142,7 +154,13 @@ impl<T: Scalar> Couplings<T> {
 
     /// Adds the gradient of `g' z` for each of some `(g, frame, rows)`.
     #[inline(always)]
-    fn spread<const N: usize>(&self, coupled: &Coupled, columns: usize, parts: [(&[T], &[T], &[T]); N], product: &mut Tall<T>) {
+    fn spread<const N: usize>(
+        &self,
+        coupled: &Coupled,
+        columns: usize,
+        parts: [(&[T], &[T], &[T]); N],
+        product: &mut Tall<T>,
+    ) {
         for (at, row) in coupled.rows.clone().enumerate() {
             let pull = &mut [T::ZERO; MAX_COLUMNS][..columns];
             for (slopes, frame, values) in parts {
@@ -154,7 +172,11 @@ impl<T: Scalar> Couplings<T> {
             }
             let (entries, coefficients) = self.rows.row(row);
             for (&entry, coefficient) in entries.iter().zip(coefficients) {
-                add_scaled(&mut product.data[entry as usize * columns..][..columns], coefficient.conjugate(), pull);
+                add_scaled(
+                    &mut product.data[entry as usize * columns..][..columns],
+                    coefficient.conjugate(),
+                    pull,
+                );
             }
         }
     }
@@ -184,8 +206,10 @@ impl<T: Scalar> Couplings<T> {
         (columns, width): (usize, usize),
         coordinates: impl Fn(usize, &[T], &mut [f64]),
     ) -> Vec<f64> {
-        let (mut blocks, side) = (vec![0.0; pattern.block_count() * width * width], Gram::<T>::SIDE * columns);
-        let (mut cliques, mut slots, mut gradient, mut jacobian) = (&self.cliques[..], &self.slots[..], Vec::new(), Vec::new());
+        let (mut blocks, side) =
+            (vec![0.0; pattern.block_count() * width * width], Gram::<T>::SIDE * columns);
+        let (mut cliques, mut slots, mut gradient, mut jacobian) =
+            (&self.cliques[..], &self.slots[..], Vec::new(), Vec::new());
         for coupled in &self.list {
             let count = cliques[0] as usize;
             let (nodes, pairs, own);
@@ -198,25 +222,41 @@ impl<T: Scalar> Couplings<T> {
                 gradient.resize(count * side, T::ZERO);
                 let mut entries = own[1..].iter();
                 for (row, weights) in coupled.rows.clone().zip(root.chunks_exact(T::BASE)) {
-                    let (pull, value) = (&mut [T::ZERO; MAX_COLUMNS][..columns], &state.rows[row * columns..][..columns]);
+                    let (pull, value) =
+                        (&mut [T::ZERO; MAX_COLUMNS][..columns], &state.rows[row * columns..][..columns]);
                     for (axis, &weight) in weights.iter().enumerate() {
                         add_scaled(pull, weight, &frame[axis * columns..][..columns]);
-                        add_scaled(&mut gradient[(own[0] as usize + axis) * columns..][..columns], weight.conjugate(), value);
+                        add_scaled(
+                            &mut gradient[(own[0] as usize + axis) * columns..][..columns],
+                            weight.conjugate(),
+                            value,
+                        );
                     }
                     for (coefficient, &slot) in self.rows.row(row).1.iter().zip(&mut entries) {
-                        add_scaled(&mut gradient[slot as usize * columns..][..columns], coefficient.conjugate(), pull);
+                        add_scaled(
+                            &mut gradient[slot as usize * columns..][..columns],
+                            coefficient.conjugate(),
+                            pull,
+                        );
                     }
                 }
                 jacobian.clear();
                 jacobian.resize(count * width, 0.0);
                 for (at, &node) in nodes.iter().enumerate() {
-                    coordinates(node as usize, &gradient[at * side..][..side], &mut jacobian[at * width..][..width]);
+                    coordinates(
+                        node as usize,
+                        &gradient[at * side..][..side],
+                        &mut jacobian[at * width..][..width],
+                    );
                 }
                 let mut pairs = pairs.iter();
                 for (at, left) in jacobian.chunks_exact(width).enumerate() {
                     for (right, &block) in jacobian[at * width..].chunks_exact(width).zip(&mut pairs) {
                         let block = &mut blocks[block as usize * width * width..][..width * width];
-                        block.chunks_exact_mut(width).zip(left).for_each(|(row, &entry)| add_scaled(row, entry, right));
+                        block
+                            .chunks_exact_mut(width)
+                            .zip(left)
+                            .for_each(|(row, &entry)| add_scaled(row, entry, right));
                     }
                 }
             }

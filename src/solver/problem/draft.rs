@@ -45,7 +45,10 @@ impl<T: Scalar> Draft<T> {
     fn about(graph: &Graph, scale: &impl Fn(usize) -> f64, mut origin: Option<Vector3<f64>>) -> Self {
         let numbering = Numbering::of(graph);
         let mut draft = Self {
-            residuals: Residuals::empty(), couplings: Vec::new(), roots: Vec::new(), softest: f64::INFINITY,
+            residuals: Residuals::empty(),
+            couplings: Vec::new(),
+            roots: Vec::new(),
+            softest: f64::INFINITY,
             numbering,
             variable_count: numbering.world + 1,
             origin: Vector3::zeros(),
@@ -71,7 +74,14 @@ impl<T: Scalar> Draft<T> {
     }
 
     /// Each row gets the mean weight of its axes, and the root what is left to apply.
-    fn add_coupling(&mut self, graph: &Graph, rows: &Rows, coupling: &Coupling, scale: f64, origin: &mut Option<Vector3<f64>>) {
+    fn add_coupling(
+        &mut self,
+        graph: &Graph,
+        rows: &Rows,
+        coupling: &Coupling,
+        scale: f64,
+        origin: &mut Option<Vector3<f64>>,
+    ) {
         let (held, root) = (coupling.frame.and_then(|key| graph.poses[key.index()].held()), &*coupling.root);
         let frame = coupling.frame.filter(|_| held.is_none()).map_or(self.numbering.world, |key| key.index());
         let turn = (held.unwrap_or(Pose::identity()) * coupling.turn).rotation_matrix();
@@ -84,10 +94,15 @@ impl<T: Scalar> Draft<T> {
             self.add_row(terms.iter().map(|&term| fixed_as_world(graph, term)), weight * scale, origin);
             for (error, entries) in part.row_iter().enumerate() {
                 let turned = T::from_vector((turn * entries.transpose() / weight.sqrt()).into());
-                self.roots[first_entry + (error * count + at) * T::BASE..][..T::BASE].copy_from_slice(&turned[..T::BASE]);
+                self.roots[first_entry + (error * count + at) * T::BASE..][..T::BASE]
+                    .copy_from_slice(&turned[..T::BASE]);
             }
         }
-        self.couplings.push(Coupled { frame, rows: first_row..self.residuals.len(), root: first_entry..self.roots.len() });
+        self.couplings.push(Coupled {
+            frame,
+            rows: first_row..self.residuals.len(),
+            root: first_entry..self.roots.len(),
+        });
     }
 
     fn add_row(&mut self, terms: impl Iterator<Item = Term>, weight: f64, origin: &mut Option<Vector3<f64>>) {
@@ -115,7 +130,8 @@ impl<T: Scalar> Draft<T> {
             let kind = self.numbering.kind((column / SLOTS) as usize);
             kind.has_point() && (column % SLOTS) as usize == kind.stiefel_rows::<T>()
         };
-        let entries = || (start..columns.len()).map(|at| (is_point(columns[at]), coefficients[at].modulus_squared()));
+        let entries =
+            || (start..columns.len()).map(|at| (is_point(columns[at]), coefficients[at].modulus_squared()));
         let size = entries().filter(|entry| entry.0).map(|entry| entry.1).reduce(f64::max);
         let size = weight * size.unwrap_or_else(|| entries().map(|entry| entry.1).sum());
         self.softest = if size > 0.0 { self.softest.min(size) } else { self.softest };
@@ -186,7 +202,8 @@ impl<T: Scalar> Draft<T> {
         let layout = Layout::new::<T>(self.numbering, self.origin.into(), places);
         let first_node =
             |columns: &[u32]| columns.iter().map(|column| layout.place((column / SLOTS) as usize)).min();
-        let mut firsts: Vec<u32> = self.residuals.rows().map(|row| first_node(row.0).unwrap_or(0) as u32).collect();
+        let mut firsts: Vec<u32> =
+            self.residuals.rows().map(|row| first_node(row.0).unwrap_or(0) as u32).collect();
         for column in &mut self.residuals.columns {
             *column = layout.node((*column / SLOTS) as usize).row() as u32 + *column % SLOTS;
         }
@@ -194,12 +211,14 @@ impl<T: Scalar> Draft<T> {
         let (behind, mut count) = (layout.nodes.len(), 0);
         for coupled in &mut self.couplings {
             firsts[coupled.rows.clone()].fill(behind as u32);
-            (coupled.frame, coupled.rows) = (layout.node(coupled.frame).row(), count..count + coupled.rows.len());
+            (coupled.frame, coupled.rows) =
+                (layout.node(coupled.frame).row(), count..count + coupled.rows.len());
             count = coupled.rows.end;
         }
         let order = order_by(&firsts, behind + 1).1;
         let (plain, coupled) = order.split_at(order.len() - count);
-        let couplings = Couplings::new(self.couplings, self.residuals.select(coupled), self.roots, &layout, pattern);
+        let couplings =
+            Couplings::new(self.couplings, self.residuals.select(coupled), self.roots, &layout, pattern);
         (layout, self.residuals.select(plain), couplings)
     }
 }
@@ -227,4 +246,3 @@ fn fixed_as_world(graph: &Graph, term: Term) -> Term {
     };
     known.unwrap_or(term)
 }
-

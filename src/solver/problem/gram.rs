@@ -29,13 +29,19 @@ impl<T: Scalar> Gram<T> {
     }
 
     /// The diagonal blocks alone, with some stiffness about every axis of the nodes whose first rows are `frames`.
-    pub fn diagonal_blocks(layout: &Layout, residuals: &Residuals<T>, frames: impl Iterator<Item = usize>) -> Self {
+    pub fn diagonal_blocks(
+        layout: &Layout,
+        residuals: &Residuals<T>,
+        frames: impl Iterator<Item = usize>,
+    ) -> Self {
         let mut gram = Self(vec![T::ZERO; layout.nodes.len() * Self::SIDE * Self::SIDE]);
         for (columns, coefficients) in residuals.rows() {
             for (&column, &left) in columns.iter().zip(coefficients) {
                 let (node, a) = layout.locate(column as usize);
                 for (&other, &right) in columns.iter().zip(coefficients) {
-                    if let (same, b) = layout.locate(other as usize) && same == node {
+                    if let (same, b) = layout.locate(other as usize)
+                        && same == node
+                    {
                         gram.0[(node * Self::SIDE + a) * Self::SIDE + b] += left.conjugate() * right;
                     }
                 }
@@ -44,8 +50,10 @@ impl<T: Scalar> Gram<T> {
         let largest = gram.largest(layout.nodes.len());
         for node in frames.map(|row| layout.locate(row).0) {
             let is_unused = (0..T::BASE).all(|a| gram.diagonal(node, a) == 0.0);
-            let least = if is_unused { 1e-9 * largest } else { 1e-3 * gram.loose_stiffness(node, Kind::Pose) };
-            (0..T::BASE).for_each(|a| gram.0[(node * Self::SIDE + a) * Self::SIDE + a] += T::from_real(least));
+            let least =
+                if is_unused { 1e-9 * largest } else { 1e-3 * gram.loose_stiffness(node, Kind::Pose) };
+            (0..T::BASE)
+                .for_each(|a| gram.0[(node * Self::SIDE + a) * Self::SIDE + a] += T::from_real(least));
         }
         gram
     }

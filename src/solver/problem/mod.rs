@@ -16,11 +16,11 @@ use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns};
 use crate::solver::algebra::sets::{Partition, Sets};
 use crate::solver::sparse::Pattern;
-use layout::{Kind, Layout, Node};
 use couplings::{Couplings, Evaluated};
 use draft::Draft;
 pub(super) use draft::variables_of;
 pub(super) use gram::Gram;
+use layout::{Kind, Layout, Node};
 use residuals::Residuals;
 
 pub(in crate::solver) struct Problem<T> {
@@ -82,7 +82,10 @@ impl<T: Scalar> Problem<T> {
         }
         Ok(Self {
             gram: Gram::new(&layout, &pattern, &residuals),
-            point_sets, couplings, surrogate, softest,
+            point_sets,
+            couplings,
+            surrogate,
+            softest,
             components: components.into_partition(),
             layout,
             pattern,
@@ -131,7 +134,8 @@ impl<T: Scalar> Problem<T> {
 
     /// Whether the cost depends on a node's orthonormal rows.
     pub fn is_oriented(&self, node: usize) -> bool {
-        (0..self.nodes()[node].kind.stiefel_rows::<T>()).any(|local| self.stiffness().diagonal(node, local) > 0.0)
+        (0..self.nodes()[node].kind.stiefel_rows::<T>())
+            .any(|local| self.stiffness().diagonal(node, local) > 0.0)
     }
 
     pub fn has_directions(&self) -> bool {
@@ -139,7 +143,8 @@ impl<T: Scalar> Problem<T> {
     }
 
     pub fn evaluate(&self, y: Tall<T>) -> Iterate<T> {
-        let mut iterate = Iterate { qy: Tall::zeros(0, y.columns), y, cost: 0.0, coupled: Evaluated::empty() };
+        let mut iterate =
+            Iterate { qy: Tall::zeros(0, y.columns), y, cost: 0.0, coupled: Evaluated::empty() };
         self.refresh(&mut iterate);
         iterate
     }
@@ -158,8 +163,7 @@ impl<T: Scalar> Problem<T> {
             let rows = node.kind.stiefel_rows::<T>();
             for a in 0..rows {
                 for b in 0..rows {
-                    let half =
-                        dot(y.row(node.row() + b), qy.row(node.row() + a)).real() / 2.0;
+                    let half = dot(y.row(node.row() + b), qy.row(node.row() + a)).real() / 2.0;
                     block[a * T::BASE + b] += half;
                     block[b * T::BASE + a] += half;
                 }

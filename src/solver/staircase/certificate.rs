@@ -104,7 +104,8 @@ impl<T: Scalar> Certifier<T> {
                     let unused =
                         diagonal == 0.0 && (a >= kind.stiefel_rows::<T>() || !problem.is_oriented(block.row));
                     let margin = self.margins[nodes[block.row].row() + a] * diagonal;
-                    target[a * width + a] = if unused { T::ONE } else { T::from_real(gram.diagonal(block.row, a) - margin) };
+                    target[a * width + a] =
+                        if unused { T::ONE } else { T::from_real(gram.diagonal(block.row, a) - margin) };
                 }
                 for a in 0..kind.stiefel_rows::<T>() {
                     (0..kind.stiefel_rows::<T>())
@@ -126,13 +127,24 @@ impl<T: Scalar> Certifier<T> {
             problem.stiefel_rows().map(own).fold((0.0, 0.0), |sums, l| (sums.0 + l, sums.1 + l.abs()));
         let diagonal: Vec<f64> =
             problem.stiefel_rows().map(|(node, a, _)| self.cholesky.diagonal_mut(node, a).real()).collect();
-        let weighted = |(node, local, row)| (row, problem.gram.diagonal(node, local) * norm_squared(centred.row(row)));
+        let weighted =
+            |(node, local, row)| (row, problem.gram.diagonal(node, local) * norm_squared(centred.row(row)));
         let rows = || problem.points().chain(problem.stiefel_rows()).map(weighted);
-        let rounding = f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (diagonal.len() + 4) as f64 * size);
+        let rounding =
+            f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (diagonal.len() + 4) as f64 * size);
         let allowance = rows().map(|(row, size)| self.margins[row] * size).sum();
-        let (constant, shortfall) = plane.map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
+        let (constant, shortfall) =
+            plane.map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
         let largest = T::BASE as f64 * multipliers.iter().fold(0.0, |largest, l| l.abs().max(largest));
-        Dual { problem, cholesky: &mut self.cholesky, diagonal, trace: trace - rounding - constant, allowance, largest, shortfall }
+        Dual {
+            problem,
+            cholesky: &mut self.cholesky,
+            diagonal,
+            trace: trace - rounding - constant,
+            allowance,
+            largest,
+            shortfall,
+        }
     }
 }
 
@@ -143,8 +155,9 @@ fn multipliers<T: Scalar>(problem: &Problem<T>, y: &Tall<T>, qy: &Tall<T>) -> Ve
     for (node, block) in multipliers.chunks_exact_mut(T::BASE * T::BASE).enumerate() {
         let stiffness = problem.stiffness().loose_stiffness(node, problem.nodes()[node].kind);
         if stiffness > 0.0 {
-            let gram =
-                DMatrix::from_fn(3, 3, |a, b| problem.stiffness().block(node)[a * Gram::<T>::SIDE + b].real());
+            let gram = DMatrix::from_fn(3, 3, |a, b| {
+                problem.stiffness().block(node)[a * Gram::<T>::SIDE + b].real()
+            });
             let axes = eigenpairs(gram).into_iter().filter(|pair| pair.0 > 1e-9 * stiffness);
             let used: Matrix3<f64> =
                 axes.map(|pair| Vector3::from_vec(pair.1)).map(|axis| axis * axis.transpose()).sum();

@@ -37,8 +37,12 @@ impl<T: Scalar> TangentPlane<T> {
         if problem.held_sets().count != problem.point_sets.count {
             balance(problem, &mut errors);
         }
-        let (mut slopes, mut sizes) = (vec![T::ZERO; iterate.coupled.slopes.len()], vec![0.0; iterate.coupled.slopes.len()]);
-        let roots = couplings.list.iter().flat_map(|coupled| couplings.root(coupled).map(move |root| (coupled, root)));
+        let (mut slopes, mut sizes) =
+            (vec![T::ZERO; iterate.coupled.slopes.len()], vec![0.0; iterate.coupled.slopes.len()]);
+        let roots = couplings
+            .list
+            .iter()
+            .flat_map(|coupled| couplings.root(coupled).map(move |root| (coupled, root)));
         for ((coupled, root), (error, given)) in roots.zip(errors.iter().zip(given)) {
             for (at, entry) in (coupled.rows.start * T::BASE..).zip(root) {
                 slopes[at] += entry.scale(*error);
@@ -103,17 +107,23 @@ fn balance<T: Scalar>(problem: &Problem<T>, errors: &mut [f64]) {
         }
     }
     for levers in groups.values() {
-        let pull = |errors: &[f64]| levers.iter().map(|(at, lever)| lever * errors[*at]).sum::<Vector3<f64>>();
+        let pull =
+            |errors: &[f64]| levers.iter().map(|(at, lever)| lever * errors[*at]).sum::<Vector3<f64>>();
         let size: f64 = levers.iter().map(|(at, lever)| lever.norm() * errors[*at].abs()).sum();
         let normal: Matrix3<f64> = levers.iter().map(|(_, lever)| lever * lever.transpose()).sum();
-        let inverse = normal.try_svd(true, true, f64::EPSILON, 200).and_then(|svd| svd.pseudo_inverse(1e-13 * normal.trace()).ok());
+        let inverse = normal
+            .try_svd(true, true, f64::EPSILON, 200)
+            .and_then(|svd| svd.pseudo_inverse(1e-13 * normal.trace()).ok());
         for _ in 0..3 {
             let shift = inverse.unwrap_or_default() * pull(errors);
             levers.iter().for_each(|(at, lever)| errors[*at] -= lever.dot(&shift));
         }
         let is_balanced = pull(errors).norm() <= 4.0 * f64::EPSILON * size;
         if !is_balanced {
-            levers.iter().filter(|(_, lever)| *lever != Vector3::zeros()).for_each(|(at, _)| errors[*at] = 0.0);
+            levers
+                .iter()
+                .filter(|(_, lever)| *lever != Vector3::zeros())
+                .for_each(|(at, _)| errors[*at] = 0.0);
         }
     }
 }
@@ -123,7 +133,9 @@ fn bridges<T: Scalar>(problem: &Problem<T>, coupled: &Coupled) -> Vec<(usize, us
     let mut bridges = Vec::new();
     for (at, row) in coupled.rows.clone().enumerate() {
         let (mut sets, (columns, coefficients)) = (BTreeMap::new(), problem.couplings.rows.row(row));
-        for (&column, coefficient) in columns.iter().zip(coefficients).filter(|(column, _)| problem.layout.is_point::<T>(**column)) {
+        for (&column, coefficient) in
+            columns.iter().zip(coefficients).filter(|(column, _)| problem.layout.is_point::<T>(**column))
+        {
             let set = problem.held_sets().of(problem.layout.locate(column as usize).0);
             *sets.entry(set).or_insert(0.0) += coefficient.real();
         }
