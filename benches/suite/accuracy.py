@@ -1,6 +1,5 @@
 """Drives with a known truth: the error of the final map, and of the pose as it was published at the time."""
 
-import csv
 import re
 from pathlib import Path
 
@@ -53,12 +52,8 @@ def replay(bench: Bench, drive: Path, has_live_path: bool) -> Result:
 
 def accuracy(bench: Bench) -> None:
     folder = bench.data / "drives"
-    with (folder / "drives.tsv").open() as file:
-        drives = [
-            row
-            for row in csv.DictReader(file, delimiter="\t")
-            if bench.wants(row["drive"]) or bench.wants(row["needs"])
-        ]
+    listed = bench.rows("drives/drives.tsv")
+    drives = [row for row in listed if bench.wants(row["drive"]) or bench.wants(row["needs"])]
     has_live_path = "--live-path" in bench.output("cfgo", "replay", "--help")
     verdicts: dict[str, dict[str, bool]] = {}
 

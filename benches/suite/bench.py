@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,29 +18,41 @@ import cold
 import growing
 from accuracy import accuracy
 from harness import ROOT, Bench, output_of, say, table
+from noise import noise
 from outliers import outliers
 from scale import scale
+from threads import threads
 
-# Each section, and the benchmark programs that it runs beside `cfgo`.
+# Each section, and the programs that it runs beside `cfgo`.
 SECTIONS = {
     "accuracy": [],
-    "cold": ["cycles"],
+    "cold": ["baseline"],
+    "noise": [],
     "threads": [],
-    "starts": [],
-    "gtsam": ["cycles"],
     "cycles": ["cycles"],
+    "pace": ["cycles"],
+    "overhead": [],
     "outliers": ["cycles"],
     "replay": [],
     "scale": [],
     "endurance": ["endurance"],
+    "starts": [],
+    "gtsam": ["cycles"],
 }
+# These take minutes each, and run only when they are named.
+ON_REQUEST = ("starts", "gtsam")
+# The release that the peers were timed beside.
+BASELINE = "17b323d"
 PLOT = ROOT / "docs" / "images" / "benchmarks.png"
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)"
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"of {', '.join(SECTIONS)} (default: all but {' and '.join(ON_REQUEST)})",
     )
     parser.add_argument(
         "--only",
@@ -49,9 +62,7 @@ def parse_arguments() -> argparse.Namespace:
         help="these graphs or drives, as the tables name them",
     )
     data = os.environ.get("CFGO_DATA", ROOT.parent / "shared" / "data")
-    parser.add_argument(
-        "--data", type=Path, default=data, help="the folder with reference.tsv (default: %(default)s)"
-    )
+    parser.add_argument("--data", type=Path, default=data, help="the public data (default: %(default)s)")
     parser.add_argument(
         "--plot", type=Path, help=f"where `cold` draws (default without --only: {PLOT.relative_to(ROOT)})"
     )
@@ -66,28 +77,55 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="for `accuracy`'s replays"
     )
+    parser.add_argument(
+        "--baseline",
+        type=Path,
+        metavar="PROGRAM",
+        help=f"`cfgo` of release {BASELINE} (default: built from git)",
+    )
+    parser.add_argument("--every-cycle", action="store_true", help="`pace` solves all cycles, not a sample")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the paths and graphs there")
     parser.add_argument("-v", "--verbose", action="store_true", help="show cfgo's summaries and warnings")
     arguments = parser.parse_args()
+    arguments.sections = arguments.sections or [name for name in SECTIONS if name not in ON_REQUEST]
     for unknown in set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown}: choose from {', '.join(SECTIONS)}")
-    if (
-        set(arguments.sections or SECTIONS) - {"scale", "endurance"}
-        and not (arguments.data / "reference.tsv").exists()
-    ):
+    if set(arguments.sections) - {"scale", "endurance"} and not arguments.data.is_dir():
         parser.error(
-            f"{arguments.data} has no reference.tsv; only `scale` and `endurance` run without the benchmarks"
+            f"{arguments.data} is no folder: set CFGO_DATA (see docs/install.md), or run `scale` and "
+            "`endurance`, which need no data"
         )
     return arguments
 
 
-def build(profile: str, names: set[str]) -> dict[str, Path]:
+def build_baseline(profile: str) -> Path:
+    """Builds the release from this repository's history, once, and keeps only the program."""
+    program = ROOT / ".cache" / f"cfgo-{BASELINE}-{profile}"
+    if not program.exists():
+        say(f"==> Building release {BASELINE}")
+        archive = subprocess.run(["git", "archive", BASELINE], stdout=subprocess.PIPE, cwd=ROOT, check=False)
+        if archive.returncode != 0:
+            sys.exit(
+                f"error: this checkout lacks {BASELINE}: run `git fetch --unshallow`, or give --baseline"
+            )
+        with tempfile.TemporaryDirectory(prefix="cfgo-baseline-") as folder:
+            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+            # In a target folder of its own, where cargo cannot take today's library for it.
+            built = build(profile, {"cfgo"}, Path(folder), "--locked", f"--target-dir={folder}/target")
+            shutil.copy(built["cfgo"], program.with_suffix(".part"))
+            program.with_suffix(".part").rename(program)
+    return program
+
+
+def build(profile: str, names: set[str], source: Path = ROOT, *flags: str) -> dict[str, Path]:
     """The programs by name. All are built first, so that no compiler runs between the timings."""
     if not names:
         return {}
     targets = [f"--bin={name}" if name == "cfgo" else f"--bench={name}" for name in sorted(names)]
     command = ["cargo", "build", "--profile", profile, "--message-format=json-render-diagnostics", *targets]
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, cwd=ROOT, check=True).stdout
+    output = subprocess.run(
+        [*command, *flags], stdout=subprocess.PIPE, text=True, cwd=source, check=True
+    ).stdout
     built = [message for message in map(json.loads, output.splitlines()) if message.get("executable")]
     return {message["target"]["name"]: Path(message["executable"]) for message in built}
 
@@ -109,24 +147,29 @@ def main() -> int:
     sections: dict[str, Callable[[Bench], None]] = {
         "accuracy": accuracy,
         "cold": lambda bench: cold.speed(bench, plot),
-        "threads": cold.threads,
+        "noise": noise,
+        "threads": threads,
         "starts": cold.starts,
         "gtsam": cold.against_gtsam,
         "cycles": growing.cycles,
+        "pace": growing.pace,
+        "overhead": growing.overhead,
         "outliers": outliers,
         "replay": growing.replay,
         "scale": scale,
         "endurance": growing.endurance,
     }
     given = {"cfgo": arguments.cfgo.resolve()} if arguments.cfgo else {}
-    needed = {"cfgo"}.union(*(SECTIONS[name] for name in arguments.sections or SECTIONS))
-    programs = build(arguments.profile, needed - set(given)) | given
+    needed = {"cfgo"}.union(*(SECTIONS[name] for name in arguments.sections))
+    programs = build(arguments.profile, needed - {"baseline", *given}) | given
+    if "baseline" in needed:
+        programs["baseline"] = (arguments.baseline or build_baseline(arguments.profile)).resolve()
     print(f"# Benchmarks\n\n{describe_machine('unknown' if given else arguments.profile)}", flush=True)
     with tempfile.TemporaryDirectory(prefix="cfgo-bench-") as scratch:
         folder = (arguments.keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         bench = Bench(programs, arguments.data.resolve(), folder, arguments)
-        for name in arguments.sections or SECTIONS:
+        for name in arguments.sections:
             start = time.monotonic()
             say(f"==> {name}")
             try:

@@ -15,13 +15,15 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[2]
 Result = dict[str, Any]
 TOLERANCE = 1e-5
+# How much slower a run may measure before it is more than the noise of a timing.
+TIMING_NOISE = 1.05
 # A command that takes longer has hung, and its section fails.
 LONGEST_SECONDS = 600
 
 
 @dataclass(frozen=True)
 class Reference:
-    """A row of reference.tsv."""
+    """A row of reference.tsv, with the fastest peer and its time over the first release's from peers.tsv."""
 
     path: Path
     objective: float
@@ -29,9 +31,8 @@ class Reference:
     status: str
     paper: str
     peer: str
-    peer_seconds: float
+    speed_up: float | None
     peer_megabytes: float
-    lm_seconds: float | None
 
     @property
     def name(self) -> str:
@@ -60,9 +61,16 @@ class Bench:
     def wants(self, name: str) -> bool:
         return not self.options.only or name in self.options.only
 
+    def rows(self, name: str) -> list[dict[str, str]]:
+        """A table in the data's folder."""
+        try:
+            with (self.data / name).open() as table:
+                return list(csv.DictReader(table, delimiter="\t"))
+        except OSError as error:
+            raise RuntimeError(f"{error}; docs/install.md says where the data comes from") from error
+
     def references(self) -> list[Reference]:
-        with (self.data / "reference.tsv").open() as table:
-            rows = [row for row in csv.DictReader(table, delimiter="\t") if row["peer"] != "-"]
+        peers = {row["file"]: row for row in self.rows("peers.tsv")}
         references = [
             Reference(
                 self.data / row["file"],
@@ -70,45 +78,48 @@ class Bench:
                 float(row["relaxation_bound"]),
                 row["status"],
                 row["paper"],
-                row["peer"],
-                float(row["peer_cpu_s"]),
+                peers.get(row["file"], row)["peer"],
+                float(peers[row["file"]]["speed_up"]) if row["file"] in peers else None,
                 float(row["peer_peak_mb"]),
-                None if row["gtsam_lm_cpu_s"] == "-" else float(row["gtsam_lm_cpu_s"]),
             )
-            for row in rows
+            for row in self.rows("reference.tsv")
+            if row["peer"] != "-"
         ]
         return [reference for reference in references if self.wants(reference.name)]
 
     def run(self, *arguments: object) -> Result:
+        return self.measure([self.programs["cfgo"], *arguments])
+
+    def measure(self, command: Sequence[object]) -> Result:
         """The JSON of a cfgo command, with the process's times and peak memory.
 
         GNU time starts it: a child of this process would count our memory as its own.
         """
         usage = self.scratch / "usage"
-        timed = ["/usr/bin/time", "-f", "%e %U %S %M", "-o", usage, self.programs["cfgo"]]
-        result: Result = json.loads(output_of([*timed, *arguments, "--json"], self.options.verbose))
+        timed = ["/usr/bin/time", "-f", "%e %U %S %M", "-o", usage, *command, "--json"]
+        result: Result = json.loads(output_of(timed, self.options.verbose))
         wall, user, system, kilobytes = map(float, usage.read_text().split())
         return result | {"wall_seconds": wall, "cpu_seconds": user + system, "megabytes": kilobytes / 1024}
 
+    def in_turns(self, *commands: Sequence[object]) -> list[Result]:
+        """The median run of each command: of three, or of nine where they are quick.
+
+        They take turns, since a shared machine changes its pace within seconds.
+        """
+        rounds = [[self.measure(command) for command in commands]]
+        count = 9 if max(run["wall_seconds"] for run in rounds[0]) < 0.1 else 3
+        rounds += [[self.measure(command) for command in commands] for _ in range(count - 1)]
+        return [
+            sorted(runs, key=lambda run: run["solve_seconds"])[count // 2]
+            for runs in zip(*rounds, strict=True)
+        ]
+
     def solve(self, path: Path, *flags: str) -> Result:
-        """The median of three solves, or of more where they are quick."""
-        key = ("solve", path, flags)
-        if key not in self.remembered:
-            runs = [self.run("solve", path, "--threads", 1, *flags)]
-            count = 9 if runs[0]["wall_seconds"] < 0.1 else 3
-            runs += [self.run("solve", path, "--threads", 1, *flags) for _ in range(count - 1)]
-            runs.sort(key=lambda run: run["solve_seconds"])
-            self.remembered[key] = runs[count // 2]
-        return self.remembered[key]
+        return self.in_turns([self.programs["cfgo"], "solve", path, "--threads", 1, *flags])[0]
 
     def gtsam(self, method: str, path: Path, seconds: float) -> Result:
-        """A result of peers.py from the odometry, or `{"failure": why}`."""
-        key = (method, path)
-        if key not in self.remembered:
-            self.remembered[key] = self._gtsam(method, self.at_odometry(path), seconds)
-        return self.remembered[key]
-
-    def _gtsam(self, method: str, graph: Path, seconds: float) -> Result:
+        """A result of peers.py, or `{"failure": why}`. It starts from odometry, but for `full`."""
+        graph = path if method == "full" else self.at_odometry(path)
         command = [
             sys.executable,
             Path(__file__).with_name("peers.py"),

@@ -1,9 +1,10 @@
 """Runs one of GTSAM's solvers on one graph, on one core and under caps, and prints the result as JSON.
 
     python peers.py {lm,staircase,isam2,gnc} GRAPH.cfgo SECONDS GIGABYTES
+    python peers.py full GRAPH.g2o SECONDS GIGABYTES
 
-GTSAM gets the same isotropic weights as cfgo, and starts from the values in the file. Building its graph is
-not timed. Past the cap on time, SIGALRM ends the process.
+GTSAM gets the same isotropic weights as cfgo, or under `full` the file's matrices, and starts from the values
+in the file. Building its graph is not timed. Past the cap on time, SIGALRM ends the process.
 """
 
 import json
@@ -16,6 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import g2o
 import gtsam
 import numpy as np
 from problem import Array, Edge, Estimate, Problem, read
@@ -67,14 +69,23 @@ class Model:
         if edge.rotation is None:
             # GTSAM sees a point by bearing and range. These weights agree with ours to first order.
             distance = max(float(np.linalg.norm(edge.translation)), 1e-6)
-            precisions = [edge.weight * distance**2] * (self.problem.dimension - 1) + [edge.weight]
-            noise = gtsam.noiseModel.Diagonal.Precisions(np.array(precisions))
+            if edge.information is None:
+                precisions = [edge.weight * distance**2] * (self.problem.dimension - 1) + [edge.weight]
+                noise: Any = gtsam.noiseModel.Diagonal.Precisions(np.array(precisions))
+            else:
+                x, y = edge.translation
+                by_polar = np.array([[-y, x / distance], [x, y / distance]])
+                noise = gtsam.noiseModel.Gaussian.Information(by_polar.T @ edge.information @ by_polar)
             bearing: Any = (gtsam.Rot2.relativeBearing if self.planar else gtsam.Unit3)(edge.translation)
             kind = gtsam.BearingRangeFactor2D if self.planar else gtsam.BearingRangeFactor3D
             return kind(edge.start, edge.end, bearing, distance, noise)
-        turning, moving = 2 * edge.rotation_weight, edge.weight
-        precisions = [moving, moving, turning] if self.planar else [turning] * 3 + [moving] * 3
-        noise = gtsam.noiseModel.Diagonal.Precisions(np.array(precisions))
+        if edge.information is None:
+            turning, moving = 2 * edge.rotation_weight, edge.weight
+            precisions = [moving, moving, turning] if self.planar else [turning] * 3 + [moving] * 3
+            noise = gtsam.noiseModel.Diagonal.Precisions(np.array(precisions))
+        else:
+            # In space, GTSAM puts the rotation first.
+            noise = gtsam.noiseModel.Gaussian.Information(np.roll(edge.information, 3, axis=(0, 1)))
         kind = gtsam.BetweenFactorPose2 if self.planar else gtsam.BetweenFactorPose3
         return kind(edge.start, edge.end, self.pose(edge.rotation, edge.translation), noise)
 
@@ -105,6 +116,8 @@ def levenberg_marquardt(model: Model) -> Result:
     while len(runs) < 3 and sum(seconds for _, seconds in runs) < 1:
         runs.append(model.timed(lambda: gtsam.LevenbergMarquardtOptimizer(graph, start).optimize()))
     seconds = float(np.median([seconds for _, seconds in runs]))
+    if model.problem.edges[0].information is not None:
+        return {"seconds": seconds, "objective": 2 * graph.error(runs[0][0])}
     return {"seconds": seconds, "objective": model.problem.objective(model.estimate(runs[0][0]))}
 
 
@@ -200,12 +213,14 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_AS, (int(float(gigabytes) * 2**30),) * 2)
     solvers = {
         "lm": levenberg_marquardt,
+        "full": levenberg_marquardt,
         "staircase": staircase,
         "isam2": isam2,
         "gnc": graduated_non_convexity,
     }
     try:
-        result = solvers[method](Model(read(Path(path)), float(seconds)))
+        problem = (g2o.read if method == "full" else read)(Path(path))
+        result = solvers[method](Model(problem, float(seconds)))
     except MemoryError:
         result = {"failure": f"over {gigabytes} GB"}
     print(json.dumps(result))

@@ -24,6 +24,8 @@ class Edge:
     rotation_weight: float = 0.0
     distance: float = 0.0
     trusted: bool = False
+    information: Array | None = None
+    """In g2o's order, in place of the weights. Only GTSAM uses it."""
 
 
 @dataclass
@@ -65,7 +67,7 @@ def _squared(residual: Array) -> float:
     return float(np.vdot(residual, residual))
 
 
-def _rotation(quaternion: Array, dimension: int) -> Array:
+def from_quaternion(quaternion: Array, dimension: int) -> Array:
     x, y, z, w = quaternion
     cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     rotation: Array = np.eye(3) + 2 * w * cross + 2 * cross @ cross
@@ -85,7 +87,7 @@ def read(path: Path) -> Problem:
             numbers = np.array(fields[5 if fields[0] == "pose" else 3 :], dtype=float)
             problem.values.points.append(numbers[: problem.dimension])
             if fields[0] == "pose":
-                problem.values.rotations.append(_rotation(numbers[3:], problem.dimension))
+                problem.values.rotations.append(from_quaternion(numbers[3:], problem.dimension))
         elif fields[0] != "end":
             problem.edges.append(_edge(fields, places, problem.dimension))
     return problem
@@ -109,7 +111,7 @@ def _edge(fields: list[str], places: dict[tuple[str, str], int], dimension: int)
 
     if kind == "between":
         start, end = places["pose", rest.pop(0)], places["pose", rest.pop(0)]
-        translation, rotation = take(3)[:dimension], _rotation(take(4), dimension)
+        translation, rotation = take(3)[:dimension], from_quaternion(take(4), dimension)
         no_offset()
         tau, kappa = take(2)
         return Edge(start, end, tau, translation, rotation, kappa, trusted=standing == "trusted")

@@ -10,6 +10,18 @@ SCENES = {
     "planar-1M": ["--poses", 1_000_000],
     "grid-20x20x20": ["--poses", 8000, "--dimension", 3, "--grid"],
 }
+# These take so long that they are solved once.
+LARGE = ("grid-20x20x20", "planar-1M")
+
+
+def solve_simulated(bench: Bench, name: str, threads: int = 1) -> Result:
+    path, key = bench.scratch / f"{name}.cfgo", (name, threads)
+    if not path.exists():
+        bench.output("cfgo", "simulate", path, "--no-truth", *SCENES[name])
+    if key not in bench.remembered:
+        solve = [bench.programs["cfgo"], "solve", path, "--threads", threads]
+        bench.remembered[key] = bench.measure(solve) if name in LARGE else bench.in_turns(solve)[0]
+    return bench.remembered[key]
 
 
 def scale(bench: Bench) -> None:
@@ -17,11 +29,8 @@ def scale(bench: Bench) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name in filter(bench.wants, SCENES):
-            path = bench.scratch / f"{name}.cfgo"
-            bench.output("cfgo", "simulate", path, *SCENES[name])
-            run = results[name] = bench.run("solve", path) if name == "planar-1M" else bench.solve(path)
+            run = results[name] = solve_simulated(bench, name)
             run["each"] = run["factorisation_seconds"] / max(run["factorisations"], 1)
-            path.unlink()
             work = digits(run["solve_seconds"]), run["factorisations"], digits(run["each"])
             yield [name, run["poses"], run["measurements"], run["status"], *work, f"{run['megabytes']:.0f}"]
 

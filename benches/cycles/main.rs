@@ -1,6 +1,9 @@
 //! Feeds a graph file to one [`Solver`] a few poses at a time, and prints the cost of the cycles as JSON.
 //!
 //!     cargo bench --bench cycles -- GRAPH [--climb-ms N] [--csv FILE]
+//!     cargo bench --bench cycles -- GRAPH.pyfg --paced [--params FILE] [--windows N]
+
+mod paced;
 
 use std::error::Error;
 use std::fmt::Write;
@@ -36,6 +39,8 @@ struct Args {
     /// Only write the graph to this file, with its dead reckoning for values, for other solvers to start from
     #[arg(long)]
     odometry: Option<PathBuf>,
+    #[command(flatten)]
+    pace: paced::Args,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -65,6 +70,10 @@ fn main() -> Outcome<()> {
         eprintln!("cycles: no graph was given; scripts/bench runs this on the benchmarks");
         return Ok(());
     };
+    if args.pace.paced {
+        println!("{:#}", paced::run(path, &args.pace)?);
+        return Ok(());
+    }
     let whole = file::read(path, &ReadOptions::default())?.into_graph();
     if let Some(path) = &args.odometry {
         file::write(path, &Map::new(&whole).with_values(&whole.odometry_values()))?;
