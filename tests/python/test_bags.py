@@ -36,7 +36,9 @@ def test_rosbags_reads_a_simulated_bag(cfgo, tmp_path, name):
     topics = read(tmp_path / name)
     truth = json.loads((tmp_path / "bag.truth.json").read_text())
 
-    assert set(topics) == {"/odom", "/landmarks", "/ranges", "/loop_closures", "/tf_static", "/ground_truth"}
+    measured = {"/odom", "/landmarks", "/ranges", "/loop_closures"}
+    assert set(topics) == measured | {"/tf", "/tf_static", "/ground_truth"}
+    assert len(topics["/tf"]) == len(topics["/odom"])
     true_path = [pose[:3] for pose in truth["poses"].values()]
     np.testing.assert_allclose([position(m) for m in topics["/ground_truth"]], true_path, atol=1e-9)
     np.testing.assert_allclose([position(m) for m in topics["/odom"][::2]], true_path, atol=1e-9)
