@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use cfgo::io::bag::{self, Topic};
 
 use crate::failure::Failure;
-use crate::{output, solve};
+use crate::{input, output};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -13,13 +13,15 @@ pub struct Args {
     graph: PathBuf,
     /// The bag to make: a new folder, or a new file that ends in .mcap
     bag: PathBuf,
-    /// Skip records of unknown types. The optimum is then that of another graph
-    #[arg(long)]
-    skip_unknown: bool,
+    /// What the messages keep of the matrices of a g2o, TORO or pyfg file
+    #[arg(long, value_enum, default_value_t = input::Noise::Isotropic)]
+    noise: input::Noise,
+    #[command(flatten)]
+    input: input::Args,
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let file = solve::read_graph(&args.graph, args.skip_unknown)?;
+    let file = args.input.read(&args.graph, args.noise)?;
     let conversion = bag::convert(&file.kept_graph(), &args.bag)?;
     if !file.rejected().is_empty() {
         output::warn(format_args!(

@@ -2,6 +2,7 @@
 
 mod convert;
 mod failure;
+mod input;
 mod output;
 mod replay;
 mod simulate;

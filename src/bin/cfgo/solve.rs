@@ -1,20 +1,23 @@
 //! `cfgo solve`: one graph file in, one certified estimate out.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use cfgo::io::file::{self, GraphFile, Map, ReadOptions, Report};
+use cfgo::io::file::{Map, Report};
 use cfgo::solver::Init;
 use cfgo::{Options, Status};
 
 use crate::failure::Failure;
-use crate::output;
+use crate::{input, output};
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The graph: g2o, TORO, pyfg or .cfgo, which may be gzipped; - for standard input
     file: PathBuf,
+    /// The objective of a g2o, TORO or pyfg file
+    #[arg(long, value_enum, default_value_t = input::Noise::Isotropic)]
+    noise: input::Noise,
     /// Where to start. The optimum does not depend on it; the time does
     #[arg(long, value_enum, default_value_t = Start::Auto)]
     init: Start,
@@ -36,12 +39,14 @@ pub struct Args {
     /// Reject false loop closures, sightings and ranges. Odometry and priors are trusted
     #[arg(long)]
     reject_outliers: bool,
+    /// With --reject-outliers, reject false priors too, such as GNSS fixes
+    #[arg(long, requires = "reject_outliers")]
+    reject_priors: bool,
     /// Exit with status 3 unless the estimate is proven optimal
     #[arg(long)]
     require_optimal: bool,
-    /// Skip records of unknown types. The optimum is then that of another graph
-    #[arg(long)]
-    skip_unknown: bool,
+    #[command(flatten)]
+    input: input::Args,
     #[command(flatten)]
     output: output::Args,
 }
@@ -84,27 +89,18 @@ impl Args {
     }
 }
 
-/// Reads a graph file, and prints its warnings.
-pub fn read_graph(path: &Path, skip_unknown: bool) -> Result<GraphFile, Failure> {
-    let mut options = ReadOptions::default();
-    options.skip_unknown = skip_unknown;
-    let file = if path == Path::new("-") {
-        file::read_from(std::io::stdin().lock(), "standard input", &options)?
-    } else {
-        file::read(path, &options)?
-    };
-    for warning in file.warnings() {
-        output::warn(format_args!("{}: {warning}", path.display()));
-    }
-    Ok(file)
-}
-
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let file = read_graph(&args.file, args.skip_unknown)?;
+    let mut file = args.input.read(&args.file, args.noise)?;
+    if args.reject_priors {
+        file.distrust_priors();
+    }
     // The rejections that a saved graph carries stand, unless they are to be decided afresh.
     let graph = if args.reject_outliers { Cow::Borrowed(file.graph()) } else { file.kept_graph() };
     let solution = cfgo::solve(&graph, &args.options())?;
     let rejected = if args.reject_outliers { solution.rejected() } else { file.rejected() };
+    if let Some(warning) = file.isotropy_warning(solution.values(), rejected) {
+        output::warn(format_args!("{}: {warning}", args.file.display()));
+    }
 
     let lines = rejected.iter().filter_map(|&key| file.line(key)).collect();
     let report = Report::new(file.graph(), &solution).with_rejected(lines);

@@ -16,14 +16,16 @@
 mod atomic;
 mod ids;
 mod map;
+mod matrix;
 mod read;
 mod rejections;
 mod report;
+mod statement;
 mod write;
 
 pub use atomic::write_atomically;
 pub use map::Map;
-pub use read::{GraphFile, ReadError, ReadOptions, read, read_from};
+pub use read::{GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, read, read_from};
 pub use report::Report;
 pub(crate) use report::{counted, significant};
 pub use write::{Format, WriteError, write};

@@ -1,13 +1,15 @@
 //! The records of g2o and TORO, and those that GTSAM, RTAB-Map, iSAM and hdl_graph_slam add to them.
 
-use nalgebra::Vector3;
+use std::sync::Arc;
 
-use super::Fault;
+use nalgebra::{DMatrix, Vector2};
+
+use super::dialect::Form;
 use super::draft::{Draft, Name, Sensors};
 use super::fields::{Fields, Layout};
-use super::weights::{Matrix, Precision};
+use super::{Fault, hdl};
 use crate::graph::Dimension::{self, Planar, Spatial};
-use crate::graph::{GraphError, Pose, Rows};
+use crate::graph::{GraphError, Measurement, Rows};
 
 /// Whether ids of sensor offsets follow the ids of the variables.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,34 +19,38 @@ enum Offsets {
 }
 
 pub(super) fn record(fields: &mut Fields, draft: &mut Draft) -> Result<(), Fault> {
-    use Matrix::{Covariance, Information, Toro};
+    use Form::{Gtsam, Information, Isam, RotationFirst, Toro};
     use Offsets::{Absent, Named};
     let mut record = Record { fields, draft };
     match record.fields.tag().to_ascii_uppercase().as_str() {
         "VERTEX_SE2" | "VERTEX2" | "VERTEX" => record.pose(Layout::Planar),
-        "VERTEX_SE3:QUAT" => record.pose(Layout::Quaternion),
+        "VERTEX_SE3:QUAT" | "VERTEX_SE3:EXPMAP" => record.pose(Layout::Quaternion),
         "VERTEX3" => record.pose(Layout::Euler),
         "VERTEX_XY" => record.landmark(Planar),
         "VERTEX_TRACKXYZ" | "VERTEX_XYZ" => record.landmark(Spatial),
+        "VERTEX_PLANE" => record.of_one(|fields, draft, name| draft.read_plane(fields, name)),
         "PARAMS_SE2OFFSET" => record.offset(Layout::Planar),
         "PARAMS_SE3OFFSET" => record.offset(Layout::Quaternion),
         "FIX" => record.fix(),
+        "EQUIV" => record.equivalence(),
 
         "EDGE_SE2" => record.between(Layout::Planar, Absent, Information),
         "EDGE2" | "EDGE" => record.between(Layout::Planar, Absent, Toro),
-        "ODOMETRY" => record.between(Layout::Planar, Absent, Covariance),
+        "ODOMETRY" => record.between(Layout::Planar, Absent, Gtsam),
         "EDGE_SE2_OFFSET" => record.between(Layout::Planar, Named, Information),
         "EDGE_SE3:QUAT" | "EDGE_SE3" => record.between(Layout::Quaternion, Absent, Information),
-        "EDGE3" => record.between(Layout::Euler, Absent, Information),
+        "EDGE3" => record.between(Layout::Euler, Absent, Toro),
+        "EDGE_SE3:EXPMAP" => record.between(Layout::Quaternion, Absent, RotationFirst),
         "EDGE_SE3_OFFSET" => record.between(Layout::Quaternion, Named, Information),
         "EDGE_SE2_SWITCHABLE" => record.switchable(Layout::Planar),
         "EDGE_SE3_SWITCHABLE" => record.switchable(Layout::Quaternion),
 
         "EDGE_SE2_XY" | "LANDMARK2" => record.sighting(Planar, Absent, Information),
-        "LANDMARK" => record.sighting(Planar, Absent, Covariance),
+        "LANDMARK" => record.sighting(Planar, Absent, Gtsam),
         "EDGE_SE2_POINTXY_OFFSET" => record.sighting(Planar, Named, Information),
         "EDGE_SE3_XYZ" => record.sighting(Spatial, Absent, Information),
         "EDGE_SE3_TRACKXYZ" => record.sighting(Spatial, Named, Information),
+        "POINT3" => record.sighting(Spatial, Absent, Isam),
         "BR" => record.bearing_and_range(),
         "EDGE_POINTXY" => record.displacement(Planar),
         "EDGE_POINTXYZ" => record.displacement(Spatial),
@@ -56,8 +62,10 @@ pub(super) fn record(fields: &mut Fields, draft: &mut Draft) -> Result<(), Fault
         "EDGE_SE3_XYZ_PRIOR" => record.position_prior(Spatial, Named),
         "EDGE_PRIOR_XY" => record.point_prior(Planar),
         "EDGE_POINTXYZ_PRIOR" => record.point_prior(Spatial),
-        "EDGE_SE3_PRIORQUAT" => record.rotation_prior(),
-        "EDGE_SE3_PRIORVEC" => record.direction_prior(),
+        "EDGE_SE3_PRIORQUAT" => record.of_one(hdl::rotation_prior),
+        "EDGE_SE3_PRIORVEC" => record.of_one(hdl::direction_prior),
+        "EDGE_SE3_PRIORXY" => record.of_one(hdl::horizontal_prior),
+        "EDGE_SE3_PLANE" => record.plane_edge(),
 
         tag => record.draft.skip(record.fields, constrains_nothing(tag)),
     }
@@ -127,9 +135,9 @@ impl<'a> Record<'_, 'a> {
         }
     }
 
-    fn between(&mut self, layout: Layout, offsets: Offsets, matrix: Matrix) -> Result<(), Fault> {
+    fn between(&mut self, layout: Layout, offsets: Offsets, form: Form) -> Result<(), Fault> {
         let (ends, sensors) = ([self.name()?, self.name()?], self.sensors(offsets, 2)?);
-        self.draft.read_between(self.fields, ends, sensors, layout, matrix)
+        self.draft.read_between(self.fields, ends, sensors, layout, form)
     }
 
     /// An edge of Vertigo, with the id of its switch after those of its poses.
@@ -139,13 +147,13 @@ impl<'a> Record<'_, 'a> {
         let cause =
             "a switchable edge was read as a plain one: --reject-outliers does the work of its switch";
         self.draft.warn(self.fields.line(), cause);
-        self.draft.read_between(self.fields, ends, Sensors::default(), layout, Matrix::Information)
+        self.draft.read_between(self.fields, ends, Sensors::default(), layout, Form::Information)
     }
 
-    fn sighting(&mut self, dimension: Dimension, offsets: Offsets, matrix: Matrix) -> Result<(), Fault> {
+    fn sighting(&mut self, dimension: Dimension, offsets: Offsets, form: Form) -> Result<(), Fault> {
         let (ends, sensors) = ([self.name()?, self.name()?], self.sensors(offsets, 1)?);
         self.draft.landmark(ends[1]);
-        self.draft.read_sighting(self.fields, ends, sensors, dimension, matrix)
+        self.draft.read_sighting(self.fields, ends, sensors, dimension, form)
     }
 
     /// GTSAM's `BR pose landmark bearing range sigma_bearing sigma_range`, as the point that it describes.
@@ -155,11 +163,19 @@ impl<'a> Record<'_, 'a> {
         if range.min(bearing_sigma).min(range_sigma) < 0.0 {
             return Err(Fault::new("a range or a standard deviation is negative"));
         }
-        let precision = Precision::full(2.0 / (range_sigma.powi(2) + (range * bearing_sigma).powi(2)));
-        let (line, position) = (self.fields.line(), [range * bearing.cos(), range * bearing.sin(), 0.0]);
+        let (along, line) = (Vector2::new(bearing.cos(), bearing.sin()), self.fields.line());
+        let (radial, across) =
+            (along * range_sigma, Vector2::new(-along.y, along.x) * (range * bearing_sigma));
+        let covariance = radial * radial.transpose() + across * across.transpose();
+        let matrix = (Form::Covariance, DMatrix::from_column_slice(2, 2, covariance.as_slice()));
         self.draft.require(Planar, line)?;
         self.draft.landmark(ends[1]);
-        self.draft.add_sighting(line, ends, Sensors::default(), position, precision);
+        self.draft.add_sighting(
+            line,
+            ends,
+            Sensors::default(),
+            ([range * along.x, range * along.y, 0.0], matrix),
+        );
         Ok(())
     }
 
@@ -169,17 +185,16 @@ impl<'a> Record<'_, 'a> {
         if from == to {
             return Err(GraphError::SelfEdge.into());
         }
-        let (vector, precision) = self.draft.read_point(self.fields, dimension, Matrix::Information)?;
-        let weight = self.draft.weight(self.fields.line(), precision);
+        let (vector, matrix) = self.draft.read_point(self.fields, dimension, Form::Information)?;
         let mut rows = Rows::new(dimension);
-        rows.row(weight).point(from, 1.0).point(to, -1.0).world_vector(vector);
-        self.draft.add_rows(self.fields.line(), rows);
+        rows.row(1.0).point(from, 1.0).point(to, -1.0).world_vector(vector);
+        self.draft.add(self.fields.line(), Measurement::Custom(Arc::new(rows)), Sensors::default(), matrix);
         Ok(())
     }
 
     fn pose_prior(&mut self, layout: Layout, offsets: Offsets) -> Result<(), Fault> {
         let (name, sensors) = (self.name()?, self.sensors(offsets, 1)?);
-        self.draft.read_pose_prior(self.fields, name, sensors, layout, Matrix::Information)
+        self.draft.read_pose_prior(self.fields, name, sensors, layout, Form::Information)
     }
 
     /// The position of a pose. g2o names an offset here, but does not apply it.
@@ -187,40 +202,29 @@ impl<'a> Record<'_, 'a> {
         let name = self.name()?;
         self.sensors(offsets, 1)?;
         let site = self.draft.pose(name).into();
-        self.draft.read_point_prior(self.fields, site, dimension, Matrix::Information)
+        self.draft.read_point_prior(self.fields, site, dimension, Form::Information)
     }
 
     /// The position of a landmark, or of a pose where no landmark has that id: RTAB-Map writes GPS fixes so.
     fn point_prior(&mut self, dimension: Dimension) -> Result<(), Fault> {
         let name = self.name()?;
-        self.draft.read_point_prior(self.fields, name.point(), dimension, Matrix::Information)
+        self.draft.read_point_prior(self.fields, name.point(), dimension, Form::Information)
     }
 
-    /// hdl_graph_slam's orientation from an IMU. Its quaternion has `w` first.
-    fn rotation_prior(&mut self) -> Result<(), Fault> {
-        let (name, line) = (self.name()?, self.fields.line());
-        let w = self.fields.number()?;
-        let ([x, y, z], precision) = self.draft.read_point(self.fields, Spatial, Matrix::Information)?;
-        let measured = Pose::spatial([0.0; 3], [x, y, z, w])?;
-        let precisions = [Precision::full(0.0), precision];
-        self.draft.add_pose_prior(line, name, Sensors::default(), measured, Spatial, precisions);
-        Ok(())
-    }
-
-    /// hdl_graph_slam's gravity: a direction of the world, then that direction as the pose sees it.
-    fn direction_prior(&mut self) -> Result<(), Fault> {
+    /// A record whose first field is the id of its one variable.
+    fn of_one(&mut self, read: fn(&mut Fields, &mut Draft, Name) -> Result<(), Fault>) -> Result<(), Fault> {
         let name = self.name()?;
-        let in_world = self.fields.point(Spatial)?;
-        let (seen, precision) = self.draft.read_point(self.fields, Spatial, Matrix::Information)?;
-        let (pose, weight) = (self.draft.pose(name), self.draft.weight(self.fields.line(), precision));
-        let [Some(in_world), Some(seen)] =
-            [in_world, seen].map(|vector| Vector3::from(vector).try_normalize(0.0))
-        else {
-            return Err(Fault::new("a direction is zero"));
-        };
-        let mut rows = Rows::new(Spatial);
-        rows.row(weight).rotated(pose, seen.into()).world_vector((-in_world).into());
-        self.draft.add_rows(self.fields.line(), rows);
-        Ok(())
+        read(self.fields, self.draft, name)
+    }
+
+    fn plane_edge(&mut self) -> Result<(), Fault> {
+        let ends = [self.name()?, self.name()?];
+        self.draft.read_plane_edge(self.fields, ends)
+    }
+
+    /// TORO's hint that two poses are at one place. The edge between them has the measurement.
+    fn equivalence(&mut self) -> Result<(), Fault> {
+        self.id().and_then(|_| self.id())?;
+        self.draft.skip(self.fields, true)
     }
 }

@@ -1,88 +1,30 @@
 //! Reads a graph file: bytes to lines, lines to records, records to a graph.
 
+mod dialect;
 mod draft;
 mod fields;
 mod g2o;
+mod graph_file;
+mod hdl;
 mod lines;
 mod native;
+mod options;
 mod pyfg;
 mod warnings;
 mod weights;
 
-use std::borrow::Cow;
 use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::extension;
-use crate::graph::{FactorKey, Graph, GraphError};
+use crate::graph::GraphError;
 use draft::Draft;
 use fields::{Commas, Fields};
+pub use graph_file::GraphFile;
 use lines::Lines;
-use warnings::Warnings;
-
-/// How to read a graph file.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// Skip records of unknown types, with a warning. The optimum is then that of another graph.
-    pub skip_unknown: bool,
-}
-
-/// A graph, with what its file says about it.
-#[derive(Clone, Debug)]
-pub struct GraphFile {
-    graph: Graph,
-    lines: Vec<usize>,
-    rejected: Vec<FactorKey>,
-    warnings: Vec<String>,
-}
-
-impl GraphFile {
-    /// The graph. Odometry is trusted, and the values in the file are its initial values.
-    pub fn graph(&self) -> &Graph {
-        &self.graph
-    }
-
-    /// The graph, for keeps.
-    pub fn into_graph(self) -> Graph {
-        self.graph
-    }
-
-    /// The line that a factor came from, counted from 1.
-    pub fn line(&self, key: FactorKey) -> Option<usize> {
-        self.lines.get(key.index()).copied()
-    }
-
-    /// What was skipped, assumed or approximated: one sentence for each cause, with a count and a line.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-
-    /// The factors that a `.cfgo` file marks as rejected by the solve that saved it, in ascending order.
-    pub fn rejected(&self) -> &[FactorKey] {
-        &self.rejected
-    }
-
-    /// The graph without [`GraphFile::rejected`]: what the saved certificate covered. Variables keep their keys.
-    pub fn kept_graph(&self) -> Cow<'_, Graph> {
-        if self.rejected.is_empty() {
-            return Cow::Borrowed(&self.graph);
-        }
-        let mut kept = Graph::new(self.graph.dimension());
-        kept.poses.clone_from(&self.graph.poses);
-        kept.landmarks.clone_from(&self.graph.landmarks);
-        kept.bearings.clone_from(&self.graph.bearings);
-        for (index, entry) in self.graph.factors().iter().enumerate() {
-            if self.rejected.binary_search_by_key(&index, |key| key.index()).is_err() {
-                kept.push(entry.measurement.clone(), entry.trusted)
-                    .expect("the same variables took it before");
-            }
-        }
-        Cow::Owned(kept)
-    }
-}
+pub use options::{Matrices, NoiseModel, ReadOptions};
 
 /// Why a file was refused. It displays as `file:line: cause`.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -92,7 +92,7 @@ fn header(fields: &mut Fields) -> Result<GraphFile, Fault> {
     }
     let graph =
         Graph::new(choice(fields, &[("planar", Dimension::Planar), ("spatial", Dimension::Spatial)])?);
-    Ok(GraphFile { graph, lines: Vec::new(), rejected: Vec::new(), warnings: Vec::new() })
+    Ok(GraphFile::new(graph))
 }
 
 fn add(file: &mut GraphFile, line: usize, standing: Standing, measurement: Measurement) -> Result<(), Fault> {

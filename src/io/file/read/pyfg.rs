@@ -1,9 +1,9 @@
 //! The records of PyFactorGraph, which CORA reads: `TAG stamp names values covariance`.
 
 use super::Fault;
+use super::dialect::Form::Covariance;
 use super::draft::{Draft, Name, Sensors};
 use super::fields::{Fields, Layout};
-use super::weights::Matrix::Covariance;
 
 /// Whether a record is pyfg and not g2o: its variables have names where g2o's have numbers.
 pub(super) fn recognises(fields: &Fields) -> bool {

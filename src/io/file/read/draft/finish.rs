@@ -2,29 +2,42 @@
 
 use std::sync::Arc;
 
-use super::{Draft, PARTIAL_LEFT_OUT, Pending};
-use crate::graph::{
-    Dimension, Graph, GraphError, LandmarkInfo, LandmarkKey, Measurement, Pose, PoseInfo, PoseKey, Rows,
-    Site, Term,
-};
+use super::Draft;
+use super::keys::Keys;
+use crate::graph::{Dimension, Graph, LandmarkInfo, LandmarkKey, PoseInfo, PoseKey, Site};
 use crate::io::file::ids::Place;
 use crate::io::file::points;
-use crate::io::file::read::{Fault, GraphFile};
-
-/// The final key of each name.
-struct Keys {
-    poses: Vec<Option<PoseKey>>,
-    landmarks: Vec<Option<LandmarkKey>>,
-    /// For each pose of the graph, whether it follows the one before it on one robot's trajectory.
-    continues: Vec<bool>,
-}
+use crate::io::file::read::{Fault, GraphFile, NoiseModel};
 
 impl Draft {
     pub fn finish(mut self) -> Result<GraphFile, Fault> {
         if self.factors.is_empty() {
             return Err(Fault::new("the file has no edges, so there is nothing to solve"));
         }
-        self.settle_partial_edges();
+        self.settle_planes()?;
+        let (graph, keys) = self.declare();
+        let mut file = GraphFile::new(graph);
+        file.noise = self.options.noise;
+        if let Some((tag, line)) = self.needs_full_noise.filter(|_| file.noise == NoiseModel::Isotropic) {
+            (file.noise, file.needs_full_noise) = (NoiseModel::Full, true);
+            self.warn(line, &format!("only full noise can express `{tag}`, so --noise full was turned on"));
+        }
+        file.graph.doubled_rotation_weights =
+            file.noise == NoiseModel::Isotropic && file.graph.dimension() == Dimension::Planar;
+        self.add_factors(&mut file, &keys)?;
+        if file.lines.is_empty() {
+            return Err(Fault::new("the file has no edges with any weight, so there is nothing to solve"));
+        }
+        file.warnings = self.warnings.into_sentences();
+        Ok(file)
+    }
+
+    /// The variables with their values, and no factors.
+    pub fn variables(mut self) -> Graph {
+        self.declare().0
+    }
+
+    fn declare(&mut self) -> (Graph, Keys) {
         self.settle_points();
         let dimension = self.dimension.take().map_or(Dimension::Planar, |(graph, _)| graph.dimension());
         let mut graph = Graph::new(dimension);
@@ -32,52 +45,7 @@ impl Draft {
         let keys = Keys { poses, landmarks: self.add_landmarks(&mut graph), continues };
         self.variables = Default::default();
         self.fix_vertices(&mut graph, &keys);
-
-        let mut lines = Vec::with_capacity(self.factors.len());
-        for pending in std::mem::take(&mut self.factors) {
-            let line = pending.line;
-            let measurement = keys.rekey(self.mounted(pending).map_err(|fault| fault.at(line))?);
-            let trusted = keys.is_trusted(&measurement);
-            match graph.push(measurement, trusted) {
-                Ok(_) => lines.push(line),
-                Err(GraphError::Empty) => self.warn(line, "an edge is left with no weight, and was skipped"),
-                Err(error) => return Err(Fault::from(error).at(line)),
-            }
-        }
-        if lines.is_empty() {
-            return Err(Fault::new("the file has no edges with any weight, so there is nothing to solve"));
-        }
-        Ok(GraphFile { graph, lines, rejected: Vec::new(), warnings: self.warnings.into_sentences() })
-    }
-
-    /// A block with information on some axes only is left out, unless the graph would fall apart without it.
-    fn settle_partial_edges(&mut self) {
-        if self.partial.is_empty() {
-            return;
-        }
-        let mut parents: Vec<usize> = (0..self.variables.len()).collect();
-        for pending in &self.factors {
-            if let Measurement::Between(edge) = &pending.measurement
-                && edge.noise.translation_weight().min(edge.noise.rotation_weight()) > 0.0
-            {
-                let [from, to] = [edge.from, edge.to].map(|end| root(&mut parents, end.index()));
-                parents[from] = to;
-            }
-        }
-        for &(index, spread) in &self.partial {
-            let Pending { measurement: Measurement::Between(edge), line, .. } = &mut self.factors[index]
-            else {
-                continue;
-            };
-            if root(&mut parents, edge.from.index()) == root(&mut parents, edge.to.index()) {
-                self.warnings.add(*line, PARTIAL_LEFT_OUT);
-            } else {
-                edge.noise = spread;
-                let cause = "a translation or rotation has information on only some of its axes, and no full \
-                             edges join its poses: the weight of those axes was given to all";
-                self.warnings.add(*line, cause);
-            }
-        }
+        (graph, keys)
     }
 
     /// A point that nothing calls a pose is a landmark.
@@ -140,93 +108,6 @@ impl Draft {
                     .warnings
                     .add(line, "FIX names a vertex that has no value in the file, and was ignored"),
             }
-        }
-    }
-
-    /// The measurement between the bases, from that between the sensors.
-    fn mounted(&self, Pending { measurement, sensors, .. }: Pending) -> Result<Measurement, Fault> {
-        if sensors == [None; 2] {
-            return Ok(measurement);
-        }
-        let [from, to] =
-            sensors.map(|sensor| match sensor.and_then(|at| self.sensors.get_index(at as usize)) {
-                None => Ok(Pose::identity()),
-                Some((id, offset)) => offset.ok_or_else(|| {
-                    Fault::new(format!(
-                        "no PARAMS_SE2OFFSET or PARAMS_SE3OFFSET defines the sensor offset {id}"
-                    ))
-                }),
-            });
-        Ok(match measurement {
-            Measurement::Between(edge) => Measurement::Between(edge.with_sensors(from?, to?)),
-            Measurement::PosePrior(prior) => Measurement::PosePrior(prior.with_sensor(from?)),
-            Measurement::Sighting(mut sighting) => {
-                sighting.position = from?.transform(sighting.position);
-                Measurement::Sighting(sighting)
-            }
-            other => other,
-        })
-    }
-}
-
-fn root(parents: &mut [usize], mut node: usize) -> usize {
-    while parents[node] != node {
-        parents[node] = parents[parents[node]];
-        node = parents[node];
-    }
-    node
-}
-
-impl Keys {
-    fn pose(&self, name: PoseKey) -> PoseKey {
-        self.poses[name.index()].expect("a name that a factor uses as a pose is marked as one")
-    }
-
-    fn site(&self, site: Site) -> Site {
-        match site {
-            Site::Pose(name, offset) => self.pose(name).offset(offset),
-            Site::Landmark(name) => {
-                self.landmarks[name.index()].map_or_else(|| self.pose(PoseKey(name.0)).into(), Site::Landmark)
-            }
-        }
-    }
-
-    fn rekey(&self, mut measurement: Measurement) -> Measurement {
-        match &mut measurement {
-            Measurement::Between(edge) => (edge.from, edge.to) = (self.pose(edge.from), self.pose(edge.to)),
-            Measurement::Sighting(seen) => {
-                (seen.from, seen.target) = (self.pose(seen.from), self.site(seen.target))
-            }
-            Measurement::Range(range) => {
-                (range.from, range.to) = (self.site(range.from), self.site(range.to))
-            }
-            Measurement::PosePrior(prior) => prior.pose = self.pose(prior.pose),
-            Measurement::PointPrior(prior) => prior.site = self.site(prior.site),
-            Measurement::Custom(rows) => *rows = Arc::new(self.rekey_rows(rows)),
-        }
-        measurement
-    }
-
-    fn rekey_rows(&self, draft: &Rows) -> Rows {
-        let mut rows = Rows::new(draft.dimension());
-        for (weight, terms) in draft.iter() {
-            terms.iter().fold(rows.row(weight), |row, term| match *term {
-                Term::Rotated(name, vector) => row.rotated(self.pose(name), vector),
-                Term::Landmark(name, coefficient) => row.point(self.site(name.into()), coefficient),
-                constant => row.term(constant),
-            });
-        }
-        rows
-    }
-
-    /// Odometry joins neighbours in the order of one robot's ids. What is measured in the world frame is a prior.
-    fn is_trusted(&self, measurement: &Measurement) -> bool {
-        match measurement {
-            Measurement::Between(edge) => {
-                edge.from.0.abs_diff(edge.to.0) == 1 && self.continues[edge.from.max(edge.to).index()]
-            }
-            Measurement::Sighting(_) | Measurement::Range(_) => false,
-            Measurement::PosePrior(_) | Measurement::PointPrior(_) | Measurement::Custom(_) => true,
         }
     }
 }

@@ -1,25 +1,29 @@
 //! A graph while its file is being read.
 //!
 //! Lines come in any order, so until the end nobody knows the order of the poses, whether a name is a pose
-//! or a landmark, or where a sensor is mounted. Meanwhile the keys inside a factor are places in the table
-//! of names, and `Site::Landmark` stands for any point. [`Draft::finish`] puts them right.
+//! or a landmark, where a sensor is mounted, or which tool wrote the matrices. Meanwhile the keys inside a
+//! factor are places in the table of names, `Site::Landmark` stands for any point, and no factor has its
+//! weights. [`Draft::finish`] puts them right.
 
 mod finish;
+mod keys;
+mod measurements;
+mod planes;
+mod weighing;
 
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 
 use super::fields::{Fields, Layout, quoted};
-use super::weights::{self, Matrix, Precision};
-use super::{Fault, ReadOptions, Warnings};
-use crate::graph::{
-    Between, Dimension, Graph, LandmarkKey, Measurement, Noise, Point, PointPrior, Pose, PoseKey, PoseNoise,
-    PosePrior, Range, Rows, Sighting, Site,
-};
+use super::warnings::Warnings;
+use super::{Fault, ReadOptions};
+use crate::graph::{Dimension, Graph, LandmarkKey, Measurement, Point, Pose, PoseKey, Site};
+use measurements::Printed;
+use planes::Planes;
 
 /// A place in the table of names.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Name(u32);
 
 impl Name {
@@ -47,29 +51,29 @@ struct Variable {
 struct Pending {
     measurement: Measurement,
     sensors: Sensors,
+    matrix: Arc<Printed>,
     line: usize,
 }
 
 #[derive(Default)]
 pub(super) struct Draft {
-    skip_unknown: bool,
+    options: ReadOptions,
+    /// The tag and the line of the first record that isotropic noise cannot express.
+    pub needs_full_noise: Option<(&'static str, usize)>,
+    is_isam: bool,
     /// An empty graph of the file's dimension, which checks values, and the line that settled it.
     dimension: Option<(Graph, usize)>,
     variables: IndexMap<Arc<str>, Variable>,
     sensors: IndexMap<Box<str>, Option<Pose>>,
     fixed: Vec<(Name, usize)>,
     factors: Vec<Pending>,
-    /// The relative poses with information on only some axes of a block, and the weights of those axes.
-    partial: Vec<(usize, PoseNoise)>,
+    planes: Planes,
     warnings: Warnings,
 }
 
-const PARTIAL_LEFT_OUT: &str = "a translation or rotation has information on only some of its axes: \
-                                it was left out, since one weight must serve all axes";
-
 impl Draft {
     pub fn new(options: &ReadOptions) -> Self {
-        Self { skip_unknown: options.skip_unknown, ..Self::default() }
+        Self { options: options.clone(), ..Self::default() }
     }
 
     pub fn warn(&mut self, line: usize, cause: &str) {
@@ -79,7 +83,7 @@ impl Draft {
     /// Passes over a record that cfgo has no use for, or refuses one that might constrain something.
     pub fn skip(&mut self, fields: &mut Fields, is_harmless: bool) -> Result<(), Fault> {
         let tag = quoted(fields.tag());
-        let cause = match (is_harmless, self.skip_unknown) {
+        let cause = match (is_harmless, self.options.skip_unknown) {
             (true, _) => format!("skipped {tag}, which constrains nothing"),
             (false, true) => format!("skipped the unknown record {tag}"),
             (false, false) => {
@@ -176,143 +180,5 @@ impl Draft {
         if !was_taken {
             self.warn(line, "a vertex is given again with another value: the first was kept");
         }
-    }
-
-    pub fn read_between(
-        &mut self,
-        fields: &mut Fields,
-        ends: [Name; 2],
-        sensors: Sensors,
-        layout: Layout,
-        matrix: Matrix,
-    ) -> Result<(), Fault> {
-        let (measured, precisions) = self.read_measured_pose(fields, layout, matrix)?;
-        if precisions.iter().any(|precision| precision.partial) {
-            let spread = weights::pose_noise(layout.dimension(), precisions.map(|precision| precision.value));
-            self.partial.push((self.factors.len(), spread));
-        }
-        let [from, to] = ends.map(|name| self.pose(name));
-        let noise = weights::pose_noise(layout.dimension(), precisions.map(Precision::strict));
-        self.add(fields.line(), Measurement::Between(Between::new(from, to, measured, noise)), sensors);
-        Ok(())
-    }
-
-    pub fn read_sighting(
-        &mut self,
-        fields: &mut Fields,
-        ends: [Name; 2],
-        sensors: Sensors,
-        dimension: Dimension,
-        matrix: Matrix,
-    ) -> Result<(), Fault> {
-        let (position, precision) = self.read_point(fields, dimension, matrix)?;
-        self.add_sighting(fields.line(), ends, sensors, position, precision);
-        Ok(())
-    }
-
-    pub fn add_sighting(
-        &mut self,
-        line: usize,
-        [from, to]: [Name; 2],
-        sensors: Sensors,
-        position: Point,
-        precision: Precision,
-    ) {
-        let noise = Noise::from_weight(self.weight(line, precision));
-        let sighting = Sighting::new(self.pose(from), to.point(), position, noise);
-        self.add(line, Measurement::Sighting(sighting), sensors);
-    }
-
-    pub fn read_range(&mut self, fields: &mut Fields, ends: [Name; 2], matrix: Matrix) -> Result<(), Fault> {
-        let distance = fields.number()?;
-        let noise = Noise::from_weight(weights::point(fields, 1, matrix, &mut self.warnings)?.value);
-        let [from, to] = ends.map(Name::point);
-        self.add(
-            fields.line(),
-            Measurement::Range(Range::new(from, to, distance, noise)),
-            Sensors::default(),
-        );
-        Ok(())
-    }
-
-    pub fn read_pose_prior(
-        &mut self,
-        fields: &mut Fields,
-        name: Name,
-        sensors: Sensors,
-        layout: Layout,
-        matrix: Matrix,
-    ) -> Result<(), Fault> {
-        let (measured, precisions) = self.read_measured_pose(fields, layout, matrix)?;
-        self.add_pose_prior(fields.line(), name, sensors, measured, layout.dimension(), precisions);
-        Ok(())
-    }
-
-    pub fn add_pose_prior(
-        &mut self,
-        line: usize,
-        name: Name,
-        sensors: Sensors,
-        measured: Pose,
-        dimension: Dimension,
-        precisions: [Precision; 2],
-    ) {
-        let noise = weights::pose_noise(dimension, precisions.map(|precision| self.weight(line, precision)));
-        let prior = PosePrior::new(self.pose(name), measured, noise);
-        self.add(line, Measurement::PosePrior(prior), sensors);
-    }
-
-    pub fn read_point_prior(
-        &mut self,
-        fields: &mut Fields,
-        site: Site,
-        dimension: Dimension,
-        matrix: Matrix,
-    ) -> Result<(), Fault> {
-        let (position, precision) = self.read_point(fields, dimension, matrix)?;
-        let noise = Noise::from_weight(self.weight(fields.line(), precision));
-        self.add(
-            fields.line(),
-            Measurement::PointPrior(PointPrior::new(site, position, noise)),
-            Sensors::default(),
-        );
-        Ok(())
-    }
-
-    pub fn add_rows(&mut self, line: usize, rows: Rows) {
-        self.add(line, Measurement::Custom(Arc::new(rows)), Sensors::default());
-    }
-
-    /// A measured point and its matrix.
-    pub fn read_point(
-        &mut self,
-        fields: &mut Fields,
-        dimension: Dimension,
-        matrix: Matrix,
-    ) -> Result<(Point, Precision), Fault> {
-        self.require(dimension, fields.line())?;
-        Ok((fields.point(dimension)?, weights::point(fields, dimension.axes(), matrix, &mut self.warnings)?))
-    }
-
-    fn read_measured_pose(
-        &mut self,
-        fields: &mut Fields,
-        layout: Layout,
-        matrix: Matrix,
-    ) -> Result<(Pose, [Precision; 2]), Fault> {
-        self.require(layout.dimension(), fields.line())?;
-        Ok((fields.pose(layout)?, weights::pose(fields, layout.dimension(), matrix, &mut self.warnings)?))
-    }
-
-    /// The weight of a block, which is zero, with a warning, if only some axes have information.
-    pub fn weight(&mut self, line: usize, precision: Precision) -> f64 {
-        if precision.partial {
-            self.warn(line, PARTIAL_LEFT_OUT);
-        }
-        precision.strict()
-    }
-
-    fn add(&mut self, line: usize, measurement: Measurement, sensors: Sensors) {
-        self.factors.push(Pending { measurement, sensors, line });
     }
 }

@@ -1,0 +1,148 @@
+//! Gives each measurement of a draft its noise, and adds it to the graph.
+
+use std::sync::Arc;
+
+use super::keys::Keys;
+use super::{Draft, Pending};
+use crate::graph::{Entry, GraphError, Measurement, Pose, Rows};
+use crate::io::file::matrix::NoiseMatrix;
+use crate::io::file::read::dialect::Dialect;
+use crate::io::file::read::weights::{self, Precision};
+use crate::io::file::read::{Fault, GraphFile, NoiseModel};
+use crate::io::file::statement::{FullNoise, Statement, Subject};
+
+const LEFT_OUT: &str = "a translation or rotation has information on only some of its axes: it was left out, \
+                        since one weight must serve all axes; --noise full keeps it";
+const SPREAD: &str = "a translation or rotation has information on only some of its axes, and no full edges join \
+                      its poses: the weight of those axes was given to all; --noise full keeps it as it is";
+const REPAIRED: &str = "a matrix is not positive definite: its terms between translation and rotation were \
+                        dropped, and of a block that is still not, all but the diagonal";
+
+/// A measurement between the bases, with its final keys and its matrix.
+struct Settled {
+    measurement: Measurement,
+    matrix: Arc<NoiseMatrix>,
+    precisions: [Precision; 2],
+    line: usize,
+}
+
+impl Draft {
+    pub(super) fn add_factors(&mut self, file: &mut GraphFile, keys: &Keys) -> Result<(), Fault> {
+        let has_vertices = file.graph.poses.values().any(|info| info.initial.is_some());
+        let dialect = Dialect { chosen: self.options.matrices, is_isam: self.is_isam, has_vertices };
+        let (pending, mut last) = (std::mem::take(&mut self.factors), None::<Arc<NoiseMatrix>>);
+        let settle = |pending: Pending| {
+            let line = pending.line;
+            let mut settled = self.settle(pending, &dialect, file).map_err(|fault| fault.at(line))?;
+            settled.matrix = last.take().filter(|last| *last == settled.matrix).unwrap_or(settled.matrix);
+            last = Some(settled.matrix.clone());
+            Ok(Settled { measurement: keys.rekey(settled.measurement), ..settled })
+        };
+        let factors: Vec<Settled> = pending.into_iter().map(settle).collect::<Result<_, Fault>>()?;
+
+        let (dimension, mut full_noise) = (file.graph.dimension(), FullNoise::default());
+        let mut parts = parts_joined_in_full(&factors, file.graph.pose_count());
+        for Settled { mut measurement, matrix, precisions, line } in factors {
+            let is_needed = matches!(&measurement, Measurement::Between(edge)
+                if root(&mut parts, edge.from.index()) != root(&mut parts, edge.to.index()));
+            let weights = precisions.map(|block| if is_needed { block.value } else { block.strict() });
+            weigh(&mut measurement, weights, file);
+            let (entry, caveat) = if file.noise == NoiseModel::Full {
+                let made = full_noise.entry(measurement, &matrix, dimension);
+                let (entry, was_repaired) = made.map_err(|error| Fault::from(error).at(line))?;
+                (entry, was_repaired.then_some(REPAIRED))
+            } else {
+                let is_partial = precisions.iter().any(|block| block.partial);
+                let caveat = is_partial.then_some(if is_needed { SPREAD } else { LEFT_OUT });
+                (Entry::isotropic(measurement, false), caveat)
+            };
+            caveat.into_iter().for_each(|caveat| self.warn(line, caveat));
+            let trusted = keys.is_trusted(&entry.measurement);
+            let subject = match file.graph.push_entry(Entry { trusted, ..entry.clone() }) {
+                Ok(key) => {
+                    file.lines.push(line);
+                    Subject::Factor(key)
+                }
+                Err(GraphError::Empty) => {
+                    self.warn(line, "an edge is left with no weight, and was skipped");
+                    Subject::Unweighted(Box::new(entry.measurement))
+                }
+                Err(error) => return Err(Fault::from(error).at(line)),
+            };
+            file.statements.push(Statement { subject, matrix });
+        }
+        Ok(())
+    }
+
+    /// The measurement between the bases, from that between the sensors, and its matrix in the frame of a base.
+    fn settle(&mut self, pending: Pending, dialect: &Dialect, file: &GraphFile) -> Result<Settled, Fault> {
+        let Pending { measurement, sensors, matrix, line } = pending;
+        let [from, to] = [self.sensor_offset(sensors[0])?, self.sensor_offset(sensors[1])?];
+        let axes = file.graph.dimension().axes().min(matrix.1.nrows());
+        let measured = if let Measurement::Between(edge) = &measurement { Some(edge.measured) } else { None };
+        let mut warn = |cause: &str| self.warnings.add(line, cause);
+        let matrix = dialect.matrix(Arc::unwrap_or_clone(matrix), axes, measured, &mut warn);
+        if matrix.entries.iter().any(|entry| !entry.is_finite()) {
+            return Err(Fault::new("the matrix has a number that is too large"));
+        }
+        let is_isotropic = file.noise == NoiseModel::Isotropic;
+        let precisions = weights::precisions(&matrix, |cause| {
+            if is_isotropic {
+                warn(cause);
+            }
+        })?;
+        let (measurement, frame) = match measurement {
+            other if sensors == [None; 2] => (other, Pose::identity()),
+            Measurement::Between(edge) => (Measurement::Between(edge.with_sensors(from, to)), to),
+            Measurement::PosePrior(prior) => (Measurement::PosePrior(prior.with_sensor(from)), from),
+            Measurement::Sighting(mut sighting) => {
+                sighting.position = from.transform(sighting.position);
+                (Measurement::Sighting(sighting), from)
+            }
+            other => (other, Pose::identity()),
+        };
+        let size = matrix.size();
+        Ok(Settled { measurement, matrix: Arc::new(matrix.turned(frame, size)), precisions, line })
+    }
+
+    fn sensor_offset(&self, sensor: Option<u32>) -> Result<Pose, Fault> {
+        let Some((id, offset)) = sensor.and_then(|at| self.sensors.get_index(at as usize)) else {
+            return Ok(Pose::identity());
+        };
+        offset.ok_or_else(|| {
+            Fault::new(format!("no PARAMS_SE2OFFSET or PARAMS_SE3OFFSET defines the sensor offset {id}"))
+        })
+    }
+}
+
+fn weigh(measurement: &mut Measurement, precisions: [f64; 2], file: &GraphFile) {
+    let dimension = file.graph.dimension();
+    if let Measurement::Custom(unweighed) = measurement {
+        let mut rows = Rows::new(dimension);
+        unweighed.terms().fold(rows.row(precisions[0]), |row, term| row.term(term));
+        *unweighed = Arc::new(rows);
+    } else {
+        measurement.set_noise(weights::pose_noise(dimension, precisions));
+    }
+}
+
+/// The sets of poses that edges with information on all axes join. Under isotropic noise a block with information
+/// on some axes only is left out, unless the graph would fall apart without it.
+fn parts_joined_in_full(factors: &[Settled], poses: usize) -> Vec<usize> {
+    let mut parents: Vec<usize> = (0..poses).collect();
+    for factor in factors.iter().filter(|factor| factor.precisions.iter().all(|block| block.strict() > 0.0)) {
+        if let Measurement::Between(edge) = &factor.measurement {
+            let [from, to] = [edge.from, edge.to].map(|end| root(&mut parents, end.index()));
+            parents[from] = to;
+        }
+    }
+    parents
+}
+
+fn root(parents: &mut [usize], mut node: usize) -> usize {
+    while parents[node] != node {
+        parents[node] = parents[parents[node]];
+        node = parents[node];
+    }
+    node
+}

@@ -1,0 +1,119 @@
+//! The outcome of reading: a graph, with what its file says about it.
+
+use std::borrow::Cow;
+
+use super::NoiseModel;
+use crate::graph::{FactorKey, Graph, Measurement, Rows, Term, Values};
+use crate::io::file::significant;
+use crate::io::file::statement::{FullNoise, Statement};
+
+/// A graph, with what its file says about it.
+#[derive(Clone, Debug)]
+pub struct GraphFile {
+    pub(super) graph: Graph,
+    pub(super) lines: Vec<usize>,
+    pub(super) rejected: Vec<FactorKey>,
+    pub(super) warnings: Vec<String>,
+    pub(in crate::io::file) noise: NoiseModel,
+    /// A record turned full noise on, which its counterpart in another format may not.
+    pub(in crate::io::file) needs_full_noise: bool,
+    /// Empty for a `.cfgo` file, whose graph says it all.
+    pub(in crate::io::file) statements: Vec<Statement>,
+}
+
+impl GraphFile {
+    pub(super) fn new(graph: Graph) -> Self {
+        let (lines, rejected, warnings, noise, needs_full_noise, statements) = Default::default();
+        Self { graph, lines, rejected, warnings, noise, needs_full_noise, statements }
+    }
+
+    /// The graph. Odometry is trusted, and the values in the file are its initial values.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// The graph, for keeps.
+    pub fn into_graph(self) -> Graph {
+        self.graph
+    }
+
+    /// The line that a factor came from, counted from 1.
+    pub fn line(&self, key: FactorKey) -> Option<usize> {
+        self.lines.get(key.index()).copied()
+    }
+
+    /// What was skipped, assumed or approximated: one sentence for each cause, with a count and a line.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The factors that a `.cfgo` file marks as rejected by the solve that saved it, in ascending order.
+    pub fn rejected(&self) -> &[FactorKey] {
+        &self.rejected
+    }
+
+    /// The graph without [`GraphFile::rejected`]: what the saved certificate covered. Variables keep their keys.
+    pub fn kept_graph(&self) -> Cow<'_, Graph> {
+        if self.rejected.is_empty() {
+            return Cow::Borrowed(&self.graph);
+        }
+        let mut kept = self.graph.prefix(0);
+        kept.poses.clone_from(&self.graph.poses);
+        kept.landmarks.clone_from(&self.graph.landmarks);
+        kept.bearings.clone_from(&self.graph.bearings);
+        for (index, entry) in self.graph.factors().iter().enumerate() {
+            if self.rejected.binary_search_by_key(&index, |key| key.index()).is_err() {
+                kept.push_entry(entry.clone()).expect("the same variables took it before");
+            }
+        }
+        Cow::Owned(kept)
+    }
+
+    /// Lets outlier rejection reject the priors: all that measures one variable in the world frame.
+    pub fn distrust_priors(&mut self) {
+        for key in (0..self.graph.factor_count() as u32).map(FactorKey) {
+            let is_prior = match &self.graph.factors()[key.index()].measurement {
+                Measurement::Custom(rows) => {
+                    matches!(
+                        rows.all().collect::<Vec<_>>()[..],
+                        [(_, [Term::Rotated(..), Term::WorldVector(_)])]
+                    )
+                }
+                other => other.is_prior(),
+            };
+            if is_prior {
+                self.graph.set_trusted(key, false).expect("the key is this graph's");
+            }
+        }
+    }
+
+    /// A warning with the figure, if isotropic noise dropped something that matters: `values` cost over twice as
+    /// much under the file's own matrices. The `rejected` factors, in ascending order, do not count.
+    pub fn isotropy_warning(&self, values: &Values, rejected: &[FactorKey]) -> Option<String> {
+        let is_isotropic = |statement: &Statement| statement.matrix.is_isotropic();
+        if self.noise == NoiseModel::Full || self.statements.iter().all(is_isotropic) {
+            return None;
+        }
+        let is_kept = |statement: &&Statement| {
+            statement.factor().is_none_or(|key| rejected.binary_search_by_key(&key.0, |key| key.0).is_err())
+        };
+        let (dimension, mut full_noise) = (self.graph.dimension(), FullNoise::default());
+        let (mut rows, mut objective, mut chi_square) = (Rows::new(dimension), 0.0, 0.0);
+        for statement in self.statements.iter().filter(is_kept) {
+            let measurement = statement.measurement(&self.graph)?;
+            rows.load(measurement);
+            objective += rows.cost(values)?;
+            rows.load(&full_noise.entry(measurement.clone(), &statement.matrix, dimension).ok()?.0);
+            chi_square += rows.cost(values)?;
+        }
+        // Honest noise gives both the same mean. An excess of one is what a single measurement adds by chance.
+        (chi_square > 2.0 * objective + 1.0).then(|| {
+            format!(
+                "isotropic noise drops part of the file's matrices, and it matters: under them this map has a \
+                 chi-square of {}, against an objective of {}. --noise full solves for the file's own cost",
+                significant(chi_square, 4),
+                significant(objective, 4)
+            )
+        })
+    }
+}
