@@ -104,7 +104,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 
     let lines = rejected.iter().filter_map(|&key| file.line(key)).collect();
     let report = Report::new(file.graph(), &solution).with_rejected(lines);
-    let map = Map::solved(file.graph(), &solution).with_rejected(rejected);
+    let map = Map::solved(file.graph(), &solution).with_rejected(rejected).with_matrices_of(&file);
     args.output.deliver(&report, &map, &args.file.file_name().unwrap_or_default().to_string_lossy())?;
 
     match solution.certificate().status() {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
+use super::GraphFile;
 use crate::graph::{FactorKey, Graph, PoseKey, Values};
 use crate::solver::{Certificate, Solution};
 
@@ -15,18 +16,19 @@ pub struct Map<'a> {
     pub(crate) certificate: Option<&'a Certificate>,
     /// In ascending order.
     pub(crate) rejected: &'a [FactorKey],
+    pub(super) source: Option<&'a GraphFile>,
 }
 
 impl<'a> Map<'a> {
     /// The graph as it is, with its initial values.
     pub fn new(graph: &'a Graph) -> Self {
-        Self { graph, estimate: None, certificate: None, rejected: &[] }
+        Self { graph, estimate: None, certificate: None, rejected: &[], source: None }
     }
 
     /// The graph with the estimate, the certificate and the rejections of `solution`.
     pub fn solved(graph: &'a Graph, solution: &'a Solution) -> Self {
         let (estimate, certificate) = (Some(solution.values()), Some(solution.certificate()));
-        Self { graph, estimate, certificate, rejected: solution.rejected() }
+        Self { estimate, certificate, rejected: solution.rejected(), ..Self::new(graph) }
     }
 
     /// Puts `values` in the place of the estimate. No certificate covers them.
@@ -39,6 +41,15 @@ impl<'a> Map<'a> {
     #[must_use]
     pub fn with_rejected(self, rejected: &'a [FactorKey]) -> Self {
         Self { rejected, ..self }
+    }
+
+    /// Has g2o and pyfg output keep the matrices of the file that the graph was read from, whatever the objective
+    /// made of them. It has no effect if the graph is no longer that file's.
+    #[must_use]
+    pub fn with_matrices_of(self, file: &'a GraphFile) -> Self {
+        let is_source =
+            std::ptr::eq(self.graph, file.graph()) || self.graph.factors() == file.graph().factors();
+        Self { source: is_source.then_some(file), ..self }
     }
 
     /// A value for every variable. `None` if the graph has grown since the estimate was made.

@@ -32,8 +32,10 @@ pub use write::{Format, WriteError, write};
 
 use crate::graph::{Measurement, Site};
 
-/// The version of the `.cfgo` format that this release writes, and the newest that it reads.
-const NATIVE_VERSION: u32 = 1;
+/// The newest version of the `.cfgo` format. A graph is written in the oldest that holds it.
+const NATIVE_VERSION: u32 = 2;
+/// The comment after `end` which says that the rotation weights are a planar file's. Version 1 has no record for it.
+const DOUBLED_ROTATION_WEIGHTS: &str = "# doubled rotation weights";
 
 /// The ends of a measurement that may each be a landmark or a pose.
 fn points(measurement: &Measurement) -> impl Iterator<Item = Site> + use<> {

@@ -56,6 +56,11 @@ impl<'a> Fields<'a> {
         self.rest.clone().take_while(|field| !field.starts_with('#'))
     }
 
+    /// Whether the rest of the line is this comment.
+    pub fn has_comment(&self, comment: &str) -> bool {
+        self.rest.clone().map(str::to_ascii_lowercase).eq(comment.split(' '))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.remaining().next().is_none()
     }

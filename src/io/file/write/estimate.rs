@@ -14,6 +14,10 @@ pub(super) fn write_json(out: &mut dyn Write, graph: &Graph, values: &Values) ->
     write_object(out, graph.poses().map(|(key, id)| (id, spatial(values.poses[key.index()]).0)))?;
     write!(out, ", \"landmarks\": ")?;
     write_object(out, graph.landmarks().map(|(key, id)| (id, values.landmarks[key.index()])))?;
+    if let Some(datum) = graph.datum() {
+        write!(out, ", \"datum\": ")?;
+        serde_json::to_writer(&mut *out, &datum)?;
+    }
     writeln!(out, "}}")
 }
 

@@ -1,21 +1,20 @@
 //! Writes g2o and pyfg. Their records differ in tags, stamps and the sense of the matrix, but not in kind.
-//!
-//! Each weight becomes the diagonal matrix that the reader turns back into it.
 
 use std::io::{self, Write};
 
 use indexmap::IndexSet;
 
 use super::names::Names;
-use super::{Format, Notes, Numbers, Seconds, spatial};
+use super::records::{self, OTHER_WEIGHTS, Record};
+use super::{Format, Notes, Numbers, Seconds, spatial, upper_triangle};
 use crate::graph::{
-    Between, Dimension, Measurement, Point, PointPrior, Pose, PoseNoise, PosePrior, Range, Sighting, Site,
-    Values,
+    Between, Dimension, Measurement, Point, PointPrior, Pose, PoseNoise, PosePrior, Range, Rows, Sighting,
+    Site, Values,
 };
 use crate::io::file::Map;
+use crate::io::file::matrix::{NoiseMatrix, Sense, pose_size};
 
-/// pyfg holds covariances, so no weight at all becomes this variance.
-const NO_INFORMATION: f64 = 1e30;
+const CUSTOM_LOST: &str = "custom factors were left out: only .cfgo holds them";
 const OFFSET_LOST: &str = "sensor offsets were folded into their measurements, which changes the objective";
 
 pub(super) fn write(
@@ -27,24 +26,30 @@ pub(super) fn write(
 ) -> io::Result<()> {
     let names = Names::new(format, map, notes);
     let (is_g2o, is_planar) = (format == Format::G2o, map.graph.dimension() == Dimension::Planar);
+    let (records, is_isotropic) = records::of(map, is_g2o, notes);
+    let levers = IndexSet::new();
     let mut writer =
-        Writer { out, map, names: &names, notes, is_g2o, is_planar, prefix: "", levers: IndexSet::new() };
-    writer.offsets()?;
+        Writer { out, map, names: &names, notes, is_g2o, is_planar, is_isotropic, prefix: "", levers };
+    writer.offsets(&records)?;
     writer.vertices(values)?;
-    for (index, entry) in map.graph.factors().iter().enumerate() {
-        let is_rejected = map.is_rejected(index);
-        writer.prefix = if is_rejected { "# rejected: " } else { "" };
-        writer.notes.add("rejected measurements were written as comments", usize::from(is_rejected));
-        match &entry.measurement {
-            Measurement::Between(edge) => writer.between(edge)?,
-            Measurement::Sighting(sighting) => writer.sighting(sighting)?,
-            Measurement::Range(range) => writer.range(range)?,
-            Measurement::PosePrior(prior) => writer.pose_prior(prior)?,
-            Measurement::PointPrior(prior) => writer.point_prior(prior, values)?,
-            Measurement::Custom(_) => {
-                writer.notes.add("custom factors were left out: only .cfgo holds them", 1)
-            }
-        }
+    for Record { measurement, matrix, is_rejected } in &records {
+        writer.prefix = if *is_rejected { "# rejected: " } else { "" };
+        writer.notes.add("rejected measurements were written as comments", usize::from(*is_rejected));
+        let Some(matrix) = matrix else {
+            writer.notes.add(CUSTOM_LOST, 1);
+            continue;
+        };
+        match &**measurement {
+            Measurement::Between(edge) => writer.between(edge, matrix),
+            Measurement::Sighting(sighting) => writer.sighting(sighting, matrix),
+            Measurement::Range(range) => writer.range(range, matrix),
+            Measurement::PosePrior(prior) => writer.pose_prior(prior, matrix),
+            Measurement::PointPrior(prior) => writer.point_prior(prior, matrix, values),
+            Measurement::Custom(rows) => writer.displacement(rows, matrix),
+        }?;
+    }
+    if map.graph.datum().is_some() {
+        writer.notes.add("the datum was left out: .cfgo and .json hold it", 1);
     }
     Ok(())
 }
@@ -56,6 +61,7 @@ struct Writer<'a> {
     notes: &'a mut Notes,
     is_g2o: bool,
     is_planar: bool,
+    is_isotropic: bool,
     /// What the next record starts with.
     prefix: &'static str,
     /// The bits of each of g2o's sensor offsets, by id.
@@ -78,13 +84,15 @@ fn lever(site: Site) -> Point {
 
 impl Writer<'_> {
     /// Declares the sensor offsets that g2o's edges will name. Offset 0 is none, which some edges must name too.
-    fn offsets(&mut self) -> io::Result<()> {
-        for entry in self.map.graph.factors().iter().filter(|_| self.is_g2o) {
-            let (lever, always_named) = match &entry.measurement {
+    fn offsets(&mut self, records: &[Record]) -> io::Result<()> {
+        for record in records.iter().filter(|_| self.is_g2o) {
+            let (lever, always_named) = match &*record.measurement {
                 Measurement::Between(edge) => (edge.lever, false),
                 Measurement::Sighting(seen) => (lever(seen.target), matches!(seen.target, Site::Landmark(_))),
                 Measurement::PosePrior(prior) if !self.is_planar => (prior.lever, true),
-                Measurement::PointPrior(prior) if !self.is_planar => (lever(prior.site), false),
+                Measurement::PointPrior(prior) if !self.is_planar => {
+                    (lever(prior.site), matches!(prior.site, Site::Pose(..)))
+                }
                 _ => continue,
             };
             if lever != [0.0; 3] || always_named && !self.is_planar {
@@ -130,7 +138,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn between(&mut self, edge: &Between) -> io::Result<()> {
+    fn between(&mut self, edge: &Between, matrix: &NoiseMatrix) -> io::Result<()> {
         let (ends, has_lever) = ([edge.from.into(), edge.to.into()], edge.lever != [0.0; 3]);
         if has_lever && self.is_g2o {
             self.start(["EDGE_SE2_OFFSET", "EDGE_SE3_OFFSET"], &ends)?;
@@ -141,17 +149,17 @@ impl Writer<'_> {
             self.start(["EDGE_SE2", "EDGE_SE3:QUAT"], &ends)?;
             self.pose(edge.relative_pose())?;
         }
-        self.pose_matrix(edge.noise)
+        self.matrix(matrix)
     }
 
-    fn sighting(&mut self, seen: &Sighting) -> io::Result<()> {
+    fn sighting(&mut self, seen: &Sighting, matrix: &NoiseMatrix) -> io::Result<()> {
         if let Site::Pose(to, lever) = seen.target
             && (self.is_g2o || lever != [0.0; 3])
         {
             let noise = PoseNoise::from_weights(seen.noise.weight(), 0.0);
             let seen_from =
                 Between { from: seen.from, to, measured: translation(seen.position), lever, noise };
-            return self.between(&seen_from);
+            return self.between(&seen_from, &self.without_rotation(matrix));
         }
         let spatial_tag = if self.is_g2o { "EDGE_SE3_TRACKXYZ" } else { "EDGE_SE3_XYZ" };
         self.start(["EDGE_SE2_XY", spatial_tag], &[seen.from.into(), seen.target])?;
@@ -159,10 +167,10 @@ impl Writer<'_> {
             self.name_offsets(&[[0.0; 3]])?;
         }
         self.point(seen.position)?;
-        self.point_matrix(seen.noise.weight())
+        self.matrix(matrix)
     }
 
-    fn range(&mut self, range: &Range) -> io::Result<()> {
+    fn range(&mut self, range: &Range, matrix: &NoiseMatrix) -> io::Result<()> {
         if self.is_g2o {
             self.notes.add("ranges were left out, since g2o has no record for them: use .pyfg or .cfgo", 1);
             return Ok(());
@@ -173,10 +181,10 @@ impl Writer<'_> {
         self.notes.add(loss, usize::from(has_lever));
         self.start(["EDGE_RANGE"; 2], &[range.from, range.to])?;
         write!(self.out, "{}", Numbers([range.distance]))?;
-        self.matrix(&[range.noise.weight()])
+        self.matrix(matrix)
     }
 
-    fn pose_prior(&mut self, prior: &PosePrior) -> io::Result<()> {
+    fn pose_prior(&mut self, prior: &PosePrior, matrix: &NoiseMatrix) -> io::Result<()> {
         let tags = match self.is_g2o {
             true => ["EDGE_PRIOR_SE2", "EDGE_SE3_PRIOR"],
             false => ["VERTEX_SE2:PRIOR", "VERTEX_SE3:QUAT:PRIOR"],
@@ -189,25 +197,39 @@ impl Writer<'_> {
             self.notes.add(OFFSET_LOST, usize::from(prior.lever != [0.0; 3]));
             self.pose(prior.measured * translation(prior.lever).inverse())?;
         }
-        self.pose_matrix(prior.noise)
+        self.matrix(matrix)
     }
 
-    fn point_prior(&mut self, prior: &PointPrior, values: &Values) -> io::Result<()> {
+    fn point_prior(&mut self, prior: &PointPrior, matrix: &NoiseMatrix, values: &Values) -> io::Result<()> {
         let tags = match prior.site {
             Site::Pose(pose, lever) if lever != [0.0; 3] => {
                 // Where the offset must be folded in, the estimate's rotation is the best one to do it with.
                 let mut measured = values.poses[pose.index()];
                 measured.0.translation.vector = prior.position.into();
                 let noise = PoseNoise::from_weights(prior.noise.weight(), 0.0);
-                return self.pose_prior(&PosePrior { pose, measured, lever, noise });
+                let matrix = self.without_rotation(&matrix.clone().turned(measured.inverse(), 3));
+                return self.pose_prior(&PosePrior { pose, measured, lever, noise }, &matrix);
             }
             _ if !self.is_g2o => ["VERTEX_XY:PRIOR", "VERTEX_XYZ:PRIOR"],
-            Site::Pose(..) => ["EDGE_PRIOR_SE2_XY", "EDGE_SE3_PRIORXYZ"],
+            Site::Pose(..) => ["EDGE_PRIOR_SE2_XY", "EDGE_SE3_XYZ_PRIOR"],
             Site::Landmark(_) => ["EDGE_PRIOR_XY", "EDGE_POINTXYZ_PRIOR"],
         };
         self.start(tags, &[prior.site])?;
+        if self.is_g2o && !self.is_planar && matches!(prior.site, Site::Pose(..)) {
+            self.name_offsets(&[[0.0; 3]])?;
+        }
         self.point(prior.position)?;
-        self.point_matrix(prior.noise.weight())
+        self.matrix(matrix)
+    }
+
+    fn displacement(&mut self, rows: &Rows, matrix: &NoiseMatrix) -> io::Result<()> {
+        let Some((ends, vector)) = records::as_displacement(rows).filter(|_| self.is_g2o) else {
+            self.notes.add(CUSTOM_LOST, 1);
+            return Ok(());
+        };
+        self.start(["EDGE_POINTXY", "EDGE_POINTXYZ"], &ends.map(Site::from))?;
+        self.point(vector)?;
+        self.matrix(matrix)
     }
 
     /// The planar or the spatial tag, pyfg's stamp (that of the latest pose), and the names.
@@ -235,27 +257,23 @@ impl Writer<'_> {
         }
     }
 
-    fn point_matrix(&mut self, weight: f64) -> io::Result<()> {
-        self.matrix(&[weight; 3][..self.map.graph.dimension().axes()])
+    /// The matrix of a pose that says what that of a point does.
+    fn without_rotation(&self, point: &NoiseMatrix) -> NoiseMatrix {
+        let size = pose_size(self.map.graph.dimension());
+        NoiseMatrix::information(point.axes, point.sound_information().0.entries.resize(size, size, 0.0))
     }
 
-    fn pose_matrix(&mut self, noise: PoseNoise) -> io::Result<()> {
-        let (tau, kappa) = (noise.translation_weight(), noise.rotation_weight());
-        match self.is_planar {
-            true => self.matrix(&[tau, tau, kappa]),
-            false => self.matrix(&[tau, tau, tau, 2.0 * kappa, 2.0 * kappa, 2.0 * kappa]),
+    /// The upper triangle, in the sense of the format, and the end of the line.
+    fn matrix(&mut self, given: &NoiseMatrix) -> io::Result<()> {
+        let inverted = (self.is_g2o != (given.sense == Sense::Information)).then(|| given.inverted());
+        if let Some((_, is_exact)) = inverted {
+            let has_free_axis = given.sense == Sense::Information && given.entries.diagonal().min() == 0.0;
+            self.notes.add("axes with no weight were given the variance 1e30", usize::from(has_free_axis));
+            let loss = "matrices with no inverse were replaced by near ones, which changes the objective";
+            self.notes.add(loss, usize::from(!is_exact));
+            self.notes.add(OTHER_WEIGHTS, usize::from(self.is_isotropic && given.has_cross_terms()));
         }
-    }
-
-    /// The upper triangle of the matrix with this information on its diagonal, and the end of the line.
-    fn matrix(&mut self, information: &[f64]) -> io::Result<()> {
-        let loss = "translations or rotations with no weight were given the variance 1e30";
-        self.notes.add(loss, usize::from(!self.is_g2o && information.contains(&0.0)));
-        for (axis, &precision) in information.iter().enumerate() {
-            let variance = if precision == 0.0 { NO_INFORMATION } else { 1.0 / precision };
-            let zeros = &" 0 0 0 0 0"[..2 * (information.len() - 1 - axis)];
-            write!(self.out, "{}{zeros}", Numbers([if self.is_g2o { precision } else { variance }]))?;
-        }
-        writeln!(self.out)
+        let entries = &inverted.as_ref().map_or(given, |(matrix, _)| matrix).entries;
+        writeln!(self.out, "{}", upper_triangle(entries))
     }
 }

@@ -4,6 +4,7 @@ mod estimate;
 mod foreign;
 mod names;
 mod native;
+mod records;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -111,6 +112,12 @@ impl<T: AsRef<[f64]>> fmt::Display for Numbers<T> {
             _ => write!(out, " {number:e}"),
         })
     }
+}
+
+/// The upper triangle of a matrix, by rows.
+fn upper_triangle(matrix: &nalgebra::DMatrix<f64>) -> Numbers<Vec<f64>> {
+    let size = matrix.nrows();
+    Numbers((0..size).flat_map(|row| (row..size).map(move |column| matrix[(row, column)] + 0.0)).collect())
 }
 
 /// `x y z qx qy qz qw`.

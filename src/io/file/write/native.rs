@@ -6,24 +6,40 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::{Numbers, spatial};
-use crate::graph::{Dimension, Graph, LandmarkKey, Measurement, PoseKey, PoseNoise, Rows, Site, Term};
+use super::{Numbers, spatial, upper_triangle};
+use crate::graph::{Dimension, Entry, Graph, LandmarkKey, Measurement, PoseKey, Rows, Site, Term};
 use crate::io::file::ids::escape;
-use crate::io::file::{Map, NATIVE_VERSION};
+use crate::io::file::matrix::NoiseMatrix;
+use crate::io::file::{DOUBLED_ROTATION_WEIGHTS, Map, NATIVE_VERSION};
 
 pub(super) fn write(out: &mut dyn Write, map: &Map) -> io::Result<()> {
     let dimension = if map.graph.dimension() == Dimension::Planar { "planar" } else { "spatial" };
-    writeln!(out, "cfgo {NATIVE_VERSION} {dimension}")?;
+    writeln!(out, "cfgo {} {dimension}", if fits_version_1(map.graph) { 1 } else { NATIVE_VERSION })?;
+    if let Some(datum) = map.graph.datum() {
+        writeln!(out, "datum{}", Numbers(datum))?;
+    }
     write_variables(out, map)?;
     for (index, entry) in map.graph.factors().iter().enumerate() {
         let standing = match entry.trusted {
+            _ if map.is_rejected(index) => "rejected",
             true => "trusted",
-            false if map.is_rejected(index) => "rejected",
             false => "kept",
         };
-        Ids(map.graph).write_factor(out, standing, &entry.measurement)?;
+        Ids(map.graph).write_factor(out, standing, entry)?;
     }
-    writeln!(out, "end")
+    match map.graph.doubled_rotation_weights {
+        true => writeln!(out, "end {DOUBLED_ROTATION_WEIGHTS}"),
+        false => writeln!(out, "end"),
+    }
+}
+
+/// Version 1 has no datum and no matrices, and trusts every prior.
+fn fits_version_1(graph: &Graph) -> bool {
+    graph.datum().is_none()
+        && graph.factors().iter().all(|entry| match &entry.measurement {
+            Measurement::Custom(rows) => rows.coupling.is_none() && rows.freedom.is_none(),
+            other => entry.information.is_none() && (entry.trusted || !other.is_prior()),
+        })
 }
 
 fn write_variables(out: &mut dyn Write, map: &Map) -> io::Result<()> {
@@ -70,43 +86,57 @@ impl Ids<'_> {
         }
     }
 
-    fn write_factor(&self, out: &mut dyn Write, standing: &str, measurement: &Measurement) -> io::Result<()> {
-        let weights = |noise: PoseNoise| Numbers([noise.translation_weight(), noise.rotation_weight()]);
-        match measurement {
+    fn write_factor(&self, out: &mut dyn Write, standing: &str, entry: &Entry) -> io::Result<()> {
+        let has_rotation = matches!(entry.measurement, Measurement::Between(_) | Measurement::PosePrior(_));
+        match &entry.measurement {
             Measurement::Between(edge) => {
                 write!(out, "between {standing} {} {}", self.pose(edge.from), self.pose(edge.to))?;
-                writeln!(out, "{}{}{}", spatial(edge.measured), Numbers(edge.lever), weights(edge.noise))
+                write!(out, "{}{}", spatial(edge.measured), Numbers(edge.lever))
             }
             Measurement::Sighting(seen) => {
-                write!(out, "sighting {standing} {} {}", self.pose(seen.from), self.site(seen.target))?;
-                writeln!(out, "{}{}", Numbers(seen.position), Numbers([seen.noise.weight()]))
+                let (from, target) = (self.pose(seen.from), self.site(seen.target));
+                write!(out, "sighting {standing} {from} {target}{}", Numbers(seen.position))
             }
             Measurement::Range(range) => {
-                write!(out, "range {standing} {} {}", self.site(range.from), self.site(range.to))?;
-                writeln!(out, "{}", Numbers([range.distance, range.noise.weight()]))
+                let (from, to) = (self.site(range.from), self.site(range.to));
+                write!(out, "range {standing} {from} {to}{}", Numbers([range.distance]))
             }
             Measurement::PosePrior(prior) => {
                 write!(out, "pose_prior {standing} {}", self.pose(prior.pose))?;
-                writeln!(out, "{}{}{}", spatial(prior.measured), Numbers(prior.lever), weights(prior.noise))
+                write!(out, "{}{}", spatial(prior.measured), Numbers(prior.lever))
             }
             Measurement::PointPrior(prior) => {
-                write!(out, "point_prior {standing} {}", self.site(prior.site))?;
-                writeln!(out, "{}{}", Numbers(prior.position), Numbers([prior.noise.weight()]))
+                write!(out, "point_prior {standing} {}{}", self.site(prior.site), Numbers(prior.position))
             }
             Measurement::Custom(rows) => {
                 writeln!(out, "custom {standing}")?;
-                self.write_rows(out, rows)
+                return self.write_rows(out, rows);
             }
+        }?;
+        if let Some(noise) = entry.measurement.noise().filter(|_| entry.information.is_none()) {
+            let weights = [noise.translation_weight(), noise.rotation_weight()];
+            return writeln!(out, "{}", Numbers(&weights[..if has_rotation { 2 } else { 1 }]));
         }
+        let (information, size) =
+            (entry.information_matrix(self.0.dimension()), if has_rotation { 6 } else { 3 });
+        let matrix = NoiseMatrix::from_spatial(&information, Dimension::Spatial, size);
+        writeln!(out, " information{}", upper_triangle(&matrix.entries))
     }
 
     fn write_rows(&self, out: &mut dyn Write, rows: &Rows) -> io::Result<()> {
         (0..rows.direction_count()).try_for_each(|_| writeln!(out, "  direction"))?;
-        for (weight, terms) in rows.iter() {
+        for (weight, terms) in rows.all() {
             writeln!(out, "  row{}", Numbers([weight]))?;
             terms.iter().try_for_each(|term| writeln!(out, "    term {}", self.term(*term)))?;
         }
-        Ok(())
+        if let Some(coupling) = &rows.coupling {
+            let frame = coupling.frame.map_or("world".into(), |key| format!("pose {}", self.pose(key)));
+            writeln!(out, "  frame {frame}{}", spatial(coupling.turn))?;
+            for row in coupling.root.row_iter() {
+                writeln!(out, "    root{}", Numbers(row.transpose().as_slice()))?;
+            }
+        }
+        rows.freedom.map_or(Ok(()), |freedom| writeln!(out, "  freedom {freedom}"))
     }
 
     fn term(&self, term: Term) -> String {
