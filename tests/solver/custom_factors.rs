@@ -4,7 +4,7 @@ use cfgo::graph::{BearingKey, Factor, FactorFault, GraphError, Point, PoseKey, R
 use cfgo::solver::Init;
 use cfgo::{Between, Dimension, Graph, Options, Pose, PoseNoise, Status, solve};
 
-use crate::cases::Dice;
+use crate::cases::Sampler;
 use crate::{assert_close, distance, options};
 
 /// North, which is the map's y axis, as a pose sees it.
@@ -35,24 +35,27 @@ impl Factor for Combination {
 }
 
 /// A drive with odometry whose heading drifts by about a radian, and the true poses.
-fn drive(dimension: Dimension) -> (Graph, Vec<(PoseKey, Pose)>, Dice) {
-    let (mut graph, mut dice) = (Graph::new(dimension), Dice::new(1, dimension));
+fn drive(dimension: Dimension) -> (Graph, Vec<(PoseKey, Pose)>, Sampler) {
+    let (mut graph, mut sampler) = (Graph::new(dimension), Sampler::new(1, dimension));
     let mut poses = vec![(graph.pose("0"), Pose::planar(0.0, 0.0, 1.0))];
     for index in 1..100 {
-        let ((from, pose), to, step) = (poses[index - 1], graph.pose(index.to_string()), dice.pose(1.0, 0.3));
-        graph.add(Between::new(from, to, step * dice.pose(0.05, 0.1), PoseNoise::sigmas(0.05, 0.1))).unwrap();
+        let ((from, pose), to, step) =
+            (poses[index - 1], graph.pose(index.to_string()), sampler.pose(1.0, 0.3));
+        graph
+            .add(Between::new(from, to, step * sampler.pose(0.05, 0.1), PoseNoise::sigmas(0.05, 0.1)))
+            .unwrap();
         poses.push((to, pose * step));
     }
-    (graph, poses, dice)
+    (graph, poses, sampler)
 }
 
 #[test]
 fn a_compass_is_certified_from_any_start_and_turns_the_map_north() {
     for dimension in [Dimension::Planar, Dimension::Spatial] {
-        let (mut graph, poses, mut dice) = drive(dimension);
+        let (mut graph, poses, mut sampler) = drive(dimension);
         let north = |pose: Pose| pose.inverse().rotate([0.0, 1.0, 0.0]);
         for &(key, truth) in &poses {
-            graph.add(Compass(key, north(truth * dice.pose(0.0, 0.05)))).unwrap();
+            graph.add(Compass(key, north(truth * sampler.pose(0.0, 0.05)))).unwrap();
         }
         let chordal = solve(&graph, &Options::default()).unwrap();
         let random = |seed| solve(&graph, &options(|o| (o.init, o.seed) = (Init::Random, seed))).unwrap();
@@ -71,11 +74,11 @@ fn a_compass_is_certified_from_any_start_and_turns_the_map_north() {
 
 #[test]
 fn a_bearing_of_the_graph_is_estimated() {
-    let (mut graph, poses, mut dice) = drive(Dimension::Spatial);
+    let (mut graph, poses, mut sampler) = drive(Dimension::Spatial);
     let (star, direction) = (graph.bearing("star"), [0.6, 0.0, 0.8]);
     graph.set_initial_pose(poses[0].0, poses[0].1).unwrap();
     for &(key, truth) in &poses {
-        graph.add(Star(key, star, (truth * dice.pose(0.0, 0.01)).inverse().rotate(direction))).unwrap();
+        graph.add(Star(key, star, (truth * sampler.pose(0.0, 0.01)).inverse().rotate(direction))).unwrap();
     }
     let solution = solve(&graph, &Options::default()).unwrap();
     assert_eq!(solution.certificate().status(), Status::Optimal);

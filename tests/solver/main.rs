@@ -4,6 +4,7 @@ mod cases;
 #[path = "../common/mod.rs"]
 mod common;
 mod custom_factors;
+mod full_noise;
 mod marginals;
 mod modelling;
 mod outliers;

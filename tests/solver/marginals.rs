@@ -5,26 +5,26 @@ use cfgo::solver::{Marginals, SolveError};
 use cfgo::{Between, Dimension, Graph, Noise, Options, Pose, PoseNoise, Range, Sighting, Values, solve};
 use nalgebra::{DMatrix, DVector};
 
-use crate::cases::Dice;
+use crate::cases::Sampler;
 use crate::distance;
 
 const POSES: usize = 6;
 
 /// A ring with a tag and a beacon, whose measurements have `noise` times the stated errors.
 fn ring(dimension: Dimension, noise: f64, seed: u64) -> Graph {
-    let (mut graph, mut layout, mut dice) =
-        (Graph::new(dimension), Dice::new(0, dimension), Dice::new(seed, dimension));
+    let (mut graph, mut layout, mut sampler) =
+        (Graph::new(dimension), Sampler::new(0, dimension), Sampler::new(seed, dimension));
     let truth: Vec<Pose> = (0..POSES).map(|_| layout.pose(3.0, 1.5)).collect();
     let keys: Vec<PoseKey> = (0..POSES).map(|index| graph.pose(index.to_string())).collect();
     let [(tag, tag_at), (beacon, beacon_at)] =
         ["tag", "beacon"].map(|id| (graph.landmark(id), layout.near([0.0; 3], 2.0)));
     graph.set_initial_pose(keys[0], truth[0]).unwrap();
     for (i, j) in (0..POSES).map(|i| (i, (i + 1) % POSES)) {
-        let step = truth[i].inverse() * truth[j] * dice.pose(0.02 * noise, 0.01 * noise);
+        let step = truth[i].inverse() * truth[j] * sampler.pose(0.02 * noise, 0.01 * noise);
         graph.add(Between::new(keys[i], keys[j], step, PoseNoise::sigmas(0.02, 0.01))).unwrap();
-        let seen = dice.near(truth[i].inverse().transform(tag_at), 0.05 * noise);
+        let seen = sampler.near(truth[i].inverse().transform(tag_at), 0.05 * noise);
         graph.add(Sighting::new(keys[i], tag, seen, Noise::sigma(0.05))).unwrap();
-        let range = distance(truth[i].position(), beacon_at) + dice.number(0.03 * noise);
+        let range = distance(truth[i].position(), beacon_at) + sampler.number(0.03 * noise);
         graph.add(Range::new(keys[i], beacon, range, Noise::sigma(0.03))).unwrap();
     }
     graph

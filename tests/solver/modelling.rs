@@ -8,7 +8,7 @@ use cfgo::{
     Solution, Status, solve,
 };
 
-use crate::cases::Dice;
+use crate::cases::Sampler;
 use crate::{assert_close, distance};
 
 fn noise() -> PoseNoise {
@@ -69,11 +69,11 @@ fn each_component_starts_at_the_initial_value_of_its_first_pose() {
 #[test]
 fn sensor_offsets_priors_and_fixed_variables_are_exact_at_utm_coordinates() {
     for dimension in [Dimension::Planar, Dimension::Spatial] {
-        let (mut graph, mut dice) = (Graph::new(dimension), Dice::new(5, dimension));
-        let truth = [(); 3].map(|()| Pose::planar(6.9e5, 5.3e6, 0.0) * dice.pose(5.0, 1.0));
+        let (mut graph, mut sampler) = (Graph::new(dimension), Sampler::new(5, dimension));
+        let truth = [(); 3].map(|()| Pose::planar(6.9e5, 5.3e6, 0.0) * sampler.pose(5.0, 1.0));
         let (keys, [lidar, camera]) =
-            (["0", "1", "2"].map(|id| graph.pose(id)), [(); 2].map(|()| dice.pose(0.5, 1.0)));
-        let (beacon, surveyed) = (graph.landmark("beacon"), dice.near(truth[0].position(), 9.0));
+            (["0", "1", "2"].map(|id| graph.pose(id)), [(); 2].map(|()| sampler.pose(0.5, 1.0)));
+        let (beacon, surveyed) = (graph.landmark("beacon"), sampler.near(truth[0].position(), 9.0));
         let antenna = (truth[2] * camera).position();
         graph.fix_landmark(beacon, surveyed).unwrap();
         for index in 0..2 {
@@ -153,14 +153,14 @@ fn bad_factors_are_refused_and_leave_the_graph_as_it_was() {
 fn absurd_scales_give_an_error_or_a_sound_result() {
     for seed in 0..200 {
         let dimension = [Dimension::Planar, Dimension::Spatial][seed as usize % 2];
-        let (mut graph, mut dice) = (Graph::new(dimension), Dice::new(seed, dimension));
+        let (mut graph, mut sampler) = (Graph::new(dimension), Sampler::new(seed, dimension));
         let (poses, beacon) = (["0", "1", "2", "3"].map(|id| graph.pose(id)), graph.landmark("beacon"));
         for index in 0..4 {
-            let mut wild = |decades: f64| 10f64.powf(dice.number(decades / 2.0).clamp(-decades, decades));
+            let mut wild = |decades: f64| 10f64.powf(sampler.number(decades / 2.0).clamp(-decades, decades));
             let (noise, weight, range, size) =
                 (PoseNoise::from_weights(wild(39.0), wild(39.0)), wild(39.0), wild(14.0), wild(14.0));
             graph
-                .add(Between::new(poses[index], poses[(index + 1) % 4], dice.pose(size, 1.0), noise))
+                .add(Between::new(poses[index], poses[(index + 1) % 4], sampler.pose(size, 1.0), noise))
                 .unwrap();
             graph.add(Range::new(poses[index], beacon, range, Noise::from_weight(weight))).unwrap();
         }

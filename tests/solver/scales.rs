@@ -8,7 +8,7 @@ use cfgo::{
     Between, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, Range, Sighting, Status, solve,
 };
 
-use crate::cases::Dice;
+use crate::cases::Sampler;
 use crate::{assert_close, options};
 
 /// Adds a ring of 20 poses whose initial values are a local minimum: their headings wind once round.
@@ -24,15 +24,15 @@ fn add_twisted_ring(graph: &mut Graph) {
 
 #[test]
 fn a_long_drive_under_precise_fixes_is_optimal_and_hides_no_wrong_basin() {
-    let (mut graph, mut dice) = (Graph::new(Dimension::Planar), Dice::new(0, Dimension::Planar));
+    let (mut graph, mut sampler) = (Graph::new(Dimension::Planar), Sampler::new(0, Dimension::Planar));
     for index in 0..2000 {
         let [from, to] = [index, index + 1].map(|index| graph.pose(index.to_string()));
-        let step = Pose::planar(5.0, 0.0, 0.0) * dice.pose(0.05, 0.01);
+        let step = Pose::planar(5.0, 0.0, 0.0) * sampler.pose(0.05, 0.01);
         graph.add(Between::new(from, to, step, PoseNoise::sigmas(0.05, 0.01))).unwrap();
         graph
             .add(PointPrior::new(
                 from,
-                dice.near([4e5 + 5.0 * f64::from(index), 5e6, 0.0], 0.01),
+                sampler.near([4e5 + 5.0 * f64::from(index), 5e6, 0.0], 0.01),
                 Noise::sigma(0.01),
             ))
             .unwrap();

@@ -5,7 +5,7 @@ use std::time::Duration;
 use cfgo::solver::Init;
 use cfgo::{Between, Dimension, Graph, Options, Pose, PoseNoise, Solution, Status, solve};
 
-use crate::cases::{Case, Dice, Disguise, PLAIN};
+use crate::cases::{Case, Disguise, Matrices, PLAIN, Sampler};
 use crate::{assert_close, options};
 
 const CASES: u64 = 96;
@@ -24,11 +24,12 @@ fn audit(graph: &Graph, solution: &Solution) -> f64 {
     cost
 }
 
-#[test]
-fn no_bound_is_above_a_cost_that_local_restarts_find() {
+/// Holds every bound against every cost, over many starts. Gives how many default solves end optimal, bounded and
+/// unverified, and how many of the restarts that may not climb are trapped.
+fn check_restarts(cases: u64, starts: u64, matrices: Matrices) -> ([usize; 3], usize) {
     let (mut statuses, mut trapped) = (Vec::new(), 0);
-    for seed in 0..CASES {
-        let graph = Case::new(seed).graph(PLAIN);
+    for seed in 0..cases {
+        let graph = Case::new(seed).graph(Disguise { matrices, ..PLAIN });
         let restart = |start: u64| {
             options(|o| {
                 (o.init, o.seed) = (Init::Random, start);
@@ -37,7 +38,7 @@ fn no_bound_is_above_a_cost_that_local_restarts_find() {
                 o.max_iterations = (start.is_multiple_of(3)).then_some(start as usize);
             })
         };
-        let all = [Options::default()].into_iter().chain((0..24).map(restart));
+        let all = [Options::default()].into_iter().chain((0..starts).map(restart));
         let solutions: Vec<Solution> = all.map(|options| solve(&graph, &options).unwrap()).collect();
         let lowest = solutions.iter().map(|solution| audit(&graph, solution)).fold(f64::INFINITY, f64::min);
         for solution in &solutions {
@@ -45,17 +46,38 @@ fn no_bound_is_above_a_cost_that_local_restarts_find() {
             assert!(certificate.lower_bound() <= lowest, "case {seed}: {certificate:?} is above {lowest}");
         }
         statuses.push(solutions[0].certificate().status());
-        let stayed =
-            (0..24).filter(|&start| restart(start).max_level == 0 && restart(start).max_iterations.is_none());
+        let stayed = (0..starts)
+            .filter(|&start| restart(start).max_level == 0 && restart(start).max_iterations.is_none());
         trapped += stayed
             .filter(|&start| solutions[start as usize + 1].certificate().objective() > 1.01 * lowest)
             .count();
     }
-    // The cases must reach both sides of tightness, and have local minima to be wrong about.
     let count = |status: Status| statuses.iter().filter(|&&other| other == status).count();
-    assert!(count(Status::Optimal) >= 20 && count(Status::Bounded) >= 20);
+    ([Status::Optimal, Status::Bounded, Status::Unverified].map(count), trapped)
+}
+
+#[test]
+fn no_bound_is_above_a_cost_that_local_restarts_find() {
+    let ([optimal, bounded, unverified], trapped) = check_restarts(CASES, 24, Matrices::Isotropic);
+    // The cases must reach both sides of tightness, and have local minima to be wrong about.
+    assert!(optimal >= 20 && bounded >= 20);
     assert!(trapped >= 20, "{trapped}");
-    assert_eq!(count(Status::Unverified), 0);
+    assert_eq!(unverified, 0);
+}
+
+#[test]
+fn no_bound_is_above_a_cost_under_full_matrices() {
+    let ([optimal, bounded, unverified], trapped) = check_restarts(32, 12, Matrices::Full);
+    assert!(
+        optimal >= 4 && bounded >= 10 && trapped >= 10 && unverified == 0,
+        "{optimal} {bounded} {unverified} {trapped}"
+    );
+}
+
+#[test]
+fn no_bound_is_above_a_cost_under_singular_matrices() {
+    let ([optimal, bounded, unverified], trapped) = check_restarts(32, 12, Matrices::Deficient);
+    assert!(optimal >= 2 && bounded >= 10 && trapped >= 10, "{optimal} {bounded} {unverified} {trapped}");
 }
 
 #[test]
@@ -104,11 +126,11 @@ fn a_solve_that_is_cut_short_keeps_to_its_limit_and_says_so() {
 fn rounding_never_lifts_the_bound_above_the_optimum() {
     for (seed, stiffness) in [1e2, 1e5, 1e7, 1e9, 1e11].into_iter().enumerate() {
         for dimension in [Dimension::Planar, Dimension::Spatial] {
-            let (mut graph, mut dice) = (Graph::new(dimension), Dice::new(seed as u64, dimension));
+            let (mut graph, mut sampler) = (Graph::new(dimension), Sampler::new(seed as u64, dimension));
             for index in 0..600 {
                 let (from, to) = (graph.pose(index.to_string()), graph.pose(((index + 1) % 600).to_string()));
                 let sigma = f64::sqrt(1.0 / stiffness);
-                let step = Pose::planar(30.0, 0.0, std::f64::consts::TAU / 600.0) * dice.pose(sigma, 1e-3);
+                let step = Pose::planar(30.0, 0.0, std::f64::consts::TAU / 600.0) * sampler.pose(sigma, 1e-3);
                 graph.add(Between::new(from, to, step, PoseNoise::sigmas(sigma, 1e-3))).unwrap();
             }
             let solution = solve(&graph, &Options::default()).unwrap();

@@ -4,8 +4,8 @@ use faer::c64;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::{random_point, tangle, work};
-use crate::graph::Dimension;
+use super::{coupled_tangle, random_point, tangle, work};
+use crate::graph::{Dimension, Graph, Rows, Variable};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::conjugate_gradient::inner;
 use crate::solver::local::hessian::{Hessian, TangentBlocks};
@@ -15,7 +15,13 @@ use crate::solver::problem::Problem;
 use crate::solver::problem::placement::embed;
 
 fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
-    let problem = Problem::<T>::new(&tangle(space, level as u64), &|_| 1.0).unwrap();
+    [tangle, coupled_tangle]
+        .into_iter()
+        .for_each(|graph| check_derivatives_of::<T>(&graph(space, level as u64), level));
+}
+
+fn check_derivatives_of<T: Scalar>(graph: &Graph, level: usize) {
+    let problem = Problem::<T>::new(graph, &|_| 1.0).unwrap();
     let (nodes, mut random) = (problem.nodes(), ChaCha8Rng::seed_from_u64(7));
     let iterate = problem.evaluate(random_point(&problem, level, &mut random));
     let (frames, columns) = (Frames::new(nodes, &iterate.y), iterate.y.columns);
@@ -71,8 +77,7 @@ fn spatial_derivatives_match_finite_differences() {
     (0..4).for_each(|level| check_derivatives::<f64>(Dimension::Spatial, level));
 }
 
-fn check_cost<T: Scalar>(space: Dimension) {
-    let graph = tangle(space, 3);
+fn check_cost<T: Scalar>(graph: Graph) {
     let values = graph.random_values(&mut ChaCha8Rng::seed_from_u64(11), 3.0);
     let problem = Problem::<T>::new(&graph, &|_| 1.0).unwrap();
     let mut y = embed(&problem, &values);
@@ -83,6 +88,40 @@ fn check_cost<T: Scalar>(space: Dimension) {
 
 #[test]
 fn the_lifted_cost_is_the_objective_at_the_lowest_level() {
-    check_cost::<c64>(Dimension::Planar);
-    check_cost::<f64>(Dimension::Spatial);
+    for graph in [tangle, coupled_tangle] {
+        check_cost::<c64>(graph(Dimension::Planar, 3));
+        check_cost::<f64>(graph(Dimension::Spatial, 3));
+    }
+}
+
+#[test]
+fn a_linearised_factor_has_the_cost_and_the_slope_of_the_true_one() {
+    for space in [Dimension::Planar, Dimension::Spatial] {
+        let (graph, mut rows) = (coupled_tangle(space, 5), Rows::new(space));
+        let values = graph.random_values(&mut ChaCha8Rng::seed_from_u64(2), 3.0);
+        let is_spatial = f64::from(space == Dimension::Spatial);
+        let motion =
+            nalgebra::Vector6::new(0.3, -0.5, 0.4 * is_spatial, 0.2 * is_spatial, -0.6 * is_spatial, 0.7);
+        for entry in graph.factors() {
+            rows.load(entry);
+            let linear = rows.linearise(&values).unwrap();
+            assert!((linear.residual.norm_squared() / rows.cost(&values).unwrap() - 1.0).abs() < 1e-9);
+            for (variable, jacobian) in &linear.jacobians {
+                let Variable::Pose(key) = variable else { continue };
+                let cost = |h: f64| {
+                    let mut moved = values.clone();
+                    let pose = &mut moved.poses[key.index()].0;
+                    pose.translation.vector += motion.fixed_rows::<3>(0) * h;
+                    pose.rotation =
+                        nalgebra::UnitQuaternion::new(motion.fixed_rows::<3>(3) * h) * pose.rotation;
+                    rows.cost(&moved).unwrap()
+                };
+                let slope = (cost(1e-5) - cost(-1e-5)) / 2e-5;
+                assert!(
+                    (2.0 * linear.residual.dot(&(jacobian * motion)) - slope).abs()
+                        < 1e-5 * (1.0 + slope.abs())
+                );
+            }
+        }
+    }
 }

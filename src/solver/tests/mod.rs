@@ -3,6 +3,7 @@
 mod certificate;
 mod derivatives;
 
+use nalgebra::DMatrix;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
@@ -10,7 +11,10 @@ use super::algebra::scalar::{Scalar, Tall, orthonormalise};
 use super::problem::Problem;
 use super::work::Work;
 use super::{Budget, Options};
-use crate::graph::{Between, Dimension, Graph, Noise, PointPrior, PoseNoise, PosePrior, Range, Sighting};
+use crate::graph::{
+    Between, Dimension, Entry, Graph, Measurement, Noise, PointPrior, Pose, PoseKey, PoseNoise, PosePrior,
+    Range, Sighting,
+};
 
 fn work() -> Work {
     Work::new(&Options::default(), Budget::default())
@@ -32,6 +36,20 @@ fn tangle(dimension: Dimension, seed: u64) -> Graph {
     graph.add(Between::rotation(poses[0], poses[2], random.poses[3], 0.3)).unwrap();
     graph.add(PosePrior::new(poses[1], random.poses[4], pose_noise)).unwrap();
     graph.add(PointPrior::new(beacon, random.landmarks[1], noise)).unwrap();
+    graph
+}
+
+/// The same with a dense information matrix, of any rank, on each factor but the ranges.
+fn coupled_tangle(dimension: Dimension, seed: u64) -> Graph {
+    let (mut graph, mut random) = (tangle(dimension, seed), ChaCha8Rng::seed_from_u64(seed));
+    graph.fix_pose(PoseKey(3), Pose::planar(1.0, 2.0, 0.7)).unwrap();
+    for (index, entry) in graph.factors_mut().iter_mut().enumerate() {
+        let root = DMatrix::from_fn(8 - index % 8, 6, |_, _| f64::gaussian(&mut random));
+        let information = (root.transpose() * root).fixed_resize(0.0);
+        if !matches!(entry.measurement, Measurement::Range(_)) {
+            *entry = Entry::full(entry.measurement.clone(), false, information, dimension).unwrap();
+        }
+    }
     graph
 }
 
