@@ -117,6 +117,9 @@ pub(crate) struct Entry {
     pub trusted: bool,
     /// `None` where the noise is isotropic. It depends on neither the keys nor the measured values.
     pub information: Option<Arc<Weights>>,
+    /// The share of its reading's own information that it carries: less than 1 where errors repeat from reading
+    /// to reading. Its cost over this share is what an outlier gate judges.
+    pub share: f64,
 }
 
 impl Entry {
@@ -134,7 +137,7 @@ impl Entry {
     }
 
     pub fn isotropic(measurement: Measurement, trusted: bool) -> Self {
-        Self { measurement, trusted, information: None }
+        Self { measurement, trusted, information: None, share: 1.0 }
     }
 
     /// A relative pose, a sighting or a prior under `information`, of which a point takes the top left corner.
@@ -157,7 +160,7 @@ impl Entry {
         let weights = Weights::new(matrix, has_rotation, dimension);
         let isotropic = weights.as_isotropic(dimension);
         measurement.set_noise(isotropic.unwrap_or_else(|| weights.summary()));
-        Self { measurement, trusted, information: isotropic.is_none().then(|| Arc::new(weights)) }
+        Self { measurement, trusted, information: isotropic.is_none().then(|| Arc::new(weights)), share: 1.0 }
     }
 
     /// The information matrix, isotropic or not. That of a range is its weight on every axis of a position.
@@ -177,7 +180,7 @@ impl Entry {
             measurement.set_noise(PoseNoise::from_weights(factor * translation, factor * rotation));
         }
         let information = self.information.as_ref().map(|weights| Arc::new(weights.scaled(factor)));
-        Self { measurement, trusted: self.trusted, information }
+        Self { measurement, information, ..*self }
     }
 }
 

@@ -18,6 +18,8 @@ use crate::graph::{Dimension, Graph, LandmarkKey, Linearised, PoseKey, Rows, Val
 
 /// How much stiffer than its own diagonal entry the spring is that holds an anchor.
 const ANCHOR_STIFFNESS: f64 = 1e14;
+/// The same for a spring about a slanted axis, whose rounding would swamp the other axes.
+const SPIN_STIFFNESS: f64 = 1e6;
 /// A variable is undetermined where its variance is this many times that with all its neighbours held.
 const UNDETERMINED: f64 = 1e9;
 
@@ -78,12 +80,23 @@ impl Marginals {
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, T::BASE);
         let mut factor = Cholesky::new(&problem.pattern, size)?;
         let mut blocks = TangentBlocks::new(problem, (&iterate, &frames), 0.0, &|_, _, _| 0.0);
+        let (layout, anchors) = (&problem.layout, Anchors::of(problem));
+        let motions = motions(problem, &frames, &iterate.y, &factor);
+        let spun = anchors
+            .spin
+            .map(|(axis, pose)| (axis, layout.place(pose), &motions[factor.span(layout.place(pose))]));
         factor.load(&problem.pattern, |block, target| {
             target.fill(0.0);
             blocks.add(block, target, size(block.column));
+            if let Some((axis, _, motions)) = spun.filter(|spun| [block.row, block.column] == [spun.1; 2]) {
+                let shares: Vec<f64> =
+                    motions.iter().map(|motion| motion.fixed_rows::<3>(3).dot(&axis)).collect();
+                let spring = SPIN_STIFFNESS * target.iter().copied().fold(0.0, f64::max);
+                let products = shares.iter().flat_map(|a| shares.iter().map(move |b| a * b));
+                target.iter_mut().zip(products).for_each(|(entry, product)| *entry += spring * product);
+            }
         });
 
-        let (layout, anchors) = (&problem.layout, Anchors::of(problem));
         let mut stiffness = Vec::with_capacity(factor.size());
         for node in 0..layout.nodes.len() {
             stiffness.extend((0..factor.span(node).len()).map(|local| *factor.diagonal_mut(node, local)));
@@ -107,7 +120,7 @@ impl Marginals {
             factor.factorise(work)
         })?;
         Ok(Self {
-            motions: motions(problem, &frames, &iterate.y, &factor),
+            motions,
             factor,
             numbering: layout.numbering,
             node_of_variable: (0..=layout.numbering.world).map(|variable| layout.place(variable)).collect(),

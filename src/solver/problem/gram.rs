@@ -106,6 +106,16 @@ impl<T: Scalar> Gram<T> {
         if (block / block.trace()).determinant() < 1e-14 { block.trace() } else { 0.0 }
     }
 
+    /// The one axis of a spatial pose that the residuals use, if they use neither another nor its position.
+    pub fn only_axis(&self, node: usize) -> Option<nalgebra::Vector3<f64>> {
+        if T::BASE < 3 || self.diagonal(node, T::BASE) > 0.0 {
+            return None;
+        }
+        let block = nalgebra::Matrix3::from_fn(|a, b| self.block(node)[a * Self::SIDE + b].real());
+        let axis = block.column(block.diagonal().imax()).try_normalize(0.0)?;
+        ((block * axis).norm() > (1.0 - 1e-13) * block.trace()).then_some(axis)
+    }
+
     #[inline(always)]
     pub fn diagonal(&self, node: usize, local: usize) -> f64 {
         self.block(node)[local * (Self::SIDE + 1)].real()

@@ -1,6 +1,6 @@
 //! Between the user's [`Values`] and a `Y` with `d` columns, in which each component floats freely.
 
-use nalgebra::Vector3;
+use nalgebra::{Quaternion, UnitQuaternion, Vector3};
 
 use super::Problem;
 use super::layout::{Kind, Node};
@@ -42,6 +42,9 @@ pub(in crate::solver) struct Anchors {
     pub turns: Vec<Option<usize>>,
     /// For each set of points, the one that fixes its position.
     pub shifts: Vec<Option<usize>>,
+    /// Where the world holds the map along one axis alone, as gravity does: that axis, and the pose that fixes the
+    /// turn about it.
+    pub spin: Option<(Vector3<f64>, usize)>,
 }
 
 impl Anchors {
@@ -50,6 +53,7 @@ impl Anchors {
         let mut anchors = Self {
             turns: vec![None; problem.components.count],
             shifts: vec![None; problem.point_sets.count],
+            spin: None,
         };
         for variable in [numbering.world].into_iter().chain(0..numbering.bearings) {
             let place = problem.layout.place(variable);
@@ -58,6 +62,15 @@ impl Anchors {
                 anchors.turns[problem.components.of(place)].get_or_insert(variable);
             }
         }
+        let world = problem.layout.place(numbering.world);
+        let is_tied = |&pose: &usize| {
+            let place = problem.layout.place(pose);
+            problem.is_oriented(place) && problem.components.of(place) == problem.components.of(world)
+        };
+        anchors.spin = problem
+            .stiffness()
+            .only_axis(world)
+            .and_then(|axis| Some((axis, (0..numbering.landmarks).find(is_tied)?)));
         anchors
     }
 }
@@ -78,7 +91,15 @@ pub(in crate::solver) fn extract<T: Scalar>(problem: &Problem<T>, graph: &Graph,
 
     let anchors = Anchors::of(problem);
     let turn_of = |variable: usize| home(variable) * rotation(layout.node(variable)).inverse();
-    let turns: Vec<Option<Pose>> = anchors.turns.iter().map(|anchor| anchor.map(turn_of)).collect();
+    let mut turns: Vec<Option<Pose>> = anchors.turns.iter().map(|anchor| anchor.map(turn_of)).collect();
+    if let Some((axis, pose)) = anchors.spin
+        && let Some(turn) = &mut turns[problem.components.of(layout.place(pose))]
+    {
+        // The part of the way to the pose's initial rotation that is a turn about the axis.
+        let way = (turn_of(pose) * turn.inverse()).0.rotation;
+        let twist = Quaternion::from_parts(way.w, axis * axis.dot(&way.imag()));
+        turn.0.rotation = UnitQuaternion::try_new(twist, 1e-9).unwrap_or_default() * turn.0.rotation;
+    }
     let turn = |variable: usize| turns[problem.components.of(layout.place(variable))].unwrap_or_default();
     let position = |variable: usize| {
         let anchor = anchors.shifts[problem.point_sets.of(layout.place(variable))].unwrap_or(variable);
