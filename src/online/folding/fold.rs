@@ -1,0 +1,164 @@
+//! A fold as the journal keeps it, and what it does to a graph.
+
+use std::collections::BTreeMap;
+
+use nalgebra::Matrix6;
+use serde::{Deserialize, Serialize};
+
+use super::carried::Carried;
+use super::link::Link;
+use super::stored::StoredFactor;
+use crate::graph::{
+    Between, Dimension, Entry, FactorKey, Graph, Measurement, PoseKey, PoseNoise, PosePrior, Site, Values,
+};
+
+/// The outcome of folding some keyframes, with the keys of the graph before it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(in crate::online) struct Fold {
+    /// How many folds came before.
+    pub(super) number: u64,
+    /// How many poses and factors the graph had when this was worked out. It may have gained some since.
+    pub(super) seen: [u64; 2],
+    /// Of those. A journal that is resumed with other keyframe settings has other ones, and stays unfolded.
+    pub(super) fingerprint: u32,
+    /// The factors that go, and those that stand in for them.
+    pub(super) consumed: Vec<u32>,
+    pub(super) recovered: Vec<StoredFactor>,
+    pub(super) keyframes: Vec<(u64, Carried)>,
+    /// What the consumed measurements had been corrected with.
+    pub(super) calibration: Vec<(String, f64)>,
+    /// How far a folded keyframe is from any that stays, if that is too far.
+    pub bare: Option<f64>,
+    /// The graph had grown too large to wait for a doubt to end.
+    pub overrides_doubt: bool,
+}
+
+/// From the keys before a fold to those after it. Landmarks keep theirs, and the recovered factors come first.
+#[derive(Debug)]
+pub(in crate::online) struct Renumbering {
+    poses: Vec<Option<PoseKey>>,
+    factors: Vec<Option<FactorKey>>,
+    /// How many factors are new.
+    pub recovered: usize,
+}
+
+impl Renumbering {
+    pub fn pose(&self, old: PoseKey) -> Option<PoseKey> {
+        *self.poses.get(old.index())?
+    }
+
+    pub fn factor(&self, old: FactorKey) -> Option<FactorKey> {
+        *self.factors.get(old.index())?
+    }
+
+    /// An estimate from before the fold, of the variables that stay.
+    pub fn values(&self, old: &Values) -> Values {
+        let poses = old.poses.iter().zip(&self.poses).filter_map(|(&pose, new)| new.map(|_| pose));
+        Values { poses: poses.collect(), landmarks: old.landmarks.clone(), bearings: old.bearings.clone() }
+    }
+
+    /// Whether each factor is kept, after a solve of `solved` factors from before the fold.
+    pub fn kept(&self, solved: usize, rejected: &[FactorKey]) -> Vec<bool> {
+        let mut kept = vec![true; self.recovered + self.factors.iter().take(solved).flatten().count()];
+        for key in rejected.iter().filter(|key| key.index() < solved).filter_map(|&key| self.factor(key)) {
+            kept[key.index()] = false;
+        }
+        kept
+    }
+
+    fn entry(&self, mut entry: Entry) -> Option<Entry> {
+        let pose = |key: &mut PoseKey| self.pose(*key).map(|new| *key = new);
+        let site = |site: &mut Site| if let Site::Pose(key, _) = site { pose(key) } else { Some(()) };
+        match &mut entry.measurement {
+            Measurement::Between(edge) => pose(&mut edge.from).and(pose(&mut edge.to)),
+            Measurement::Sighting(seen) => pose(&mut seen.from).and(site(&mut seen.target)),
+            Measurement::Range(range) => site(&mut range.from).and(site(&mut range.to)),
+            Measurement::PosePrior(prior) => pose(&mut prior.pose),
+            Measurement::PointPrior(prior) => site(&mut prior.site),
+            Measurement::Custom(_) => None,
+        }?;
+        Some(entry)
+    }
+}
+
+impl Fold {
+    /// The graph after the fold. `None` if it was worked out for another.
+    ///
+    /// A keyframe that has been measured since then stays for now, tied to its carrier alone.
+    pub(super) fn apply(&self, graph: &Graph) -> Option<(Graph, Renumbering)> {
+        let ([poses, factors], dimension) = (self.seen.map(|count| count as usize), graph.dimension());
+        fingerprint(graph, poses, factors).filter(|&found| found == self.fingerprint)?;
+        let mut recovered: Vec<_> =
+            self.recovered.iter().map(|factor| factor.entry(dimension).ok()).collect::<Option<_>>()?;
+        let mut folded: BTreeMap<_, _> =
+            self.keyframes.iter().map(|(key, carried)| (*key, carried)).collect();
+        for entry in &graph.factors()[factors..] {
+            let (from, to) = Link::of(&entry.measurement)?.sites();
+            for site in from.into_iter().chain([to]) {
+                if let Site::Pose(key, _) = site
+                    && let Some(carried) = folded.remove(&(key.index() as u64))
+                {
+                    recovered.push(tie(key, carried, dimension)?);
+                }
+            }
+        }
+
+        let consumed = self.consumed.iter().map(|&at| at as usize);
+        let renumbering = Renumbering {
+            poses: numbered(graph.pose_count(), folded.keys().map(|&key| key as usize), 0, PoseKey)?,
+            factors: numbered(graph.factor_count(), consumed, recovered.len(), FactorKey)?,
+            recovered: recovered.len(),
+        };
+        let (mut folded, mut stays) = (graph.clone(), renumbering.poses.iter());
+        folded.poses.retain(|_, _| stays.next().is_some_and(Option::is_some));
+        let older = std::mem::take(folded.factors_mut());
+        for entry in recovered {
+            folded.push_entry(renumbering.entry(entry)?).ok()?;
+        }
+        for (entry, _) in older.into_iter().zip(&renumbering.factors).filter(|(_, new)| new.is_some()) {
+            folded.factors_mut().push(renumbering.entry(entry)?);
+        }
+        Some((folded, renumbering))
+    }
+}
+
+/// New keys from `first` on, for all of `count` but the `gone`.
+fn numbered<Key: Copy>(
+    count: usize,
+    gone: impl Iterator<Item = usize>,
+    first: usize,
+    key: fn(u32) -> Key,
+) -> Option<Vec<Option<Key>>> {
+    let mut keys = vec![Some(key(0)); count];
+    for at in gone {
+        *keys.get_mut(at)? = None;
+    }
+    keys.iter_mut().flatten().zip(first..).for_each(|(new, at)| *new = key(at as u32));
+    Some(keys)
+}
+
+/// The factor that holds a keyframe on its carrier.
+fn tie(key: PoseKey, carried: &Carried, dimension: Dimension) -> Option<Entry> {
+    let (measured, unset) = (carried.carrier_from_keyframe, PoseNoise::from_weights(0.0, 0.0));
+    let measurement = match carried.carrier {
+        Some(carrier) => Measurement::Between(Between::new(PoseKey(carrier as u32), key, measured, unset)),
+        None => Measurement::PosePrior(PosePrior::new(key, measured, unset)),
+    };
+    // The floor also fills the axes that a plane lacks, which the factor then ignores.
+    let floor = Matrix6::identity() * (1e-10 * carried.covariance.trace()).max(1e-12);
+    Entry::full(measurement, true, (carried.covariance + floor).cholesky()?.inverse(), dimension).ok()
+}
+
+/// A checksum of when the first `poses` were taken, and of what the first `factors` join.
+pub(super) fn fingerprint(graph: &Graph, poses: usize, factors: usize) -> Option<u32> {
+    let mut numbers = vec![graph.dimension().axes() as i64];
+    numbers.extend(graph.poses.get_range(..poses)?.values().map(|info| info.stamp.unwrap_or_default()));
+    for entry in graph.factors().get(..factors)? {
+        let (from, to) = Link::of(&entry.measurement)?.sites();
+        numbers.extend(from.into_iter().chain([to]).map(|site| match site {
+            Site::Pose(key, _) => key.index() as i64,
+            Site::Landmark(key) => !(key.index() as i64),
+        }));
+    }
+    Some(crc32fast::hash(&numbers.into_iter().flat_map(i64::to_le_bytes).collect::<Vec<_>>()))
+}

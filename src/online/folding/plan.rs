@@ -1,0 +1,113 @@
+//! Works out a fold from a solved graph.
+
+use std::collections::BTreeMap;
+
+use super::carried::Carried;
+use super::choice::Keyframes;
+use super::fold::{Fold, fingerprint};
+use super::link::{Linear, Link, Scene};
+use super::pruning::prune;
+use super::reduction::{Reduction, Standing};
+use super::stored::StoredFactor;
+use super::{Doubts, Folds, Limits};
+use crate::graph::{FactorKey, Graph, PoseKey};
+use crate::solver::Solution;
+
+/// Doubt holds keyframes back until the graph has so many times its limit.
+const PATIENCE: usize = 4;
+
+/// What a fold is worked out from.
+pub(super) struct Basis<'a> {
+    /// With its measurements as they were corrected.
+    pub graph: &'a Graph,
+    pub solution: &'a Solution,
+    pub folds: &'a Folds,
+    /// Whether a factor comes from an earlier fold or from a saved map.
+    pub is_settled: &'a dyn Fn(usize) -> bool,
+    pub doubts: Doubts,
+}
+
+/// `None` if no fold is due, or the graph has users' own factors.
+pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
+    let (graph, rejected) = (basis.graph, basis.solution.rejected());
+    let scene = Scene { graph, values: basis.solution.values() };
+    let free = graph.poses.values().filter(|info| !info.fixed).count();
+    let is_overdue = free > PATIENCE * limits.keyframes;
+    let doubts = if is_overdue { &Doubts::default() } else { &basis.doubts };
+    if free <= limits.keyframes || doubts.calibration {
+        return None;
+    }
+    let links: Vec<_> =
+        graph.factors().iter().map(|entry| Link::of(&entry.measurement)).collect::<Option<_>>()?;
+    let serials = graph.poses().map(|(key, _)| basis.folds.serial(key)).collect();
+    let keyframes = Keyframes { scene, limits, serials, links: &links, rejected };
+    let held = keyframes.held(doubts);
+    let foldable = keyframes.foldable(&held);
+
+    // A long doubt lets the graph grow, and does not crowd out what stays.
+    let candidates = foldable.iter().filter(|&&foldable| foldable).count();
+    let counted = candidates + (free - candidates).min(2 * limits.recent);
+    let excess = counted.checked_sub(limits.keyframes).filter(|&excess| excess > 0)?;
+    let chosen = keyframes.most_redundant(&foldable, excess + limits.batch);
+
+    let linear = |at: usize| {
+        let is_held = links[at].variables(scene).any(|end| held.get(end) == Some(&true));
+        let standing = match ((basis.is_settled)(at), is_held) {
+            (true, _) => Standing::Recovered,
+            (false, true) => Standing::Held,
+            (false, false) => Standing::Raw,
+        };
+        rejected.binary_search(&FactorKey(at as u32)).err()?;
+        Some((Linear::new(&graph.factors()[at], scene)?, standing))
+    };
+    let mut reduction = Reduction::new(scene, (0..links.len()).map(linear), limits.is_window);
+    let mut widest = 0.0_f64;
+    let nearest = |pose: usize| {
+        let (distance, other) = nearest(scene, basis.solution, &chosen, pose)?;
+        widest = widest.max(distance);
+        Some(other).filter(|_| !limits.is_window)
+    };
+    reduction.fold(keyframes.tracks().concat().into_iter().filter(|&pose| chosen[pose]).collect(), nearest);
+    prune(&mut reduction);
+
+    let folded = on_survivors(&reduction.folded);
+    let is_consumed = |&at: &usize| match rejected.binary_search(&FactorKey(at as u32)) {
+        Ok(_) => links[at].variables(scene).any(|end| folded.contains_key(&(end as u64))),
+        Err(_) => reduction.factors[at].is_none(),
+    };
+    let recovered = reduction.factors[links.len()..].iter().flatten();
+    let recovered =
+        recovered.map(|(factor, _)| StoredFactor::new(&factor.entry(scene).ok()?, graph.dimension()));
+    Some(Fold {
+        number: basis.folds.count(),
+        seen: [graph.pose_count(), links.len()].map(|count| count as u64),
+        fingerprint: fingerprint(graph, graph.pose_count(), links.len())?,
+        consumed: (0..links.len()).filter(is_consumed).map(|at| at as u32).collect(),
+        recovered: recovered.collect::<Option<_>>()?,
+        keyframes: folded.into_iter().collect(),
+        calibration: Vec::new(),
+        bare: (widest > limits.reach && !limits.is_window).then_some(widest),
+        overrides_doubt: is_overdue && basis.doubts != Doubts::default(),
+    })
+    .filter(|fold| !fold.keyframes.is_empty())
+}
+
+/// The nearest pose that stays, in the same part of the map, and how far it is.
+fn nearest(scene: Scene<'_>, solution: &Solution, chosen: &[bool], pose: usize) -> Option<(f64, usize)> {
+    let key = |pose: usize| PoseKey(pose as u32);
+    let (place, part) = (scene.point(key(pose)), solution.pose_component(key(pose)));
+    let others =
+        (0..chosen.len()).filter(|&other| !chosen[other] && solution.pose_component(key(other)) == part);
+    let distances = others.map(|other| ((scene.point(key(other)) - place).norm(), other));
+    distances.min_by(|one, other| one.0.total_cmp(&other.0))
+}
+
+/// Passes each keyframe on from a carrier that was folded after it.
+fn on_survivors(folded: &[(usize, Carried)]) -> BTreeMap<u64, Carried> {
+    let mut resolved = BTreeMap::new();
+    for (keyframe, carried) in folded.iter().rev() {
+        let next = carried.carrier.and_then(|carrier| resolved.get(&carrier));
+        resolved.insert(*keyframe as u64, next.map_or(*carried, |next| carried.then(next)));
+    }
+    resolved
+}
