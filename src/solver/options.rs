@@ -99,7 +99,7 @@ impl Budget {
         }
     }
 
-    pub(super) fn is_spent(&self) -> bool {
+    pub(crate) fn is_spent(&self) -> bool {
         self.steps == Some(0)
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
             || self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
