@@ -28,6 +28,8 @@
 mod building;
 mod datum;
 mod estimate;
+#[allow(dead_code, unused_imports)]
+mod folding;
 mod geometry;
 mod intake;
 mod journal;
@@ -44,6 +46,7 @@ mod waiting;
 pub use building::Snapshot;
 pub use datum::Datum;
 pub use estimate::*;
+pub use folding::FoldedKeyframe;
 pub use journal::{JournalError, JournalStatistics, JournalSync};
 pub use localization::Localization;
 pub use mapper::Mapper;
