@@ -1,8 +1,8 @@
 //! Where a robot is now: the last solve, carried on by odometry.
 
-use nalgebra::{Matrix6, Vector3};
+use nalgebra::Matrix6;
 
-use super::building::{Drift, Track};
+use super::building::{Drift, Keyframe, SMALLEST, Track};
 use super::estimate::Correction;
 use super::geometry::project;
 use super::record::OdometryRecord;
@@ -59,8 +59,8 @@ pub(super) fn localize(
     correction: Option<&Correction>,
     dimension: Dimension,
 ) -> Localization {
-    let (segment, drift) =
-        track.head().map(|(sample, last)| (last.segment, last.drift + sample.drift)).unzip();
+    let last = track.head().map(|(_, last)| last);
+    let segment = last.map(|last| last.segment);
     let in_segment = |key| track.keyframe(key).filter(|keyframe| Some(keyframe.segment) == segment);
     let correction = correction.and_then(|correction| Some((correction, in_segment(correction.keyframe)?)));
     let map_from_odom = correction.map_or(Pose::identity(), |(correction, keyframe)| {
@@ -69,16 +69,21 @@ pub(super) fn localize(
 
     let marginal = correction.and_then(|(correction, _)| correction.marginal);
     let marginal = marginal.and_then(|(key, covariance)| Some((in_segment(key)?, covariance)));
-    let start = marginal.or_else(|| Some((track.keyframe(segment?)?, Some(Covariance6::default()))));
-    let covariance = match start.zip(drift) {
-        None => Matrix6::zeros(),
-        Some(((_, None), _)) => Matrix6::from_diagonal_element(UNDETERMINED),
-        Some(((keyframe, Some(covariance)), drift)) => {
-            let now = project(latest.odom_from_base, dimension);
-            let way = Vector3::from(now.position()) - Vector3::from(keyframe.odom_from_base.position());
-            carry(covariance.into(), map_from_odom.0.rotation * way, drift - keyframe.drift, dimension)
-        }
-    };
+    let now = project(latest.odom_from_base, dimension);
+    let drift = last.map_or(Some(Drift::default()), |last| {
+        let so_far = match marginal {
+            Some((keyframe, covariance)) => carry(&covariance?, &map_from_odom, keyframe, last),
+            None => last.drift,
+        };
+        Some(
+            so_far.carried(&(last.odom_from_base.inverse() * now))
+                + track.drift_to(latest.stamp, &now, dimension),
+        )
+    });
+    // A variance of zero would say "unknown" to some readers, and cannot be inverted by others.
+    let covariance = drift.map_or(Matrix6::from_diagonal_element(UNDETERMINED), |drift| {
+        (drift.turned(&(map_from_odom * now)) + Drift::isotropic([SMALLEST; 2], dimension)).0.symmetric_part()
+    });
     let map_from_base = map_from_odom * latest.odom_from_base;
     Localization {
         stamp: latest.stamp,
@@ -89,19 +94,12 @@ pub(super) fn localize(
     }
 }
 
-/// The covariance of a pose after a straight `way` in the map frame, along which odometry drifts evenly.
-fn carry(covariance: Matrix6<f64>, way: Vector3<f64>, drift: Drift, dimension: Dimension) -> Matrix6<f64> {
-    let Drift { translation, rotation } = drift;
-    let added = Matrix6::from_diagonal(&match dimension {
-        Dimension::Planar => [translation, translation, 0.0, 0.0, 0.0, rotation].into(),
-        Dimension::Spatial => [translation, translation, translation, rotation, rotation, rotation].into(),
-    });
-    // An error of rotation moves the end by its cross product with the rest of the way.
-    let through = |covariance: Matrix6<f64>, rest: f64| {
-        let mut jacobian = Matrix6::identity();
-        jacobian.fixed_view_mut::<3, 3>(0, 3).copy_from(&(-rest * way).cross_matrix());
-        jacobian * covariance * jacobian.transpose()
-    };
-    // Simpson's rule, which is exact here.
-    through(covariance, 1.0) + (through(added, 1.0) + 4.0 * through(added, 0.5) + added) / 6.0
+/// The uncertainty of the `last` keyframe, given the `marginal` of an earlier one in the map frame.
+fn carry(marginal: &Covariance6, map_from_odom: &Pose, earlier: &Keyframe, last: &Keyframe) -> Drift {
+    let own = Drift((*marginal).into()).turned(&(*map_from_odom * earlier.odom_from_base).inverse());
+    if earlier.key == last.key {
+        return own;
+    }
+    let way = earlier.odom_from_base.inverse() * last.odom_from_base;
+    own.carried(&way) + (last.drift - earlier.drift.carried(&way))
 }

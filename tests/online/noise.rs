@@ -20,7 +20,7 @@ fn odometry_variance(mut rig: Rig, steps: u32, twist_covariance: Covariance6) ->
 }
 
 /// The cost of the last factor, with every variable where odometry and the first sighting put it.
-fn last_cost(rig: &mut Rig) -> f64 {
+pub fn last_cost(rig: &mut Rig) -> f64 {
     let graph = rig.graph();
     graph.factor_costs(&graph.odometry_values()).last().unwrap().unwrap()
 }
@@ -61,8 +61,13 @@ fn the_motion_model_does_not_depend_on_the_rate_of_odometry() {
 #[test]
 fn a_step_has_the_twist_covariance_times_its_time_squared() {
     let twist = diagonal([1.0, 3.0, 50.0, 50.0, 50.0, 1.0]);
-    assert_close(odometry_variance(Rig::new(CONFIGURED), 1, twist), 2.0 * 0.25);
-    assert_close(odometry_variance(Rig::new(CONFIGURED), 2, twist), 2.0 * 2.0 * 0.0625);
+    for (model, variance) in [("full", 1.0), ("isotropic", 2.0)] {
+        let rig = || Rig::new(&format!("{CONFIGURED}, noise_model: {model}"));
+        assert_close(odometry_variance(rig(), 1, twist), variance * 0.25);
+        assert_close(odometry_variance(rig(), 2, twist), 2.0 * variance * 0.0625);
+    }
+    let ignored = Rig::new(&format!("{CONFIGURED}, use_twist_covariance: false"));
+    assert_close(odometry_variance(ignored, 1, twist), 0.04);
 }
 
 #[test]
@@ -83,7 +88,12 @@ fn a_twist_variance_that_is_unsound_is_unknown() {
 #[test]
 fn an_asymmetric_or_indefinite_covariance_gives_its_diagonal_if_that_is_sound() {
     let asymmetric = [[0.1, 5.0, 0.0], [-3.0, 0.3, 0.0], [f64::NAN, 0.0, 7.0]];
-    assert_close(sighting_variance(Rig::new(CONFIGURED), asymmetric), 0.2);
+    let indefinite = [[0.1, 5.0, 0.0], [5.0, 0.3, 0.0], [0.0, 0.0, 7.0]];
+    for (model, variance) in [("full", 0.1), ("isotropic", 0.2)] {
+        let rig = || Rig::new(&format!("{CONFIGURED}, noise_model: {model}"));
+        assert_close(sighting_variance(rig(), asymmetric), variance);
+        assert_close(sighting_variance(rig(), indefinite), variance);
+    }
     assert_close(sighting_variance(Rig::new(CONFIGURED), diagonal([-0.1, f64::NAN, 0.1])), 0.25);
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::Drift;
+use super::drift::PackedDrift;
 use crate::graph::Pose;
 use crate::online::geometry::{angle, distance, interpolate};
 use crate::online::time::{fraction, seconds_between};
@@ -23,7 +23,7 @@ pub(in crate::online) struct Sample {
     /// The index, on the robot's track, of the last keyframe up to here.
     pub keyframe: usize,
     /// Since that keyframe.
-    pub drift: Drift,
+    pub drift: PackedDrift,
     /// Nothing is known of the way here from the sample before.
     pub after_gap: bool,
 }
@@ -105,7 +105,7 @@ mod tests {
         let (mut history, parameters) = (History::default(), Parameters::default());
         for index in 0..4 * RECENT as i64 {
             let odom_from_base = Pose::planar(0.002 * (index % 3) as f64, 0.0, 0.001 * (index % 5) as f64);
-            let (stamp, drift) = (index * 20_000_000, Drift::default());
+            let (stamp, drift) = (index * 20_000_000, PackedDrift::default());
             history.push(Sample { stamp, odom_from_base, keyframe: 0, drift, after_gap: false }, &parameters);
         }
         assert_eq!((history.thinned.len(), history.recent.capacity()), (1, RECENT));

@@ -5,6 +5,7 @@
 
 use nalgebra::Vector3;
 
+use super::fusion::{Fusion, PointNoise};
 use crate::graph::{FactorKey, Point};
 
 /// The most clusters that are followed. A new one then takes the place of the least supported.
@@ -32,6 +33,8 @@ pub(super) struct Merged {
     pub sensor_variance: f64,
     /// What odometry adds since the keyframe. Readings share that error, so averaging leaves it.
     pub offset_variance: f64,
+    /// Both of those as matrices, for a sighting under full noise. The variances then only weigh its offsets.
+    pub noise: Option<PointNoise>,
     /// As in an [`Origin`](super::Origin).
     pub offsets: [[f32; 6]; 2],
     pub rise: Option<f32>,
@@ -40,6 +43,22 @@ pub(super) struct Merged {
 impl Merged {
     pub fn variance(&self) -> f64 {
         self.sensor_variance + self.offset_variance
+    }
+
+    /// The same with half the weight.
+    fn halved(self) -> Self {
+        let noise =
+            self.noise.map(|noise| PointNoise { sensor: noise.sensor / 2.0, offset: 2.0 * noise.offset });
+        Self {
+            sensor_variance: 2.0 * self.sensor_variance,
+            offset_variance: 2.0 * self.offset_variance,
+            noise,
+            ..self
+        }
+    }
+
+    fn shift(&self, other: &Self) -> Vector3<f64> {
+        Vector3::from(self.point) - Vector3::from(other.point)
     }
 
     /// How far the antennas, or the points seen, are from those of `other`.
@@ -93,6 +112,7 @@ struct Cluster {
     range: Option<Moments<1>>,
     /// The sensor's variance and the offset's.
     variances: Moments<2>,
+    fusion: Option<Box<Fusion>>,
     offsets: [Moments<6>; 2],
     rise: Option<f32>,
 }
@@ -109,6 +129,9 @@ impl Cluster {
             mean.add(offset.map(f64::from), share);
         }
         self.rise = reading.rise;
+        if let Some(noise) = &reading.noise {
+            self.fusion.get_or_insert_default().add(reading.point, noise, share);
+        }
         if let Some(range) = reading.range {
             self.range.get_or_insert_default().add([range], share);
         }
@@ -128,12 +151,13 @@ impl Cluster {
             offset_variance += if cross > 0.0 { cross / squared.max(motion) } else { 0.0 };
             squared.sqrt()
         });
-        let sensor_variance = sensor_variance / max_weight.min(self.count as f64);
+        let independent = max_weight.min(self.count as f64);
         Merged {
-            point: self.point.mean,
+            point: self.fusion.as_ref().map_or(self.point.mean, |fusion| fusion.point(self.point.mean)),
+            noise: self.fusion.as_ref().map(|fusion| fusion.noise(independent / self.count as f64)),
             far_point: self.far_point.mean,
             range,
-            sensor_variance,
+            sensor_variance: sensor_variance / independent,
             offset_variance,
             offsets: self.offsets.map(|offset| offset.mean.map(|number| number as f32)),
             rise: self.rise,
@@ -144,6 +168,9 @@ impl Cluster {
     fn error(&self, reading: &Merged) -> f64 {
         let average = self.average(f64::INFINITY);
         let drift = (reading.offset_variance - average.offset_variance).abs();
+        if let Some((own, other)) = reading.noise.zip(average.noise) {
+            return own.error(&other, reading.shift(&average), drift);
+        }
         average.disagreement(reading).powi(2) / (reading.sensor_variance + average.sensor_variance + drift)
     }
 }
@@ -226,8 +253,7 @@ impl Slot {
         // A factor cannot be taken back, so one whose rival has been outvoted takes half of the best's weight.
         let second = rival.or_else(|| {
             (self.factors.len() > 1).then(|| {
-                best.1.sensor_variance *= 2.0;
-                best.1.offset_variance *= 2.0;
+                best.1 = best.1.halved();
                 best
             })
         });
@@ -251,6 +277,10 @@ impl Slot {
 }
 
 fn is_close(written: &Merged, average: &Merged) -> bool {
+    if let Some((before, now)) = written.noise.zip(average.noise) {
+        let (before, now, shift) = (before.information(), now.information(), written.shift(average));
+        return shift.dot(&(now * shift)) <= CHANGE * CHANGE && (now - before).norm() <= CHANGE * now.norm();
+    }
     let change = written.moved(average) + written.range_change(average).unwrap_or_default();
     change <= CHANGE * average.variance().sqrt()
         && (written.variance() - average.variance()).abs() <= CHANGE * average.variance()

@@ -1,22 +1,30 @@
 //! From accepted measurements to a graph: keyframes, the pose of each stamp, noise and merging.
 
+mod covariance;
 mod dissent;
+mod drift;
+mod fusion;
 mod history;
 mod jumps;
 mod merge;
 mod noise;
 mod observations;
+mod odometer;
+mod readings;
 mod snapshot;
 mod track;
+mod tracking;
+mod twist;
 
+pub(super) use covariance::SMALLEST;
+pub(super) use drift::Drift;
 use history::Miss;
-pub(super) use noise::Drift;
 use noise::NoiseModel;
 use observations::Observations;
 pub use snapshot::Snapshot;
 pub(super) use snapshot::{Origin, Source};
-pub(super) use track::Track;
 use track::{Cut, Placement};
+pub(super) use track::{Keyframe, Track};
 
 use super::geometry::tilt;
 use super::problems::{Fault, Ledger};
@@ -24,7 +32,7 @@ use super::record::{Observation, OdometryRecord, Reading, Record};
 use super::time::Seconds;
 use super::waiting::{Ticket, WaitingRoom};
 use super::{Parameters, Stamp};
-use crate::graph::{Between, Dimension, GraphError, Pose, PoseKey};
+use crate::graph::{Between, Dimension, GraphError, Pose, PoseInformation, PoseKey};
 
 /// A robot has left the plane when it has climbed so many metres, or leans by so many radians.
 const OFF_PLANE: [f64; 2] = [0.3, 0.17];
@@ -84,7 +92,9 @@ impl Builder {
                 );
             }
             Record::KeepWaiting(keep) => self.keep_waiting(keep as usize, "`max_wait` was over", ledger),
-            Record::TrackingLost { .. } | Record::Datum(_) | Record::SavedMap(_) => {}
+            Record::TrackingLost { robot, stamp } => self.lose_track(parameters, &robot, stamp, ledger),
+            Record::Datum(place) => _ = self.map.graph_mut().datum.get_or_insert(place),
+            Record::SavedMap(_) => {}
         }
     }
 
@@ -97,11 +107,32 @@ impl Builder {
         if let Err(error) = self.extend_track(parameters, robot, record, ledger) {
             ledger.dropped(Parameters::odometry_topic(robot), refused(&error));
         }
-        while let Some((_, ticket)) = self.waiting.front(&robot).filter(|(stamp, _)| *stamp <= record.stamp) {
+        if let Some(warning) = self.tracks[robot].warning.take() {
+            ledger.warn(Parameters::odometry_topic(robot), warning);
+        }
+        let reached = self.reached(robot);
+        while let Some((_, ticket)) = self.waiting.front(&robot).filter(|(stamp, _)| Some(*stamp) <= reached)
+        {
             if let Some((.., (topic, observation))) = self.waiting.take(ticket) {
                 self.attach(parameters, topic, observation, ticket, ledger);
             }
         }
+    }
+
+    /// Takes odometry that has no pose.
+    fn lose_track(&mut self, parameters: &Parameters, robot: &str, stamp: Stamp, ledger: &mut Ledger) {
+        let Some(robot) = parameters.find_robot(robot) else { return };
+        let topic = Parameters::odometry_topic(robot);
+        if !parameters.covariances_as_given {
+            self.tracks[robot].lose(stamp);
+        }
+        if let Some(warning) = self.tracks[robot].warning.take() {
+            ledger.warn(topic, warning);
+        }
+        ledger.dropped(
+            topic,
+            Fault::new("null pose", format!("odometry at {} has lost track", Seconds(stamp))),
+        );
     }
 
     /// Gives up all but the newest `keep` of the waiting observations.
@@ -124,6 +155,7 @@ impl Builder {
         let next_key = PoseKey(self.map.graph.pose_count() as u32);
         match self.tracks[robot].advance(parameters, record, next_key) {
             Cut::Nothing => {}
+            Cut::Lost => return Ok(()),
             Cut::Segment { odom_from_base, jumped_from } => {
                 if let Some(before) = jumped_from {
                     ledger.warn(topic, jump(record.stamp, &before, &odom_from_base));
@@ -134,9 +166,18 @@ impl Builder {
             }
             Cut::Keyframe { odom_from_base, from } => {
                 self.add_pose(robot, record, odom_from_base)?;
-                let noise = NoiseModel(parameters).pose_noise(from.drift);
-                let edge = Between::new(from.keyframe, next_key, from.keyframe_from_base, noise);
-                self.map.add_odometry(edge, record.stamp)?;
+                let (model, measured) = (NoiseModel(parameters), from.keyframe_from_base);
+                if parameters.full_noise() {
+                    let information = PoseInformation::from_matrix(model.pose_information(from.drift))?;
+                    self.map.add_odometry(
+                        Between::full(from.keyframe, next_key, measured, information),
+                        record.stamp,
+                    )?;
+                } else {
+                    let noise = model.pose_noise(from.drift);
+                    self.map
+                        .add_odometry(Between::new(from.keyframe, next_key, measured, noise), record.stamp)?;
+                }
             }
         }
         let (climb, lean) = (height - self.floors[robot], tilt(&record.odom_from_base));
@@ -190,7 +231,7 @@ impl Builder {
                     )
                 } else {
                     let detail = format!(
-                        "{odometry} jumped, or paused beyond `max_odometry_gap`, at {}",
+                        "{odometry} jumped, lost track, or paused beyond `max_odometry_gap`, at {}",
                         Seconds(stamp)
                     );
                     Fault::new("in a gap of the odometry", detail)

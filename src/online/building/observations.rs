@@ -6,12 +6,16 @@ use indexmap::IndexSet;
 
 use super::dissent::Dissent;
 use super::merge::{Fate, Merged, Slot};
-use super::noise::{Drift, NoiseModel};
+use super::noise::NoiseModel;
+use super::readings::{ranged_from, seen_from};
 use super::{Origin, Placement, Snapshot, refused};
-use crate::graph::{Between, Dimension, GraphError, LandmarkKey, Noise, PoseKey, Range, Sighting, Site};
+use crate::graph::{
+    Between, FactorKey, GraphError, LandmarkKey, Noise, PointInformation, PoseInformation, PoseKey, Range,
+    Sighting, Site,
+};
 use crate::online::geometry::{project, project_point};
 use crate::online::problems::Fault;
-use crate::online::record::{ClosureReading, Observation, RangeReading, Reading, SightingReading};
+use crate::online::record::{ClosureReading, Observation, Reading};
 use crate::online::time::Seconds;
 use crate::online::{Parameters, Stamp};
 
@@ -19,8 +23,6 @@ use crate::online::{Parameters, Stamp};
 const MAX_CLOSURES: u32 = 16;
 /// How many of a keyframe's targets a sighting is held against.
 const MAX_NEIGHBOURS: usize = 128;
-/// A range may be so many standard deviations shorter than the difference in height between its ends.
-const SHORTFALL: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Target {
@@ -128,11 +130,15 @@ impl Observations {
                 Target::Robot(key) => key.offset(merged.far_point),
             };
             let from = pairing.keyframe;
-            match merged.range {
-                Some(range) => {
+            match (merged.range, merged.noise) {
+                (Some(range), _) => {
                     map.write(key, Range::new(from.offset(merged.point), target, range, noise), origin)
                 }
-                None => map.write(key, Sighting::new(from, target, merged.point, noise), origin),
+                (None, Some(noise)) => {
+                    let information = PointInformation::from_matrix(noise.information())?;
+                    map.write(key, Sighting::full(from, target, merged.point, information), origin)
+                }
+                (None, None) => map.write(key, Sighting::new(from, target, merged.point, noise), origin),
             }
         };
         if !parameters.merge_measurements {
@@ -165,84 +171,41 @@ impl Observations {
             }
             *count += 1;
         }
-        let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
-        let measured = project(closure.pose, dimension);
-        let start = model.offset(from.drift);
-        let start = Drift { translation: start.at(measured.position(), dimension), ..start };
-        let noise = model.pose_noise(model.closure(&closure.covariance) + start + model.offset(to.drift));
-        let edge = Between::new(from.keyframe, to.keyframe, measured, noise)
-            .with_sensors(from.keyframe_from_base, to.keyframe_from_base);
-        let offsets = [from.offset(), to.offset()];
-        map.write(None, edge, Origin { from_stamp: closure.from_stamp, offsets, ..Origin::at(stamp) })
-            .map_err(|error| refused(&error))?;
+        write_closure(parameters, map, closure, stamp, &from, &to).map_err(|error| refused(&error))?;
         map.cover(stamp.max(closure.from_stamp));
         Ok(())
     }
 }
 
-/// A sighting as its keyframe would have seen it.
-fn seen_from(parameters: &Parameters, sighting: &SightingReading, own: Placement) -> Merged {
-    let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
-    let from_base = project_point(sighting.base_from_sensor.transform(sighting.position), dimension);
-    Merged {
-        point: own.keyframe_from_base.transform(from_base),
-        sensor_variance: model.sighting(sighting),
-        offset_variance: model.offset(own.drift).at(from_base, dimension),
-        offsets: [own.offset(), [0.0; 6]],
-        ..Merged::default()
-    }
-}
-
-/// A range between points that are fixed on keyframes.
-fn ranged_from(
+fn write_closure(
     parameters: &Parameters,
-    reading: &RangeReading,
-    own: Placement,
-    other: Option<Placement>,
-) -> Result<Merged, Fault> {
-    let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
-    let end = |placement: Placement, antenna| {
-        let antenna = project_point(antenna, dimension);
-        (
-            placement.keyframe_from_base.transform(antenna),
-            model.offset(placement.drift).at(antenna, dimension),
+    map: &mut Snapshot,
+    closure: &ClosureReading,
+    stamp: Stamp,
+    from: &Placement,
+    to: &Placement,
+) -> Result<FactorKey, GraphError> {
+    let (model, measured) = (NoiseModel(parameters), project(closure.pose, parameters.dimension()));
+    let drift = model.offset(from.drift).carried(&measured) + model.offset(to.drift);
+    let (start, end) = (from.keyframe_from_base, to.keyframe_from_base);
+    let origin =
+        Origin { from_stamp: closure.from_stamp, offsets: [from.offset(), to.offset()], ..Origin::at(stamp) };
+    if parameters.full_noise() {
+        let information =
+            PoseInformation::from_matrix(model.closure_information(&closure.covariance, &measured, drift))?;
+        map.write(
+            None,
+            Between::full(from.keyframe, to.keyframe, measured, information).with_sensors(start, end),
+            origin,
         )
-    };
-    let (point, near_variance) = end(own, reading.antenna);
-    let (far_point, far_variance) = other.map(|other| end(other, reading.target_antenna)).unwrap_or_default();
-    let surveyed_height = || parameters.surveyed_landmarks.get(&reading.target)?.get(2).copied();
-    let height = other.map(|_| reading.target_antenna[2]).or_else(surveyed_height);
-    let rise =
-        height.filter(|_| dimension == Dimension::Planar).map(|height| (height - reading.antenna[2]).abs());
-    let (range, sensor_variance) = match rise {
-        Some(rise) if rise > 0.0 => level(reading, model.range(reading.variance), rise)?,
-        _ => (reading.range, model.range(reading.variance)),
-    };
-    Ok(Merged {
-        point,
-        far_point,
-        range: Some(range),
-        sensor_variance,
-        offset_variance: near_variance + far_variance,
-        offsets: [own.offset(), other.map(|other| other.offset()).unwrap_or_default()],
-        rise: rise.map(|rise| rise as f32),
-    })
-}
-
-/// The horizontal part of a range whose ends differ in height by `rise`, and its variance.
-fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<(f64, f64), Fault> {
-    let RangeReading { target, range, .. } = reading;
-    if range + SHORTFALL * variance.sqrt() < rise {
-        let detail = format!(
-            "{target:?} is {range:.2} m away, but {rise:.2} m above or below the antenna; \
-             while `dimension` is 2, heights count from the robot's base"
-        );
-        return Err(Fault::new("shorter than the height", detail));
+    } else {
+        let noise = model.pose_noise(model.closure_variances(&closure.covariance) + drift);
+        map.write(
+            None,
+            Between::new(from.keyframe, to.keyframe, measured, noise).with_sensors(start, end),
+            origin,
+        )
     }
-    let squared = (range * range - rise * rise).max(0.0);
-    // Right under a beacon the slope of the square root has no bound, but the error has.
-    let stretch = range.max(rise).powi(2) / squared.max(rise * variance.sqrt());
-    Ok((squared.sqrt(), variance * stretch.max(1.0)))
 }
 
 /// The landmark with this id. A surveyed one is fixed when it is first measured.

@@ -1,10 +1,14 @@
 //! One robot's odometry, cut into keyframes.
 
+use super::Drift;
 use super::history::{History, Miss, Sample};
 use super::jumps::JumpDetector;
-use super::noise::{Drift, NoiseModel};
-use crate::graph::{Pose, PoseKey};
+use super::noise::NoiseModel;
+use super::odometer::Odometer;
+use super::tracking::{Tracking, unknown_motion};
+use crate::graph::{Dimension, Pose, PoseKey};
 use crate::online::geometry::{angle, distance, project};
+use crate::online::problems::Fault;
 use crate::online::record::OdometryRecord;
 use crate::online::time::seconds_between;
 use crate::online::{Parameters, Stamp};
@@ -40,6 +44,8 @@ impl Placement {
 /// What an odometry message adds to the graph.
 pub(super) enum Cut {
     Nothing,
+    /// Nothing, and its pose means nothing either.
+    Lost,
     /// A pose with no edge to it.
     Segment {
         odom_from_base: Pose,
@@ -48,7 +54,7 @@ pub(super) enum Cut {
     /// A pose, and the edge from the last keyframe.
     Keyframe {
         odom_from_base: Pose,
-        from: Placement,
+        from: Box<Placement>,
     },
 }
 
@@ -56,7 +62,13 @@ pub(super) enum Cut {
 pub(in crate::online) struct Track {
     keyframes: Vec<Keyframe>,
     history: History,
+    /// From the last keyframe to the newest odometry.
+    drift: Drift,
     jumps: JumpDetector,
+    odometer: Odometer,
+    tracking: Tracking,
+    /// What the last message showed about its covariance.
+    pub(super) warning: Option<Fault>,
 }
 
 impl Track {
@@ -67,6 +79,24 @@ impl Track {
 
     pub fn keyframe(&self, key: PoseKey) -> Option<&Keyframe> {
         self.keyframes.binary_search_by_key(&key, |keyframe| keyframe.key).ok().map(|at| &self.keyframes[at])
+    }
+
+    /// The drift from the last keyframe to odometry at `stamp`, which may not be on the track yet.
+    pub fn drift_to(&self, stamp: Stamp, odom_from_base: &Pose, dimension: Dimension) -> Drift {
+        let Some((head, _)) = self.head() else { return Drift::default() };
+        let step = head.odom_from_base.inverse() * *odom_from_base;
+        if self.tracking.was_lost_by(stamp) {
+            self.drift.carried(&step) + unknown_motion(&step, seconds_between(head.stamp, stamp), dimension)
+        } else {
+            self.drift.carried(&step)
+        }
+    }
+
+    /// Notes that odometry had lost track at a stamp.
+    pub(super) fn lose(&mut self, stamp: Stamp) {
+        if self.head().is_some_and(|(head, _)| head.stamp < stamp) {
+            self.warning = self.tracking.lose(stamp);
+        }
     }
 
     pub(super) fn keyframe_count(&self) -> usize {
@@ -80,13 +110,17 @@ impl Track {
         record: &OdometryRecord,
         next_key: PoseKey,
     ) -> Cut {
+        if !parameters.covariances_as_given && self.tracking.is_lost(record) {
+            self.lose(record.stamp);
+            return Cut::Lost;
+        }
         let (stamp, odom_from_base) = (record.stamp, project(record.odom_from_base, parameters.dimension()));
-        let new_keyframe = self.keyframes.len();
+        let (new_keyframe, was_lost) = (self.keyframes.len(), self.tracking.regain(stamp));
         let mut sample = Sample {
             stamp,
             odom_from_base,
             keyframe: new_keyframe,
-            drift: Drift::default(),
+            drift: Default::default(),
             after_gap: true,
         };
         let mut keyframe =
@@ -98,21 +132,31 @@ impl Track {
                 cut = Cut::Segment { odom_from_base, jumped_from: Some(before.odom_from_base) };
             } else {
                 let step = before.odom_from_base.inverse() * odom_from_base;
-                let drift =
-                    before.drift + NoiseModel(parameters).step(&step, seconds, &record.twist_covariance);
+                let added = if was_lost {
+                    unknown_motion(&step, seconds, parameters.dimension())
+                } else {
+                    let (added, warning) = self.odometer.step(parameters, record, &step, seconds);
+                    self.warning = warning;
+                    added
+                };
+                self.drift = NoiseModel(parameters).extended(self.drift, &step, added);
                 let keyframe_from_base = last.odom_from_base.inverse() * odom_from_base;
-                sample.after_gap = seconds > parameters.max_odometry_gap && is_far(parameters, &step);
-                if is_far(parameters, &keyframe_from_base) {
-                    (keyframe.segment, keyframe.drift) = (last.segment, last.drift + drift);
-                    let from = Placement { keyframe: last.key, keyframe_from_base, drift };
+                sample.after_gap =
+                    was_lost || (seconds > parameters.max_odometry_gap && is_far(parameters, &step));
+                if was_lost || is_far(parameters, &keyframe_from_base) {
+                    keyframe.segment = last.segment;
+                    keyframe.drift = last.drift.carried(&keyframe_from_base) + self.drift;
+                    let from =
+                        Box::new(Placement { keyframe: last.key, keyframe_from_base, drift: self.drift });
                     cut = Cut::Keyframe { odom_from_base, from };
                 } else {
-                    (sample.keyframe, sample.drift, cut) = (before.keyframe, drift, Cut::Nothing);
+                    (sample.keyframe, sample.drift, cut) = (before.keyframe, self.drift.into(), Cut::Nothing);
                 }
             }
         }
         if sample.keyframe == new_keyframe {
             self.keyframes.push(keyframe);
+            self.drift = Drift::default();
         }
         self.history.push(sample, parameters);
         cut
@@ -128,7 +172,7 @@ impl Track {
         } else {
             keyframe.odom_from_base.inverse() * sample.odom_from_base
         };
-        Ok(Placement { keyframe: keyframe.key, keyframe_from_base, drift: sample.drift })
+        Ok(Placement { keyframe: keyframe.key, keyframe_from_base, drift: sample.drift.into() })
     }
 }
 
