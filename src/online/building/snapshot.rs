@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError};
 use crate::online::Stamp;
+use crate::online::folding::Folds;
 
 /// The graph as a [`Mapper`](crate::online::Mapper) had it at one moment. Later messages do not change it.
 /// Taking one copies nothing; the mapper makes its own copy when it next changes the graph.
@@ -16,6 +17,8 @@ pub struct Snapshot {
     pub(in crate::online) stamp: Option<Stamp>,
     /// Counts the changes of the graph, other than a keyframe at the end of a chain.
     pub(in crate::online) constraints: u64,
+    /// What has become of the keyframes that are no longer variables.
+    pub(in crate::online) folds: Folds,
     revision: u64,
 }
 
@@ -79,6 +82,7 @@ impl Snapshot {
             epoch,
             stamp: None,
             constraints: 0,
+            folds: Folds::default(),
             revision: 0,
         }
     }
