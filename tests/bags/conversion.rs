@@ -44,6 +44,38 @@ fn a_spatial_fleet_keeps_its_objective() {
     assert!(conversion.notes.is_empty());
 }
 
+#[test]
+fn full_matrices_keep_their_objective() {
+    use cfgo::graph::{PointInformation, PoseInformation};
+    let skewed = |row: usize, column: usize| {
+        0.01 * 0.6_f64.powi(row.abs_diff(column) as i32) * ((1 + row) * (1 + column)) as f64
+    };
+    let matrix6 = std::array::from_fn(|row| std::array::from_fn(|column| 0.1 * skewed(row, column)));
+    let matrix3 = std::array::from_fn(|row| std::array::from_fn(|column| skewed(row, column)));
+    for dimension in [Dimension::Planar, Dimension::Spatial] {
+        let mut graph = Graph::new(dimension);
+        let (poses, tag) = (["0", "1", "2", "3"].map(|id| graph.pose(id)), graph.landmark("tag"));
+        let truth =
+            |index: usize| Pose::planar(index as f64, (index * index) as f64 / 4.0, 0.7 * index as f64);
+        for (from, to) in [(0, 1), (1, 2), (2, 3), (0, 3), (3, 1)] {
+            let measured = truth(from).inverse() * truth(to) * Pose::planar(0.05, -0.03 * to as f64, 0.02);
+            let information = PoseInformation::from_covariance(matrix6).unwrap();
+            graph.add(Between::full(poses[from], poses[to], measured, information)).unwrap();
+            let seen = truth(from).inverse().transform([1.0, 3.0 + 0.1 * to as f64, 0.0]);
+            graph
+                .add(Sighting::full(
+                    poses[from],
+                    tag,
+                    seen,
+                    PointInformation::from_covariance(matrix3).unwrap(),
+                ))
+                .unwrap();
+        }
+        let conversion = round_trip(&graph, &graph);
+        assert!(conversion.notes.is_empty() && conversion.parameters.contains(&"noise_model:=full".into()));
+    }
+}
+
 /// Edges of about a metre between the poses with these numbers, which do not quite agree.
 fn edges(pairs: &[(i32, i32)]) -> Graph {
     let mut graph = Graph::new(Dimension::Planar);

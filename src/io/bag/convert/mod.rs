@@ -1,6 +1,7 @@
 //! A graph as the messages that robots would have published.
 
 mod chains;
+mod covariance;
 mod publish;
 mod schedule;
 
@@ -58,9 +59,11 @@ pub fn convert(graph: &Graph, path: impl AsRef<Path>) -> Result<Conversion, BagE
 
     let dimension = (graph.dimension() == Dimension::Spatial).then(|| "dimension:=3".to_owned());
     let fleet = (robots > 1).then(|| format!("robots:=[{}]", chains.names.join(",")));
+    let is_full = graph.factors().iter().any(|entry| entry.information.is_some());
+    let noise = is_full.then(|| "noise_model:=full".to_owned());
     Ok(Conversion {
         topics: writer.finish()?,
-        parameters: dimension.into_iter().chain(fleet).collect(),
+        parameters: dimension.into_iter().chain(fleet).chain(noise).collect(),
         notes: notes.0.into_iter().map(|(what, count)| format!("{what}: {count}")).collect(),
     })
 }

@@ -6,7 +6,8 @@ use indexmap::IndexSet;
 
 use super::Notes;
 use super::chains::Chains;
-use crate::graph::{Between, Graph, Measurement, Point, Pose, PoseNoise, Range, Sighting, Site};
+use super::covariance::{self, variance};
+use crate::graph::{Between, Entry, Graph, Measurement, Point, Pose, PoseNoise, Range, Sighting, Site};
 use crate::io::bag::{BagError, BagWriter};
 use crate::io::messages::{diagonal, namespaced};
 use crate::online::{
@@ -14,8 +15,6 @@ use crate::online::{
     Transform,
 };
 
-/// The variance of what was not measured. In a message, zero would ask for the configured noise.
-const UNMEASURED: f64 = 1e30;
 /// Where the graph has no edge for a step of odometry, the step gets this share of its smallest weights.
 const NEGLIGIBLE: f64 = 1e-10;
 
@@ -93,10 +92,10 @@ impl<'a> Publisher<'a> {
                         );
                     }
                     if self.chains.steps[edge.to.index()] != Some(index) {
-                        self.add_closure(&edge);
+                        self.add_closure(&edge, factor);
                     }
                 }
-                Measurement::Sighting(seen) => self.add_sighting(&seen),
+                Measurement::Sighting(seen) => self.add_sighting(&seen, factor),
                 Measurement::Range(range) => self.add_range(&range),
                 Measurement::PosePrior(_) | Measurement::PointPrior(_) => self.notes.add("priors left out"),
                 Measurement::Custom(_) => self.notes.add("custom factors left out"),
@@ -104,7 +103,7 @@ impl<'a> Publisher<'a> {
         }
     }
 
-    fn add_closure(&mut self, edge: &Between) {
+    fn add_closure(&mut self, edge: &Between, entry: &Entry) {
         let (from, to) = (edge.from.index(), edge.to.index());
         let [from_robot, robot] = [from, to].map(|pose| self.chains.robot_of[pose]);
         let closure = LoopClosure {
@@ -116,7 +115,8 @@ impl<'a> Publisher<'a> {
             },
             from_stamp: self.stamps[from],
             pose: edge.relative_pose().into(),
-            covariance: pose_covariance(edge.noise, 1.0),
+            covariance: covariance::full(entry, self.graph.dimension(), &edge.measured, self.notes)
+                .unwrap_or_else(|| covariance::isotropic(edge.noise)),
         };
         // It is published once both poses exist. The topic is that of `to`, whichever is later.
         let later = if self.stamps[from] > self.stamps[to] { from } else { to };
@@ -124,19 +124,23 @@ impl<'a> Publisher<'a> {
         self.due.entry(later).or_default().push((topic, closure.into()));
     }
 
-    fn add_sighting(&mut self, seen: &Sighting) {
+    fn add_sighting(&mut self, seen: &Sighting, entry: &Entry) {
         let landmark = match seen.target {
             Site::Landmark(landmark) => landmark,
             Site::Pose(pose, [0.0, 0.0, 0.0]) => {
                 let (mut measured, noise) =
                     (Pose::identity(), PoseNoise::from_weights(seen.noise.weight(), 0.0));
                 measured.0.translation = seen.position.into();
-                return self.add_closure(&Between::new(seen.from, pose, measured, noise));
+                return self.add_closure(&Between::new(seen.from, pose, measured, noise), entry);
             }
             Site::Pose(..) => return self.notes.add("sightings of a point on another pose left out"),
         };
         let (pose, id) = (seen.from.index(), self.landmark_id(landmark.index()));
-        let covariance = diagonal([variance(seen.noise.weight()); 3]);
+        let covariance = match covariance::full(entry, self.graph.dimension(), &Pose::identity(), self.notes)
+        {
+            Some(full) => std::array::from_fn(|row| std::array::from_fn(|column| full[row][column])),
+            None => diagonal([variance(seen.noise.weight()); 3]),
+        };
         let observation = LandmarkObservation { id, position: seen.position, covariance };
         let (stamp, topic) = (self.stamps[pose], self.name(self.chains.robot_of[pose], "landmarks"));
         let due = self.due.entry(pose).or_default();
@@ -225,27 +229,24 @@ impl<'a> Odometer<'a> {
     ) -> Odometry {
         let (mut odom_from_base, mut twist_covariance) = (self.chained[pose], Default::default());
         if let Some((before, then, odom_from_before)) = self.last[robot] {
-            let (step, noise) = match factor.map(|index| &self.graph.factors()[index].measurement) {
-                Some(Measurement::Between(edge)) => (edge.relative_pose(), edge.noise),
+            let (step, covariance) = match factor.map(|index| &self.graph.factors()[index]) {
+                Some(entry @ Entry { measurement: Measurement::Between(edge), .. }) => {
+                    let full = covariance::full(entry, self.graph.dimension(), &Pose::identity(), notes);
+                    (edge.relative_pose(), full.unwrap_or_else(|| covariance::isotropic(edge.noise)))
+                }
                 _ => {
                     notes.add("steps of odometry added with a negligible weight, where the graph has no forward edge");
-                    (self.chained[before].inverse() * self.chained[pose], self.bridge_noise)
+                    (
+                        self.chained[before].inverse() * self.chained[pose],
+                        covariance::isotropic(self.bridge_noise),
+                    )
                 }
             };
             odom_from_base = odom_from_before * step;
-            twist_covariance = pose_covariance(noise, (stamp - then) as f64 / 1e9);
+            let seconds = (stamp - then) as f64 / 1e9;
+            twist_covariance = covariance.map(|row| row.map(|entry| entry / (seconds * seconds)));
         }
         self.last[robot] = Some((pose, stamp, odom_from_base));
         Odometry { stamp, pose: odom_from_base.into(), twist_covariance, ..Default::default() }
     }
-}
-
-fn variance(weight: f64) -> f64 {
-    if weight > 0.0 { 1.0 / weight } else { UNMEASURED }
-}
-
-/// The covariance of a velocity that gives `noise` over `seconds`. For one second it is that of the pose.
-fn pose_covariance(noise: PoseNoise, seconds: f64) -> online::Covariance6 {
-    let [along, about] = [noise.translation_weight(), 2.0 * noise.rotation_weight()].map(variance);
-    diagonal([along, along, along, about, about, about].map(|variance| variance / (seconds * seconds)))
 }
