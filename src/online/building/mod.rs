@@ -4,6 +4,8 @@ mod covariance;
 mod dissent;
 mod drift;
 mod fusion;
+mod gnss;
+mod gravity;
 mod history;
 mod jumps;
 mod merge;
@@ -18,6 +20,9 @@ mod twist;
 
 pub(super) use covariance::SMALLEST;
 pub(super) use drift::Drift;
+use gnss::Fixes;
+pub(super) use gnss::{in_map as fix_in_map, information as fix_information};
+use gravity::Attitudes;
 use history::Miss;
 use noise::NoiseModel;
 use observations::Observations;
@@ -32,7 +37,7 @@ use super::record::{Observation, OdometryRecord, Reading, Record};
 use super::time::Seconds;
 use super::waiting::{Ticket, WaitingRoom};
 use super::{Parameters, Stamp};
-use crate::graph::{Between, Dimension, GraphError, Pose, PoseInformation, PoseKey};
+use crate::graph::{Between, Dimension, Graph, GraphError, Pose, PoseInformation, PoseKey};
 
 /// A robot has left the plane when it has climbed so many metres, or leans by so many radians.
 const OFF_PLANE: [f64; 2] = [0.3, 0.17];
@@ -42,6 +47,8 @@ const OFF_PLANE: [f64; 2] = [0.3, 0.17];
 pub(super) struct Builder {
     pub map: Snapshot,
     pub tracks: Vec<Track>,
+    pub gnss: Fixes,
+    pub gravity: Attitudes,
     /// Each robot's height at the start of its segment.
     floors: Vec<f64>,
     observations: Observations,
@@ -54,6 +61,8 @@ impl Builder {
         Self {
             map: Snapshot::empty(parameters.dimension(), epoch),
             tracks: parameters.robots.iter().map(|_| Track::default()).collect(),
+            gnss: Fixes::default(),
+            gravity: Attitudes::default(),
             floors: vec![0.0; parameters.robots.len()],
             observations: Observations::default(),
             waiting: WaitingRoom::default(),
@@ -161,6 +170,7 @@ impl Builder {
                     ledger.warn(topic, jump(record.stamp, &before, &odom_from_base));
                 }
                 self.floors[robot] = height;
+                self.gnss.restart(robot);
                 self.map.constraints += 1;
                 self.add_pose(robot, record, odom_from_base)?;
             }
@@ -212,13 +222,13 @@ impl Builder {
         ticket: Ticket,
         ledger: &mut Ledger,
     ) {
-        let Some((own, other)) = ends(parameters, &observation) else { return };
+        let Some((own, other)) = ends(parameters, &self.map.graph, &observation) else { return };
         let place = |(robot, stamp): (usize, Stamp)| {
             self.tracks[robot].place(stamp).map_err(|miss| (robot, stamp, miss))
         };
         let placements = place(own).and_then(|own| Ok((own, other.map(place).transpose()?)));
         let outcome = match placements {
-            Ok((own, other)) => self.observations.add(parameters, &mut self.map, &observation, own, other),
+            Ok((at, other)) => self.add_observation(parameters, own.0, &observation, at, other),
             Err((robot, stamp, Miss::Ahead)) => {
                 return self.waiting.insert(ticket, robot, stamp, (topic, observation));
             }
@@ -238,12 +248,30 @@ impl Builder {
                 })
             }
         };
-        if let Some(warning) = self.observations.warning.take() {
+        if let Some(warning) = self.observations.warning.take().or(self.gnss.warning.take()) {
             ledger.warn(topic, warning);
         }
         if let Err(fault) = outcome {
             ledger.dropped(topic, fault);
         }
+    }
+
+    fn add_observation(
+        &mut self,
+        parameters: &Parameters,
+        robot: usize,
+        observation: &Observation,
+        own: Placement,
+        other: Option<Placement>,
+    ) -> Result<(), Fault> {
+        let (map, robot, at) = (&mut self.map, (robot, &self.tracks[robot]), (observation.stamp, own));
+        let saved = match &observation.reading {
+            Reading::Fix(fix) => return self.gnss.add(parameters, map, robot, at, fix),
+            Reading::Attitude(attitude) => return self.gravity.add(parameters, map, robot, at, attitude),
+            Reading::Closure(closure) if other.is_none() => map.graph.find_pose(&closure.from_robot),
+            _ => None,
+        };
+        self.observations.add(parameters, map, observation, own, other.or(saved.map(Placement::at)))
     }
 }
 
@@ -251,11 +279,15 @@ impl Builder {
 type End = (usize, Stamp);
 
 /// The poses that an observation needs. `None` if it is from a journal, of a robot that is no longer listed.
-fn ends(parameters: &Parameters, observation: &Observation) -> Option<(End, Option<End>)> {
+fn ends(parameters: &Parameters, graph: &Graph, observation: &Observation) -> Option<(End, Option<End>)> {
     let other = match &observation.reading {
         Reading::Sighting(_) | Reading::Fix(_) | Reading::Attitude(_) => None,
         Reading::Range(range) => parameters.find_robot(&range.target).map(|robot| (robot, observation.stamp)),
-        Reading::Closure(closure) => Some((parameters.find_robot(&closure.from_robot)?, closure.from_stamp)),
+        Reading::Closure(closure) => match parameters.find_robot(&closure.from_robot) {
+            Some(robot) => Some((robot, closure.from_stamp)),
+            // It is from the keyframe of a saved map that has this id.
+            None => graph.find_pose(&closure.from_robot).map(|_| None)?,
+        },
     };
     Some(((parameters.find_robot(&observation.robot)?, observation.stamp), other))
 }

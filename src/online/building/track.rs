@@ -33,6 +33,11 @@ pub(super) struct Placement {
 }
 
 impl Placement {
+    /// Exactly at a keyframe.
+    pub fn at(keyframe: PoseKey) -> Self {
+        Self { keyframe, keyframe_from_base: Pose::identity(), drift: Drift::default() }
+    }
+
     /// `keyframe_from_base` as an [`Origin`](super::Origin) keeps it.
     pub fn offset(&self) -> [f32; 6] {
         let ([x, y, z], turn) =
@@ -79,6 +84,12 @@ impl Track {
 
     pub fn keyframe(&self, key: PoseKey) -> Option<&Keyframe> {
         self.keyframes.binary_search_by_key(&key, |keyframe| keyframe.key).ok().map(|at| &self.keyframes[at])
+    }
+
+    /// The segment that the robot was in at a stamp, and its odometry then.
+    pub fn odom_from_base(&self, stamp: Stamp) -> Option<(PoseKey, Pose)> {
+        let sample = self.history.at(stamp).ok()?;
+        Some((self.keyframes[sample.keyframe].segment, sample.odom_from_base))
     }
 
     /// The drift from the last keyframe to odometry at `stamp`, which may not be on the track yet.

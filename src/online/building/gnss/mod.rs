@@ -1,0 +1,270 @@
+//! Turns satellite fixes into priors on the antenna's place, which outlier rejection may leave out.
+//!
+//! An error that repeats for a time `T` gives `tanh(dt / 2T)` of a fix's worth every `dt`, which is exact for the
+//! mean of a Gauss-Markov process. A prior has that share of the information and the same share of the outlier
+//! gate, so multipath stands out as it would in a single fix.
+
+mod average;
+mod scatter;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use nalgebra::{Complex, Matrix3, Vector3};
+
+use self::average::Average;
+use self::scatter::{Errors, Sample, Scatter, length};
+use super::covariance::Stated;
+use super::{Placement, Snapshot, Track, refused};
+use crate::graph::{Dimension, GraphError};
+use crate::online::geometry::project_point;
+use crate::online::problems::Fault;
+use crate::online::record::FixReading;
+use crate::online::time::{Seconds, seconds_between};
+use crate::online::{Datum, Parameters, Stamp};
+
+/// Beyond so many metres from the datum, the map's plane is no fair picture of the Earth.
+const MAX_DISTANCE: f64 = 3e5;
+/// The priors of so many seconds are weighed again when the errors turn out otherwise, up to so many priors.
+const MEMORY: (f64, usize) = (60.0, 1024);
+/// The errors have turned out otherwise once a weight would change by this factor.
+const HYSTERESIS: f64 = 1.5;
+/// The most priors on one keyframe.
+const PER_KEYFRAME: usize = 3;
+/// The heading is open while its standard deviation is above so many radians.
+const OPEN_HEADING: f64 = 0.1;
+/// Fixes with this many times the variance that they state get a warning.
+const FAR_WORSE: f64 = 4.0;
+
+/// What each robot's receiver has sent.
+#[derive(Debug, Default)]
+pub(in crate::online) struct Fixes {
+    receivers: BTreeMap<usize, Receiver>,
+    /// What the last fix showed about the noise.
+    pub warning: Option<Fault>,
+}
+
+/// How far fixes tie a robot's present segment to the Earth.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::online) struct Coverage {
+    pub first: Stamp,
+    pub last: Stamp,
+    pub heading_is_open: bool,
+}
+
+#[derive(Debug, Default)]
+struct Receiver {
+    scatter: Scatter,
+    /// What the priors are weighed by.
+    errors: Errors,
+    recent: VecDeque<Average>,
+    /// The stamp of the segment's first fix, and its newest.
+    span: Option<(Stamp, Sample)>,
+    /// The seconds between the newest two.
+    period: Option<f64>,
+    spread: Spread,
+}
+
+/// How widely the fixes lie in the odometry frame, each by its weight: the information on the heading.
+#[derive(Debug, Default)]
+struct Spread {
+    weight: f64,
+    centre: Complex<f64>,
+    moment: f64,
+}
+
+impl Fixes {
+    /// Adds the fix that a robot got at `own`.
+    pub(super) fn add(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        (robot, track): (usize, &Track),
+        (stamp, own): (Stamp, Placement),
+        fix: &FixReading,
+    ) -> Result<(), Fault> {
+        let (Some(datum), Some(keyframe)) =
+            (map.graph.datum().and_then(Datum::new), track.keyframe(own.keyframe))
+        else {
+            return Ok(());
+        };
+        if !parameters.use_gnss {
+            return Ok(());
+        }
+        let dimension = parameters.dimension();
+        let position = Vector3::from(project_point(in_map(datum, fix, stamp)?, dimension));
+        let antenna = project_point(fix.antenna, dimension);
+        let lever = own.keyframe_from_base.transform(antenna);
+        let has_height = dimension == Dimension::Spatial && fix.altitude.is_some();
+        let drift = if parameters.covariances_as_given { 0.0 } else { own.drift.at(antenna, dimension) };
+        let information = information(parameters, fix, drift, has_height);
+
+        let [x, y, _] = keyframe.odom_from_base.transform(lever);
+        let sample = Sample {
+            stamp,
+            in_map: Complex::new(position.x, position.y),
+            in_odom: Complex::new(x, y),
+            odom_yaw: (keyframe.odom_from_base * own.keyframe_from_base).yaw(),
+            variance: average::level_variance(&information),
+        };
+        let receiver = self.receivers.entry(robot).or_default();
+        if receiver.span.is_some_and(|(_, last)| last.stamp == stamp) {
+            return Err(Fault::new("repeated stamp", format!("the fix at {} came twice", Seconds(stamp))));
+        }
+        let independent = receiver.independence(parameters, &sample);
+        let is_current = track.head().is_some_and(|(_, head)| head.segment == keyframe.segment);
+        if is_current && receiver.span.is_none_or(|(_, last)| last.stamp < stamp) {
+            receiver.learn(parameters, map, sample, independent).map_err(|error| refused(&error))?;
+        }
+        if receiver.errors.total() > FAR_WORSE {
+            self.warning = Some(far_worse(receiver.errors, &sample));
+        }
+        let average = Average::new(own.keyframe, stamp, lever.into(), position, information, independent);
+        receiver.merge(parameters, map, average).map_err(|error| refused(&error))?;
+        map.cover(stamp);
+        Ok(())
+    }
+
+    /// Says that a robot's odometry has started a new segment.
+    pub fn restart(&mut self, robot: usize) {
+        if let Some(receiver) = self.receivers.get_mut(&robot) {
+            receiver.scatter.restart();
+            (receiver.span, receiver.spread) = Default::default();
+        }
+    }
+
+    /// Says that the keys of the graph have changed.
+    pub fn forget_keys(&mut self) {
+        self.receivers.values_mut().for_each(|receiver| receiver.recent.clear());
+    }
+
+    /// `None` while a robot's present segment has no fix.
+    pub fn coverage(&self, robot: usize) -> Option<Coverage> {
+        let Receiver { span, spread, .. } = self.receivers.get(&robot)?;
+        let heading_is_open = spread.moment < OPEN_HEADING.powi(-2);
+        span.map(|(first, last)| Coverage { first, last: last.stamp, heading_is_open })
+    }
+}
+
+impl Receiver {
+    /// How much of a new error the slow part of this fix's is, from 0 to 1.
+    fn independence(&self, parameters: &Parameters, sample: &Sample) -> f64 {
+        let Some((_, last)) = self.span else { return repeats(parameters, 1.0) };
+        // The first fix after an outage is seldom a good one, and gets no credit for the wait.
+        let seconds = seconds_between(last.stamp, sample.stamp).abs().min(2.0 * self.period.unwrap_or(0.5));
+        // Only fixes that odometry holds together are averaged. With less than this share, precise ones would
+        // leave the path less certain than a single fix is.
+        let drift = parameters.odometry_translation_sigma.powi(2) * length(sample.in_odom - last.in_odom);
+        repeats(parameters, seconds).max(drift / (4.0 * sample.variance * self.errors.total())).min(1.0)
+    }
+
+    fn learn(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        sample: Sample,
+        independent: f64,
+    ) -> Result<(), GraphError> {
+        self.period = self.span.map(|(_, last)| seconds_between(last.stamp, sample.stamp));
+        self.span = Some((self.span.map_or(sample.stamp, |(first, _)| first), sample));
+        while self.recent.len() > MEMORY.1
+            || self.recent.front().is_some_and(|old| seconds_between(old.stamp, sample.stamp) > MEMORY.0)
+        {
+            self.recent.pop_front();
+        }
+        let weight = |errors: Errors| errors.effective_count(1.0, independent) / errors.total();
+        let differ = |one: f64, other: f64| one.max(other) > HYSTERESIS * one.min(other);
+        let errors = match parameters.covariances_as_given {
+            true => Some(Errors::AS_STATED),
+            false => self.scatter.add(parameters, sample),
+        };
+        let is_new = |new: &Errors| {
+            differ(weight(*new), weight(self.errors)) || differ(new.total(), self.errors.total())
+        };
+        if let Some(errors) = errors.filter(is_new) {
+            self.errors = errors;
+            self.recent.iter_mut().try_for_each(|average| average.write(parameters, map, errors))?;
+        }
+        self.spread.add(sample.in_odom, weight(self.errors) / sample.variance);
+        Ok(())
+    }
+
+    /// Averages a fix with those of its keyframe that agree with it, or else gives it a prior of its own.
+    fn merge(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        mut fix: Average,
+    ) -> Result<(), GraphError> {
+        let errors = self.errors;
+        let is_near = |other: &&mut Average| parameters.merge_measurements && other.keyframe == fix.keyframe;
+        let mut others: Vec<&mut Average> = self.recent.iter_mut().rev().take(64).filter(is_near).collect();
+        others.sort_by_key(|other| std::cmp::Reverse(other.count));
+        if let Some(other) = others.iter_mut().find(|other| other.agrees_with(&fix, errors)) {
+            other.absorb(&fix);
+            return if other.is_due() { other.write(parameters, map, errors) } else { Ok(()) };
+        }
+        if let Some(weakest) = others.get_mut(PER_KEYFRAME - 1) {
+            weakest.give_way_to(fix);
+            return weakest.write(parameters, map, errors);
+        }
+        fix.write(parameters, map, errors)?;
+        self.recent.push_back(fix);
+        Ok(())
+    }
+}
+
+impl Spread {
+    fn add(&mut self, place: Complex<f64>, weight: f64) {
+        let (offset, share) = (place - self.centre, weight / (self.weight + weight));
+        self.moment += share * self.weight * offset.norm_sqr();
+        (self.centre, self.weight) = (self.centre + offset * share, self.weight + weight);
+    }
+}
+
+/// The worth of a slow error so many seconds after the last.
+fn repeats(parameters: &Parameters, seconds: f64) -> f64 {
+    (seconds.max(1e-3) / (2.0 * parameters.gnss_correlation_time)).tanh()
+}
+
+/// The point of the map that a fix names. With no altitude it is at the datum's.
+pub(in crate::online) fn in_map(datum: Datum, fix: &FixReading, stamp: Stamp) -> Result<[f64; 3], Fault> {
+    let origin = datum.place();
+    let point = datum.to_map([fix.latitude, fix.longitude, fix.altitude.unwrap_or(origin[2])]);
+    let distance = Vector3::from(point).norm();
+    if distance <= MAX_DISTANCE {
+        return Ok(point);
+    }
+    let detail = format!(
+        "the fix at {} is at [{:.5}, {:.5}], {:.0} km from the map's origin at {origin:.5?}: check `datum`, \
+         which is [latitude, longitude, height]",
+        Seconds(stamp),
+        fix.latitude,
+        fix.longitude,
+        distance / 1e3
+    );
+    Err(Fault::new("far from the datum", detail))
+}
+
+/// The information that a fix states, with the variance that odometry adds since its keyframe.
+pub(in crate::online) fn information(
+    parameters: &Parameters,
+    fix: &FixReading,
+    drift: f64,
+    has_height: bool,
+) -> Matrix3<f64> {
+    let configured = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 4.0)) * parameters.gnss_sigma.powi(2);
+    let stated = Stated::<3>::read(&fix.covariance, &configured, parameters);
+    stated.plus(&Matrix3::from_diagonal_element(drift)).information(&[0, 1, 2][..2 + usize::from(has_height)])
+}
+
+fn far_worse(errors: Errors, sample: &Sample) -> Fault {
+    let (stated, times) = (sample.variance.sqrt(), errors.total().sqrt());
+    let detail = format!(
+        "near {} they state {stated:.2} m, and stray from the odometry by {:.2} m, which they now count as. The \
+         likely cause is multipath, among buildings or trees; in the open, check the stamps, the antenna's mount \
+         and `gnss_sigma`",
+        Seconds(sample.stamp),
+        stated * times
+    );
+    Fault::new("fixes are worse than they claim", detail)
+}
