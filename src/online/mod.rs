@@ -39,6 +39,7 @@ mod messages;
 mod parameters;
 mod problems;
 mod record;
+mod saved_map;
 mod statistics;
 mod time;
 mod waiting;
@@ -56,5 +57,6 @@ pub use messages::{
 };
 pub use parameters::{ParameterError, ParameterValue, Parameters, Topic, TopicKind};
 pub use problems::Problem;
+pub use saved_map::SavedMap;
 pub use statistics::{Statistics, TopicStatistics};
 pub use time::{Stamp, stamp};

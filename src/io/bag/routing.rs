@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::Topic;
-use crate::online::{self, TopicKind};
+use crate::online::{self, Parameters, TopicKind};
 
 /// At most so many of a bag's topics are listed.
 const LISTED: usize = 200;
@@ -14,6 +14,8 @@ pub(super) struct Routing<'a> {
     /// For each input, the name that it is looked for under.
     pub sources: Vec<String>,
     remapped: Vec<bool>,
+    /// The warnings about remappings of inputs that are turned off.
+    idle: Vec<String>,
 }
 
 fn absolute(name: &str) -> String {
@@ -35,11 +37,22 @@ impl<'a> Routing<'a> {
             false => absolute(&format!("{namespace}/{name}")),
         };
         let names: Vec<String> = inputs.iter().map(|input| resolve(&input.name)).collect();
-        let mut routing =
-            Self { inputs, topics, sources: names.clone(), remapped: vec![false; inputs.len()] };
+        let mut routing = Self {
+            inputs,
+            topics,
+            sources: names.clone(),
+            remapped: vec![false; inputs.len()],
+            idle: Vec::new(),
+        };
         for (from, to) in remaps.iter().filter(|(from, _)| from != "__ns") {
             let readings = [(resolve(from), resolve(to)), (resolve(to), resolve(from))];
             let Some((input, source)) = readings.into_iter().find(|(input, _)| names.contains(input)) else {
+                if Parameters::is_optional_topic(from) || Parameters::is_optional_topic(to) {
+                    routing
+                        .idle
+                        .push(format!("--remap {from}:={to} is unused: the parameters turn that input off"));
+                    continue;
+                }
                 let (names, listing) = (names.join(", "), routing.listing());
                 return Err(format!("--remap {from}:={to} names none of the inputs: {names}\n{listing}"));
             };
@@ -58,16 +71,18 @@ impl<'a> Routing<'a> {
 
     /// The warnings about inputs that go unfed. It is an error where that is odometry or a remapped input.
     pub fn check(&self) -> Result<Vec<String>, String> {
-        let unfed = (0..self.inputs.len()).filter(|&input| self.source(input).is_none());
+        let unfed = (0..self.inputs.len())
+            .filter(|&input| self.source(input).is_none() && !self.inputs[input].is_replaced_by_tf);
+        let odometry = if self.inputs[0].is_replaced_by_tf { TopicKind::Tf } else { TopicKind::Odometry };
         let (fatal, minor): (Vec<_>, Vec<_>) =
-            unfed.partition(|&input| self.inputs[input].kind == TopicKind::Odometry || self.remapped[input]);
+            unfed.partition(|&input| self.inputs[input].kind == odometry || self.remapped[input]);
         let minor = minor.into_iter().filter(|&input| self.deserves_a_warning(input));
         if fatal.is_empty() {
             let warning = |input| {
                 let advice = self.remaps(&[input]).unwrap_or_else(|| self.listing());
                 format!("{}\n{advice}", self.complaint(input))
             };
-            return Ok(minor.map(warning).collect());
+            return Ok(minor.map(warning).chain(self.idle.iter().cloned()).collect());
         }
         let mut lines: Vec<String> = fatal.iter().map(|&input| self.complaint(input)).collect();
         lines.push(self.listing());
@@ -77,6 +92,11 @@ impl<'a> Routing<'a> {
             Some(remaps) => remaps,
             None => format!("No other topic has the type {type_name}, so no --remap would help."),
         });
+        if self.inputs[fatal[0]].kind == TopicKind::Odometry {
+            lines.push(
+                "If odometry is only on /tf, from odom to base_link: -p odometry_from_tf:=true".to_owned(),
+            );
+        }
         lines.extend(self.fleet_advice());
         lines.extend(self.range_advice());
         Err(lines.join("\n"))
@@ -86,7 +106,7 @@ impl<'a> Routing<'a> {
     fn deserves_a_warning(&self, input: usize) -> bool {
         self.inputs[input].kind == TopicKind::Range
             || self.topics.iter().any(|topic| topic.name == self.sources[input])
-            || !self.candidates(input).is_empty()
+            || (self.inputs[input].kind != TopicKind::InitialPose && !self.candidates(input).is_empty())
     }
 
     fn complaint(&self, input: usize) -> String {

@@ -8,8 +8,8 @@ use crate::online::record::{
 };
 use crate::online::time::Seconds;
 use crate::online::{
-    LandmarkObservation, LoopClosure, Message, Odometry, Parameters, RangeObservation, RawPose, SensorRange,
-    Stamp, Topic, TopicKind,
+    InitialPose, LandmarkObservation, LoopClosure, Message, Odometry, Parameters, RangeObservation, RawPose,
+    SensorRange, Stamp, Topic, TopicKind,
 };
 
 /// The largest coordinate or range, in metres: a hundred times what UTM needs.
@@ -34,7 +34,18 @@ pub(in crate::online) fn check_odometry(robot: &str, message: &Odometry) -> Resu
     Ok(OdometryRecord::new(robot, message.stamp, subject.pose(&message.pose)?, &message.twist_covariance))
 }
 
-/// Every observation in a message, each sound or not on its own.
+/// The pose that a hint names.
+pub(in crate::online) fn check_hint(parameters: &Parameters, hint: &InitialPose) -> Result<Pose, Fault> {
+    let subject = Subject { what: "the hint", name: None, stamp: hint.stamp };
+    let frame = subject.frame(&hint.frame)?;
+    if !frame.is_empty() && frame != parameters.map_frame {
+        let complaint = format!("is in {}, not in `map_frame` {:?}", quoted(frame), parameters.map_frame);
+        return Err(subject.fault("wrong frame", &complaint));
+    }
+    subject.pose(&hint.pose)
+}
+
+/// Every observation in a message, each sound or not on its own. An infinite range is no return (REP 117).
 pub(in crate::online) fn unpack(
     parameters: &Parameters,
     topic: &Topic,
@@ -46,10 +57,13 @@ pub(in crate::online) fn unpack(
             all.landmarks.into_iter().map(|one| sender.sighting(all.stamp, &all.frame, one)).collect()
         }
         (Message::Ranges(all), TopicKind::Ranges, _) => {
-            all.ranges.into_iter().map(|one| sender.range(all.stamp, &all.frame, one)).collect()
+            let returns = all.ranges.into_iter().filter(|one| !one.range.is_infinite());
+            returns.map(|one| sender.range(all.stamp, &all.frame, one)).collect()
         }
+        (Message::Range(range), _, Some(_)) if range.range.is_infinite() => Vec::new(),
         (Message::Range(range), _, Some(mapping)) => vec![sender.sensor_range(&range, mapping)],
         (Message::LoopClosure(closure), TopicKind::LoopClosures, _) => vec![sender.closure(closure)],
+        (Message::NavSatFix(fix), TopicKind::Gnss, _) => vec![sender.fix(&fix)],
         _ => vec![Err(Fault::new("wrong type", format!("the topic takes {}", topic.kind.type_name())))],
     }
 }
@@ -124,7 +138,7 @@ impl Sender<'_> {
         &self.parameters.robots[self.robot]
     }
 
-    fn sensed(&self, stamp: Stamp, frame: &str, reading: Reading) -> Sensed {
+    pub fn sensed(&self, stamp: Stamp, frame: &str, reading: Reading) -> Sensed {
         let observation = Observation { robot: self.name().to_owned(), stamp, reading };
         Sensed { robot: self.robot, frame: frame.to_owned(), observation }
     }

@@ -74,6 +74,33 @@ impl Frames {
         Ok(common_from(target, target_steps)?.inverse() * common_from(source, source_steps)?)
     }
 
+    /// `target_from_source`, just as a link has moved. `None` unless `target` is above `source`, and that link is
+    /// the highest moving one between them. The links below it are taken as they were last heard of.
+    pub fn through(
+        &self,
+        target: &str,
+        source: &str,
+        (child, pose): (&str, &Pose),
+        stamp: Stamp,
+    ) -> Option<Pose> {
+        let steps = self.ancestors(source).position(|frame| frame == target)?;
+        let links = || self.ancestors(source).zip(self.chain(source)).take(steps);
+        links().filter(|(_, link)| !link.is_static).last().filter(|(frame, _)| *frame == child)?;
+        links().try_fold(Pose::identity(), |below, (frame, link)| {
+            let newest = || link.at(stamp).ok().or(link.samples.back().map(|sample| sample.1));
+            Some(if frame == child { *pose } else { newest()? } * below)
+        })
+    }
+
+    /// The parent and the child of each link that has been seen to change.
+    pub fn moving(&self) -> impl Iterator<Item = (&str, &str)> {
+        let moves = |link: &Link| link.samples.iter().any(|sample| sample.1 != link.samples[0].1);
+        self.links
+            .iter()
+            .filter(move |(_, link)| moves(link))
+            .map(|(child, link)| (link.parent.as_str(), child.as_str()))
+    }
+
     /// How many links lie between two frames, if a chain joins them.
     pub fn links_between(&self, one: &str, other: &str) -> Option<usize> {
         self.meet(one, other).map(|(up, down)| up + down)

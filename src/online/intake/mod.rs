@@ -3,8 +3,12 @@
 mod checks;
 mod frames;
 mod mounts;
+mod navigation;
 mod sequencer;
+mod transforms;
 
-pub(super) use checks::{MAX_COORDINATE, MAX_NAME_BYTES, Sensed, check_odometry, unpack};
+pub(super) use checks::{MAX_COORDINATE, MAX_NAME_BYTES, Sensed, check_hint, check_odometry, unpack};
 pub(super) use mounts::Mounts;
+pub(super) use navigation::ImuWindow;
 pub(super) use sequencer::{Admission, Patience, Sequencer};
+pub(super) use transforms::Heard;

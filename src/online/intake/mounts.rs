@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use super::checks::{Sender, Sensed, Subject};
-use super::frames::{Frames, MAX_FRAMES, NoTransform};
+use super::checks::Sensed;
+use super::frames::{Frames, NoTransform};
 use crate::graph::Pose;
 use crate::online::problems::{Fault, Ledger};
 use crate::online::record::{Observation, Reading};
 use crate::online::time::Seconds;
 use crate::online::waiting::WaitingRoom;
-use crate::online::{LandmarkObservation, Parameters, Stamp, Transform};
+use crate::online::{Parameters, Stamp};
 
 /// How long a transform may be missing before it is named, though its measurements still wait.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -34,7 +34,7 @@ struct Missing {
 
 #[derive(Debug)]
 pub(in crate::online) struct Mounts {
-    frames: Frames,
+    pub(super) frames: Frames,
     /// Each robot's base frame, once its odometry has named it.
     bases: Vec<Option<String>>,
     waiting: WaitingRoom<Need, Observation>,
@@ -58,36 +58,6 @@ impl Mounts {
     /// Forgets the transforms that have stamps, which are of a clock that is gone.
     pub fn forget_moving_frames(&mut self) {
         self.frames.forget_moving();
-    }
-
-    /// Takes a transform into the tree, or hands it back as a sighting if it is a fiducial's.
-    pub fn add_transform(
-        &mut self,
-        parameters: &Parameters,
-        transform: &Transform,
-        is_static: bool,
-    ) -> Result<Option<Sensed>, Fault> {
-        let stamp = transform.stamp;
-        let subject = Subject { what: "the transform of", name: Some(&transform.child), stamp };
-        let (parent, child) = (subject.frame(&transform.parent)?, subject.frame(&transform.child)?);
-        let pose = subject.pose(&transform.pose)?;
-        if parent.is_empty() || child.is_empty() || parent == child {
-            return Err(subject.fault("bad frame names", "does not join two different frames"));
-        }
-        let prefix = parameters.fiducial_prefix.trim_start_matches('/');
-        if let Some(id) = child.strip_prefix(prefix).filter(|_| !is_static && !prefix.is_empty()) {
-            let robot = self.owner(parameters, parent).ok_or_else(|| {
-                let complaint = format!("is from {parent:?}, which tf joins to no one robot's base frame");
-                subject.fault("camera of no known robot", &complaint).about(parent)
-            })?;
-            let seen =
-                LandmarkObservation { id: id.to_owned(), position: pose.position(), ..Default::default() };
-            return Sender { parameters, robot }.sighting(stamp, parent, seen).map(Some);
-        }
-        if self.frames.insert(parent, child, (!is_static).then_some(stamp), pose) {
-            return Ok(None);
-        }
-        Err(subject.fault("too many frames", &format!("is beyond the limit of {MAX_FRAMES} frames")))
     }
 
     /// The observation with its mounts filled in, or `None` if it has to wait for them.
@@ -183,8 +153,13 @@ impl Mounts {
         }
     }
 
+    /// Whether tf joins a frame to a robot's base frame.
+    pub(super) fn is_on_a_robot(&self, frame: &str) -> bool {
+        self.bases.iter().flatten().any(|base| self.frames.links_between(base, frame).is_some())
+    }
+
     /// The robot that carries a frame: the one named in front of it, or else the nearest in the tree.
-    fn owner(&self, parameters: &Parameters, frame: &str) -> Option<usize> {
+    pub(super) fn owner(&self, parameters: &Parameters, frame: &str) -> Option<usize> {
         if self.bases.len() == 1 {
             return Some(0);
         }
@@ -220,7 +195,9 @@ fn with_mounts(mut observation: Observation, [own, target]: [Pose; 2]) -> Observ
     match &mut observation.reading {
         Reading::Sighting(sighting) => sighting.base_from_sensor = own,
         Reading::Range(range) => (range.antenna, range.target_antenna) = (own.position(), target.position()),
-        Reading::Closure(_) | Reading::Fix(_) | Reading::Attitude(_) => {}
+        Reading::Fix(fix) => fix.antenna = own.position(),
+        Reading::Attitude(attitude) => attitude.base_from_sensor = own,
+        Reading::Closure(_) => {}
     }
     observation
 }

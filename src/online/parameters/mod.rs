@@ -246,6 +246,11 @@ impl Parameters {
         (!self.map_file.is_empty()).then(|| Path::new(&self.map_file))
     }
 
+    /// The parameter `datum`, if it is set.
+    pub fn datum(&self) -> Option<Datum> {
+        self.datum
+    }
+
     /// Whether odometry is a transform on `/tf`, and the odometry topics are unused.
     pub fn odometry_from_tf(&self) -> bool {
         self.odometry_from_tf
@@ -268,6 +273,13 @@ impl Parameters {
             reject_outliers: self.reject_outliers,
             ..Options::default()
         }
+    }
+
+    /// The frames that a robot's odometry is from and to, under `odometry_from_tf`.
+    pub(super) fn odometry_frames(&self, robot: usize) -> [String; 2] {
+        let robot = &self.robots[robot];
+        [&self.odom_frame, &self.base_frame]
+            .map(|frame| if robot.is_empty() { frame.clone() } else { format!("{robot}/{frame}") })
     }
 
     /// The index of the robot with this name.

@@ -57,6 +57,8 @@ pub struct Topic {
     pub kind: TopicKind,
     /// The index in [`Parameters::robots`] of the robot that sends it. The tf topics have none.
     pub robot: Option<usize>,
+    /// It is a robot's odometry topic, and `/tf` stands in for it.
+    pub(crate) is_replaced_by_tf: bool,
     /// What `range_topics` says about it.
     pub(in crate::online) mapping: Option<RangeTopic>,
 }
@@ -95,10 +97,11 @@ impl Parameters {
         let mut topics = self.of_each_robot(&ROBOT_TOPICS);
         for mapping in self.range_topics.values() {
             let (name, robot) = (mapping.topic.clone(), self.sender(mapping));
-            topics.push(Topic { name, kind: TopicKind::Range, robot, mapping: Some(mapping.clone()) });
+            topics
+                .push(Topic { mapping: Some(mapping.clone()), ..self.topic(name, TopicKind::Range, robot) });
         }
         for (name, kind) in [("/tf", TopicKind::Tf), ("/tf_static", TopicKind::TfStatic)] {
-            topics.push(Topic { name: name.to_owned(), kind, robot: None, mapping: None });
+            topics.push(self.topic(name.to_owned(), kind, None));
         }
         let is_free = |topic: &Topic| self.range_topics.values().all(|mapping| mapping.topic != topic.name);
         let optional = self.of_each_robot(&OPTIONAL_TOPICS).into_iter();
@@ -106,9 +109,9 @@ impl Parameters {
         topics
     }
 
-    /// The topics that these parameters have no use for, though others would.
-    pub(crate) fn unused_topics(&self) -> Vec<Topic> {
-        self.of_each_robot(&OPTIONAL_TOPICS).into_iter().filter(|topic| !self.is_on(topic.kind)).collect()
+    /// Whether a name is that of an input which parameters turn on and off.
+    pub(crate) fn is_optional_topic(name: &str) -> bool {
+        OPTIONAL_TOPICS.iter().any(|(optional, _)| format!("/{name}").ends_with(&format!("/{optional}")))
     }
 
     fn is_on(&self, kind: TopicKind) -> bool {
@@ -120,12 +123,17 @@ impl Parameters {
         }
     }
 
+    fn topic(&self, name: String, kind: TopicKind, robot: Option<usize>) -> Topic {
+        let is_replaced_by_tf = kind == TopicKind::Odometry && self.odometry_from_tf;
+        Topic { name, kind, robot, is_replaced_by_tf, mapping: None }
+    }
+
     fn of_each_robot(&self, kinds: &[(&str, TopicKind)]) -> Vec<Topic> {
         let mut topics = Vec::new();
         for (index, robot) in self.robots.iter().enumerate() {
             for &(name, kind) in kinds {
                 let name = if robot.is_empty() { name.to_owned() } else { format!("{robot}/{name}") };
-                topics.push(Topic { name, kind, robot: Some(index), mapping: None });
+                topics.push(self.topic(name, kind, Some(index)));
             }
         }
         topics

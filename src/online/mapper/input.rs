@@ -1,0 +1,175 @@
+//! The way of a message from its topic to the graph.
+
+use std::time::Duration;
+
+use super::{Mapper, Robot};
+use crate::online::intake::{Admission, Heard, Patience, Sensed, check_odometry, unpack};
+use crate::online::localization::Latest;
+use crate::online::problems::Fault;
+use crate::online::record::{OdometryRecord, Record};
+use crate::online::time::Seconds;
+use crate::online::{Message, Odometry, Parameters, Topic, TopicKind, Transform};
+
+/// The most observations of one robot that are carried over a jump of the clock.
+const MAX_CARRIED: usize = 4096;
+
+impl Mapper {
+    /// Takes a message of the topic with this index. If it is the newest odometry of a robot, that robot's
+    /// index comes back, and [`Mapper::localize`] has a new pose for it.
+    pub fn push(&mut self, topic: usize, message: impl Into<Message>, now: Duration) -> Option<usize> {
+        self.ledger.now = self.ledger.now.max(now);
+        let Some(Topic { kind, robot, .. }) = self.topics.get(topic) else {
+            self.ledger
+                .dropped(topic, Fault::new("no such topic", format!("there is none with the index {topic}")));
+            return None;
+        };
+        if self.topics[topic].is_replaced_by_tf {
+            return None;
+        }
+        self.meters[topic].received += 1;
+        match (message.into(), *kind, *robot) {
+            (Message::Odometry(odometry), TopicKind::Odometry, Some(robot)) => {
+                return self.push_odometry(topic, robot, &odometry).then_some(robot);
+            }
+            (Message::Transforms(transforms), kind @ (TopicKind::Tf | TopicKind::TfStatic), _) => {
+                return self.push_transforms(topic, &transforms, kind == TopicKind::TfStatic);
+            }
+            (Message::Imu(imu), TopicKind::Imu, Some(robot)) => {
+                let sensed = self.robots[robot].imu.add(&self.parameters, robot, &imu);
+                sensed.transpose().into_iter().for_each(|sensed| self.push_sensed(topic, sensed));
+            }
+            (Message::InitialPose(hint), TopicKind::InitialPose, Some(robot)) => {
+                self.take_hint(robot, &hint).unwrap_or_else(|fault| self.ledger.dropped(topic, fault));
+            }
+            (message, ..) => {
+                for sensed in unpack(&self.parameters, &self.topics[topic], message) {
+                    self.push_sensed(topic, sensed);
+                }
+            }
+        }
+        None
+    }
+
+    /// Counts messages that the driver itself had to drop, so that they are named with the rest.
+    pub fn count_lost(&mut self, topic: usize, count: u64, why: &str) {
+        self.ledger.dropped(topic, Fault::new("lost on arrival", why).times(count));
+    }
+
+    /// The last robot whose newest odometry is among them.
+    fn push_transforms(&mut self, topic: usize, transforms: &[Transform], is_static: bool) -> Option<usize> {
+        let mut moved = None;
+        for transform in transforms {
+            match self.mounts.add_transform(&self.parameters, transform, is_static) {
+                Ok(Heard::Link) => {}
+                Ok(Heard::Sighting(sensed, warning)) => {
+                    self.has_seen_fiducial = true;
+                    warning.into_iter().for_each(|warning| self.ledger.warn(topic, warning));
+                    self.push_sensed(topic, Ok(sensed));
+                }
+                Ok(Heard::Odometry(robot, odometry)) => {
+                    let topic = Parameters::odometry_topic(robot);
+                    self.meters[topic].received += 1;
+                    moved = self.push_odometry(topic, robot, &odometry).then_some(robot).or(moved);
+                }
+                Err(fault) => self.ledger.dropped(topic, fault),
+            }
+        }
+        moved
+    }
+
+    /// Whether it is the robot's newest odometry.
+    fn push_odometry(&mut self, topic: usize, index: usize, message: &Odometry) -> bool {
+        let record = match check_odometry(&self.parameters.robots[index], message) {
+            Ok(record) => record,
+            Err(fault) => {
+                match Record::tracking_lost(&self.parameters.robots[index], message) {
+                    Some(lost) => {
+                        self.robots[index].heard = Some(self.ledger.now);
+                        self.accept(topic, lost);
+                    }
+                    None => self.ledger.dropped(topic, fault),
+                }
+                return false;
+            }
+        };
+        let latest = Latest::new(message, &record);
+        let admission = self.sequence(index, record);
+        if admission == Admission::ClockJumped {
+            let detail = format!("to {}: the map starts afresh", Seconds(message.stamp));
+            self.ledger.warn(topic, Fault::new("the clock jumped back", detail));
+            self.follow_clock();
+        }
+        if latest.odom_frame == self.parameters.map_frame && self.parameters.publish_tf {
+            let detail = format!(
+                "both are {:?}, so no transform between them is published: give the odometry a frame of its own, \
+                 such as `odom`, or change `map_frame`",
+                latest.odom_frame
+            );
+            self.ledger.warn(topic, Fault::new("the odometry's frame is `map_frame`", detail));
+        }
+        let robot = &mut self.robots[index];
+        robot.heard = Some(self.ledger.now);
+        let newest = matches!(admission, Admission::Newest | Admission::ClockJumped);
+        if newest {
+            self.mounts.set_base(index, &latest.base_frame);
+            robot.latest = Some(latest);
+            robot.carried.clear();
+        }
+        newest
+    }
+
+    fn sequence(&mut self, robot: usize, record: OdometryRecord) -> Admission {
+        let dropped = |fault| self.ledger.dropped(Parameters::odometry_topic(robot), fault);
+        let admission = self.robots[robot].sequencer.admit(record, &self.parameters, dropped);
+        self.release(robot, Patience::Window);
+        admission
+    }
+
+    /// Starts afresh, with what has already come from the new clock.
+    fn follow_clock(&mut self) {
+        self.flush();
+        let taken = |robot: &mut Robot| (robot.sequencer.restart(), std::mem::take(&mut robot.carried));
+        let early: Vec<_> = self.robots.iter_mut().map(taken).collect();
+        self.reset();
+        self.mounts.forget_moving_frames();
+        for (robot, (odometry, observations)) in early.into_iter().enumerate() {
+            for record in odometry {
+                self.sequence(robot, record);
+            }
+            for (topic, observation) in observations {
+                self.observe(topic, observation);
+            }
+        }
+    }
+
+    pub(super) fn release(&mut self, robot: usize, patience: Patience) {
+        while let Some(record) = self.robots[robot].sequencer.release(&self.parameters, patience) {
+            let stamp = record.stamp;
+            self.accept(Parameters::odometry_topic(robot), Record::Odometry(record));
+            self.follow_in_saved_map(robot, stamp);
+        }
+    }
+
+    fn push_sensed(&mut self, topic: usize, sensed: Result<Sensed, Fault>) {
+        let sensed = match sensed {
+            Ok(sensed) => sensed,
+            Err(fault) => return self.ledger.dropped(topic, fault),
+        };
+        let robot = &mut self.robots[sensed.robot];
+        if let Some(observation) = self.mounts.mount(&self.parameters, topic, sensed, &mut self.ledger) {
+            if robot.sequencer.is_long_past(observation.stamp, &self.parameters) {
+                if robot.carried.len() == MAX_CARRIED {
+                    robot.carried.pop_front();
+                }
+                robot.carried.push_back((topic, observation.clone()));
+            }
+            self.observe(topic, observation);
+        }
+    }
+
+    pub(super) fn retry_mounts(&mut self) {
+        for (topic, observation) in self.mounts.retry(&self.parameters, &mut self.ledger) {
+            self.observe(topic, observation);
+        }
+    }
+}

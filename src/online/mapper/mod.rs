@@ -1,0 +1,169 @@
+//! The state machine that turns messages into a graph.
+
+mod frame;
+mod input;
+mod output;
+mod start;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::building::Builder;
+use super::intake::{ImuWindow, Mounts, Patience, Sequencer};
+use super::journal::Journal;
+use super::localization::Latest;
+use super::problems::Ledger;
+use super::record::{Observation, Record};
+use super::saved_map::Placing;
+use super::statistics::Meter;
+use super::{JournalSync, Parameters, SavedMap, Snapshot, Topic};
+
+/// Odometry has gone quiet after this long, or after `reorder_window` if that is longer.
+const QUIET: Duration = Duration::from_millis(250);
+
+/// Turns stamped messages into a factor graph, and keeps the journal.
+///
+/// It has no clock: `now` is the driver's time since it started, and must not run backwards. The same calls
+/// always give the same graph. Each call takes logarithmic time for each measurement, apart from one copy of
+/// the graph after a [`Mapper::snapshot`]. What is wrong with a message is counted, and logged once.
+#[derive(Debug)]
+pub struct Mapper {
+    parameters: Parameters,
+    topics: Vec<Topic>,
+    meters: Vec<Meter>,
+    robots: Vec<Robot>,
+    mounts: Mounts,
+    builder: Builder,
+    journal: Option<Journal>,
+    ledger: Ledger,
+    saved: Option<SavedMap>,
+    /// The map is from a journal, and so has a frame that others know.
+    is_resumed: bool,
+    has_seen_fiducial: bool,
+    /// When the inputs that have not come were last looked for.
+    last_look: Duration,
+}
+
+/// The receiving side of one robot.
+#[derive(Debug, Default)]
+struct Robot {
+    sequencer: Sequencer,
+    latest: Option<Latest>,
+    /// When its last valid odometry arrived.
+    heard: Option<Duration>,
+    /// Observations from long ago since then, with their topics. If the clock has jumped, they are new.
+    carried: VecDeque<(usize, Observation)>,
+    imu: ImuWindow,
+    /// Only with a saved map.
+    placing: Placing,
+}
+
+impl Mapper {
+    /// The parameters that it was made with.
+    pub fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
+    /// The input topics, as [`Parameters::topics`] lists them.
+    pub fn topics(&self) -> &[Topic] {
+        &self.topics
+    }
+
+    /// The index of the topic with this name.
+    pub fn find_topic(&self, name: &str) -> Option<usize> {
+        self.topics.iter().position(|topic| topic.name == name)
+    }
+
+    /// Gives a topic the name that warnings and statistics use, such as the one after remapping.
+    pub fn rename_topic(&mut self, topic: usize, name: &str) {
+        if self.topics.get(topic).is_some_and(|topic| !topic.is_replaced_by_tf) {
+            self.ledger.rename_topic(topic, name);
+        }
+    }
+
+    /// Lets time pass: stops waiting for what will not come, and writes the journal. Call it several times a
+    /// second.
+    pub fn tick(&mut self, now: Duration) {
+        self.ledger.now = self.ledger.now.max(now);
+        let now = self.ledger.now;
+        let quiet = QUIET.max(Duration::from_secs_f64(self.parameters.reorder_window));
+        for robot in 0..self.robots.len() {
+            if self.robots[robot].heard.is_some_and(|heard| now - heard >= quiet) {
+                self.release(robot, Patience::Quiet);
+                self.search_place(robot, true);
+            }
+        }
+        self.warn_of_silence(false);
+        self.retry_mounts();
+        if let Some(deadline) = now.checked_sub(Duration::from_secs_f64(self.parameters.max_wait)) {
+            self.mounts.expire(&self.parameters, deadline, &mut self.ledger);
+            let keep = self.builder.waiting_since(deadline);
+            if keep < self.builder.waiting() {
+                self.accept(0, Record::KeepWaiting(keep as u64));
+            }
+        }
+        self.meters.iter_mut().for_each(|meter| meter.tick(now));
+        self.journal.iter_mut().for_each(Journal::write);
+    }
+
+    /// Puts into the graph all that can go there now, without waiting for odometry that may be out of order.
+    pub fn flush(&mut self) {
+        (0..self.robots.len()).for_each(|robot| self.release(robot, Patience::None));
+        self.retry_mounts();
+        (0..self.robots.len()).for_each(|robot| self.search_place(robot, true));
+        self.journal.iter_mut().for_each(Journal::write);
+    }
+
+    /// Ends the input: flushes, counts what still waits as dropped, and forces the journal to the disk. What
+    /// waited for odometry stays in the journal, for the next run.
+    pub fn finish(&mut self) {
+        self.flush();
+        for (index, robot) in self.robots.iter_mut().enumerate() {
+            robot
+                .sequencer
+                .dismiss_past(|fault| self.ledger.dropped(Parameters::odometry_topic(index), fault));
+        }
+        self.give_up_waiting("the input ended");
+        self.warn_of_silence(true);
+        self.journal_sync().iter().for_each(JournalSync::run);
+    }
+
+    /// Starts an empty map, or the saved one again, in a new epoch. The old journal is kept under another name.
+    pub fn reset(&mut self) {
+        self.flush();
+        self.give_up_waiting("the map was reset");
+        self.journal.iter_mut().for_each(Journal::start_afresh);
+        self.begin_map(self.epoch() + 1);
+        for robot in &mut self.robots {
+            robot.sequencer.restart();
+            robot.carried.clear();
+        }
+    }
+
+    /// Counts the resets. An estimate of another epoch is of a map that is gone.
+    pub fn epoch(&self) -> u64 {
+        self.builder.map.epoch
+    }
+
+    /// The graph as it is now, for an [`Estimator`](super::Estimator).
+    pub fn snapshot(&self) -> Snapshot {
+        self.builder.map.clone()
+    }
+
+    /// What forces the journal to the disk, if there is one. Get a new one for each use: a reset changes it.
+    pub fn journal_sync(&self) -> Option<JournalSync> {
+        self.journal.as_ref()?.sync()
+    }
+
+    /// The one way into the graph, which is through the journal.
+    fn accept(&mut self, topic: usize, record: Record) {
+        self.journal.iter_mut().for_each(|journal| journal.append(&record));
+        self.builder.apply(&self.parameters, topic, record, &mut self.ledger);
+    }
+
+    fn give_up_waiting(&mut self, why: &str) {
+        self.mounts.keep_waiting(&self.parameters, 0, &mut self.ledger);
+        self.builder.keep_waiting(0, why, &mut self.ledger);
+        (0..self.robots.len()).for_each(|robot| self.give_up_placing(robot));
+    }
+}

@@ -1,0 +1,197 @@
+//! Goes on from a saved map, in which a robot may be switched on anywhere.
+//!
+//! One tag leaves the heading open, and ranges from a straight line have a mirror image. A solve that began with
+//! those would settle on one answer, and reject what came later. So a robot's measurements of the saved map are
+//! held back (`placing`), and turned into statements about its present pose (`clues`). A search from many starts
+//! (`search`) says when they allow one place and no other. Only then do they go into the journal and the graph.
+
+mod clues;
+mod placing;
+mod search;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub(super) use placing::Placing;
+
+use super::building::{Origin, Source, Track};
+use super::geometry::interpolate;
+use super::problems::Fault;
+use super::record::{ClosureReading, Observation, Reading};
+use super::time::fraction;
+use super::{Datum, Parameters, Snapshot, Stamp};
+use crate::graph::{Entry, Graph, Measurement, Point, Pose, PoseKey, Site};
+
+/// The robots of earlier sessions are `saved.1`, `saved.2/a` and so on, which no robot of `robots` can be.
+const EARLIER: &str = "saved.";
+
+/// The map that `map_file` names, as [`saved_map`](crate::io::file::saved_map) reads it.
+#[derive(Clone, Debug)]
+pub struct SavedMap {
+    /// Every variable has its value, and every pose is of an earlier session.
+    graph: Arc<Graph>,
+    /// Tells the journal of one map from that of another.
+    pub(super) checksum: u32,
+    /// For each robot of each session, the stamps of its keyframes in ascending order.
+    paths: BTreeMap<Arc<str>, Vec<(Stamp, PoseKey)>>,
+}
+
+impl SavedMap {
+    /// Takes a solved graph, whose initial values are its estimate.
+    pub(crate) fn new(mut graph: Graph, checksum: u32) -> Self {
+        let number = |name: &str| name.strip_prefix(EARLIER)?.split('/').next()?.parse::<u32>().ok();
+        let session =
+            graph.poses().filter_map(|(_, id)| number(id)).max().map_or(1, |last| u64::from(last) + 1);
+        let mut paths = BTreeMap::<_, Vec<_>>::new();
+        for (index, (mut id, mut info)) in std::mem::take(&mut graph.poses).into_iter().enumerate() {
+            if number(&id).is_none() {
+                let robot = info.robot.map(|robot| format!("/{robot}")).unwrap_or_default();
+                info.robot = Some(format!("{EARLIER}{session}{robot}").into());
+                id = format!("{EARLIER}{session}/{id}").into();
+            }
+            if let Some((robot, stamp)) = info.robot.clone().zip(info.stamp) {
+                paths.entry(robot).or_default().push((stamp, PoseKey(index as u32)));
+            }
+            graph.poses.insert(id, info);
+        }
+        paths.values_mut().for_each(|path| path.sort_unstable());
+        Self { graph: Arc::new(graph), checksum, paths }
+    }
+
+    /// Makes an empty map into this one.
+    pub(super) fn seed(&self, parameters: &Parameters, map: &mut Snapshot) {
+        let mut graph = if parameters.localize_only {
+            Graph::new(self.graph.dimension())
+        } else {
+            Graph::clone(&self.graph)
+        };
+        if parameters.localize_only {
+            (graph.landmarks, graph.datum) = (self.graph.landmarks.clone(), self.graph.datum);
+            graph.landmarks.values_mut().for_each(|landmark| landmark.fixed = true);
+        } else if !self.is_anchored() {
+            graph.poses.values_mut().take(1).for_each(|first| first.fixed = true);
+        }
+        map.origins =
+            Arc::new(vec![Origin { kind: Source::Settled, ..Origin::default() }; graph.factor_count()]);
+        map.graph = Arc::new(graph);
+    }
+
+    /// Whether an observation says where its robot is in this map. A loop closure into an earlier session is
+    /// restated from one of its keyframes in `map`.
+    pub(super) fn claims(
+        &self,
+        parameters: &Parameters,
+        (map, tracks): (&mut Snapshot, &[Track]),
+        observation: &mut Observation,
+    ) -> Result<bool, Fault> {
+        let id = match &mut observation.reading {
+            Reading::Sighting(sighting) => &sighting.id,
+            Reading::Range(range) if parameters.find_robot(&range.target).is_none() => &range.target,
+            Reading::Closure(closure) => {
+                let track = parameters.find_robot(&closure.from_robot).map(|robot| &tracks[robot]);
+                let is_new = track.is_some_and(|track| track.odom_from_base(closure.from_stamp).is_some());
+                return Ok(!is_new && self.restate(parameters, map, closure).is_some());
+            }
+            Reading::Fix(_) => return Ok(true),
+            Reading::Range(_) | Reading::Attitude(_) => return Ok(false),
+        };
+        let is_known = self.landmark(parameters, id).is_some();
+        if parameters.localize_only && !is_known {
+            let detail = format!("{id:?} is not in `map_file`, and `localize_only` leaves that map as it is");
+            return Err(Fault::new("not in the saved map", detail).about(&id.escape_debug().to_string()));
+        }
+        Ok(is_known)
+    }
+
+    /// Whether a factor ties a keyframe of `track`'s present segment to this map.
+    pub(super) fn ties(&self, graph: &Graph, track: &Track) -> bool {
+        let segment = track.head().map(|(_, head)| head.segment);
+        let is_own =
+            |key: PoseKey| track.keyframe(key).is_some_and(|keyframe| Some(keyframe.segment) == segment);
+        let is_saved = |site: Site| match site {
+            Site::Landmark(key) => key.index() < self.graph.landmark_count(),
+            Site::Pose(key, _) => {
+                graph.poses[key.index()].robot.as_ref().is_some_and(|robot| robot.starts_with(EARLIER))
+            }
+        };
+        graph.factors().iter().any(|entry| match entry.measurement {
+            Measurement::Between(edge) => is_own(edge.to) && is_saved(edge.from.into()),
+            Measurement::Sighting(seen) => is_own(seen.from) && is_saved(seen.target),
+            Measurement::Range(range) => {
+                matches!(range.from, Site::Pose(key, _) if is_own(key)) && is_saved(range.to)
+            }
+            Measurement::PointPrior(prior) => matches!(prior.site, Site::Pose(key, _) if is_own(key)),
+            _ => false,
+        })
+    }
+
+    pub(super) fn datum(&self) -> Option<Datum> {
+        self.graph.datum().and_then(Datum::new)
+    }
+
+    /// Where a saved or surveyed landmark is.
+    fn landmark(&self, parameters: &Parameters, id: &str) -> Option<Point> {
+        let surveyed = || {
+            let position = parameters.surveyed_landmarks.get(id)?;
+            Some(std::array::from_fn(|axis| position.get(axis).copied().unwrap_or_default()))
+        };
+        self.graph.landmarks.get(id).and_then(|landmark| landmark.initial).or_else(surveyed)
+    }
+
+    fn keyframe(&self, id: &str) -> Option<Pose> {
+        self.graph.poses.get(id)?.initial
+    }
+
+    /// Whether something other than its first pose says where the map is.
+    fn is_anchored(&self) -> bool {
+        let places = |entry: &Entry| match entry.measurement {
+            Measurement::PointPrior(_) => true,
+            Measurement::PosePrior(_) => entry.information_matrix(self.graph.dimension()).m11 > 0.0,
+            _ => false,
+        };
+        self.graph.landmarks.values().any(|landmark| landmark.fixed)
+            || self.graph.poses.values().any(|pose| pose.fixed)
+            || self.graph.factors().iter().any(places)
+    }
+
+    /// Puts the id of a saved keyframe in the place of a closure's robot, if its stamp is of an earlier session.
+    fn restate(
+        &self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        closure: &mut ClosureReading,
+    ) -> Option<()> {
+        let stamp = closure.from_stamp;
+        let (path, next) = self.paths.iter().rev().find_map(|(robot, path)| {
+            let next = path.partition_point(|&(then, _)| then < stamp);
+            let is_within = path.get(next).is_some_and(|&(then, _)| next > 0 || then == stamp);
+            let name = robot.split_once('/').map_or("", |(_, name)| name);
+            (is_within && name == closure.from_robot).then_some((path, next))
+        })?;
+        let at = |index: usize| Some((path[index].0, self.graph.poses[path[index].1.index()].initial?));
+        let ((after, pose_after), (before, pose_before)) = (at(next)?, at(next.saturating_sub(1))?);
+        let then = match after == stamp {
+            true => pose_after,
+            false => interpolate(&pose_before, &pose_after, fraction(before, stamp, after)),
+        };
+        // Keyframes may have been folded away since.
+        let nearby = path[next..].iter().chain(path[..next].iter().rev());
+        let (id, info) = nearby
+            .filter_map(|(_, key)| self.graph.poses.get_index(key.index()))
+            .find(|(id, _)| parameters.localize_only || map.graph.poses.contains_key(*id))?;
+        if !map.graph.poses.contains_key(id) {
+            Arc::make_mut(&mut map.graph).poses.entry(id.clone()).or_insert(info.clone()).fixed = true;
+        }
+        let keyframe_from_then = info.initial?.inverse() * then;
+        let mut turn = nalgebra::Matrix6::zeros();
+        for corner in [0, 3] {
+            turn.fixed_view_mut::<3, 3>(corner, corner).copy_from(&keyframe_from_then.rotation_matrix());
+        }
+        if keyframe_from_then.0.rotation.angle() > 1e-9 {
+            closure.covariance =
+                (turn * nalgebra::Matrix6::from(closure.covariance) * turn.transpose()).into();
+        }
+        (closure.from_robot, closure.pose) = (id.to_string(), keyframe_from_then * closure.pose);
+        Some(())
+    }
+}
