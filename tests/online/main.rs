@@ -3,10 +3,12 @@
 mod bad_input;
 mod fleets;
 mod frames;
+mod full_noise;
 mod heap;
 mod journal;
 mod merging;
 mod noise;
+mod odometry_covariance;
 mod outliers;
 mod parameters;
 mod rig;
