@@ -129,7 +129,8 @@ fn events(path: &Path) -> Outcome<Vec<Event>> {
                 let (stamp, pose) = (stamp_of(to)?, before * Pose::planar(x, y, yaw));
                 let mut odometry = Odometry { stamp, pose: pose.into(), ..Default::default() };
                 let seconds = (stamp - stamp_of(from)?) as f64 / 1e9;
-                for (axis, variance) in [(0, xx), (1, yy), (5, turning)] {
+                // A planar file weighs rotation twice as much as a message of the same variance does.
+                for (axis, variance) in [(0, xx), (1, yy), (5, turning / 2.0)] {
                     odometry.twist_covariance[axis][axis] = variance / (seconds * seconds);
                 }
                 latest = Some((to, pose));
