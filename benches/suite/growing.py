@@ -117,10 +117,12 @@ def replay(bench: Bench) -> None:
 
 
 def endurance(bench: Bench) -> None:
-    text = bench.output("endurance").strip()
-    print(f"\n## A working day\n\n{text}", flush=True)
-    late = re.search(r"(\d+) of (\d+) timed estimates took longer", text)
-    figure = f"{late[1]} of {late[2]} late" if late else "not reported"
-    bench.target(
-        "A working day: every timed estimate within the period", figure, bool(late and late[1] == "0")
-    )
+    """The program prints Markdown, and judges its own targets in lines of four fields."""
+    lines = bench.output("endurance").strip().splitlines()
+    text = "\n".join(line for line in lines if not line.startswith("target\t"))
+    print(f"\n## Endurance\n\n{text}", flush=True)
+    targets = [line.split("\t") for line in lines if line.startswith("target\t")]
+    if not targets:
+        raise RuntimeError("the endurance benchmark judged no target")
+    for _, verdict, target, figure in targets:
+        bench.target(target, figure, verdict == "met")
