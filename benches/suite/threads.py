@@ -6,8 +6,8 @@ from pathlib import Path
 from harness import TIMING_NOISE, Bench, digits, table
 from scale import LARGE, solve_simulated
 
-# A graph gets rounds until two threads look no slower, or it has had this many or this long.
-ROUNDS = range(2, 10)
+# A graph gets rounds until two of these hold: it has had two, two threads look no slower, and patience is up.
+MOST_ROUNDS = 9
 PATIENCE_SECONDS = 6
 GAIN = 1.5
 
@@ -15,10 +15,11 @@ GAIN = 1.5
 def fastest(bench: Bench, path: Path) -> tuple[float, float]:
     """With one thread and with two, in turns, since a shared machine changes its pace within seconds."""
     one, two = float("inf"), float("inf")
-    for rounds in range(1, ROUNDS.stop):
+    for rounds in range(1, MOST_ROUNDS + 1):
         one = min(one, bench.run("solve", path, "--threads", 1)["solve_seconds"])
         two = min(two, bench.run("solve", path, "--threads", 2)["solve_seconds"])
-        if rounds in ROUNDS and (two <= TIMING_NOISE * one or rounds * (one + two) > PATIENCE_SECONDS):
+        signs = rounds > 1, two <= TIMING_NOISE * one, rounds * (one + two) > PATIENCE_SECONDS
+        if sum(signs) >= 2:
             break
     return one, two
 
@@ -43,8 +44,8 @@ def threads(bench: Bench) -> None:
             yield row(name, one, two)
 
     note = (
-        f"The fastest of {ROUNDS[0]} runs each, taken in turns; of up to {ROUNDS[-1]} for as long as two "
-        "threads look slower. The simulated graphs are solved once each way."
+        f"The fastest of 2 runs each (1 on a slow graph), taken in turns; of up to {MOST_ROUNDS} for as "
+        "long as two threads look slower. The simulated graphs are solved once each way."
     )
     table("Threads", note, ["Graph", "One, s", "Two, s", "Speed-up"], rows())
     text = f"Two threads no slower than one, to {TIMING_NOISE - 1:.0%} of timing noise"
