@@ -9,10 +9,10 @@ use tempfile::TempDir;
 use crate::support::*;
 
 /// A folder with `square.g2o`, and `false.g2o`, which has a false loop closure on line 11.
-struct Folder(TempDir);
+pub struct Folder(TempDir);
 
 impl Folder {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("square.g2o"), SQUARE).unwrap();
         let false_closure = format!("{SQUARE}\nEDGE_SE2 1 3 10 -7 0.5 20.5 0 0 20.5 0 80.25\n");
@@ -20,28 +20,41 @@ impl Folder {
         Self(folder)
     }
 
-    fn command(&self, arguments: &str) -> Command {
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::write(self.0.path().join(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn command(&self, name: &str, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_cfgo"));
-        command.current_dir(self.0.path()).arg("solve").args(arguments.split_whitespace());
+        command.current_dir(self.0.path()).arg(name).args(arguments.split_whitespace());
         command
     }
 
     /// Standard output and standard error of a run that must end with `status`.
     #[track_caller]
-    fn run(&self, arguments: &str, status: i32) -> [String; 2] {
-        let Output { status: found, stdout, stderr } = self.command(arguments).output().unwrap();
+    pub fn run(&self, arguments: &str, status: i32) -> [String; 2] {
+        self.run_command("solve", arguments, status)
+    }
+
+    #[track_caller]
+    pub fn run_command(&self, name: &str, arguments: &str, status: i32) -> [String; 2] {
+        let Output { status: found, stdout, stderr } = self.command(name, arguments).output().unwrap();
         let streams = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert_eq!(found.code(), Some(status), "{arguments}: {streams:?}");
         streams
     }
 
     #[track_caller]
-    fn json(&self, arguments: &str) -> Value {
+    pub fn json(&self, arguments: &str) -> Value {
         serde_json::from_str(&self.run(&format!("{arguments} --json"), 0)[0]).unwrap()
     }
 }
 
-fn number(report: &Value, name: &str) -> f64 {
+pub fn number(report: &Value, name: &str) -> f64 {
     report[name].as_f64().unwrap()
 }
 
@@ -92,7 +105,7 @@ fn a_solve_that_is_cut_short_fails_only_where_optimal_is_required() {
 #[test]
 fn bad_input_is_status_1_and_bad_usage_is_2() {
     let folder = Folder::new();
-    fs::write(folder.0.path().join("odd.g2o"), format!("{SQUARE}EDGE_ODD 0 1")).unwrap();
+    folder.write("odd.g2o", format!("{SQUARE}EDGE_ODD 0 1"));
     for (arguments, status, message) in [
         ("missing.g2o", 1, "missing.g2o"),
         (".", 1, "folder"),
@@ -114,7 +127,7 @@ fn bad_input_is_status_1_and_bad_usage_is_2() {
 #[test]
 fn json_holds_the_warnings_of_the_reader_and_of_the_writer() {
     let folder = Folder::new();
-    fs::write(folder.0.path().join("odd.g2o"), format!("{SQUARE}FIX 0\nEDGE_ODD 0 1")).unwrap();
+    folder.write("odd.g2o", format!("{SQUARE}FIX 0\nEDGE_ODD 0 1"));
     let warnings = &folder.json("odd.g2o --skip-unknown -o a.pyfg")["warnings"];
     assert_says(warnings[0].as_str().unwrap(), &["odd.g2o", "EDGE_ODD"]);
     assert_says(warnings[1].as_str().unwrap(), &["a.pyfg", "FIX"]);
@@ -147,7 +160,7 @@ fn it_reads_standard_input_and_outlives_a_closed_pipe() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let input = File::open(folder.0.path().join("square.g2o")).unwrap();
-    let mut command = folder.command("- -v -o a.tum");
+    let mut command = folder.command("solve", "- -v -o a.tum");
     let status =
         command.stdin(input).stdout(writer.try_clone().unwrap()).stderr(Stdio::from(writer)).status();
     assert!(status.unwrap().success());

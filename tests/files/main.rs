@@ -1,15 +1,18 @@
-//! Graph files, plots and `cfgo solve`.
+//! Graph files, plots, `cfgo solve` and `cfgo check`.
 
 #[path = "../common/mod.rs"]
 mod common;
 
+mod check;
 mod command;
 mod field_cases;
+mod full_noise;
 mod limits;
 mod native;
 mod plots;
 mod properties;
 mod records;
+mod reported;
 mod support;
 mod wild;
 mod writers;

@@ -67,6 +67,22 @@ fn only_what_was_rejected_is_red() {
 }
 
 #[test]
+fn many_rejections_lie_pale_beneath_the_map_and_a_remark_takes_the_green_away() {
+    let seen: String =
+        (0..100).map(|id| format!("sighting rejected 0 landmark {} 1 1 0 1\n", id % 2)).collect();
+    let head = "cfgo 1 planar\npose 0 - - unknown\npose 1 - - unknown\nlandmark 0 fixed 3 3 0\nlandmark 1 fixed 3 0 0\n";
+    let file = read("a.cfgo", format!("{head}between trusted 0 1 1 0 0 0 0 0 1 0 0 0 1 1\n{seen}end"));
+    let solution = solve(&file.kept_graph());
+    let map = Map::solved(file.graph(), &solution).with_rejected(file.rejected());
+    let (picture, [bold, pale, path, green]) =
+        (svg(&Plot::new(&map)), ["#E1141E", "#F8BEBE", "#005CAF", "#198754"]);
+    let last_line = |colour| picture.rfind(&format!("stroke=\"{colour}\"")).unwrap();
+    assert!(!picture.contains(bold) && last_line(pale) < last_line(path) && picture.contains(green));
+    let doubted = svg(&Plot::new(&map).remark("fit: poor"));
+    assert!(doubted.contains("fit: poor") && !doubted.contains(green));
+}
+
+#[test]
 fn an_id_stays_text() {
     let graph = read("a.pyfg", "EDGE_SE2_XY 0 A0 <script>&\"\u{1} 1 1 1 0 1").into_graph();
     let picture = svg(&Plot::new(&Map::new(&graph)).title("</text><a>"));

@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 use crate::support::*;
 
 /// Poses 0 and 1 and landmarks 8 and 9. Pose 0 looks along y, and pose 1 is 2 m ahead of it and looks along -x.
-fn planar() -> String {
+pub fn planar() -> String {
     format!(
         "VERTEX_SE2 0 1 0 {FRAC_PI_2}\nVERTEX_SE2 1 1 2 {}\nVERTEX_XY 8 0 3\nVERTEX_XY 9 4 3\n\
          PARAMS_SE2OFFSET 0 0 0 0\nPARAMS_SE2OFFSET 5 1 0 {FRAC_PI_2}\n",
@@ -14,7 +14,7 @@ fn planar() -> String {
 }
 
 /// The same, in space.
-const SPATIAL: &str = "VERTEX_SE3:QUAT 0 1 0 0 0 0 1 1\nVERTEX_SE3:QUAT 1 1 2 0 0 0 1 0\n\
+pub const SPATIAL: &str = "VERTEX_SE3:QUAT 0 1 0 0 0 0 1 1\nVERTEX_SE3:QUAT 1 1 2 0 0 0 1 0\n\
                        VERTEX_TRACKXYZ 8 0 3 0\nVERTEX_XYZ 9 4 3 0\n\
                        PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1\nPARAMS_SE3OFFSET 5 1 0 0 0 0 1 1\n";
 

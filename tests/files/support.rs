@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use cfgo::graph::{Factor, Rows};
-use cfgo::io::file::{self, GraphFile, Map, ReadOptions};
+use cfgo::io::file::{self, GraphFile, Map, NoiseModel, ReadOptions};
 use cfgo::{
     Between, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, PosePrior, Range, Sighting,
     Solution,
@@ -29,6 +29,12 @@ pub const INFORMATION: &str = "4 0 0 0 0 0 4 0 0 0 0 4 0 0 0 10 0 0 10 0 10";
 
 pub fn read(name: &str, bytes: impl AsRef<[u8]>) -> GraphFile {
     file::read_from(bytes.as_ref(), name, &ReadOptions::default()).unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub fn read_full(name: &str, bytes: impl AsRef<[u8]>) -> GraphFile {
+    let mut options = ReadOptions::default();
+    options.noise = NoiseModel::Full;
+    file::read_from(bytes.as_ref(), name, &options).unwrap_or_else(|error| panic!("{error}"))
 }
 
 pub fn g2o(bytes: impl AsRef<[u8]>) -> GraphFile {

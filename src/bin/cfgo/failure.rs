@@ -22,7 +22,7 @@ impl Failure {
         Self { status: 2, message: message.to_string() }
     }
 
-    /// A solve that worked, but not to the status that was required.
+    /// A solve that worked, but not to the status that was required, or a map that is shown to be wrong.
     pub fn not_optimal(message: impl Display) -> Self {
         Self { status: 3, message: message.to_string() }
     }

@@ -1,5 +1,6 @@
 //! The `cfgo` command. It needs no ROS.
 
+mod check;
 mod convert;
 mod failure;
 mod input;
@@ -20,7 +21,8 @@ use tracing_subscriber::prelude::*;
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 solved, 1 bad input, 2 bad usage, 3 not optimal under --require-optimal."
+    after_help = "Exit status: 0 solved, 1 bad input, 2 bad usage, 3 not optimal under --require-optimal, \
+                  or in the wrong basin."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -34,6 +36,8 @@ struct Cli {
 enum Command {
     /// Solve and certify a graph file: g2o, TORO, pyfg or .cfgo
     Solve(solve::Args),
+    /// Judge whether another solver's map of a graph file is the global optimum
+    Check(check::Args),
     /// Run the node's state machine on a ROS 2 bag, as fast as it can
     Replay(replay::Args),
     /// Write a graph file as the bag of messages that its robots would have published
@@ -47,6 +51,7 @@ fn main() -> ExitCode {
     start_logging(cli.verbose);
     let outcome = match &cli.command {
         Command::Solve(args) => solve::run(args),
+        Command::Check(args) => check::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Convert(args) => convert::run(args),
         Command::Simulate(args) => simulate::run(args),

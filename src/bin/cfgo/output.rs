@@ -12,7 +12,7 @@ use crate::failure::Failure;
 use crate::warnings;
 pub use crate::warnings::warn;
 
-/// The flags that `solve` and `replay` share.
+/// The flags that `solve`, `check` and `replay` share.
 #[derive(clap::Args)]
 #[group(id = "outputs")]
 pub struct Args {
@@ -36,8 +36,16 @@ impl Args {
     /// Writes every file, and prints the report with all that was warned of. A file that fails does not keep
     /// the rest from being tried.
     pub fn deliver(&self, report: &Report, map: &Map, title: &str) -> Result<(), Failure> {
+        let fit =
+            report.line("fit").and_then(|text| text.lines().next()).filter(|fit| !fit.starts_with("good"));
+        let remark = fit.map(|fit| format!("fit: {fit}")).unwrap_or_default();
+        self.deliver_with(report, map, &Plot::new(map).title(title).remark(remark))
+    }
+
+    /// As [`Args::deliver`], with a picture of the caller's.
+    pub fn deliver_with(&self, report: &Report, map: &Map, plot: &Plot) -> Result<(), Failure> {
         let files = self.output.iter().map(|path| write(path, map));
-        let plots = self.plot.iter().map(|path| Plot::new(map).title(title).save(path));
+        let plots = self.plot.iter().map(|path| plot.save(path));
         let errors: Vec<String> =
             files.chain(plots).filter_map(Result::err).map(|error| error.to_string()).collect();
         let report = report.clone().with_warnings(warnings::given());

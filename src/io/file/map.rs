@@ -63,12 +63,14 @@ impl<'a> Map<'a> {
         self.rejected.binary_search_by_key(&factor, |key| key.index()).is_ok()
     }
 
-    /// Each robot's poses, in the order of the graph. A lone robot may have no name.
+    /// Each robot's poses, in the order of the graph. A lone robot may have no name. The drives of a saved map
+    /// come after the present ones.
     pub(crate) fn trajectories(&self) -> IndexMap<Option<&'a str>, Vec<PoseKey>> {
         let mut trajectories = IndexMap::<_, Vec<_>>::new();
         for ((key, _), info) in self.graph.poses().zip(self.graph.poses.values()) {
             trajectories.entry(info.robot.as_deref()).or_default().push(key);
         }
+        trajectories.sort_by_cached_key(|robot, _| robot.is_some_and(|name| name.starts_with("saved.")));
         trajectories
     }
 }

@@ -1,6 +1,7 @@
 //! Graph files and trajectories.
 //!
 //! [`read`] takes g2o, TORO, pyfg and `.cfgo`. [`write()`] gives g2o, pyfg, `.cfgo`, TUM and JSON.
+//! [`Check`] judges another solver's map of a file.
 //!
 //! ```no_run
 //! use cfgo::io::file::{self, Map, ReadOptions};
@@ -14,6 +15,7 @@
 //! ```
 
 mod atomic;
+mod check;
 mod ids;
 mod map;
 mod matrix;
@@ -24,8 +26,9 @@ mod statement;
 mod write;
 
 pub use atomic::write_atomically;
+pub use check::{Check, CheckError, Verdict};
 pub use map::Map;
-pub use read::{GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, read, read_from};
+pub use read::{Estimate, GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, read, read_from};
 pub use report::Report;
 pub(crate) use report::{counted, significant};
 pub use write::{Format, WriteError, write};

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::Path;
+use std::time::Duration;
 
 use indexmap::IndexSet;
 use serde_json::{Value, json};
@@ -26,7 +27,7 @@ pub struct Report {
     warnings: IndexSet<String>,
     /// Further members of the JSON object.
     members: Vec<(String, Value)>,
-    /// Further lines of the summary: a label and its text.
+    /// The lines in the middle of the summary: a label and its text.
     lines: Vec<(String, String)>,
 }
 
@@ -34,8 +35,9 @@ impl Report {
     /// The report of `solution`, which names each rejected factor by its index in JSON, and by its kind and
     /// time in the summary.
     pub fn new(graph: &Graph, solution: &Solution) -> Self {
+        let certificate = *solution.certificate();
         Self {
-            certificate: *solution.certificate(),
+            certificate,
             effort: solution.effort().clone(),
             sizes: [graph.pose_count(), graph.landmark_count(), graph.factor_count(), solution.components()],
             dimension: graph.dimension().axes(),
@@ -45,6 +47,19 @@ impl Report {
             members: Vec::new(),
             lines: Vec::new(),
         }
+        .with_line("status", certificate.status())
+        .with_line("objective", significant(certificate.objective(), 9))
+        .with_line("lower bound", significant(certificate.lower_bound(), 9))
+        .with_line("gap", format_args!("{}%", significant(100.0 * certificate.relative_gap(), 2)))
+    }
+
+    pub(super) fn without_lines(self) -> Self {
+        Self { lines: Vec::new(), ..self }
+    }
+
+    pub(super) fn with_time(mut self, time: Duration) -> Self {
+        self.effort.time = time;
+        self
     }
 
     /// Names the rejected factors by their lines in a file.
@@ -86,6 +101,11 @@ impl Report {
     pub fn with_line(mut self, label: &str, text: impl fmt::Display) -> Self {
         self.lines.push((label.to_owned(), text.to_string()));
         self
+    }
+
+    /// The text of the summary's line with this label.
+    pub fn line(&self, label: &str) -> Option<&str> {
+        self.lines.iter().find(|line| line.0 == label).map(|line| line.1.as_str())
     }
 
     /// One JSON object, on one line.
@@ -135,10 +155,6 @@ impl fmt::Display for Report {
             (components, "component"),
         ];
         writeln!(out, "graph        {}D, {}", self.dimension, sizes.map(counted).join(", "))?;
-        writeln!(out, "status       {}", certificate.status())?;
-        writeln!(out, "objective    {}", significant(certificate.objective(), 9))?;
-        writeln!(out, "lower bound  {}", significant(certificate.lower_bound(), 9))?;
-        writeln!(out, "gap          {}%", significant(100.0 * certificate.relative_gap(), 2))?;
         for (label, text) in &self.lines {
             writeln!(out, "{label:12} {}", text.replace('\n', &format!("\n{:13}", "")))?;
         }

@@ -20,7 +20,7 @@ use std::path::Path;
 
 pub use chart::Chart;
 
-use super::file::{Map, WriteError};
+use super::file::{Check, Map, WriteError};
 use crate::graph::Point;
 
 /// Checks that a plot could be saved under this name.
@@ -39,6 +39,8 @@ pub fn check(path: impl AsRef<Path>) -> Result<(), WriteError> {
 pub struct Plot<'a> {
     map: Map<'a>,
     title: String,
+    remark: String,
+    check: Option<&'a Check<'a>>,
     true_paths: Vec<&'a [Point]>,
     true_landmarks: &'a [Point],
 }
@@ -46,13 +48,26 @@ pub struct Plot<'a> {
 impl<'a> Plot<'a> {
     /// A picture of `map`, with no title.
     pub fn new(map: &Map<'a>) -> Self {
-        Self { map: *map, title: String::new(), true_paths: Vec::new(), true_landmarks: &[] }
+        let (title, remark, check, true_paths, true_landmarks) = Default::default();
+        Self { map: *map, title, remark, check, true_paths, true_landmarks }
     }
 
     /// Sets the heading.
     #[must_use]
     pub fn title(self, title: impl Into<String>) -> Self {
         Self { title: title.into(), ..self }
+    }
+
+    /// Sets a caveat that stands beside the certificate.
+    #[must_use]
+    pub fn remark(self, remark: impl Into<String>) -> Self {
+        Self { remark: remark.into(), ..self }
+    }
+
+    /// Shows in the left panel the map that `check` judged, with its verdict, and both panels at one scale.
+    #[must_use]
+    pub fn checking(self, check: &'a Check<'a>) -> Self {
+        Self { check: Some(check), ..self }
     }
 
     /// Adds the true path of one robot, in the map frame.
@@ -75,6 +90,9 @@ impl<'a> Plot<'a> {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), WriteError> {
         let path = path.as_ref();
         let values = self.map.values().ok_or_else(|| WriteError::stale_estimate(path))?;
+        if self.check.is_some_and(|check| self.map.with_values(check.given()).values().is_none()) {
+            return Err(WriteError::stale_estimate(path));
+        }
         canvas::save(path, &picture::Picture::new(self, scene::Scene::new(self, &values)))
     }
 }

@@ -60,11 +60,16 @@ pub(super) fn axes<B: DrawingBackend>(
     })
 }
 
-/// Draws the layers with x across and the coordinate `up` upwards.
-pub(super) fn draw<B: DrawingBackend>(area: &Area<B>, kind: Kind, layers: &[&Layer], up: usize) -> Drawn<B> {
+/// Draws the layers with x across and the coordinate `up` upwards, in a view that holds all of `framed`.
+pub(super) fn draw<B: DrawingBackend>(
+    area: &Area<B>,
+    kind: Kind,
+    [layers, framed]: [&[&Layer]; 2],
+    up: usize,
+) -> Drawn<B> {
     let (width, height) = area.dim_in_pixel();
     let size = [width - FRAME.0, height - FRAME.1].map(f64::from);
-    let points = || layers.iter().flat_map(|layer| layer.points());
+    let points = || framed.iter().flat_map(|layer| layer.points());
     let extents = [0, up].map(|axis| extent(points().map(|point| point[axis])));
     // Never so close that the ticks of a far-away map are lost in rounding.
     let least = extents.iter().map(|range| range.end.abs() * 1e-9).fold(1e-3, f64::max);

@@ -6,8 +6,11 @@ use super::Plot;
 use super::canvas::{Area, Drawing, Drawn, INK, Kind, MUTED, font, printable, write_text};
 use super::panel::{self, FRAME, extent};
 use super::scene::{Layer, Scene};
-use crate::io::file::{counted, significant};
+use crate::io::file::{Verdict, counted, significant};
 use crate::solver::{Certificate, Status};
+
+const GOOD: RGBColor = RGBColor(25, 135, 84);
+const DOUBT: RGBColor = RGBColor(200, 120, 0);
 
 /// In dots.
 const WIDTH: u32 = 3000;
@@ -25,7 +28,11 @@ pub(super) struct Picture<'a> {
 impl<'a> Picture<'a> {
     pub fn new(plot: &'a Plot<'a>, scene: Scene) -> Self {
         let span = |axis: usize| {
-            let solved = scene.0.iter().filter(|layer| layer.panels[1]).flat_map(Layer::points);
+            let solved = scene
+                .0
+                .iter()
+                .filter(|layer| layer.panels[1] || plot.check.is_some())
+                .flat_map(Layer::points);
             let range = extent(solved.map(|point| point[axis]));
             (range.end - range.start).max(1e-9)
         };
@@ -52,14 +59,48 @@ impl<'a> Picture<'a> {
         let mut sizes: Vec<_> = counts.into_iter().filter(|count| count.0 > 0).map(counted).collect();
         sizes.extend((!map.rejected.is_empty()).then(|| format!("{} rejected", map.rejected.len())));
         write_text(area, &sizes.join(", "), &font(38, MUTED), (x, 70))?;
-        map.certificate.map_or(Ok(()), |certificate| draw_certificate(area, certificate))
+        let mut x = INDENT;
+        if let Some(check) = self.plot.check {
+            let colour =
+                if matches!(check.verdict(), Verdict::Optimal | Verdict::SameBasin) { GOOD } else { DOUBT };
+            let figure = format!("as given: objective {}", significant(check.objective(), 6));
+            draw_finding(area, x, (&check.verdict().to_string().replace('_', " "), colour), &figure)?;
+            x += WIDTH as i32 / 2;
+        }
+        if let Some(certificate) = map.certificate {
+            x = self.draw_certificate(area, x, certificate)? + 60;
+        }
+        match self.plot.remark.as_str() {
+            "" => Ok(()),
+            remark => write_text(area, &printable(remark, 50), &font(38, DOUBT), (x, 146)).map(drop),
+        }
+    }
+
+    fn draw_certificate<B: DrawingBackend>(
+        &self,
+        area: &Area<B>,
+        x: i32,
+        proof: &Certificate,
+    ) -> Drawn<B, i32> {
+        let colour = match proof.status() {
+            Status::Optimal if self.plot.remark.is_empty() => GOOD,
+            Status::Optimal | Status::Bounded => DOUBT,
+            Status::Unverified => MUTED,
+        };
+        let [objective, bound] =
+            [proof.objective(), proof.lower_bound()].map(|figure| significant(figure, 7));
+        let mut figures = format!("objective {objective}, proven lower bound {bound}");
+        if self.plot.check.is_none() {
+            figures += &format!(", gap {}%", significant(100.0 * proof.relative_gap(), 2));
+        }
+        draw_finding(area, x, (&proof.status().to_string(), colour), &figures)
     }
 
     fn draw_legend<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
         let (mut x, y) = (INDENT, LEGEND as i32 / 2 - 10);
         // In a large fleet the last robots go unnamed, and not the landmarks or the rejections.
         let mut robots = 0;
-        for layer in &self.scene.0 {
+        for layer in self.scene.0.iter().filter(|layer| !layer.name.is_empty()) {
             robots += usize::from(layer.name.starts_with("robot "));
             if robots > 6 && layer.name.starts_with("robot ") {
                 continue;
@@ -75,20 +116,15 @@ impl<'a> Picture<'a> {
     }
 }
 
-fn draw_certificate<B: DrawingBackend>(area: &Area<B>, certificate: &Certificate) -> Drawn<B> {
-    let colour = match certificate.status() {
-        Status::Optimal => RGBColor(25, 135, 84),
-        Status::Bounded => RGBColor(200, 120, 0),
-        Status::Unverified => MUTED,
-    };
-    let x = write_text(area, &certificate.status().to_string(), &font(48, colour), (INDENT, 144))?;
-    let figures = format!(
-        "objective {}, proven lower bound {}, gap {}%",
-        significant(certificate.objective(), 7),
-        significant(certificate.lower_bound(), 7),
-        significant(100.0 * certificate.relative_gap(), 2),
-    );
-    write_text(area, &figures, &font(38, INK), (x + 40, 146)).map(drop)
+/// A coloured word and its figures, in the second row of the heading. Gives the x at which they end.
+fn draw_finding<B: DrawingBackend>(
+    area: &Area<B>,
+    x: i32,
+    word: (&str, RGBColor),
+    figures: &str,
+) -> Drawn<B, i32> {
+    let x = write_text(area, word.0, &font(48, word.1), (x, 144))?;
+    write_text(area, figures, &font(38, INK), (x + 40, 146))
 }
 
 impl Drawing for Picture<'_> {
@@ -104,7 +140,13 @@ impl Drawing for Picture<'_> {
             (row, rest) = rest.split_vertically(height);
             for (side, area) in row.split_evenly((1, 2)).iter().enumerate() {
                 let layers: Vec<_> = self.scene.0.iter().filter(|layer| layer.panels[side]).collect();
-                panel::draw(area, kind, &layers, up)?;
+                let all = Vec::from_iter(&self.scene.0);
+                panel::draw(
+                    area,
+                    kind,
+                    [&layers, if self.plot.check.is_some() { &all } else { &layers }],
+                    up,
+                )?;
             }
         }
         self.draw_legend(&rest)

@@ -10,12 +10,17 @@ use crate::io::file::Map;
 const ODOMETRY: RGBColor = RGBColor(240, 160, 60);
 const CLOSURE: RGBColor = RGBColor(150, 165, 180);
 const REJECTED: RGBColor = RGBColor(225, 20, 30);
+const MANY_REJECTED: RGBColor = RGBColor(248, 190, 190);
+const GIVEN: RGBColor = RGBColor(215, 110, 10);
 const TRUTH: RGBColor = RGBColor(190, 225, 190);
 /// With more landmarks than this, their labels would hide the map.
 const MAX_LABELS: usize = 40;
+/// More rejected measurements than this would hide it too, so they are drawn thin and pale, and beneath it.
+const MAX_BOLD_REJECTIONS: usize = 30;
 
 /// Things of one look, under one name in the legend.
 pub(super) struct Layer {
+    /// Empty for one that the legend leaves out.
     pub name: String,
     pub colour: RGBColor,
     /// Of a line, in dots. A mark's radius follows from it.
@@ -50,13 +55,33 @@ impl Scene {
     pub fn new(plot: &Plot, values: &Values) -> Self {
         let map = &plot.map;
         let (steps, [closures, rejected]) = sort_measurements(map, values);
-        let (odometry, paths) = trajectories(map, values, &steps);
-        let mut layers = vec![truth(plot), odometry, closures];
-        layers.extend(paths);
-        layers.extend([rejected, landmarks(map, values)]);
+        let (odometry, mut paths) = trajectories(map, values, &steps);
+        let mut layers = vec![truth(plot)];
+        match plot.check {
+            Some(check) => {
+                paths.iter_mut().for_each(|path| path.panels = RIGHT);
+                layers.extend(given(map, check.given(), &steps));
+            }
+            None => layers.push(odometry),
+        }
+        let (beneath, above) = match map.rejected.len() > MAX_BOLD_REJECTIONS {
+            true => (Some(Layer { colour: MANY_REJECTED, width: 1, ..rejected }), None),
+            false => (None, Some(rejected)),
+        };
+        layers.extend(beneath.into_iter().chain([closures]).chain(paths).chain(above));
+        layers.push(landmarks(map, values));
         layers.retain(|layer| layer.points().next().is_some());
         Self(layers)
     }
+}
+
+/// The map that was judged, in one colour.
+fn given(map: &Map, values: &Values, steps: &[[PoseKey; 2]]) -> [Layer; 2] {
+    let (_, [closures, _]) = sort_measurements(map, values);
+    let mut path = Layer::new("as given", GIVEN, 3, LEFT);
+    path.lines = steps.iter().map(|step| step.map(|key| values.poses[key.index()].position())).collect();
+    path.marks.clone_from(&values.landmarks);
+    [Layer { name: String::new(), panels: LEFT, ..closures }, path]
 }
 
 fn truth(plot: &Plot) -> Layer {
@@ -85,6 +110,14 @@ fn sort_measurements(map: &Map, values: &Values) -> (Vec<[PoseKey; 2]>, [Layer; 
             (Measurement::Between(edge), true) => (&mut rejected, [edge.from.into(), edge.to.into()]),
             (Measurement::Sighting(seen), true) => (&mut rejected, [seen.from.into(), seen.target]),
             (Measurement::Range(range), true) => (&mut rejected, [range.from, range.to]),
+            (Measurement::PosePrior(prior), true) => {
+                rejected.marks.extend(values.point(prior.pose));
+                continue;
+            }
+            (Measurement::PointPrior(prior), true) => {
+                rejected.marks.extend(values.point(prior.site));
+                continue;
+            }
             (Measurement::Between(edge), _) if entry.trusted || edge.from.0.abs_diff(edge.to.0) == 1 => {
                 steps.push([edge.from.min(edge.to), edge.from.max(edge.to)]);
                 continue;

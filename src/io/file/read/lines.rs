@@ -22,6 +22,7 @@ pub(super) struct Lines<'a> {
     line: Vec<u8>,
     number: usize,
     after_return: bool,
+    max_line: usize,
 }
 
 impl<'a> Lines<'a> {
@@ -38,7 +39,18 @@ impl<'a> Lines<'a> {
             let decoder = encoding.new_decoder_without_bom_handling();
             source = Box::new(Transcode { source, decoder, pending: Cursor::default(), finished: false });
         }
-        Ok(Self { source: BufReader::new(source), line: Vec::new(), number: 0, after_return: false })
+        Ok(Self {
+            source: BufReader::new(source),
+            line: Vec::new(),
+            number: 0,
+            after_return: false,
+            max_line: MAX_LINE,
+        })
+    }
+
+    /// For a format that may have all its text on one line.
+    pub fn up_to(self, max_line: usize) -> Self {
+        Self { max_line, ..self }
     }
 
     /// The next line with its number. LF, CRLF and CR all end one. What is not UTF-8 is taken as Latin-1.
@@ -72,8 +84,11 @@ impl<'a> Lines<'a> {
             self.source.consume(length + usize::from(end.is_some()));
             self.after_return = end == Some(b'\r');
             match end {
-                _ if self.line.len() > MAX_LINE => {
-                    return Err(Fault::new("the line is past the limit of 1 MiB"));
+                _ if self.line.len() > self.max_line => {
+                    return Err(Fault::new(format!(
+                        "the line is past the limit of {} MiB",
+                        self.max_line >> 20
+                    )));
                 }
                 Some(0) => {
                     return Err(Fault::new("a zero byte: this is not text in UTF-8, UTF-16 or Latin-1"));

@@ -2,6 +2,7 @@
 
 mod dialect;
 mod draft;
+mod estimate;
 mod fields;
 mod g2o;
 mod graph_file;
@@ -21,6 +22,7 @@ use std::path::{Path, PathBuf};
 use super::extension;
 use crate::graph::GraphError;
 use draft::Draft;
+pub use estimate::Estimate;
 use fields::{Commas, Fields};
 pub use graph_file::GraphFile;
 use lines::Lines;
@@ -82,11 +84,14 @@ impl From<GraphError> for Fault {
 /// The file cannot be read, breaks its format, or is past a limit. Only a `.cfgo` file may have no edges.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<GraphFile, ReadError> {
     let path = path.as_ref();
-    let refuse = |fault| ReadError { path: path.to_owned(), fault };
+    read_from(open(path).map_err(|fault| ReadError { path: path.to_owned(), fault })?, path, options)
+}
+
+fn open(path: &Path) -> Result<File, Fault> {
     if path.is_dir() {
-        return Err(refuse(Fault::new("this is a folder, not a graph file (for a bag, use `cfgo replay`)")));
+        return Err(Fault::new("this is a folder, not a graph file (for a bag, use `cfgo replay`)"));
     }
-    read_from(File::open(path).map_err(|error| refuse(Fault::new(error)))?, path, options)
+    File::open(path).map_err(Fault::new)
 }
 
 /// As [`read`], from any source. `name` stands in errors, and its extension tells pyfg from g2o; where it
@@ -104,19 +109,33 @@ pub fn read_from(
 }
 
 fn parse(source: impl Read, name: &Path, options: &ReadOptions) -> Result<GraphFile, Fault> {
-    let mut lines = Lines::new(source)?;
-    let (mut parser, mut commas) = (None, Commas::default());
-    while let Some((line, text)) = lines.next()? {
-        if let Some(mut fields) = Fields::new(&text, line, &mut commas) {
-            let parser = parser.get_or_insert_with(|| Parser::choose(name, &fields, options));
-            parser.record(&mut fields).map_err(|fault| fault.at(line))?;
-        }
-    }
-    commas.check()?;
+    let mut parser = None;
+    each_record(source, |fields| {
+        parser.get_or_insert_with(|| Parser::choose(name, fields, options)).record(fields)
+    })?;
     match parser.ok_or_else(|| Fault::new("the file is empty: it has no edges"))? {
         Parser::G2o(draft) | Parser::Pyfg(draft) => draft.finish(),
         Parser::Native(native) => native.finish(),
     }
+}
+
+/// Hands every line that is not blank or a comment to `take`.
+fn each_record(
+    source: impl Read,
+    mut take: impl FnMut(&mut Fields) -> Result<(), Fault>,
+) -> Result<(), Fault> {
+    let (mut lines, mut commas) = (Lines::new(source)?, Commas::default());
+    while let Some((line, text)) = lines.next()? {
+        if let Some(mut fields) = Fields::new(&text, line, &mut commas) {
+            take(&mut fields).map_err(|fault| fault.at(line))?;
+        }
+    }
+    commas.check()
+}
+
+/// The extension, apart from gzip's.
+fn format_of(name: &Path) -> String {
+    extension(&if extension(name) == "gz" { name.with_extension("") } else { name.to_owned() })
 }
 
 enum Parser {
@@ -127,8 +146,7 @@ enum Parser {
 
 impl Parser {
     fn choose(name: &Path, first: &Fields, options: &ReadOptions) -> Self {
-        let unzipped = if extension(name) == "gz" { name.with_extension("") } else { name.to_owned() };
-        match extension(&unzipped).as_str() {
+        match format_of(name).as_str() {
             other if other == "cfgo" || native::recognises(first) => Self::Native(native::Parser::default()),
             "g2o" | "toro" | "graph" => Self::G2o(Draft::new(options)),
             other if other == "pyfg" || pyfg::recognises(first) => Self::Pyfg(Draft::new(options)),

@@ -1,0 +1,194 @@
+//! Judges another solver's map: is it the global optimum of its graph?
+//!
+//! Solvers stop early and measure error a little differently, so a cost above the bound proves little. The verdict
+//! is about the basin: where a descent from the map ends.
+
+mod comparison;
+mod completion;
+mod report;
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use super::{Estimate, GraphFile};
+use crate::graph::{Graph, Values};
+use crate::solver::{self, Options, Solution, SolveError, Status};
+use comparison::Difference;
+
+/// The gap within which an objective is optimal, as a share of it.
+const OPTIMAL_GAP: f64 = 1e-5;
+/// A local minimum must cost this share more than another map to be called wrong. Other solvers' measures of
+/// error give optima that differ by as much.
+const WORSE: f64 = 1e-3;
+/// A descent that is still falling after so many fresh starts has not found its minimum.
+const MAX_DESCENTS: usize = 5;
+
+/// What a [`Check`] says of a map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The values as they are have been proven optimal.
+    Optimal,
+    /// A descent from them ends at a proven optimum.
+    SameBasin,
+    /// A descent from them ends above a better map.
+    WrongBasin,
+    /// No clearly better map was found, and there is no proof that none exists.
+    Unknown,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Optimal => "optimal",
+            Self::SameBasin => "same_basin",
+            Self::WrongBasin => "wrong_basin",
+            Self::Unknown => "unknown",
+        })
+    }
+}
+
+/// Why a map could not be judged.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CheckError {
+    /// Some poses have no value.
+    #[error(
+        "there is no map to judge: {missing} of the {poses} poses have no value, the first of them {first:?}"
+    )]
+    MissingPoses {
+        /// How many have none.
+        missing: usize,
+        /// How many the graph has.
+        poses: usize,
+        /// The id of the first.
+        first: String,
+    },
+    /// The solver failed, or the estimate is of another graph.
+    #[error(transparent)]
+    Solve(#[from] SolveError),
+}
+
+/// The judgement of a map, with the best one that cfgo finds.
+///
+/// ```no_run
+/// use cfgo::io::file::{self, Check, Estimate, NoiseModel, ReadOptions};
+///
+/// let mut reading = ReadOptions::default();
+/// reading.noise = NoiseModel::Full;
+/// let file = file::read("solved.g2o", &reading)?;
+/// let check = Check::new(&file, &Estimate::of(file.graph()), &cfgo::Options::default())?;
+/// println!("{}", check.verdict());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Check<'a> {
+    file: &'a GraphFile,
+    verdict: Verdict,
+    /// Of the values as given.
+    objective: f64,
+    descended_objective: f64,
+    best: Solution,
+    difference: Difference,
+    /// The lines of the measurements that the descent leaves most strained, beside the best map.
+    strained: Vec<usize>,
+    warnings: Vec<String>,
+    time: Duration,
+}
+
+impl<'a> Check<'a> {
+    /// Judges `estimate` by the measurements that `file` keeps. The limits of `options` are on the search for a
+    /// better map: a descent that was cut short would condemn a right one.
+    ///
+    /// # Errors
+    /// A pose has no value, or the solver fails.
+    pub fn new(file: &'a GraphFile, estimate: &Estimate, options: &Options) -> Result<Self, CheckError> {
+        let (graph, start, mut warnings) = (file.kept_graph(), Instant::now(), Vec::new());
+        let limited = Options { reject_outliers: false, ..options.clone() };
+        let options = Options { max_iterations: None, time_limit: None, ..limited.clone() };
+        let given = completion::values(&graph, estimate, &options, &mut warnings)?;
+        let objective = graph.cost(&given).ok_or(SolveError::AnotherGraph)?;
+        let (descent, has_ended) = descend(&graph, &given, &options)?;
+        let descended_objective = descent.certificate().objective();
+        let best = best_of(&graph, &descent, &limited)?;
+
+        let proof = best.certificate();
+        let is_proven = |objective: f64| {
+            let is_rounding = objective <= proof.objective() + 1e-20 * softest_weight(&graph);
+            proof.status() == Status::Optimal
+                && (is_rounding || objective - proof.lower_bound() <= OPTIMAL_GAP * objective)
+        };
+        let is_near = descended_objective <= proof.objective() * (1.0 + OPTIMAL_GAP);
+        let is_worse = descended_objective > proof.objective() * (1.0 + WORSE) + 1e-6;
+        let verdict = match proof.status() {
+            _ if is_proven(objective) => Verdict::Optimal,
+            Status::Optimal if is_near => Verdict::SameBasin,
+            _ if is_worse && has_ended => Verdict::WrongBasin,
+            _ => Verdict::Unknown,
+        };
+        let strained = match verdict {
+            Verdict::WrongBasin => comparison::strained_lines(file, descent.values(), best.values()),
+            _ => Vec::new(),
+        };
+        let (difference, time) = (Difference::new(&graph, given, &best), start.elapsed());
+        Ok(Self { file, verdict, objective, descended_objective, best, difference, strained, warnings, time })
+    }
+
+    /// Whether the map is the global optimum.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// The cost of the values as given.
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    /// The values as given, moved as a whole to lie over the best map, unless the graph holds them in place.
+    pub fn given(&self) -> &Values {
+        &self.difference.aligned
+    }
+
+    /// The best map that cfgo finds, with its certificate.
+    pub fn best(&self) -> &Solution {
+        &self.best
+    }
+
+    /// What had to be assumed about the values.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// The local minimum below `values`, and whether it is known to be one.
+fn descend(graph: &Graph, values: &Values, options: &Options) -> Result<(Solution, bool), SolveError> {
+    let mut descent = solver::descend(graph, values, options)?;
+    if descent.certificate().status() == Status::Optimal {
+        return Ok((descent, true));
+    }
+    for _ in 1..MAX_DESCENTS {
+        let before = descent.certificate().objective();
+        descent = solver::descend(graph, descent.values(), options)?;
+        if descent.certificate().objective() >= before * (1.0 - 1e-7) {
+            return Ok((descent, true));
+        }
+    }
+    Ok((descent, false))
+}
+
+/// The descent, unless it is unproven and a whole solve does as well.
+fn best_of(graph: &Graph, descent: &Solution, options: &Options) -> Result<Solution, SolveError> {
+    if descent.certificate().status() == Status::Optimal {
+        return Ok(descent.clone());
+    }
+    let solution = solver::solve(graph, options)?;
+    let is_as_good =
+        solution.certificate().objective() <= descent.certificate().objective() * (1.0 + OPTIMAL_GAP);
+    Ok(if is_as_good { solution } else { descent.clone() })
+}
+
+fn softest_weight(graph: &Graph) -> f64 {
+    let noises = graph.factors().iter().filter_map(|entry| entry.measurement.noise());
+    let weights = noises.flat_map(|noise| [noise.translation_weight(), noise.rotation_weight()]);
+    weights.filter(|weight| *weight > 0.0).fold(1.0, f64::min)
+}
