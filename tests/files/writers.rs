@@ -4,6 +4,7 @@ use std::fs;
 use std::io;
 
 use cfgo::io::file::{self, Map, Report};
+use cfgo::online::FoldedKeyframe;
 use cfgo::{Between, Dimension, Graph, Noise, PointPrior, Pose, PoseNoise, PosePrior, Range, Sighting};
 use serde_json::{Value, json};
 
@@ -103,6 +104,17 @@ fn each_robot_gets_a_tum_file_inside_the_folder() {
     assert_says(notes.concat(), &["map.a.tum", "map.______A.tum"]);
     let lines = |name| fs::read_to_string(folder.path().join(name)).unwrap().lines().count();
     assert_eq!(["map.tum", "map.a.tum", "map.______A.tum"].map(lines), [2, 2, 1]);
+}
+
+#[test]
+fn folded_keyframes_take_their_place_in_their_robots_trajectory() {
+    let graph = read("a.cfgo", VERSION_1_FLEET).into_graph();
+    let at = |robot: &str| {
+        FoldedKeyframe::new(Some(robot.into()), 1_700_000_000_250_000_000, Pose::planar(7.0, 0.0, 0.0))
+    };
+    let (text, _) = written("a.tum", &Map::new(&graph).with_folded(&[at("b"), at("a")]));
+    assert_eq!(text.lines().count(), 3);
+    assert_eq!(text.lines().nth(1), Some("1700000000.250000000 7 0 0 0 0 0 1"));
 }
 
 #[test]

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use indexmap::IndexMap;
 
 use super::GraphFile;
-use crate::graph::{FactorKey, Graph, PoseKey, Values};
+use crate::graph::{FactorKey, Graph, Pose, PoseKey, Values};
+use crate::online::FoldedKeyframe;
 use crate::solver::{Certificate, Solution};
 
 /// A graph, and perhaps an estimate of it: what is written to a file or drawn.
@@ -16,13 +17,14 @@ pub struct Map<'a> {
     pub(crate) certificate: Option<&'a Certificate>,
     /// In ascending order.
     pub(crate) rejected: &'a [FactorKey],
+    folded: &'a [FoldedKeyframe],
     pub(super) source: Option<&'a GraphFile>,
 }
 
 impl<'a> Map<'a> {
     /// The graph as it is, with its initial values.
     pub fn new(graph: &'a Graph) -> Self {
-        Self { graph, estimate: None, certificate: None, rejected: &[], source: None }
+        Self { graph, estimate: None, certificate: None, rejected: &[], folded: &[], source: None }
     }
 
     /// The graph with the estimate, the certificate and the rejections of `solution`.
@@ -43,6 +45,12 @@ impl<'a> Map<'a> {
         Self { rejected, ..self }
     }
 
+    /// Adds the keyframes that are no longer variables to the trajectories of TUM files and plots.
+    #[must_use]
+    pub fn with_folded(self, folded: &'a [FoldedKeyframe]) -> Self {
+        Self { folded, ..self }
+    }
+
     /// Has g2o and pyfg output keep the matrices of the file that the graph was read from, whatever the objective
     /// made of them. It has no effect if the graph is no longer that file's.
     #[must_use]
@@ -61,6 +69,19 @@ impl<'a> Map<'a> {
 
     pub(crate) fn is_rejected(&self, factor: usize) -> bool {
         self.rejected.binary_search_by_key(&factor, |key| key.index()).is_ok()
+    }
+
+    /// The poses of one of the [`Map::trajectories`] with its folded keyframes, in the order of their stamps.
+    /// `None` if it has none of those.
+    pub(crate) fn unfolded(&self, poses: &[PoseKey], values: &Values) -> Option<Vec<(i64, Pose)>> {
+        let info = |key: &PoseKey| &self.graph.poses[key.index()];
+        let robot = &info(poses.first()?).robot;
+        let folded = self.folded.iter().filter(|keyframe| keyframe.robot == *robot);
+        let mut track: Vec<_> = folded.map(|keyframe| (keyframe.stamp, keyframe.pose)).collect();
+        track.first()?;
+        track.extend(poses.iter().filter_map(|key| info(key).stamp.zip(values.pose(*key))));
+        track.sort_by_key(|(stamp, _)| *stamp);
+        Some(track)
     }
 
     /// Each robot's poses, in the order of the graph. A lone robot may have no name. The drives of a saved map

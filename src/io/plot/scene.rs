@@ -143,6 +143,12 @@ fn trajectories(map: &Map, values: &Values, steps: &[[PoseKey; 2]]) -> (Layer, V
         let name =
             robot.filter(|_| trajectories.len() > 1).map(|name| format!("robot {}", printable(name, 16)));
         let mut path = Layer::new(name.as_deref().unwrap_or("solution"), palette(index), width, BOTH);
+        if let Some(track) = map.unfolded(poses, values) {
+            // Its odometry went into the factors of the folds.
+            path.lines = track.windows(2).map(|step| [step[0].1.position(), step[1].1.position()]).collect();
+            paths.push(path);
+            continue;
+        }
         let first = poses[0].index();
         let map_from_odom: Pose = values.poses[first] * start.poses[first].inverse();
         let solved = |key: PoseKey| values.poses[key.index()].position();

@@ -37,8 +37,7 @@ fn write_object<'a, const N: usize>(
 
 pub(super) fn write_tum(path: &Path, map: &Map, values: &Values) -> Result<Vec<String>, WriteError> {
     let trajectories = map.trajectories();
-    let write =
-        |path: &Path, poses| write_atomically(path, |out| write_trajectory(out, map.graph, values, poses));
+    let write = |path: &Path, poses| write_atomically(path, |out| write_trajectory(out, map, values, poses));
     write(path, trajectories.values().next().map_or(&[], Vec::as_slice))?;
     if trajectories.len() < 2 {
         return Ok(Vec::new());
@@ -63,13 +62,13 @@ pub(super) fn write_tum(path: &Path, map: &Map, values: &Values) -> Result<Vec<S
 
 /// `time x y z qx qy qz qw`. The time is the pose's stamp; failing that its id, if that is an integer; failing
 /// that its place in the trajectory.
-fn write_trajectory(
-    out: &mut dyn Write,
-    graph: &Graph,
-    values: &Values,
-    poses: &[PoseKey],
-) -> io::Result<()> {
-    let variables = || poses.iter().filter_map(|key| graph.poses.get_index(key.index()));
+fn write_trajectory(out: &mut dyn Write, map: &Map, values: &Values, poses: &[PoseKey]) -> io::Result<()> {
+    if let Some(track) = map.unfolded(poses, values) {
+        return track
+            .iter()
+            .try_for_each(|(stamp, pose)| writeln!(out, "{}{}", Seconds(*stamp), spatial(*pose)));
+    }
+    let variables = || poses.iter().filter_map(|key| map.graph.poses.get_index(key.index()));
     let has_stamps = variables().all(|(_, info)| info.stamp.is_some());
     // Readers take the time as a float, which cannot tell one 64-bit key from the next.
     let has_numbers =

@@ -26,6 +26,9 @@ pub(super) fn write(out: &mut dyn Write, map: &Map) -> io::Result<()> {
             false => "kept",
         };
         Ids(map.graph).write_factor(out, standing, entry)?;
+        if entry.share != 1.0 {
+            writeln!(out, "  share{}", Numbers([entry.share]))?;
+        }
     }
     match map.graph.doubled_rotation_weights {
         true => writeln!(out, "end {DOUBLED_ROTATION_WEIGHTS}"),
@@ -33,10 +36,11 @@ pub(super) fn write(out: &mut dyn Write, map: &Map) -> io::Result<()> {
     }
 }
 
-/// Version 1 has no datum and no matrices, and trusts every prior.
+/// Version 1 has no datum, matrices or shares, and trusts every prior.
 fn fits_version_1(graph: &Graph) -> bool {
     graph.datum().is_none()
         && graph.factors().iter().all(|entry| match &entry.measurement {
+            _ if entry.share != 1.0 => false,
             Measurement::Custom(rows) => rows.coupling.is_none() && rows.freedom.is_none(),
             other => entry.information.is_none() && (entry.trusted || !other.is_prior()),
         })

@@ -54,6 +54,7 @@ impl Parser {
             "bearing" => drop(file.graph.bearing(text(fields)?)),
             "custom" => self.custom = Some(Custom::new(fields.line(), standing(fields)?)),
             "datum" if *version > 1 && file.graph.datum.is_none() => file.graph.datum = Some(datum(fields)?),
+            "share" if *version > 1 => share(fields, &mut file.graph)?,
             "end" => {
                 self.has_ended = true;
                 file.graph.doubled_rotation_weights = fields.has_comment(DOUBLED_ROTATION_WEIGHTS);
@@ -91,6 +92,14 @@ fn header(fields: &mut Fields) -> Result<(GraphFile, u32), Fault> {
     let graph =
         Graph::new(choice(fields, &[("planar", Dimension::Planar), ("spatial", Dimension::Spatial)])?);
     Ok((GraphFile::new(graph), version))
+}
+
+/// Of the factor above it.
+fn share(fields: &mut Fields, graph: &mut Graph) -> Result<(), Fault> {
+    let share = fields.number()?;
+    let entry = graph.factors_mut().last_mut().filter(|_| share > 0.0);
+    entry.ok_or_else(|| Fault::new("a share is above zero, and follows its factor"))?.share = share;
+    Ok(())
 }
 
 fn datum(fields: &mut Fields) -> Result<[f64; 3], Fault> {
