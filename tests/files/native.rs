@@ -1,12 +1,14 @@
 //! The `.cfgo` format.
 
+use cfgo::graph::Rows;
 use cfgo::io::file::Map;
-use cfgo::{Dimension, Graph};
+use cfgo::{Dimension, Graph, Noise, PointPrior};
 
 use crate::support::*;
 
 pub const VERSION_1: &str = include_str!("version-1.cfgo");
 pub const VERSION_1_FLEET: &str = include_str!("version-1-fleet.cfgo");
+pub const VERSION_2: &str = include_str!("version-2.cfgo");
 
 #[test]
 fn version_1_still_opens() {
@@ -20,6 +22,57 @@ fn version_1_still_opens() {
     let (first_robot, _) = written("a.tum", &Map::new(fleet.graph()));
     let stamps: Vec<_> = first_robot.lines().filter_map(|line| line.split(' ').next()).collect();
     assert_eq!(stamps, ["1700000000.000000001", "1700000000.500000000"]);
+}
+
+#[test]
+fn version_2_still_opens() {
+    let file = read("version-2.cfgo", VERSION_2);
+    let values = file.graph().initial_values();
+    for (found, expected) in file.graph().factor_costs(&values).zip([52.0, 5.0, 2.0, 4.0, 9.0, 3.0, 16.0]) {
+        assert_close(found.unwrap(), expected, 1e-12);
+    }
+    assert_close(initial_cost(&file.kept_graph()), 82.0, 1e-12);
+    assert_eq!(file.kept_graph().datum(), Some([52.5, 13.25, 34.5]));
+    let map = Map::new(file.graph()).with_rejected(file.rejected());
+    assert_eq!(written("a.cfgo", &map).0, VERSION_2);
+    assert_says(written("a.json", &map).0, &[r#""datum": [52.5,13.25,34.5]"#]);
+    assert_says(written("a.g2o", &map).1.concat(), &["datum", "--noise full"]);
+}
+
+#[test]
+fn version_2_is_written_only_for_what_version_1_cannot_hold() {
+    let isotropic = read_full("a.g2o", SQUARE).into_graph();
+    let [mut with_prior, mut with_matrix] = [isotropic.clone(), isotropic.clone()];
+    let [a, b] = ["0", "1"].map(|id| with_prior.pose(id));
+    let prior = with_prior.add(PointPrior::new(a, [0.0; 3], Noise::sigma(1.0))).unwrap();
+    with_prior.set_trusted(prior, false).unwrap();
+    let own = Custom(move |rows: &mut Rows| {
+        rows.row(0.0).point(a, 1.0).point(b, -1.0);
+        rows.information(Some(b), [[3.0, 1.0], [1.0, 0.7]]);
+    });
+    with_matrix.add(own).unwrap();
+    for (graph, header) in
+        [(everything(), "cfgo 1 "), (isotropic, "cfgo 1 "), (with_prior, "cfgo 2 "), (with_matrix, "cfgo 2 ")]
+    {
+        assert!(native_text(&graph).starts_with(header));
+        assert_eq!(read("a.cfgo", native_text(&graph)).graph(), &graph);
+    }
+}
+
+#[test]
+fn faults_of_version_2_are_named() {
+    for (old, new, message) in [
+        ("cfgo 2", "cfgo 1", ":2: a .cfgo file has no record `datum`"),
+        ("datum 52.5", "datum 152.5", ":2: a datum is a latitude"),
+        ("information 2 0 0 3 0 0", "information", ":7: the line is too short"),
+        ("information 2 0 0 3 0 0", "information 2 9 0 3 0 0", "a.cfgo:7: "),
+        ("root 2 1 0", "root 2 1 0\nroot 1", ":19: the line is too short"),
+        ("root 2 1 0", "root 2 1", "a.cfgo:13: "),
+        ("share 0.25", "share 0", ":12: a share is above zero"),
+        ("  frame pose b 0 0 0 0 0 0 1\n", "", ":17: a root comes before its frame"),
+    ] {
+        assert_says(refusal("a.cfgo", VERSION_2.replacen(old, new, 1)), &[message]);
+    }
 }
 
 #[test]
@@ -49,7 +102,7 @@ fn a_file_that_is_cut_anywhere_is_refused() {
 #[test]
 fn faults_are_named() {
     for (old, new, message) in [
-        ("cfgo 1", "cfgo 2", ":2: the file has version `2`"),
+        ("cfgo 1", "cfgo 3", ":2: the file has version `3`"),
         ("cfgo 1 spatial\n", "", ":2: a .cfgo file starts with"),
         ("bearing north\nbetween", "between", "declares the bearing `north`"),
         ("pose %2D - -", "pose a%20b - -", ":4: `a b` is declared twice"),

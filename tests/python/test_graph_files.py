@@ -1,5 +1,6 @@
 """GTSAM reads our g2o files, and evo our TUM files."""
 
+import csv
 import json
 import subprocess
 
@@ -9,10 +10,10 @@ import pytest
 from evo.tools import file_interface
 
 
-def solve(cfgo, graph, output):
+def solve(cfgo, graph, output, *flags):
     """Writes `output`, and gives the report and the estimate."""
     estimate = output.with_suffix(".json")
-    command = [cfgo, "solve", graph, "--json", "--output", output, "--output", estimate]
+    command = [cfgo, "solve", graph, "--json", "--output", output, "--output", estimate, *flags]
     report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     return report, json.loads(estimate.read_text())
 
@@ -23,14 +24,14 @@ def matrix(pose):
 
 
 def chordal_cost(factor, values, is_spatial):
-    """Our objective, from nothing but what GTSAM read."""
+    """Our isotropic objective, from nothing but what GTSAM read."""
     at = values.atPose3 if is_spatial else values.atPose2
     start, end = (at(key) for key in factor.keys())  # noqa: SIM118
     difference = end.matrix() - start.compose(factor.measured()).matrix()
-    variances = factor.noiseModel().sigmas() ** 2
-    tau, kappa = (
-        (1 / variances[3], 0.5 / variances[0]) if is_spatial else (1 / variances[0], 1 / variances[2])
-    )
+    information = factor.noiseModel().information()
+    moving, turning = (slice(3, 6), slice(3)) if is_spatial else (slice(2), slice(2, 3))
+    tau, kappa = (1 / np.linalg.inv(information[axes, axes]).diagonal().mean() for axes in (moving, turning))
+    kappa /= 2 if is_spatial else 1
     return kappa * np.sum(difference[:-1, :-1] ** 2) + tau * np.sum(difference[:-1, -1] ** 2)
 
 
@@ -50,6 +51,32 @@ def test_gtsam_reads_the_graph_and_its_solution(cfgo, shared_data, tmp_path, nam
     assert sorted(map(str, values.keys())) == sorted(estimate["poses"])
     cost = sum(chordal_cost(graph.at(index), values, is_spatial) for index in range(graph.size()))
     assert cost == pytest.approx(report["objective"], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "name", ["CSAIL", "intel", "kitti_00", "manhattan", "MIT", "parking-garage", "sphere2500"]
+)
+def test_gtsam_agrees_with_the_full_optimum_and_check_accepts_where_it_ends(
+    cfgo, shared_data, tmp_path, name
+):
+    with (shared_data / "full-noise.tsv").open() as table:
+        (row,) = (row for row in csv.DictReader(table, delimiter="\t") if row["file"] == f"graphs/{name}.g2o")
+    ours, theirs = tmp_path / "ours.g2o", tmp_path / "theirs.g2o"
+    report, _ = solve(cfgo, shared_data / row["file"], ours, "--noise", "full", "--require-optimal")
+    is_spatial = report["dimension"] == 3
+    assert report["objective"] == pytest.approx(
+        float(row["best_objective"]), rel=2e-3 if is_spatial else 1e-5
+    )
+
+    graph, start = gtsam.readG2o(str(ours), is_spatial)
+    end = gtsam.LevenbergMarquardtOptimizer(graph, start).optimize()
+    assert 2 * graph.error(end) == pytest.approx(report["objective"], rel=2e-3)
+
+    gtsam.writeG2o(graph, end, str(theirs))
+    command = [cfgo, "check", shared_data / row["file"], "--estimate", theirs, "--json"]
+    check = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    assert check["verdict"] in {"optimal", "same_basin"}
+    assert check["best_objective"] == pytest.approx(report["objective"], rel=1e-5)
 
 
 def test_gtsam_reads_the_landmarks(cfgo, shared_data, tmp_path):
