@@ -22,6 +22,7 @@ mod matrix;
 mod read;
 mod rejections;
 mod report;
+mod saved_map;
 mod statement;
 mod write;
 
@@ -31,6 +32,7 @@ pub use map::Map;
 pub use read::{Estimate, GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, read, read_from};
 pub use report::Report;
 pub(crate) use report::{counted, significant};
+pub use saved_map::{MapFileError, saved_map};
 pub use write::{Format, WriteError, write};
 
 use crate::graph::{Measurement, Site};
