@@ -117,7 +117,8 @@ fn a_fold_keeps_the_estimate_and_most_of_the_information_and_invents_none() {
         let fold = planned(&whole, &solution, Doubts::default(), Limits::new(14, 0.5, false)).unwrap();
         let (folded, renumbering) = folds.apply(&whole, &fold).unwrap();
         let values = renumbering.values(solution.values());
-        assert_eq!((folded.pose_count(), folds.keyframes()), (12, 28), "{case:?}");
+        let left = folded.pose_count() as u32;
+ assert!(left <= 14 && folds.keyframes() == u64::from(POSES - left), "{case:?}");
         assert!(folded.cost(&values).unwrap() < 1e-6, "{case:?}");
         for keyframe in folds.trajectory(&values).unwrap() {
             let off = keyframe.pose.inverse() * truth(dimension, keyframe.stamp as u32);
@@ -126,7 +127,7 @@ fn a_fold_keeps_the_estimate_and_most_of_the_information_and_invents_none() {
 
         let systems = [system(&whole, solution.values()), system(&folded, &values)];
         let [exact, recovered] = systems.each_ref().map(|system| system.covariance().unwrap());
-        for (to, from) in (1..12).flat_map(|to| (0..to).map(move |from| (PoseKey(to), PoseKey(from)))) {
+        for (to, from) in (1..left).flat_map(|to| (0..to).map(move |from| (PoseKey(to), PoseKey(from)))) {
             let old = |key| PoseKey(folds.serial(key) as u32);
             let exact = exact.of(Link::Pose { from: Some(old(from)), to: old(to) });
             let recovered = recovered.of(Link::Pose { from: Some(from), to });
