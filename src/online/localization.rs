@@ -4,6 +4,7 @@ use nalgebra::Matrix6;
 
 use super::building::{Drift, Keyframe, SMALLEST, Track};
 use super::estimate::Correction;
+use super::folding::Folds;
 use super::geometry::project;
 use super::record::OdometryRecord;
 use super::{Covariance6, Odometry, Stamp};
@@ -56,12 +57,15 @@ pub(super) fn localize(
     latest: &Latest,
     odom_frame: String,
     track: &Track,
-    correction: Option<&Correction>,
+    correction: Option<(&Correction, &Folds)>,
     dimension: Dimension,
 ) -> Localization {
     let last = track.head().map(|(_, last)| last);
     let segment = last.map(|last| last.segment);
-    let in_segment = |key| track.keyframe(key).filter(|keyframe| Some(keyframe.segment) == segment);
+    // The keys are those of the estimate's graph, which may have been folded since.
+    let (correction, folds) = correction.unzip();
+    let in_segment =
+        |key| track.by_serial(folds?.serial(key)).filter(|keyframe| Some(keyframe.segment) == segment);
     let correction = correction.and_then(|correction| Some((correction, in_segment(correction.keyframe)?)));
     let map_from_odom = correction.map_or(Pose::identity(), |(correction, keyframe)| {
         correction.map_from_keyframe * keyframe.odom_from_base.inverse()
@@ -97,7 +101,7 @@ pub(super) fn localize(
 /// The uncertainty of the `last` keyframe, given the `marginal` of an earlier one in the map frame.
 fn carry(marginal: &Covariance6, map_from_odom: &Pose, earlier: &Keyframe, last: &Keyframe) -> Drift {
     let own = Drift((*marginal).into()).turned(&(*map_from_odom * earlier.odom_from_base).inverse());
-    if earlier.key == last.key {
+    if earlier.serial == last.serial {
         return own;
     }
     let way = earlier.odom_from_base.inverse() * last.odom_from_base;

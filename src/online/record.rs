@@ -1,12 +1,14 @@
 //! Accepted measurements: checked, in order, and with their sensor mounts looked up.
 //!
-//! The graph is a function of the parameters and of the sequence of records, and of nothing else. A record
-//! holds no noise or keyframe setting, so a journal can be resumed with other ones.
+//! The graph is a function of the parameters and of the sequence of records, and of nothing else. A measurement
+//! holds no noise or keyframe setting, so a journal can be resumed with other ones. They then hold for what has been
+//! neither folded nor put into a checkpoint.
 //!
 //! These types are the journal's format 2: a change of any field, or of their order, needs a new format.
 
 use serde::{Deserialize, Serialize};
 
+use super::folding::Fold;
 use super::{Covariance6, Odometry, Stamp};
 use crate::graph::{Point, Pose};
 
@@ -28,6 +30,12 @@ pub(super) enum Record {
     Datum([f64; 3]),
     /// The checksum of the saved map that the journal goes on from.
     SavedMap(u32),
+    /// Keyframes that go, and the factors that stand in for them.
+    Fold(Box<Fold>),
+    /// Lets go of what a checkpoint does without.
+    Trim,
+    /// The state that all the records before it gave, which are gone.
+    Checkpoint(Vec<u8>),
 }
 
 impl Record {
@@ -44,7 +52,7 @@ impl Record {
             Self::Odometry(OdometryRecord { robot, .. })
             | Self::Observation(Observation { robot, .. })
             | Self::TrackingLost { robot, .. } => Some(robot),
-            Self::KeepWaiting(_) | Self::Datum(_) | Self::SavedMap(_) => None,
+            _ => None,
         }
     }
 }

@@ -44,6 +44,11 @@ impl<Key: Clone + Ord, Item> WaitingRoom<Key, Item> {
         self.items.insert(ticket, (key, stamp, item));
     }
 
+    /// In the order of their arrival.
+    pub fn items(&self) -> impl Iterator<Item = &Item> {
+        self.items.values().map(|(.., item)| item)
+    }
+
     /// The keys that have a line.
     pub fn keys(&self) -> Vec<Key> {
         self.lines.keys().cloned().collect()

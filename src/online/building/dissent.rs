@@ -2,6 +2,8 @@
 //!
 //! The solver cannot: such readings are outvoted before they reach the graph.
 
+use serde::{Deserialize, Serialize};
+
 use super::merge::GATE;
 use crate::online::Stamp;
 use crate::online::problems::Fault;
@@ -12,7 +14,7 @@ const ROUND: usize = 64;
 /// How many of them the warning names.
 const WORST: usize = 3;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Dissent {
     compared: usize,
     /// The squared error in standard deviations, the target and the stamp of each reading that disagreed.

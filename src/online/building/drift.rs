@@ -3,8 +3,10 @@
 use std::ops::{Add, Sub};
 
 use nalgebra::{Matrix3, Matrix3x6, Matrix6, Vector3};
+use serde::{Deserialize, Serialize};
 
 use crate::graph::{Dimension, Point, Pose};
+use crate::online::folding::stored;
 
 /// The axes of a pose that a map has: those of translation, then those of rotation.
 pub(in crate::online) fn pose_axes(dimension: Dimension) -> &'static [usize] {
@@ -18,8 +20,8 @@ pub(in crate::online) fn point_axes(dimension: Dimension) -> &'static [usize] {
 
 /// The covariance of a relative pose: of a small shift and turn of its far end, in the frame of that end. In a
 /// planar map it is zero on the axes that the map lacks.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::online) struct Drift(pub Matrix6<f64>);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(in crate::online) struct Drift(#[serde(with = "stored::matrix_6")] pub Matrix6<f64>);
 
 impl Add for Drift {
     type Output = Self;
@@ -97,7 +99,7 @@ fn point_jacobian(lever: Point) -> Matrix3x6<f64> {
 }
 
 /// A [`Drift`] in under a third of the room: its lower triangle, in single precision.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(in crate::online) struct PackedDrift([f32; 21]);
 
 fn packed_index(row: usize, column: usize) -> usize {

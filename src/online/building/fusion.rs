@@ -1,18 +1,22 @@
 //! Averages sightings by their information matrices, which may be nearly singular.
 
 use nalgebra::{Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
 
 use crate::graph::Point;
+use crate::online::folding::stored;
 
 /// The share of a matrix's trace that is added to each of its axes before a solve, for those that it leaves free.
 const RIDGE: f64 = 1e-8;
 
 /// The whole noise of a sighting, or of an average, in its keyframe's frame.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct PointNoise {
     /// The sensor's own information, which readings add up.
+    #[serde(with = "stored::matrix_3")]
     pub sensor: Matrix3<f64>,
     /// The covariance that odometry adds since the keyframe. Readings share that error, so averaging leaves it.
+    #[serde(with = "stored::matrix_3")]
     pub offset: Matrix3<f64>,
 }
 
@@ -32,10 +36,12 @@ impl PointNoise {
 }
 
 /// The sums that an average is made from.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Fusion {
+    #[serde(with = "stored::matrix_3")]
     information: Matrix3<f64>,
     /// Of each reading's information times its point.
+    #[serde(with = "stored::vector")]
     moment: Vector3<f64>,
     /// The sum of the sensor's information, and the mean of the offsets.
     noise: PointNoise,

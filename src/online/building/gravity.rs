@@ -5,9 +5,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::{Matrix3, Matrix6, UnitQuaternion, Vector3};
+use serde::{Deserialize, Serialize};
 
 use super::{Origin, Placement, Snapshot, Track, refused};
-use crate::graph::{Dimension, Pose, PoseInformation, PoseKey, PosePrior};
+use crate::graph::{Dimension, Pose, PoseInformation, PosePrior};
 use crate::online::geometry::project;
 use crate::online::problems::Fault;
 use crate::online::record::{AttitudeReading, HUGE_VARIANCE};
@@ -26,10 +27,10 @@ const BEST: f64 = 0.002;
 const LEFT_OVER: f64 = 0.3;
 
 /// What each robot's IMU has sent.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(in crate::online) struct Attitudes {
-    /// The keyframe that last got a prior. It gets no second one.
-    newest: BTreeMap<usize, PoseKey>,
+    /// The serial number of the keyframe that last got a prior. It gets no second one.
+    newest: BTreeMap<usize, u64>,
     with_yaw: BTreeSet<usize>,
 }
 
@@ -50,7 +51,7 @@ impl Attitudes {
         (stamp, own): (Stamp, Placement),
         reading: &AttitudeReading,
     ) -> Result<(), Fault> {
-        if self.newest.get(&robot) == Some(&own.keyframe) {
+        if self.newest.get(&robot) == Some(&map.folds.serial(own.keyframe)) {
             return Ok(());
         }
         let sensed = Force::sensed(track, stamp, reading);
@@ -80,15 +81,10 @@ impl Attitudes {
                 map.write(None, PosePrior::full(own.keyframe, measured, information), Origin::at(stamp))
             })
             .map_err(|error| refused(&error))?;
-        self.newest.insert(robot, own.keyframe);
+        self.newest.insert(robot, map.folds.serial(own.keyframe));
         self.with_yaw.extend((yaw > 0.0).then_some(robot));
         map.cover(stamp);
         Ok(())
-    }
-
-    /// Says that the keys of the graph have changed.
-    pub fn forget_keys(&mut self) {
-        self.newest.clear();
     }
 
     /// Whether a robot's yaw has gone into the graph.

@@ -2,26 +2,32 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use super::drift::PackedDrift;
 use crate::graph::Pose;
+use crate::online::folding::stored;
 use crate::online::geometry::{angle, distance, interpolate};
 use crate::online::time::{fraction, seconds_between};
 use crate::online::{Parameters, Stamp};
 
 /// So many of the newest samples are all kept: eleven minutes at 50 Hz.
 const RECENT: usize = 32_768;
+/// So many are left by a checkpoint.
+const TRIMMED: usize = 512;
 /// Of the older ones, about so many are kept for each keyframe.
 const PER_KEYFRAME: f64 = 10.0;
 /// A robot that took longer than so many seconds from one kept sample to the next may have stood still.
 const DWELL: f64 = 1.0;
 
 /// One odometry message.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(in crate::online) struct Sample {
     pub stamp: Stamp,
+    #[serde(with = "stored::pose")]
     pub odom_from_base: Pose,
-    /// The index, on the robot's track, of the last keyframe up to here.
-    pub keyframe: usize,
+    /// The serial number of the last keyframe up to here.
+    pub keyframe: u64,
     /// Since that keyframe.
     pub drift: PackedDrift,
     /// Nothing is known of the way here from the sample before.
@@ -34,9 +40,11 @@ pub(super) enum Miss {
     Ahead,
     BeforeStart,
     InGap,
+    /// Its keyframe has been folded, and has no carrier.
+    Forgotten,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct History {
     thinned: Vec<Sample>,
     /// The sample that last left `recent`, unless it was kept.
@@ -50,12 +58,31 @@ impl History {
     }
 
     pub fn push(&mut self, sample: Sample, parameters: &Parameters) {
-        if self.recent.len() == RECENT
+        self.keep_recent(RECENT - 1, parameters);
+        self.recent.push_back(sample);
+    }
+
+    /// Thins all but the very latest samples.
+    pub fn trim(&mut self, parameters: &Parameters) {
+        self.keep_recent(TRIMMED, parameters);
+    }
+
+    /// Takes out the samples before a keyframe, and gives them with that keyframe's own.
+    pub fn take_before(&mut self, keyframe: u64) -> Vec<Sample> {
+        let is_before = |sample: &Sample| sample.keyframe < keyframe;
+        let mut taken: Vec<_> = self.thinned.drain(..self.thinned.partition_point(is_before)).collect();
+        taken.extend(self.skipped.take_if(|sample| is_before(sample)));
+        taken.extend(self.recent.drain(..self.recent.partition_point(is_before)));
+        taken.extend(self.thinned.first().or(self.recent.front()));
+        taken
+    }
+
+    fn keep_recent(&mut self, count: usize, parameters: &Parameters) {
+        while self.recent.len() > count
             && let Some(oldest) = self.recent.pop_front()
         {
             self.thin(oldest, parameters);
         }
-        self.recent.push_back(sample);
     }
 
     /// The sample at a stamp, with its pose interpolated.

@@ -1,5 +1,7 @@
 //! Tells a jump of the odometry from motion.
 
+use serde::{Deserialize, Serialize};
+
 use crate::graph::Pose;
 use crate::online::Parameters;
 use crate::online::geometry::{angle, distance};
@@ -12,7 +14,7 @@ const FADING: f64 = 0.99;
 const AT_ORIGIN: f64 = 0.02;
 
 /// Remembers how a robot has been moving.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct JumpDetector {
     /// The longest recent step, once there has been one.
     stride: Option<f64>,

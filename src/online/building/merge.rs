@@ -4,9 +4,11 @@
 //! serious one, so that outlier rejection can decide between the two with the whole map in view.
 
 use nalgebra::Vector3;
+use serde::{Deserialize, Serialize};
 
 use super::fusion::{Fusion, PointNoise};
 use crate::graph::{FactorKey, Point};
+use crate::online::folding::{Renumbering, stored};
 
 /// The most clusters that are followed. A new one then takes the place of the least supported.
 const MAX_CLUSTERS: usize = 4;
@@ -21,7 +23,7 @@ const SETTLED: u64 = 64;
 const CHANGE: f64 = 0.02;
 
 /// A sighting or a range in its keyframe's frame, or the average of several.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Merged {
     /// The point that was seen, or the antenna.
     pub point: Point,
@@ -79,7 +81,8 @@ impl Merged {
 }
 
 /// A running weighted mean, with the mean squared distance from it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(bound(serialize = "[f64; N]: Serialize", deserialize = "[f64; N]: Deserialize<'de>"))]
 struct Moments<const N: usize> {
     mean: [f64; N],
     spread: f64,
@@ -103,7 +106,7 @@ impl<const N: usize> Moments<N> {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Cluster {
     count: u64,
     weight: f64,
@@ -186,13 +189,17 @@ pub(super) enum Fate {
     Outvoted(u64),
 }
 
+/// A factor, and what it says at present.
+#[derive(Debug, Serialize, Deserialize)]
+struct Written(#[serde(with = "stored::factor_key")] FactorKey, Merged);
+
 /// Everything that one keyframe measured of one target.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Slot {
     /// The best supported first.
     clusters: Vec<Cluster>,
-    /// The factors of the first clusters, and what each one says at present.
-    factors: Vec<(FactorKey, Merged)>,
+    /// The factors of the first clusters.
+    factors: Vec<Written>,
     /// How many sightings were taken for another landmark's, before the first was let in.
     mistaken: u64,
 }
@@ -259,16 +266,24 @@ impl Slot {
         });
         for (rank, (count, average)) in std::iter::once(best).chain(second).enumerate() {
             match self.factors.get_mut(rank) {
-                Some((_, written)) if *written == average => {}
-                Some((_, written)) if count > SETTLED && is_close(written, &average) => {}
-                Some(factor) => *factor = (write(Some(factor.0), &average)?, average),
+                Some(Written(_, written)) if *written == average => {}
+                Some(Written(_, written)) if count > SETTLED && is_close(written, &average) => {}
+                Some(factor) => *factor = Written(write(Some(factor.0), &average)?, average),
                 None => {
                     self.factors.reserve_exact(1);
-                    self.factors.push((write(None, &average)?, average));
+                    self.factors.push(Written(write(None, &average)?, average));
                 }
             }
         }
         Ok(())
+    }
+
+    /// The same after a fold, unless that has taken its factors.
+    pub fn renumbered(mut self, renumbering: &Renumbering) -> Option<Self> {
+        for Written(key, _) in &mut self.factors {
+            *key = renumbering.factor(*key)?;
+        }
+        Some(self)
     }
 
     fn rival(&self) -> Option<&Cluster> {

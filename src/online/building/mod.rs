@@ -1,13 +1,16 @@
 //! From accepted measurements to a graph: keyframes, the pose of each stamp, noise and merging.
 
+mod checkpoint;
 mod covariance;
 mod dissent;
 mod drift;
+mod folded;
 mod fusion;
 mod gnss;
 mod gravity;
 mod history;
 mod jumps;
+mod legs;
 mod merge;
 mod noise;
 mod observations;
@@ -18,6 +21,7 @@ mod track;
 mod tracking;
 mod twist;
 
+pub(super) use checkpoint::Unusable;
 pub(super) use covariance::SMALLEST;
 pub(super) use drift::Drift;
 use gnss::Fixes;
@@ -51,6 +55,8 @@ pub(super) struct Builder {
     pub gravity: Attitudes,
     /// Each robot's height at the start of its segment.
     floors: Vec<f64>,
+    /// The name, track and floor of each robot that a checkpoint has, and the parameters no longer list.
+    absent: Vec<(String, Track, f64)>,
     observations: Observations,
     /// In one line for each robot whose odometry they need, with their topics.
     waiting: WaitingRoom<usize, (usize, Observation)>,
@@ -64,6 +70,7 @@ impl Builder {
             gnss: Fixes::default(),
             gravity: Attitudes::default(),
             floors: vec![0.0; parameters.robots.len()],
+            absent: Vec::new(),
             observations: Observations::default(),
             waiting: WaitingRoom::default(),
         }
@@ -103,7 +110,9 @@ impl Builder {
             Record::KeepWaiting(keep) => self.keep_waiting(keep as usize, "`max_wait` was over", ledger),
             Record::TrackingLost { robot, stamp } => self.lose_track(parameters, &robot, stamp, ledger),
             Record::Datum(place) => _ = self.map.graph_mut().datum.get_or_insert(place),
-            Record::SavedMap(_) => {}
+            Record::Fold(fold) => self.fold(parameters, &fold, ledger),
+            Record::Trim => self.trim(parameters),
+            Record::SavedMap(_) | Record::Checkpoint(_) => {}
         }
     }
 
@@ -162,7 +171,7 @@ impl Builder {
     ) -> Result<(), GraphError> {
         let (topic, height) = (Parameters::odometry_topic(robot), record.odom_from_base.position()[2]);
         let next_key = PoseKey(self.map.graph.pose_count() as u32);
-        match self.tracks[robot].advance(parameters, record, next_key) {
+        match self.tracks[robot].advance(parameters, record, (next_key, self.map.folds.serial(next_key))) {
             Cut::Nothing => {}
             Cut::Lost => return Ok(()),
             Cut::Segment { odom_from_base, jumped_from } => {
@@ -224,7 +233,7 @@ impl Builder {
     ) {
         let Some((own, other)) = ends(parameters, &self.map.graph, &observation) else { return };
         let place = |(robot, stamp): (usize, Stamp)| {
-            self.tracks[robot].place(stamp).map_err(|miss| (robot, stamp, miss))
+            self.tracks[robot].place(stamp, &self.map).map_err(|miss| (robot, stamp, miss))
         };
         let placements = place(own).and_then(|own| Ok((own, other.map(place).transpose()?)));
         let outcome = match placements {
@@ -232,6 +241,7 @@ impl Builder {
             Err((robot, stamp, Miss::Ahead)) => {
                 return self.waiting.insert(ticket, robot, stamp, (topic, observation));
             }
+            Err((_, stamp, Miss::Forgotten)) => Err(folded::forgotten(stamp)),
             Err((robot, stamp, miss)) => {
                 let odometry = ledger.topic_name(Parameters::odometry_topic(robot));
                 Err(if miss == Miss::BeforeStart {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
+use serde::{Deserialize, Serialize};
 
 use super::dissent::Dissent;
 use super::merge::{Fate, Merged, Slot};
@@ -10,9 +11,10 @@ use super::noise::NoiseModel;
 use super::readings::{ranged_from, seen_from};
 use super::{Origin, Placement, Snapshot, refused};
 use crate::graph::{
-    Between, FactorKey, GraphError, LandmarkKey, Noise, PointInformation, PoseInformation, PoseKey, Range,
-    Sighting, Site,
+    Between, FactorKey, Graph, GraphError, LandmarkKey, Noise, PointInformation, PoseInformation, PoseKey,
+    Range, Sighting, Site,
 };
+use crate::online::folding::{Renumbering, stored};
 use crate::online::geometry::{project, project_point};
 use crate::online::problems::Fault;
 use crate::online::record::{ClosureReading, Observation, Reading};
@@ -24,29 +26,33 @@ const MAX_CLOSURES: u32 = 16;
 /// How many of a keyframe's targets a sighting is held against.
 const MAX_NEIGHBOURS: usize = 128;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 enum Target {
-    Landmark(LandmarkKey),
-    Robot(PoseKey),
+    Landmark(#[serde(with = "stored::landmark_key")] LandmarkKey),
+    Robot(#[serde(with = "stored::pose_key")] PoseKey),
 }
 
 /// Readings are merged only if all of this is the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Pairing {
+    #[serde(with = "stored::pose_key")]
     keyframe: PoseKey,
     target: Target,
     /// `None` for a sighting.
     antenna: Option<usize>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Observations {
     slots: BTreeMap<Pairing, Slot>,
+    #[serde(with = "stored::names")]
     antennas: IndexSet<String>,
-    closures: BTreeMap<(PoseKey, PoseKey), u32>,
+    /// How many loop closures go from one keyframe to another.
+    closures: BTreeMap<[u32; 2], u32>,
     /// Among sightings, and among ranges.
     dissent: [Dissent; 2],
     /// What the last observation showed about the noise settings.
+    #[serde(skip)]
     pub warning: Option<Fault>,
     /// How many readings were averaged into an earlier one.
     pub merged: u64,
@@ -99,6 +105,28 @@ impl Observations {
         }
         map.cover(stamp);
         Ok(())
+    }
+
+    /// Follows a fold.
+    pub fn renumber(&mut self, renumbering: &Renumbering) {
+        let slot = |(pairing, slot): (Pairing, Slot)| {
+            let target = match pairing.target {
+                Target::Robot(key) => Target::Robot(renumbering.pose(key)?),
+                landmark => landmark,
+            };
+            let keyframe = renumbering.pose(pairing.keyframe)?;
+            Some((Pairing { keyframe, target, ..pairing }, slot.renumbered(renumbering)?))
+        };
+        self.slots = std::mem::take(&mut self.slots).into_iter().filter_map(slot).collect();
+        let key = |old| renumbering.pose(PoseKey(old)).map(|new| new.0);
+        let closures =
+            self.closures.iter().filter_map(|(&[from, to], &count)| Some(([key(from)?, key(to)?], count)));
+        self.closures = closures.collect();
+    }
+
+    /// Has later readings from all but these keyframes start averages of their own.
+    pub fn close_averages(&mut self, open: &[PoseKey]) {
+        self.slots.retain(|pairing, _| open.contains(&pairing.keyframe));
     }
 
     /// Whether a sighting is at the place where its keyframe keeps seeing another landmark. Without this,
@@ -164,7 +192,7 @@ impl Observations {
             return Err(Fault::new("within one keyframe", format!("{} joins a keyframe to itself", name())));
         }
         if parameters.merge_measurements {
-            let count = self.closures.entry((from.keyframe, to.keyframe)).or_default();
+            let count = self.closures.entry([from.keyframe.0, to.keyframe.0]).or_default();
             if *count == MAX_CLOSURES {
                 let detail = format!("{} joins two keyframes that {MAX_CLOSURES} others already do", name());
                 return Err(Fault::new("redundant", detail));
@@ -214,9 +242,14 @@ fn landmark(parameters: &Parameters, map: &mut Snapshot, id: &str) -> Result<Lan
         return Ok(key);
     }
     let key = map.graph_mut().landmark(id);
-    if let Some(surveyed) = parameters.surveyed_landmarks.get(id) {
-        let position = std::array::from_fn(|axis| surveyed.get(axis).copied().unwrap_or_default());
-        map.graph_mut().fix_landmark(key, project_point(position, parameters.dimension()))?;
-    }
-    Ok(key)
+    survey(parameters, map.graph_mut(), id).map(|()| key)
+}
+
+/// Fixes a landmark where the parameters put it, if they and the graph both have it.
+pub(super) fn survey(parameters: &Parameters, graph: &mut Graph, id: &str) -> Result<(), GraphError> {
+    let Some((key, surveyed)) = graph.find_landmark(id).zip(parameters.surveyed_landmarks.get(id)) else {
+        return Ok(());
+    };
+    let position = std::array::from_fn(|axis| surveyed.get(axis).copied().unwrap_or_default());
+    graph.fix_landmark(key, project_point(position, parameters.dimension()))
 }

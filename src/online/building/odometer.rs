@@ -1,9 +1,12 @@
 //! The drift that each step of one robot's odometry adds: none at rest, and none that no robot has.
 
+use serde::{Deserialize, Serialize};
+
 use super::Drift;
 use super::noise::NoiseModel;
 use super::twist::TwistCheck;
 use crate::graph::Pose;
+use crate::online::folding::stored;
 use crate::online::geometry::{angle, distance};
 use crate::online::problems::Fault;
 use crate::online::record::OdometryRecord;
@@ -16,9 +19,10 @@ const SETTLING: f64 = 1.0;
 /// A step of so many metres and radians is rounding.
 const STILL: f64 = 1e-8;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Odometer {
     /// The motion since the robot last left a spot, and the seconds since then.
+    #[serde(with = "stored::pose")]
     spot_from_base: Pose,
     stayed: f64,
     twist: TwistCheck,

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError};
 use crate::online::Stamp;
 use crate::online::folding::Folds;
@@ -23,7 +25,7 @@ pub struct Snapshot {
 }
 
 /// When and how a factor was measured. An average has the stamp of its last change.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(in crate::online) struct Origin {
     pub stamp: Stamp,
     /// The other stamp of a loop closure.
@@ -44,7 +46,7 @@ impl Origin {
 }
 
 /// Where a factor came from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(in crate::online) enum Source {
     #[default]
     Observation,
@@ -90,6 +92,12 @@ impl Snapshot {
     pub(super) fn graph_mut(&mut self) -> &mut Graph {
         self.revision += 1;
         Arc::make_mut(&mut self.graph)
+    }
+
+    /// Puts in a graph whose keys mean something else.
+    pub(super) fn replace_graph(&mut self, graph: Graph) {
+        (self.graph, self.constraints, self.revision) =
+            (Arc::new(graph), self.constraints + 1, self.revision + 1);
     }
 
     pub(super) fn cover(&mut self, stamp: Stamp) {

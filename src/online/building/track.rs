@@ -1,24 +1,35 @@
 //! One robot's odometry, cut into keyframes.
 
-use super::Drift;
+use serde::{Deserialize, Serialize};
+
 use super::history::{History, Miss, Sample};
 use super::jumps::JumpDetector;
+use super::legs::{Legs, packed};
 use super::noise::NoiseModel;
 use super::odometer::Odometer;
 use super::tracking::{Tracking, unknown_motion};
+use super::{Drift, Snapshot};
 use crate::graph::{Dimension, Pose, PoseKey};
+use crate::online::folding::{Folds, stored};
 use crate::online::geometry::{angle, distance, project};
 use crate::online::problems::Fault;
 use crate::online::record::OdometryRecord;
 use crate::online::time::seconds_between;
 use crate::online::{Parameters, Stamp};
 
-#[derive(Clone, Copy, Debug)]
+/// So many of the newest keyframes keep their averages through a checkpoint.
+const OPEN: usize = 32;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(in crate::online) struct Keyframe {
+    #[serde(with = "stored::pose_key")]
     pub key: PoseKey,
+    /// Unlike the key, it outlasts a fold.
+    pub serial: u64,
+    #[serde(with = "stored::pose")]
     pub odom_from_base: Pose,
-    /// The first keyframe of its segment: a stretch of odometry with no jump in it.
-    pub segment: PoseKey,
+    /// The serial number of the first keyframe of its segment: a stretch of odometry with no jump in it.
+    pub segment: u64,
     /// Since the start of the segment.
     pub drift: Drift,
 }
@@ -30,19 +41,19 @@ pub(super) struct Placement {
     pub keyframe_from_base: Pose,
     /// The uncertainty of `keyframe_from_base`.
     pub drift: Drift,
+    /// The keyframe carries a folded one, so the way from it is not one that odometry measured.
+    pub is_carried: bool,
 }
 
 impl Placement {
     /// Exactly at a keyframe.
     pub fn at(keyframe: PoseKey) -> Self {
-        Self { keyframe, keyframe_from_base: Pose::identity(), drift: Drift::default() }
+        Self { keyframe, keyframe_from_base: Pose::identity(), drift: Drift::default(), is_carried: false }
     }
 
     /// `keyframe_from_base` as an [`Origin`](super::Origin) keeps it.
     pub fn offset(&self) -> [f32; 6] {
-        let ([x, y, z], turn) =
-            (self.keyframe_from_base.position(), self.keyframe_from_base.0.rotation.scaled_axis());
-        [x, y, z, turn.x, turn.y, turn.z].map(|number| number as f32)
+        if self.is_carried { [0.0; 6] } else { packed(&self.keyframe_from_base) }
     }
 }
 
@@ -63,16 +74,24 @@ pub(super) enum Cut {
     },
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(in crate::online) struct Track {
     keyframes: Vec<Keyframe>,
+    /// Those that the last fold took. An estimate from before it may still be in use.
+    #[serde(skip)]
+    retired: Vec<Keyframe>,
+    /// How many there have ever been.
+    count: u64,
+    /// Odometry since the last keyframe that was folded, and before.
     history: History,
+    pub(super) legs: Legs,
     /// From the last keyframe to the newest odometry.
     drift: Drift,
     jumps: JumpDetector,
     odometer: Odometer,
     tracking: Tracking,
     /// What the last message showed about its covariance.
+    #[serde(skip)]
     pub(super) warning: Option<Fault>,
 }
 
@@ -86,10 +105,36 @@ impl Track {
         self.keyframes.binary_search_by_key(&key, |keyframe| keyframe.key).ok().map(|at| &self.keyframes[at])
     }
 
-    /// The segment that the robot was in at a stamp, and its odometry then.
-    pub fn odom_from_base(&self, stamp: Stamp) -> Option<(PoseKey, Pose)> {
+    /// The segment that the robot was in at a stamp, and its odometry then. `None` before the last folded keyframe.
+    pub fn odom_from_base(&self, stamp: Stamp) -> Option<(u64, Pose)> {
         let sample = self.history.at(stamp).ok()?;
-        Some((self.keyframes[sample.keyframe].segment, sample.odom_from_base))
+        Some((self.by_serial(sample.keyframe)?.segment, sample.odom_from_base))
+    }
+
+    /// The keyframe with this serial number, unless it was folded some time ago.
+    pub fn by_serial(&self, serial: u64) -> Option<&Keyframe> {
+        [&self.keyframes, &self.retired].into_iter().find_map(|keyframes| {
+            keyframes.binary_search_by_key(&serial, |keyframe| keyframe.serial).ok().map(|at| &keyframes[at])
+        })
+    }
+
+    /// The keyframes that measurements are still likely to come for.
+    pub(super) fn newest_keys(&self) -> impl Iterator<Item = PoseKey> {
+        self.keyframes.iter().rev().take(OPEN).map(|keyframe| keyframe.key)
+    }
+
+    pub(super) fn trim(&mut self, parameters: &Parameters) {
+        self.history.trim(parameters);
+    }
+
+    /// Lets go of the keyframes that have been folded, and moves the odometry up to them to the disk.
+    pub(super) fn follow(&mut self, parameters: &Parameters, folds: &Folds) {
+        let is_gone =
+            |keyframe: &mut Keyframe| folds.key(keyframe.serial).map(|key| keyframe.key = key).is_none();
+        self.retired = self.keyframes.extract_if(.., is_gone).collect();
+        if let Some(last) = self.retired.last() {
+            self.legs.extend(parameters, &self.history.take_before(last.serial + 1));
+        }
     }
 
     /// The drift from the last keyframe to odometry at `stamp`, which may not be on the track yet.
@@ -110,32 +155,26 @@ impl Track {
         }
     }
 
-    pub(super) fn keyframe_count(&self) -> usize {
-        self.keyframes.len()
+    pub(super) fn keyframe_count(&self) -> u64 {
+        self.count
     }
 
-    /// Goes on to a newer message. If that is a keyframe, its pose is the graph's `next_key`.
+    /// Goes on to a newer message. If that is a keyframe, its pose gets the graph's next key and serial number.
     pub(super) fn advance(
         &mut self,
         parameters: &Parameters,
         record: &OdometryRecord,
-        next_key: PoseKey,
+        (key, serial): (PoseKey, u64),
     ) -> Cut {
         if !parameters.covariances_as_given && self.tracking.is_lost(record) {
             self.lose(record.stamp);
             return Cut::Lost;
         }
         let (stamp, odom_from_base) = (record.stamp, project(record.odom_from_base, parameters.dimension()));
-        let (new_keyframe, was_lost) = (self.keyframes.len(), self.tracking.regain(stamp));
-        let mut sample = Sample {
-            stamp,
-            odom_from_base,
-            keyframe: new_keyframe,
-            drift: Default::default(),
-            after_gap: true,
-        };
-        let mut keyframe =
-            Keyframe { key: next_key, odom_from_base, segment: next_key, drift: Drift::default() };
+        let was_lost = self.tracking.regain(stamp);
+        let mut sample =
+            Sample { stamp, odom_from_base, keyframe: serial, drift: Default::default(), after_gap: true };
+        let mut keyframe = Keyframe { key, serial, odom_from_base, segment: serial, drift: Drift::default() };
         let mut cut = Cut::Segment { odom_from_base, jumped_from: None };
         if let Some((&before, &last)) = self.head() {
             let seconds = seconds_between(before.stamp, stamp);
@@ -157,15 +196,20 @@ impl Track {
                 if was_lost || is_far(parameters, &keyframe_from_base) {
                     keyframe.segment = last.segment;
                     keyframe.drift = last.drift.carried(&keyframe_from_base) + self.drift;
-                    let from =
-                        Box::new(Placement { keyframe: last.key, keyframe_from_base, drift: self.drift });
+                    let from = Box::new(Placement {
+                        keyframe: last.key,
+                        keyframe_from_base,
+                        drift: self.drift,
+                        is_carried: false,
+                    });
                     cut = Cut::Keyframe { odom_from_base, from };
                 } else {
                     (sample.keyframe, sample.drift, cut) = (before.keyframe, self.drift.into(), Cut::Nothing);
                 }
             }
         }
-        if sample.keyframe == new_keyframe {
+        if sample.keyframe == serial {
+            self.count += 1;
             self.keyframes.push(keyframe);
             self.drift = Drift::default();
         }
@@ -175,15 +219,26 @@ impl Track {
 
     /// Where the robot was, seen from the last keyframe up to that stamp. Later odometry does not change the
     /// choice of keyframe, so it does not matter when a measurement arrives.
-    pub(super) fn place(&self, stamp: Stamp) -> Result<Placement, Miss> {
-        let sample = self.history.at(stamp)?;
-        let keyframe = &self.keyframes[sample.keyframe];
+    pub(super) fn place(&self, stamp: Stamp, map: &Snapshot) -> Result<Placement, Miss> {
+        let sample = match self.history.at(stamp) {
+            Err(Miss::BeforeStart) => {
+                let (serial, keyframe_from_base, drift) = self.legs.at(stamp, map.graph.dimension())?;
+                return Placement::on(&map.folds, serial, keyframe_from_base, drift);
+            }
+            sample => sample?,
+        };
+        let keyframe = self.by_serial(sample.keyframe).ok_or(Miss::Forgotten)?;
         let keyframe_from_base = if sample.odom_from_base == keyframe.odom_from_base {
             Pose::identity()
         } else {
             keyframe.odom_from_base.inverse() * sample.odom_from_base
         };
-        Ok(Placement { keyframe: keyframe.key, keyframe_from_base, drift: sample.drift.into() })
+        Ok(Placement {
+            keyframe: keyframe.key,
+            keyframe_from_base,
+            drift: sample.drift.into(),
+            is_carried: false,
+        })
     }
 }
 

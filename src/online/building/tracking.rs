@@ -1,8 +1,11 @@
 //! Notices when odometry has lost track, which it says by twist variances that turn huge on every axis.
 
+use serde::{Deserialize, Serialize};
+
 use super::Drift;
 use crate::graph::{Dimension, Pose};
 use crate::online::Stamp;
+use crate::online::folding::stored;
 use crate::online::geometry::{angle, distance};
 use crate::online::problems::Fault;
 use crate::online::record::{HUGE_VARIANCE, OdometryRecord, knows_nothing};
@@ -15,9 +18,10 @@ const UNKNOWN_SPEEDS: [f64; 2] = [10.0, 3.0];
 /// The variance of an angle that may be anything.
 const ANY_ANGLE: f64 = 100.0;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Tracking {
     /// The pose of the last message.
+    #[serde(with = "stored::optional_pose")]
     pose: Option<Pose>,
     /// How many messages with a new pose knew something, and how many knew nothing.
     tracked: u64,

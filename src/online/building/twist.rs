@@ -3,6 +3,8 @@
 //! A velocity with a large variance jitters by about that much from message to message. A placeholder claims the
 //! variance, and the odometry is smooth. A filter that observes nothing of an axis lets its variance grow for ever.
 
+use serde::{Deserialize, Serialize};
+
 use super::drift::pose_axes;
 use crate::graph::{Dimension, Pose};
 use crate::online::problems::Fault;
@@ -32,7 +34,7 @@ const RISEN_TO: f64 = 1e-3;
 const SLOW: f64 = 0.1;
 
 /// One axis of the velocity.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Axis {
     velocity: f64,
     /// The variance of white noise that would change the velocity as much as it does change.
@@ -42,7 +44,7 @@ struct Axis {
 }
 
 /// A run of messages in which a variance has only grown.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Rise {
     /// The variance, and the speeds of driving and of turning, at its start.
     from: (f64, [f64; 2]),
@@ -68,7 +70,7 @@ impl Axis {
 }
 
 /// Remembers what one robot's odometry has claimed, and how it has behaved.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct TwistCheck {
     axes: [Axis; 6],
     /// How many steps in motion had a sound covariance, and how many an absurd one.

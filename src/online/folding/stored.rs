@@ -1,11 +1,14 @@
 //! The graph's own types as plain numbers for the journal, bit for bit.
 
-use nalgebra::Matrix6;
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use nalgebra::{Complex, Matrix3, Matrix6, Vector3};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::graph::{
-    Between, Dimension, Entry, GraphError, LandmarkKey, Measurement, Noise, Point, PointPrior, Pose, PoseKey,
-    PoseNoise, PosePrior, Range, Sighting, Site,
+    Between, Dimension, Entry, FactorKey, Graph, GraphError, LandmarkInfo, LandmarkKey, Measurement, Noise,
+    Point, PointPrior, Pose, PoseInfo, PoseKey, PoseNoise, PosePrior, Range, Sighting, Site,
 };
 
 /// Defines a module for `#[serde(with = "...")]`, which stores a type as another.
@@ -32,6 +35,13 @@ stored_as!(pose: Pose as (Point, [f64; 4]), |pose| (pose.position(), pose.quater
     Pose(nalgebra::Isometry3::from_parts(position.into(), rotation))
 });
 stored_as!(pose_key: PoseKey as u32, |key| key.0, PoseKey);
+stored_as!(factor_key: FactorKey as u32, |key| key.0, FactorKey);
+stored_as!(vector: Vector3<f64> as Point, |vector| (*vector).into(), Vector3::from);
+stored_as!(matrix_3: Matrix3<f64> as [Point; 3], |matrix| (*matrix).into(), Matrix3::from);
+stored_as!(matrix_6: Matrix6<f64> as [[f64; 6]; 6], |matrix| (*matrix).into(), Matrix6::from);
+stored_as!(names: IndexSet<String> as Vec<String>, |names| names.iter().cloned().collect(), IndexSet::from_iter);
+stored_as!(optional_factor_key: Option<FactorKey> as Option<u32>, |key| key.map(|key| key.0), |key| key.map(FactorKey));
+stored_as!(complex: Complex<f64> as [f64; 2], |number| [number.re, number.im], |[re, im]| Complex::new(re, im));
 stored_as!(landmark_key: LandmarkKey as u32, |key| key.0, LandmarkKey);
 stored_as!(
     /// An option whose size is the same either way.
@@ -39,9 +49,12 @@ stored_as!(
 );
 stored_as!(symmetric: Matrix6<f64> as [f64; 21], |matrix| triangle(matrix), from_triangle);
 
-pub(in crate::online) mod shared {
-    use std::sync::Arc;
+#[derive(Serialize, Deserialize)]
+struct StoredPose(#[serde(with = "pose")] Pose);
 
+stored_as!(optional_pose: Option<Pose> as Option<StoredPose>, |pose| pose.map(StoredPose), |pose| pose.map(|pose| pose.0));
+
+pub(in crate::online) mod shared {
     use super::*;
 
     pub fn serialize<T: Serialize, S: Serializer>(value: &Arc<T>, serializer: S) -> Result<S::Ok, S::Error> {
@@ -88,6 +101,7 @@ pub(in crate::online) struct StoredFactor {
     weights: [f64; 2],
     information: Option<[f64; 21]>,
     trusted: bool,
+    share: f64,
 }
 
 /// `from` is `None` for a prior.
@@ -136,6 +150,7 @@ impl StoredFactor {
             weights: [noise.translation_weight(), noise.rotation_weight()],
             information: entry.information.as_ref().map(|_| triangle(&entry.information_matrix(dimension))),
             trusted: entry.trusted,
+            share: entry.share,
         })
     }
 
@@ -160,9 +175,61 @@ impl StoredFactor {
                 Measurement::Range(Range::new(from, to, distance, of_point))
             }
         };
-        match self.information {
-            Some(entries) => Entry::full(measurement, self.trusted, from_triangle(entries), dimension),
-            None => Ok(Entry::isotropic(measurement, self.trusted)),
+        let entry = match self.information {
+            Some(entries) => Entry::full(measurement, self.trusted, from_triangle(entries), dimension)?,
+            None => Entry::isotropic(measurement, self.trusted),
+        };
+        Ok(Entry { share: self.share, ..entry })
+    }
+}
+
+/// A graph of built-in factors.
+#[derive(Serialize, Deserialize)]
+pub(in crate::online) struct StoredGraph {
+    is_planar: bool,
+    datum: Option<[f64; 3]>,
+    poses: Vec<(StoredVariable<StoredPose>, Option<i64>, Option<String>)>,
+    landmarks: Vec<StoredVariable<Point>>,
+    factors: Vec<StoredFactor>,
+}
+
+/// Its id, its initial value, and whether it is fixed.
+type StoredVariable<Value> = (String, Option<Value>, bool);
+
+impl StoredGraph {
+    /// `None` if it has a user's own factor.
+    pub fn new(graph: &Graph) -> Option<Self> {
+        let pose = |(id, info): (&Arc<str>, &PoseInfo)| {
+            let robot = info.robot.as_deref().map(str::to_owned);
+            ((id.to_string(), info.initial.map(StoredPose), info.fixed), info.stamp, robot)
+        };
+        let factors = graph.factors().iter().map(|entry| StoredFactor::new(entry, graph.dimension()));
+        Some(Self {
+            is_planar: graph.dimension() == Dimension::Planar,
+            datum: graph.datum,
+            poses: graph.poses.iter().map(pose).collect(),
+            landmarks: graph
+                .landmarks
+                .iter()
+                .map(|(id, info)| (id.to_string(), info.initial, info.fixed))
+                .collect(),
+            factors: factors.collect::<Option<_>>()?,
+        })
+    }
+
+    pub fn graph(self) -> Result<Graph, GraphError> {
+        let mut graph = Graph::new(if self.is_planar { Dimension::Planar } else { Dimension::Spatial });
+        graph.datum = self.datum;
+        for ((id, initial, fixed), stamp, robot) in self.poses {
+            let (initial, robot) = (initial.map(|pose| pose.0), robot.map(Arc::from));
+            graph.poses.insert(id.into(), PoseInfo { initial, fixed, stamp, robot });
         }
+        for (id, initial, fixed) in self.landmarks {
+            graph.landmarks.insert(id.into(), LandmarkInfo { initial, fixed });
+        }
+        for factor in self.factors {
+            graph.push_entry(factor.entry(graph.dimension())?)?;
+        }
+        Ok(graph)
     }
 }

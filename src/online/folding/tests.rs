@@ -118,7 +118,7 @@ fn a_fold_keeps_the_estimate_and_most_of_the_information_and_invents_none() {
         let (folded, renumbering) = folds.apply(&whole, &fold).unwrap();
         let values = renumbering.values(solution.values());
         let left = folded.pose_count() as u32;
- assert!(left <= 14 && folds.keyframes() == u64::from(POSES - left), "{case:?}");
+        assert!(left <= 14 && folds.keyframes() == u64::from(POSES - left), "{case:?}");
         assert!(folded.cost(&values).unwrap() < 1e-6, "{case:?}");
         for keyframe in folds.trajectory(&values).unwrap() {
             let off = keyframe.pose.inverse() * truth(dimension, keyframe.stamp as u32);

@@ -4,9 +4,9 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::{FILE_NAME, format};
+use super::{FILE_NAME, HISTORY_NAME, format};
 
-/// Renames the journal, if there is one.
+/// Renames the journal and its history, if there are any.
 pub(super) fn set_aside(folder: &Path) -> io::Result<()> {
     let kept = next_name(folder)?;
     match fs::rename(folder.join(FILE_NAME), &kept) {
@@ -14,24 +14,35 @@ pub(super) fn set_aside(folder: &Path) -> io::Result<()> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
         Err(error) => return Err(error),
     }
+    let history = folder.join(HISTORY_NAME);
+    match fs::rename(&history, history.with_extension(kept.extension().unwrap_or_default())) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => {
+            tracing::warn!(
+                "cannot set {} aside, and the new map will overwrite it: {error}",
+                history.display()
+            );
+        }
+        _ => {}
+    }
     Ok(())
 }
 
-/// Gives the journal the present header, once a copy that an earlier release can read is safe on the disk.
+/// Returns when a copy of the journal is safe on the disk.
+pub(super) fn copy(folder: &Path) -> io::Result<PathBuf> {
+    let kept = next_name(folder)?;
+    let copied = fs::copy(folder.join(FILE_NAME), &kept).and_then(|_| File::open(&kept)?.sync_all());
+    // The next try makes it anew.
+    copied.and_then(|()| File::open(folder)?.sync_all()).inspect_err(|_| drop(fs::remove_file(&kept)))?;
+    Ok(kept)
+}
+
+/// Gives the journal the present header, once there is a copy that an earlier release can read.
 pub(super) fn upgrade(folder: &Path) -> io::Result<()> {
-    let (path, kept) = (folder.join(FILE_NAME), next_name(folder)?);
-    let mut journal = OpenOptions::new().write(true).open(&path)?;
-    let copied = fs::copy(&path, &kept).and_then(|_| File::open(&kept)?.sync_all());
-    let upgraded =
-        copied.and_then(|()| File::open(folder)?.sync_all()).and_then(|()| journal.write_all(format::HEADER));
-    match &upgraded {
-        Ok(()) => {
-            tracing::info!("the journal goes on in format 2, and is kept as it was in {}", kept.display())
-        }
-        // The next try makes it anew.
-        Err(_) => drop(fs::remove_file(&kept)),
-    }
-    upgraded
+    let mut journal = OpenOptions::new().write(true).open(folder.join(FILE_NAME))?;
+    let kept = copy(folder)?;
+    journal.write_all(format::HEADER).inspect_err(|_| drop(fs::remove_file(&kept)))?;
+    tracing::info!("the journal goes on in format 2, and is kept as it was in {}", kept.display());
+    Ok(())
 }
 
 /// `journal.N`, with a higher `N` than any before.

@@ -4,7 +4,8 @@
 //! "cfgo journal 2\n"   ( length: u32   crc32 of the payload: u32   payload: CDR )*   all little-endian
 //! ```
 //!
-//! A payload that starts with [`MARK`] holds a [`Record`]. Any other is a record of format 1. So a journal of
+//! A payload that starts with [`MARK`] holds a [`Record`], and one that starts with [`pieces::MARK`] a piece of a
+//! long one. Any other is a record of format 1. So a journal of
 //! format 1 needs only a new header to be carried on, and no record depends on the header being whole.
 
 use std::io::{self, Read};
@@ -12,6 +13,7 @@ use std::io::{self, Read};
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::format_1;
+use super::pieces::{self, Pieces};
 use crate::online::record::Record;
 
 pub(super) const HEADER: &[u8] = b"cfgo journal 2\n";
@@ -37,27 +39,33 @@ pub(super) fn is_journal(start: &[u8]) -> bool {
 
 pub(super) fn encode(record: &Record, bytes: &mut Vec<u8>) -> io::Result<()> {
     let payload = cdr_encoding::to_vec::<_, LittleEndian>(&(MARK, record)).map_err(io::Error::other)?;
-    bytes.extend((payload.len() as u32).to_le_bytes());
-    bytes.extend(crc32fast::hash(&payload).to_le_bytes());
-    bytes.extend(payload);
+    let mut put = |payload: &[u8]| {
+        bytes.extend((payload.len() as u32).to_le_bytes());
+        bytes.extend(crc32fast::hash(payload).to_le_bytes());
+        bytes.extend(payload);
+    };
+    match record {
+        Record::Checkpoint(_) => pieces::cut(&payload, true, put)?,
+        _ if payload.len() > MAX_PAYLOAD_BYTES => pieces::cut(&payload, false, put)?,
+        _ => put(&payload),
+    }
     Ok(())
 }
 
-/// The whole record that `bytes` start with, and its size.
-fn decode(bytes: &[u8]) -> Option<(Record, usize)> {
+/// The whole payload that `bytes` start with.
+fn payload(bytes: &[u8]) -> Option<&[u8]> {
     let (prefix, rest) = bytes.split_at_checked(PREFIX_BYTES)?;
     let length = LittleEndian::read_u32(prefix) as usize;
     let payload = rest.get(..length).filter(|_| (1..=MAX_PAYLOAD_BYTES).contains(&length))?;
-    if crc32fast::hash(payload) != LittleEndian::read_u32(&prefix[4..]) {
-        return None;
-    }
-    let record = if payload.starts_with(&MARK.to_le_bytes()) {
-        let ((_, record), _) = cdr_encoding::from_bytes::<(u32, Record), LittleEndian>(payload).ok()?;
-        record
+    (crc32fast::hash(payload) == LittleEndian::read_u32(&prefix[4..])).then_some(payload)
+}
+
+fn decode(payload: &[u8]) -> Option<Record> {
+    if payload.starts_with(&MARK.to_le_bytes()) {
+        Some(cdr_encoding::from_bytes::<(u32, Record), LittleEndian>(payload).ok()?.0.1)
     } else {
-        cdr_encoding::from_bytes::<format_1::Record, LittleEndian>(payload).ok()?.0.into()
-    };
-    Some((record, PREFIX_BYTES + length))
+        Some(cdr_encoding::from_bytes::<format_1::Record, LittleEndian>(payload).ok()?.0.into())
+    }
 }
 
 /// What [`scan`] found.
@@ -68,28 +76,42 @@ pub(super) struct Scan {
     pub end: u64,
     /// The bytes before that which belong to no whole record.
     pub damaged: u64,
+    /// The bytes that the checkpoint takes, and whether neither of its copies has some piece.
+    pub checkpoint: u64,
+    pub lacks_checkpoint: bool,
 }
 
 /// Hands out every whole record, in constant memory. After damage it goes on at the next whole one.
 pub(super) fn scan(mut file: impl Read, mut each: impl FnMut(Record)) -> io::Result<Scan> {
-    let (mut scan, mut buffer) = (Scan::default(), Vec::new());
+    let (mut scan, mut buffer, mut pieces) = (Scan::default(), Vec::new(), Pieces::default());
     // The place of `buffer` in the file, and the place to look at in `buffer`.
     let (mut start, mut cursor) = (0, HEADER.len());
     loop {
         let more = file.by_ref().take(CHUNK_BYTES).read_to_end(&mut buffer)? > 0;
         let needed = if more { PREFIX_BYTES + MAX_PAYLOAD_BYTES } else { PREFIX_BYTES };
         while cursor + needed <= buffer.len() {
-            let Some((record, size)) = decode(&buffer[cursor..]) else {
+            let found = payload(&buffer[cursor..]).and_then(|payload| {
+                let record = match payload.starts_with(&pieces::MARK.to_le_bytes()) {
+                    true => pieces.add(payload).and_then(|long| decode(&long)),
+                    false => Some(decode(payload)?),
+                };
+                Some((record, PREFIX_BYTES + payload.len()))
+            });
+            let Some((record, size)) = found else {
                 cursor += 1;
                 continue;
             };
             scan.damaged += start + cursor as u64 - scan.end.max(HEADER.len() as u64);
             cursor += size;
-            (scan.records, scan.end) = (scan.records + 1, start + cursor as u64);
-            each(record);
+            (scan.records, scan.end) = (scan.records + u64::from(record.is_some()), start + cursor as u64);
+            record.into_iter().for_each(&mut each);
         }
         if !more {
-            return Ok(scan);
+            return Ok(Scan {
+                checkpoint: pieces.checkpoint_bytes,
+                lacks_checkpoint: pieces.lacks_checkpoint,
+                ..scan
+            });
         }
         let used = buffer.drain(..cursor.min(buffer.len())).len();
         (start, cursor) = (start + used as u64, cursor - used);

@@ -1,8 +1,10 @@
 //! Keeps every accepted measurement on disk, so that a node can go on after a crash.
 
 mod archive;
+mod compaction;
 mod format;
 mod format_1;
+mod pieces;
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -12,6 +14,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::record::Record;
 
 const FILE_NAME: &str = "journal";
+/// The folder beside it with the folded keyframes and the odometry between them.
+pub(super) const HISTORY_NAME: &str = "history";
 /// So many bytes are gathered before they are written without waiting for a tick.
 const BATCH_BYTES: usize = 1 << 16;
 /// The most bytes that are held for a disk that takes none. Later records are lost.
@@ -31,6 +35,17 @@ pub enum JournalError {
         path: PathBuf,
         /// The format in its header.
         format: u32,
+    },
+    /// The journal has been compacted, so its map can no longer be rebuilt in another dimension.
+    #[error(
+        "{} holds a map in {axes} dimensions: set `dimension` to {axes}, or move the journal away to start afresh",
+        path.display()
+    )]
+    Dimension {
+        /// The journal.
+        path: PathBuf,
+        /// The dimension of its map.
+        axes: usize,
     },
     /// The folder or the journal cannot be used.
     #[error("cannot keep a journal in `state_dir` {}: {error}", path.display())]
@@ -99,6 +114,10 @@ pub(super) struct Journal {
     outdated: bool,
     /// The file on disk has another header, and a copy has to be kept before anything is written.
     inherited: bool,
+    /// The file on disk has records that the graph lacks, and a copy has to be kept before it is compacted.
+    is_precious: bool,
+    /// The size of the file when it was last compacted.
+    compacted: u64,
     /// What has not been written yet, and the number of records in it.
     backlog: (Vec<u8>, u64),
     statistics: JournalStatistics,
@@ -124,12 +143,16 @@ impl Journal {
             file: None,
             outdated: false,
             inherited: false,
+            is_precious: false,
+            compacted: 0,
             backlog: Default::default(),
             statistics: JournalStatistics { path, ..Default::default() },
         };
         if !start.is_empty() {
             journal.resume(&start, each).map_err(failed)?;
         }
+        // A kill may have cut a compaction short.
+        drop(fs::remove_file(folder.join(compaction::DRAFT_NAME)));
         // A full disk may have room later, but a folder that is not ours to write in stays so.
         match journal.try_write() {
             Err(error)
@@ -172,6 +195,7 @@ impl Journal {
         self.statistics.lost += std::mem::take(&mut self.backlog).1;
         self.outdated |= self.statistics.bytes > format::HEADER.len() as u64;
         (self.file, self.statistics.bytes, self.inherited) = (None, 0, false);
+        (self.is_precious, self.compacted) = (false, 0);
         self.write();
     }
 
@@ -191,9 +215,15 @@ impl Journal {
         if scan.damaged + torn > 0 {
             tracing::warn!("{path}: passed over {} damaged bytes, and {torn} at the end", scan.damaged);
         }
+        if scan.lacks_checkpoint {
+            tracing::error!(
+                "{path}: its checkpoint is damaged in both copies, so the map from before it is lost"
+            );
+        }
+        (self.is_precious, self.compacted) = (scan.lacks_checkpoint, scan.checkpoint);
         tracing::info!("{path}: resumed from {} records", scan.records);
         // A file that is no journal is kept too.
-        self.outdated = scan.records == 0 && !format::is_journal(start);
+        self.outdated = scan.records == 0 && (scan.lacks_checkpoint || !format::is_journal(start));
         self.inherited = scan.records > 0 && !start.starts_with(format::HEADER);
         (self.statistics.resumed, self.statistics.bytes) = (scan.records, scan.end);
         Ok(())

@@ -72,8 +72,8 @@ impl Mapper {
         let Some((_, head)) = self.builder.tracks[robot].head().filter(|_| self.saved.is_some()) else {
             return;
         };
-        let is_first =
-            head.key == head.segment && self.builder.map.graph.poses[head.key.index()].stamp == Some(stamp);
+        let is_first = head.serial == head.segment
+            && self.builder.map.graph.poses[head.key.index()].stamp == Some(stamp);
         let state = &mut self.robots[robot];
         // After a jump of its odometry, a robot may be anywhere again.
         if is_first && (state.placing.placed.is_some() || state.placing.has_begun()) {

@@ -18,6 +18,7 @@ impl Mapper {
     /// index comes back, and [`Mapper::localize`] has a new pose for it.
     pub fn push(&mut self, topic: usize, message: impl Into<Message>, now: Duration) -> Option<usize> {
         self.ledger.now = self.ledger.now.max(now);
+        self.collect_fold();
         let Some(Topic { kind, robot, .. }) = self.topics.get(topic) else {
             self.ledger
                 .dropped(topic, Fault::new("no such topic", format!("there is none with the index {topic}")));

@@ -2,6 +2,7 @@
 
 mod frame;
 mod input;
+mod lifelong;
 mod output;
 mod start;
 
@@ -26,6 +27,10 @@ const QUIET: Duration = Duration::from_millis(250);
 /// It has no clock: `now` is the driver's time since it started, and must not run backwards. The same calls
 /// always give the same graph. Each call takes logarithmic time for each measurement, apart from one copy of
 /// the graph after a [`Mapper::snapshot`]. What is wrong with a message is counted, and logged once.
+///
+/// Past `max_keyframes`, the [`Estimator`](super::Estimator) that solves a snapshot hands a fold back through it,
+/// and the next [`Mapper::push`] or [`Mapper::tick`] applies that. Keys of poses and factors change then. A fold and
+/// a compaction of the journal take time in proportion to the graph.
 #[derive(Debug)]
 pub struct Mapper {
     parameters: Parameters,
@@ -81,8 +86,8 @@ impl Mapper {
         }
     }
 
-    /// Lets time pass: stops waiting for what will not come, and writes the journal. Call it several times a
-    /// second.
+    /// Lets time pass: stops waiting for what will not come, applies a fold, and writes or compacts the journal.
+    /// Call it several times a second.
     pub fn tick(&mut self, now: Duration) {
         self.ledger.now = self.ledger.now.max(now);
         let now = self.ledger.now;
@@ -103,7 +108,9 @@ impl Mapper {
             }
         }
         self.meters.iter_mut().for_each(|meter| meter.tick(now));
+        self.collect_fold();
         self.journal.iter_mut().for_each(Journal::write);
+        self.compact_journal();
     }
 
     /// Puts into the graph all that can go there now, without waiting for odometry that may be out of order.
@@ -150,7 +157,8 @@ impl Mapper {
         self.builder.map.clone()
     }
 
-    /// What forces the journal to the disk, if there is one. Get a new one for each use: a reset changes it.
+    /// What forces the journal to the disk, if there is one. Get a new one for each use: a reset or a
+    /// compaction changes it.
     pub fn journal_sync(&self) -> Option<JournalSync> {
         self.journal.as_ref()?.sync()
     }

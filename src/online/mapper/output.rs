@@ -29,7 +29,9 @@ impl Mapper {
         let Robot { latest, placing, .. } = self.robots.get(robot)?;
         let latest = latest.as_ref()?;
         let estimate = estimate.filter(|estimate| estimate.epoch == self.epoch());
-        let correction = estimate.and_then(|estimate| estimate.robots.get(robot)?.correction.as_ref());
+        let correction = estimate.and_then(|estimate| {
+            Some((estimate.robots.get(robot)?.correction.as_ref()?, &self.builder.map.folds))
+        });
         let (track, dimension) = (&self.builder.tracks[robot], self.parameters.dimension());
         let localization = localize(latest, self.odom_frame(robot, latest), track, correction, dimension);
         let is_covered =
@@ -108,7 +110,7 @@ impl Mapper {
                 .collect(),
             waiting: self.mounts.waiting() + self.builder.waiting() + held,
             merged: self.builder.merged(),
-            folded: 0,
+            folded: self.builder.map.folds.keyframes(),
             resets: self.epoch(),
             journal: self.journal.as_ref().map(Journal::statistics),
         }

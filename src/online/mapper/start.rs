@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::{Mapper, Robot};
-use crate::online::building::Builder;
+use crate::online::building::{Builder, Unusable};
 use crate::online::intake::{Mounts, Sequencer};
-use crate::online::journal::Journal;
+use crate::online::journal::{HISTORY_NAME, Journal};
 use crate::online::problems::Ledger;
 use crate::online::record::Record;
 use crate::online::saved_map::Placing;
@@ -56,7 +56,8 @@ impl Mapper {
     /// With no `state_dir` it is [`Mapper::new`].
     ///
     /// # Errors
-    /// Another mapper has the folder, the folder cannot be used, or the journal is of a later release.
+    /// Another mapper has the folder, the folder cannot be used, or the journal is of a later release, or has
+    /// been compacted in the other dimension.
     pub fn open(parameters: Parameters) -> Result<Self, JournalError> {
         Self::open_on(parameters, None)
     }
@@ -74,16 +75,36 @@ impl Mapper {
         };
         let (checksum, mut belongs) = (saved.as_ref().map(|saved| saved.checksum), None);
         let (mut unheard, mut strangers) = (Ledger::default(), 0_u64);
+        let (history, mut unusable) = (folder.join(HISTORY_NAME), None);
+        builder.keep_history_in(parameters, &history);
         let mut journal = Journal::open(folder, |record| {
             let begun_on = if let Record::SavedMap(checksum) = record { Some(checksum) } else { None };
             if *belongs.get_or_insert(begun_on == checksum) {
+                if let Record::Checkpoint(state) = &record {
+                    unusable = builder.restore(parameters, state, &history).err();
+                }
                 let robot = record.robot().map(|name| parameters.find_robot(name));
                 strangers += u64::from(robot == Some(None));
                 let topic = Parameters::odometry_topic(robot.flatten().unwrap_or_default());
                 builder.apply(parameters, topic, record, &mut unheard);
             }
         })?;
+        let path = journal.statistics().path;
+        match unusable {
+            Some(Unusable::Dimension(found)) => {
+                return Err(JournalError::Dimension { path, axes: found.axes() });
+            }
+            Some(Unusable::Unreadable) => {
+                tracing::error!(
+                    "{}: its checkpoint cannot be read, so the map from before it is lost",
+                    path.display()
+                );
+                journal.keep_a_copy();
+            }
+            None => {}
+        }
         if strangers > 0 {
+            journal.keep_a_copy();
             tracing::warn!(
                 "{strangers} records stay in the journal unused: their robots are not in `robots`"
             );
@@ -99,7 +120,7 @@ impl Mapper {
         if belongs == Some(true) {
             mapper.resume()
         } else {
-            mapper.name_saved_map()
+            mapper.begin_map(0)
         }
         Ok(mapper)
     }
@@ -110,6 +131,7 @@ impl Mapper {
         self.robots.iter_mut().for_each(|robot| robot.placing = Placing::default());
         self.saved.iter().for_each(|saved| saved.seed(&self.parameters, &mut self.builder.map));
         self.name_saved_map();
+        self.keep_history();
     }
 
     /// Writes the first record of a journal that goes on from a saved map.

@@ -1,10 +1,12 @@
 //! The fixes of one keyframe that agree, as one prior.
 
 use nalgebra::{Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
 
 use super::scatter::Errors;
 use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, PoseKey};
 use crate::online::building::{Origin, Snapshot};
+use crate::online::folding::{Renumbering, stored};
 use crate::online::{Parameters, Stamp};
 
 /// Fixes agree within so many standard deviations of their difference.
@@ -15,17 +17,22 @@ const EAGER: u64 = 16;
 const UNKNOWN: f64 = 1e12;
 
 /// A prior is linear in the antenna's place and in the fix, so the means of both make an exact one.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Average {
+    #[serde(with = "stored::pose_key")]
     pub keyframe: PoseKey,
     /// Of the newest fix.
     pub stamp: Stamp,
     pub count: u64,
+    #[serde(with = "stored::optional_factor_key")]
     factor: Option<FactorKey>,
     /// The antenna, in the keyframe's frame.
+    #[serde(with = "stored::vector")]
     lever: Vector3<f64>,
+    #[serde(with = "stored::vector")]
     position: Vector3<f64>,
     /// The sum of what the fixes state.
+    #[serde(with = "stored::matrix_3")]
     information: Matrix3<f64>,
     /// How many independent errors their slow errors are worth.
     independent: f64,
@@ -69,6 +76,12 @@ impl Average {
     /// Hands its factor to `other`.
     pub fn give_way_to(&mut self, other: Self) {
         *self = Self { factor: self.factor, ..other };
+    }
+
+    /// Follows a fold. False if that has taken its keyframe or its factor.
+    pub fn renumber(&mut self, renumbering: &Renumbering) -> bool {
+        self.factor = self.factor.and_then(|key| renumbering.factor(key));
+        renumbering.pose(self.keyframe).map(|key| self.keyframe = key).and(self.factor).is_some()
     }
 
     /// Whether the last fix should change the prior.

@@ -10,12 +10,14 @@ mod scatter;
 use std::collections::{BTreeMap, VecDeque};
 
 use nalgebra::{Complex, Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
 
 use self::average::Average;
 use self::scatter::{Errors, Sample, Scatter, length};
 use super::covariance::Stated;
 use super::{Placement, Snapshot, Track, refused};
 use crate::graph::{Dimension, GraphError};
+use crate::online::folding::{Renumbering, stored};
 use crate::online::geometry::project_point;
 use crate::online::problems::Fault;
 use crate::online::record::FixReading;
@@ -36,10 +38,11 @@ const OPEN_HEADING: f64 = 0.1;
 const FAR_WORSE: f64 = 4.0;
 
 /// What each robot's receiver has sent.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(in crate::online) struct Fixes {
     receivers: BTreeMap<usize, Receiver>,
     /// What the last fix showed about the noise.
+    #[serde(skip)]
     pub warning: Option<Fault>,
 }
 
@@ -51,7 +54,7 @@ pub(in crate::online) struct Coverage {
     pub heading_is_open: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 struct Receiver {
     scatter: Scatter,
     /// What the priors are weighed by.
@@ -65,9 +68,10 @@ struct Receiver {
 }
 
 /// How widely the fixes lie in the odometry frame, each by its weight: the information on the heading.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 struct Spread {
     weight: f64,
+    #[serde(with = "stored::complex")]
     centre: Complex<f64>,
     moment: f64,
 }
@@ -132,9 +136,11 @@ impl Fixes {
         }
     }
 
-    /// Says that the keys of the graph have changed.
-    pub fn forget_keys(&mut self) {
-        self.receivers.values_mut().for_each(|receiver| receiver.recent.clear());
+    /// Follows a fold.
+    pub fn renumber(&mut self, renumbering: &Renumbering) {
+        self.receivers
+            .values_mut()
+            .for_each(|receiver| receiver.recent.retain_mut(|average| average.renumber(renumbering)));
     }
 
     /// `None` while a robot's present segment has no fix.

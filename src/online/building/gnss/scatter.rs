@@ -9,7 +9,9 @@ use std::collections::VecDeque;
 use std::f64::consts::LN_2;
 
 use nalgebra::{Complex, Vector3};
+use serde::{Deserialize, Serialize};
 
+use crate::online::folding::stored;
 use crate::online::time::seconds_between;
 use crate::online::{Parameters, Stamp};
 
@@ -29,10 +31,12 @@ const TURN_DOUBT: f64 = 0.15;
 const MAX_INFLATION: f64 = 100.0;
 
 /// A fix, with what odometry says of the same instant.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Sample {
     pub stamp: Stamp,
+    #[serde(with = "stored::complex")]
     pub in_map: Complex<f64>,
+    #[serde(with = "stored::complex")]
     pub in_odom: Complex<f64>,
     pub odom_yaw: f64,
     /// As stated, along each level axis.
@@ -40,7 +44,7 @@ pub(super) struct Sample {
 }
 
 /// The variance of a fix's error, in units of the stated one.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Errors {
     /// New in each fix.
     pub white: f64,
@@ -68,7 +72,7 @@ impl Default for Errors {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Scatter {
     /// The last two fixes.
     newest: VecDeque<Sample>,
