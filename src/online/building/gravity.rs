@@ -133,7 +133,9 @@ fn from_orientation(
     sensed: Option<Force>,
 ) -> Result<Attitude, Fault> {
     let rotation = (*orientation * reading.base_from_sensor.inverse()).0.rotation;
-    let apart = sensed.filter(Force::is_gravity).map(|force| (rotation * force.up).angle(&Vector3::z()));
+    let as_felt = Force { up: reading.base_from_sensor.rotate(reading.force).into(), acceleration: 0.0 };
+    let force = Some(sensed.unwrap_or(as_felt)).filter(Force::is_gravity);
+    let apart = force.map(|force| (rotation * force.up).angle(&Vector3::z()));
     if let Some(apart) = apart.filter(|&apart| apart > CONTRADICTION) {
         let detail = format!(
             "at {} they are {:.0} degrees apart on where up is. The orientation must be in a frame whose z axis is \

@@ -5,7 +5,7 @@ use nalgebra::Vector3;
 use super::checks::{Sender, Sensed, Subject};
 use crate::graph::{Point, Pose};
 use crate::online::problems::Fault;
-use crate::online::record::{AttitudeReading, FixReading, Reading};
+use crate::online::record::{AttitudeReading, FixReading, HUGE_VARIANCE, Reading};
 use crate::online::time::seconds_between;
 use crate::online::{Datum, Imu, NavSatFix, Parameters, Stamp};
 
@@ -35,6 +35,7 @@ impl Sender<'_> {
             return Err(subject.fault("not on Earth", &complaint));
         }
         let altitude = Datum::new([latitude, longitude, altitude]).map(|_| altitude);
+        let altitude = altitude.filter(|_| covariance[2][2] < HUGE_VARIANCE || covariance[2][2].is_nan());
         let reading = FixReading { latitude, longitude, altitude, covariance, antenna: Point::default() };
         Ok(self.sensed(stamp, frame, Reading::Fix(reading)))
     }

@@ -1,6 +1,10 @@
 //! What ties a robot to the map's frame: the datum, and its place in a saved map.
 
+use std::sync::Arc;
+
 use super::Mapper;
+use crate::graph::PoseKey;
+use crate::online::geometry::project;
 use crate::online::intake::check_hint;
 use crate::online::problems::Fault;
 use crate::online::record::{FixReading, Observation, Reading, Record};
@@ -88,6 +92,18 @@ impl Mapper {
         let (Some(saved), placing) = (&self.saved, &mut self.robots[robot].placing) else { return };
         if !placing.advance(&self.parameters, saved, &self.builder.tracks[robot], at_once) {
             return;
+        }
+        // The next solve starts from there.
+        let (track, graph) = (&self.builder.tracks[robot], Arc::make_mut(&mut self.builder.map.graph));
+        if let Some((guess, (_, head))) = placing.guess.zip(track.head()) {
+            for index in 0..graph.pose_count() {
+                if let Some(keyframe) =
+                    track.keyframe(PoseKey(index as u32)).filter(|keyframe| keyframe.segment == head.segment)
+                {
+                    let value = project(guess.map_from_odom * keyframe.odom_from_base, graph.dimension());
+                    graph.poses[index].initial = Some(value);
+                }
+            }
         }
         for (topic, observation) in placing.release() {
             self.accept(topic, Record::Observation(observation));

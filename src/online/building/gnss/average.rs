@@ -7,6 +7,7 @@ use super::scatter::Errors;
 use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, PoseKey};
 use crate::online::building::{Origin, Snapshot};
 use crate::online::folding::{Renumbering, stored};
+use crate::online::record::HUGE_VARIANCE;
 use crate::online::{Parameters, Stamp};
 
 /// Fixes agree within so many standard deviations of their difference.
@@ -24,6 +25,8 @@ pub(super) struct Average {
     /// Of the newest fix.
     pub stamp: Stamp,
     pub count: u64,
+    /// The count of the largest average of its keyframe, when that was last written.
+    pub majority: u64,
     #[serde(with = "stored::optional_factor_key")]
     factor: Option<FactorKey>,
     /// The antenna, in the keyframe's frame.
@@ -48,7 +51,17 @@ impl Average {
         information: Matrix3<f64>,
         independent: f64,
     ) -> Self {
-        Self { keyframe, stamp, count: 1, factor: None, lever, position, information, independent }
+        Self {
+            keyframe,
+            stamp,
+            count: 1,
+            majority: 1,
+            factor: None,
+            lever,
+            position,
+            information,
+            independent,
+        }
     }
 
     /// Whether some heading would make the two agree.
@@ -58,7 +71,7 @@ impl Average {
         let within = |distance: f64, variance: f64| {
             distance <= driven + AGREEMENT * (variance * errors.total()).sqrt()
         };
-        (own.m33 > 0.0) == (others.m33 > 0.0)
+        has_height(&own) == has_height(&others)
             && within(apart.xy().norm(), level_variance(&own) + level_variance(&others))
             && within(apart.z.abs(), own.m33.recip() + others.m33.recip())
     }
@@ -95,14 +108,17 @@ impl Average {
         map: &mut Snapshot,
         errors: Errors,
     ) -> Result<(), GraphError> {
-        let share =
-            errors.effective_count(self.count as f64, self.independent).min(parameters.max_merged_weight);
+        // The limit on an average's weight must not put a minority level with the majority.
+        let limit = parameters.max_merged_weight * self.count as f64 / self.count.max(self.majority) as f64;
+        let share = errors.effective_count(self.count as f64, self.independent).min(limit);
         let information = self.mean_information() * (share / errors.total());
         let (site, position) = (self.keyframe.offset(self.lever.into()), self.position.into());
         let origin = Origin::at(self.stamp);
         let axes = parameters.dimension().axes();
         let covariance = information.view((0, 0), (axes, axes)).into_owned().try_inverse();
-        let key = match covariance.filter(|_| !parameters.full_noise()) {
+        let key = match covariance
+            .filter(|_| !parameters.full_noise() && (axes == 2 || has_height(&self.mean_information())))
+        {
             Some(covariance) => {
                 let noise = Noise::variance(covariance.trace() / axes as f64);
                 map.write(self.factor, PointPrior::new(site, position, noise), origin)?
@@ -121,6 +137,10 @@ impl Average {
     fn mean_information(&self) -> Matrix3<f64> {
         self.information / self.count as f64
     }
+}
+
+fn has_height(information: &Matrix3<f64>) -> bool {
+    information.m33 > HUGE_VARIANCE.recip()
 }
 
 /// The variance along each level axis that has the same mean information.

@@ -34,6 +34,8 @@ const HYSTERESIS: f64 = 1.5;
 const PER_KEYFRAME: usize = 3;
 /// The heading is open while its standard deviation is above so many radians.
 const OPEN_HEADING: f64 = 0.1;
+/// The variance of the height of a fix that has none.
+const NO_HEIGHT: f64 = 1e6;
 /// Fixes with this many times the variance that they state get a warning.
 const FAR_WORSE: f64 = 4.0;
 
@@ -205,9 +207,14 @@ impl Receiver {
         let is_near = |other: &&mut Average| parameters.merge_measurements && other.keyframe == fix.keyframe;
         let mut others: Vec<&mut Average> = self.recent.iter_mut().rev().take(64).filter(is_near).collect();
         others.sort_by_key(|other| std::cmp::Reverse(other.count));
+        fix.majority = others.first().map_or(1, |largest| largest.count);
         if let Some(other) = others.iter_mut().find(|other| other.agrees_with(&fix, errors)) {
             other.absorb(&fix);
-            return if other.is_due() { other.write(parameters, map, errors) } else { Ok(()) };
+            let (is_due, majority) = (other.is_due(), other.count.max(fix.majority));
+            return others.into_iter().filter(|_| is_due).try_for_each(|other| {
+                other.majority = majority;
+                other.write(parameters, map, errors)
+            });
         }
         if let Some(weakest) = others.get_mut(PER_KEYFRAME - 1) {
             weakest.give_way_to(fix);
@@ -260,7 +267,11 @@ pub(in crate::online) fn information(
 ) -> Matrix3<f64> {
     let configured = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 4.0)) * parameters.gnss_sigma.powi(2);
     let stated = Stated::<3>::read(&fix.covariance, &configured, parameters);
-    stated.plus(&Matrix3::from_diagonal_element(drift)).information(&[0, 1, 2][..2 + usize::from(has_height)])
+    let axes = &[0, 1, 2][..2 + usize::from(has_height)];
+    let mut information = stated.plus(&Matrix3::from_diagonal_element(drift)).information(axes);
+    // Where nothing else gives a height, this keeps the map near the datum's.
+    information.m33 = information.m33.max(NO_HEIGHT.recip());
+    information
 }
 
 fn far_worse(errors: Errors, sample: &Sample) -> Fault {
