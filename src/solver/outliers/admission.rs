@@ -44,7 +44,7 @@ pub(in crate::solver) fn admit<T: Scalar>(
             graph.load_chi_square(factor, &mut rows);
             marginals
                 .price_of(graph, &cautious.values, &rows, false)
-                .is_some_and(|price| price <= BENEFIT_OF_DOUBT * gate(&rows))
+                .is_some_and(|price| price <= BENEFIT_OF_DOUBT * graph.factors()[factor].share * gate(&rows))
         });
     }
     if misfits.is_empty() {

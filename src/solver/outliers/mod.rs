@@ -6,7 +6,10 @@
 //! certificate is about.
 
 pub(super) mod admission;
+mod refit;
 pub(super) mod selection;
+
+pub(crate) use refit::Refit;
 
 use crate::graph::{Graph, Rows, Values};
 use crate::solver::SolveError;
@@ -31,8 +34,8 @@ const CHI_SQUARE: [f64; 6] = [10.827_566, 13.815_511, 16.266_236, 18.466_827, 20
 /// How often the kept set may be corrected, once the weights are all zero or one.
 const MAX_CORRECTIONS: usize = 6;
 
-/// The cost above which a factor with these rows is an outlier.
-pub(in crate::solver) fn gate(rows: &Rows) -> f64 {
+/// The cost above which a factor with these rows is an outlier, if it has all of its reading's information.
+pub(crate) fn gate(rows: &Rows) -> f64 {
     let freedom = rows.degrees_of_freedom();
     CHI_SQUARE.get(freedom - 1).copied().unwrap_or_else(|| {
         // Wilson and Hilferty's approximation; 3.09 is the normal quantile.
@@ -54,7 +57,7 @@ impl Verdict {
         let (mut rows, mut loss) = (Rows::new(graph.dimension()), 0.0);
         let ratios = graph.factors().iter().enumerate().map(|(factor, entry)| {
             graph.load_chi_square(factor, &mut rows);
-            let gate = if entry.trusted { f64::INFINITY } else { gate(&rows) };
+            let gate = if entry.trusted { f64::INFINITY } else { entry.share * gate(&rows) };
             let cost = rows.cost(values).unwrap_or(0.0);
             loss += cost.min(gate);
             cost / gate

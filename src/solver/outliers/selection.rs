@@ -70,7 +70,8 @@ fn dearest<T: Scalar>(graph: &Graph, fit: &Fit<T>, work: &mut Work) -> Result<Op
     let mut rows = Rows::new(graph.dimension());
     let excesses = suspects.into_iter().filter_map(|factor| {
         graph.load_chi_square(factor, &mut rows);
-        Some((marginals.price_of(graph, &fit.values, &rows, true)? / gate(&rows), factor))
+        let gate = graph.factors()[factor].share * gate(&rows);
+        Some((marginals.price_of(graph, &fit.values, &rows, true)? / gate, factor))
     });
     Ok(excesses
         .filter(|(excess, _)| *excess > 1.0)
