@@ -66,7 +66,7 @@ pub(super) fn support(graph: &Graph, solution: &Solution) -> Vec<Support> {
     for index in graph.factors().iter().filter_map(|entry| sighted(&entry.measurement)) {
         support[index].sighted = true;
     }
-    for measurement in kept(graph, solution) {
+    for measurement in kept(graph, solution).map(|entry| &entry.measurement) {
         if let Some(index) = sighted(measurement) {
             support[index].seen = true;
         } else if let Measurement::Range(range) = measurement

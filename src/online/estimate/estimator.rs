@@ -2,25 +2,32 @@
 
 use std::sync::Arc;
 
+use super::correcting::{CorrectingSolver, Solved, diagnoses};
+use super::evidence::Evidence;
 use super::uncertainty::Uncertainty;
-use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, beacons, rejections};
+use super::warnings::{self, Log, Warning};
+use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, beacons, fit, rejections};
 use crate::graph::{Graph, Measurement, Point};
 use crate::online::{Parameters, Snapshot};
-use crate::solver::{Budget, Solution, SolveError, Solver};
+use crate::solver::{Budget, Solution, SolveError};
 
 /// The solving side of the on-line loop. Each solve starts from the last one of the same epoch.
+///
+/// It calibrates the sensors, and corrects odometry, ranges and landmarks that went wrong, as `docs/faults.md`
+/// says. The certificate is about the measurements as they were corrected.
 ///
 /// Each period, publish what [`Estimator::estimate`] gives, and spend the rest of the period in
 /// [`Estimator::climb`], which works on the certificate and never holds the estimate back.
 pub struct Estimator {
     parameters: Parameters,
-    solver: Solver,
+    solver: CorrectingSolver,
     /// What the solver was last given.
     snapshot: Option<Snapshot>,
     latest: Option<Arc<MapEstimate>>,
     uncertainty: Uncertainty,
     wants_covariances: bool,
-    warned_of_noise: bool,
+    /// `None` if warnings are left to the caller.
+    log: Option<Log>,
 }
 
 /// When an estimate gets new covariances. Those of a large graph must not hold it back.
@@ -35,12 +42,12 @@ impl Estimator {
     pub fn new(parameters: &Parameters) -> Self {
         Self {
             parameters: parameters.clone(),
-            solver: Solver::new(parameters.solver_options()),
+            solver: CorrectingSolver::new(parameters),
             snapshot: None,
             latest: None,
             uncertainty: Uncertainty::default(),
             wants_covariances: true,
-            warned_of_noise: false,
+            log: Some(Log::default()),
         }
     }
 
@@ -70,7 +77,9 @@ impl Estimator {
         let stamp = snapshot.stamp.unwrap_or_default();
         match &self.latest {
             None if snapshot.stamp.is_none() => return Ok(None),
-            Some(latest) if Arc::ptr_eq(&latest.graph, &snapshot.graph) => {
+            Some(latest)
+                if self.snapshot.as_ref().is_some_and(|last| Arc::ptr_eq(&last.graph, &snapshot.graph)) =>
+            {
                 if latest.stamp == stamp {
                     return Ok(None);
                 }
@@ -81,12 +90,55 @@ impl Estimator {
             }
             _ => {}
         }
-        if self.snapshot.take().is_some_and(|last| last.epoch != snapshot.epoch) {
-            self.solver = Solver::new(self.parameters.solver_options());
-            (self.uncertainty, self.warned_of_noise) = Default::default();
+        let last = self.snapshot.take();
+        if last.as_ref().is_some_and(|last| last.epoch != snapshot.epoch) {
+            self.solver = CorrectingSolver::new(&self.parameters);
+            self.uncertainty = Uncertainty::default();
+            self.log.iter_mut().for_each(|log| *log = Log::default());
         }
-        let solution = self.solver.estimate_within(&self.snapshot.insert(snapshot).graph, budget)?;
-        Ok(self.publish(solution, Covariances::IfQuick))
+        self.follow_folds(last.filter(|last| last.epoch == snapshot.epoch), &snapshot);
+        self.solve(snapshot, &budget)
+    }
+
+    /// Carries the last estimate over to the keys of a graph that has been folded since.
+    fn follow_folds(&mut self, last: Option<Snapshot>, snapshot: &Snapshot) {
+        if snapshot.folds.count() == last.as_ref().map_or(0, |last| last.folds.count()) {
+            return;
+        }
+        let renumbering = last.and_then(|last| snapshot.folds.since(&last.folds));
+        let start = renumbering.zip(self.latest.as_ref()).map(|(renumbering, map)| {
+            let kept = renumbering.kept(map.graph.factor_count(), map.solution.rejected());
+            (renumbering.values(map.solution.values()), kept)
+        });
+        self.solver.renumber(
+            &self.parameters,
+            start,
+            snapshot.folds.calibration.as_deref().unwrap_or_default(),
+        );
+        self.uncertainty.renumber(|key| renumbering?.pose(key));
+    }
+
+    /// Leaves it to the caller to tell of [`MapEstimate::warnings`].
+    pub(crate) fn stop_logging(&mut self) {
+        self.log = None;
+    }
+
+    /// As [`Estimator::estimate`], for the last snapshot that there will be: no test waits for more data.
+    pub(crate) fn conclude(&mut self, snapshot: Snapshot) -> Result<Option<Arc<MapEstimate>>, SolveError> {
+        let estimate = self.estimate(snapshot)?;
+        let Some(snapshot) = self.snapshot.take_if(|_| diagnoses(&self.parameters)) else {
+            return Ok(estimate);
+        };
+        self.solver.reopen();
+        self.solve(snapshot, &Budget::default())
+    }
+
+    fn solve(&mut self, snapshot: Snapshot, budget: &Budget) -> Result<Option<Arc<MapEstimate>>, SolveError> {
+        let evidence = Evidence::new(&self.parameters, &snapshot.graph, &snapshot.origins);
+        let solved = self.solver.estimate(&evidence, budget)?;
+        let (map, warnings) = self.describe(&snapshot, &evidence, solved);
+        self.snapshot = Some(snapshot);
+        Ok(self.publish(map, &warnings))
     }
 
     /// Whether [`Estimator::climb`] has work left.
@@ -100,13 +152,14 @@ impl Estimator {
     /// # Errors
     /// The solver's. The last estimate stands.
     pub fn climb(&mut self, budget: Budget) -> Result<Option<Arc<MapEstimate>>, SolveError> {
-        let owed = self.latest.as_ref().filter(|_| self.owes_covariances()).map(|map| map.solution.clone());
-        let renewed = owed.and_then(|solution| self.publish(solution, Covariances::Now));
-        Ok(self
-            .solver
-            .climb(budget)?
-            .and_then(|solution| self.publish(solution, Covariances::IfQuick))
-            .or(renewed))
+        let owed = self.latest.as_deref().filter(|_| self.owes_covariances()).cloned();
+        let renewed = owed.and_then(|map| self.hand_out(map, Covariances::Now));
+        let (Some(solved), Some(snapshot)) = (self.solver.climb(budget)?, &self.snapshot) else {
+            return Ok(renewed);
+        };
+        let evidence = Evidence::new(&self.parameters, &snapshot.graph, &snapshot.origins);
+        let (map, warnings) = self.describe(snapshot, &evidence, solved);
+        Ok(self.publish(map, &warnings))
     }
 
     /// The last estimate that was handed out.
@@ -119,41 +172,58 @@ impl Estimator {
             && self.snapshot.as_ref().is_some_and(|snapshot| self.uncertainty.is_due(snapshot))
     }
 
-    fn publish(&mut self, solution: Solution, covariances: Covariances) -> Option<Arc<MapEstimate>> {
+    /// The estimate, but for its covariances.
+    fn describe(
+        &self,
+        snapshot: &Snapshot,
+        evidence: &Evidence,
+        solved: Solved,
+    ) -> (MapEstimate, Vec<Warning>) {
+        let Solved { solution, explanation } = solved;
+        let (graph, rejected) = (&explanation.corrected.graph, rejections::list(evidence, &explanation));
+        let noise_warning = rejections::noise_warning(&explanation, &rejected);
+        let (fit, complaints) = fit::judge(evidence, &explanation);
+        let mut warnings: Vec<_> =
+            noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
+        if diagnoses(&self.parameters) {
+            warnings.extend(complaints.into_iter().map(|(sensor, text)| Warning::passing(sensor, text)));
+            warnings.extend(warnings::of_corrections(evidence, &explanation));
+        }
+        let map = MapEstimate {
+            epoch: snapshot.epoch,
+            stamp: snapshot.stamp.unwrap_or_default(),
+            graph: Arc::clone(graph),
+            robots: robots(&self.parameters, graph, &solution),
+            landmarks: landmarks(graph, &solution),
+            loop_closures: loop_closures(graph, &solution),
+            solution,
+            rejected,
+            noise_warning,
+            fit,
+            calibration: explanation.corrected.calibration,
+            warnings: warnings.iter().map(|warning| warning.text.clone()).collect(),
+            doubts: self.solver.doubts(),
+            folds: snapshot.folds.clone(),
+        };
+        (map, warnings)
+    }
+
+    fn publish(&mut self, map: MapEstimate, warnings: &[Warning]) -> Option<Arc<MapEstimate>> {
+        self.log.iter_mut().for_each(|log| log.note(warnings, map.stamp));
+        self.hand_out(map, Covariances::IfQuick)
+    }
+
+    fn hand_out(&mut self, mut map: MapEstimate, covariances: Covariances) -> Option<Arc<MapEstimate>> {
         let snapshot = self.snapshot.as_ref()?;
-        let mut robots = robots(&self.parameters, &snapshot.graph, &solution);
-        let mut landmarks = landmarks(&snapshot.graph, &solution);
         if self.wants_covariances && self.parameters.max_covariances > 0 {
             if covariances == Covariances::Now || !Uncertainty::can_wait(snapshot) {
-                self.uncertainty.refresh(
-                    snapshot,
-                    &solution,
-                    &robots,
-                    self.parameters.max_covariances as usize,
-                );
+                self.uncertainty.refresh(snapshot, &map, self.parameters.max_covariances as usize);
             } else {
                 self.uncertainty.postpone();
             }
         }
-        self.uncertainty.fill_in(&mut robots, &mut landmarks);
-
-        let rejected = rejections::list(snapshot, &solution);
-        let noise_warning = rejections::noise_warning(&snapshot.graph, &rejected);
-        if let Some(warning) = noise_warning.as_ref().filter(|_| !self.warned_of_noise) {
-            tracing::warn!("{warning}");
-            self.warned_of_noise = true;
-        }
-        self.latest = Some(Arc::new(MapEstimate {
-            epoch: snapshot.epoch,
-            stamp: snapshot.stamp.unwrap_or_default(),
-            graph: Arc::clone(&snapshot.graph),
-            loop_closures: loop_closures(&snapshot.graph, &solution),
-            solution,
-            robots,
-            landmarks,
-            rejected,
-            noise_warning,
-        }));
+        self.uncertainty.fill_in(&mut map.robots, &mut map.landmarks);
+        self.latest = Some(Arc::new(map));
         self.latest.clone()
     }
 }
@@ -196,6 +266,6 @@ fn landmarks(graph: &Graph, solution: &Solution) -> Vec<LandmarkEstimate> {
 
 fn loop_closures(graph: &Graph, solution: &Solution) -> Vec<[Point; 2]> {
     let closures = rejections::kept(graph, solution)
-        .filter(|measurement| matches!(measurement, Measurement::Between(_)));
-    closures.filter_map(|closure| rejections::ends(closure, solution.values())).collect()
+        .filter(|entry| !entry.trusted && matches!(entry.measurement, Measurement::Between(_)));
+    closures.filter_map(|closure| rejections::ends(&closure.measurement, solution.values())).collect()
 }

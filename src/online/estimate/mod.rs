@@ -1,14 +1,25 @@
 //! The periodic solve, and everything that is published from it.
 
 mod beacons;
+mod calibration;
+mod correcting;
+mod corrections;
+mod diagnosis;
 mod estimator;
+mod evidence;
+mod explanation;
+mod fit;
 mod rejections;
 mod uncertainty;
+mod warnings;
 
 use std::sync::Arc;
 
+pub use calibration::Calibration;
 pub use estimator::Estimator;
+pub use fit::{Fit, FitVerdict, SensorFit};
 
+use super::folding::Folds;
 use super::{Covariance6, Stamp};
 use crate::graph::{FactorKey, Graph, Point, Pose, PoseKey};
 use crate::solver::Solution;
@@ -21,7 +32,8 @@ pub struct MapEstimate {
     pub epoch: u64,
     /// The stamp of the newest measurement that it covers; zero for an empty map.
     pub stamp: Stamp,
-    /// The graph that was solved.
+    /// The graph that was solved: the snapshot's, under the same keys, with its measurements as they were
+    /// corrected.
     pub graph: Arc<Graph>,
     /// The values, the certificate and the connected parts.
     pub solution: Solution,
@@ -31,10 +43,29 @@ pub struct MapEstimate {
     pub landmarks: Vec<LandmarkEstimate>,
     /// The keyframes' positions at both ends of each loop closure that was kept.
     pub loop_closures: Vec<[Point; 2]>,
-    /// The measurements that were rejected as outliers. They stay in the graph, and may be admitted again.
+    /// The measurements that were rejected as outliers, and the ranges that were set aside as having come through
+    /// a wall. They stay in the graph, and may be admitted again.
     pub rejected: Vec<Rejection>,
     /// Says so when most measurements are being rejected, and names the worst.
     pub noise_warning: Option<String>,
+    /// How well the measurements agree with the map, sensor by sensor.
+    pub fit: Fit,
+    /// The errors of the sensors that the measurements were corrected for.
+    pub calibration: Calibration,
+    /// All that a user should know of this map: a poor fit, odometry that gave way, a landmark that was moved,
+    /// a large error of calibration, `noise_warning`. The estimator logs each once.
+    pub warnings: Vec<String>,
+    pub(super) doubts: Doubts,
+    pub(super) folds: Folds,
+}
+
+/// What may yet be explained in another way, so that its measurements must stay as they are.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Doubts {
+    /// The start of a disagreement that has lasted until the newest keyframes.
+    pub since: Option<Stamp>,
+    /// The last test of the calibration changed it, or none has been made.
+    pub calibration: bool,
 }
 
 /// One robot's part of a map.

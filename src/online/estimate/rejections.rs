@@ -1,8 +1,10 @@
 //! Names what outlier rejection left out.
 
 use super::Rejection;
-use crate::graph::{FactorKey, Graph, Measurement, Point, PoseKey, Rows, Site, Values};
-use crate::online::Snapshot;
+use super::corrections::Excuse;
+use super::evidence::Evidence;
+use super::explanation::{Explanation, Score};
+use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, PoseKey, Site, Values};
 use crate::online::building::Origin;
 use crate::online::time::Seconds;
 use crate::solver::Solution;
@@ -14,13 +16,13 @@ const TELLING: usize = 5;
 /// How many edges the warning names.
 const WORST: usize = 3;
 
-/// The sightings, ranges and loop closures that were not rejected.
-pub(super) fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterator<Item = &'a Measurement> {
+/// The factors that were not rejected.
+pub(super) fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterator<Item = &'a Entry> {
     let mut rejected = solution.rejected().iter().peekable();
-    graph.factors().iter().enumerate().filter_map(move |(index, entry)| {
-        (rejected.next_if(|key| key.index() == index).is_none() && !entry.trusted)
-            .then_some(&entry.measurement)
-    })
+    let entries = graph.factors().iter().enumerate();
+    entries
+        .filter(move |(index, _)| rejected.next_if(|key| key.index() == *index).is_none())
+        .map(|(_, entry)| entry)
 }
 
 /// The two points that a measurement is between.
@@ -29,30 +31,41 @@ pub(super) fn ends(measurement: &Measurement, values: &Values) -> Option<[Point;
         Measurement::Between(closure) => (closure.from.into(), closure.to.into()),
         Measurement::Sighting(sighting) => (sighting.from.into(), sighting.target),
         Measurement::Range(range) => (range.from, range.to),
+        Measurement::PointPrior(fix) => return Some([values.point(fix.site)?, fix.position]),
+        Measurement::PosePrior(attitude) => (attitude.pose.into(), attitude.pose.into()),
         _ => return None,
     };
     Some([values.point(from)?, values.point(to)?])
 }
 
-pub(super) fn list(snapshot: &Snapshot, solution: &Solution) -> Vec<Rejection> {
-    let (graph, values) = (&snapshot.graph, solution.values());
-    let mut rows = Rows::new(graph.dimension());
-    let describe = |&factor: &FactorKey| {
-        let measurement = &graph.factors().get(factor.index())?.measurement;
-        let origin = *snapshot.origins.get(factor.index())?;
-        rows.load(measurement);
-        let (name, ends) = (name(graph, measurement, origin)?, ends(measurement, values)?);
-        Some(Rejection { factor, name, stamp: origin.stamp, ends, cost: rows.cost(values)? })
+/// In the order of their factors.
+pub(super) fn list(evidence: &Evidence, explanation: &Explanation) -> Vec<Rejection> {
+    let describe = |(factor, score): (usize, &Score)| {
+        let (measured, origin) =
+            (&evidence.graph.factors()[factor].measurement, *evidence.origins.get(factor)?);
+        let (name, ends) = (name(evidence.graph, measured, origin)?, ends(measured, &explanation.values)?);
+        Some(Rejection {
+            factor: FactorKey(factor as u32),
+            name,
+            stamp: origin.stamp,
+            ends,
+            cost: score.cost,
+        })
     };
-    solution.rejected().iter().filter_map(describe).collect()
+    let is_left_out =
+        |(_, score): &(usize, &Score)| !score.is_kept || score.excuse == Some(Excuse::ThroughWall);
+    explanation.scores.iter().enumerate().filter(is_left_out).filter_map(describe).collect()
 }
 
-/// A warning, if most measurements or most of the latest ones were rejected.
-pub(super) fn noise_warning(graph: &Graph, rejected: &[Rejection]) -> Option<String> {
+/// A warning, if most measurements or most of the latest ones were rejected with no known cause.
+pub(super) fn noise_warning(explanation: &Explanation, rejected: &[Rejection]) -> Option<String> {
+    let scores = &explanation.scores;
+    let rejected: Vec<_> =
+        rejected.iter().filter(|one| scores[one.factor.index()].excuse.is_none()).collect();
     if rejected.len() < TELLING {
         return None;
     }
-    let observations = || graph.factors().iter().enumerate().filter(|(_, entry)| !entry.trusted);
+    let observations = || scores.iter().enumerate().filter(|(_, score)| !score.is_trusted);
     let share = |window: usize| {
         let (start, count) =
             observations().rev().take(window).fold((0, 0), |(_, count), (index, _)| (index, count + 1));
@@ -60,7 +73,7 @@ pub(super) fn noise_warning(graph: &Graph, rejected: &[Rejection]) -> Option<Str
         (2 * among.len() > count).then_some((among, count))
     };
     let (among, count) = share(usize::MAX).or_else(|| share(LATEST))?;
-    let mut worst: Vec<&Rejection> = among.iter().collect();
+    let mut worst = among.to_vec();
     worst.sort_by(|one, other| other.cost.total_cmp(&one.cost));
     let worst = worst.iter().take(WORST).map(|edge| format!("{} ({:.0} sigma)", edge.name, edge.cost.sqrt()));
     Some(format!(
@@ -95,6 +108,8 @@ fn name(graph: &Graph, measurement: &Measurement, origin: Origin) -> Option<Stri
         Measurement::Range(range) => {
             format!("range of {:.2} m from {} to {}", range.distance, site(range.from)?, site(range.to)?)
         }
-        _ => return None,
+        Measurement::PointPrior(fix) => format!("GNSS fix of {}", site(fix.site)?),
+        Measurement::PosePrior(attitude) => format!("IMU attitude of {}", site(attitude.pose.into())?),
+        Measurement::Custom(_) => return None,
     })
 }

@@ -1,7 +1,7 @@
 //! Keeps marginal covariances from one estimate to the next, and renews a bounded number of them.
 
-use super::{LandmarkEstimate, PoseMarginal, RobotEstimate};
-use crate::graph::LandmarkKey;
+use super::{LandmarkEstimate, MapEstimate, PoseMarginal, RobotEstimate};
+use crate::graph::{Graph, LandmarkKey, Measurement, PoseKey, Site};
 use crate::online::Snapshot;
 use crate::solver::{Marginals, Solution};
 
@@ -31,6 +31,14 @@ impl Uncertainty {
         snapshot.graph.factor_count() > 2 * MEASUREMENTS_PER_RENEWAL
     }
 
+    /// Follows a folding, which gives each keyframe that stays a new key.
+    pub fn renumber(&mut self, new_key: impl Fn(PoseKey) -> Option<PoseKey>) {
+        for marginal in &mut self.robots {
+            *marginal = marginal.and_then(|(key, covariance)| Some((new_key(key)?, covariance)));
+        }
+        self.renewed_at = None;
+    }
+
     pub fn postpone(&mut self) {
         self.postponed += 1;
     }
@@ -42,31 +50,33 @@ impl Uncertainty {
     }
 
     /// Renews the robots' covariances and those of `limit` landmarks: new ones first, then the others in
-    /// turn. Odometry at the end of a chain changes none, and costs nothing here.
-    pub fn refresh(
-        &mut self,
-        snapshot: &Snapshot,
-        solution: &Solution,
-        robots: &[RobotEstimate],
-        limit: usize,
-    ) {
+    /// turn. Odometry at the end of a chain changes none, and costs nothing here, unless the robot's
+    /// pose was not determined before.
+    pub fn refresh(&mut self, snapshot: &Snapshot, map: &MapEstimate, limit: usize) {
+        let MapEstimate { graph, solution, robots, .. } = map;
         self.postponed = 0;
         let objective = solution.certificate().objective();
         let unchanged = |(constraints, before): (u64, f64)| {
             constraints == snapshot.constraints
                 && (objective - before).abs() <= SAME_OBJECTIVE * before.max(1.0)
         };
-        if snapshot.stamp.is_none() || self.renewed_at.is_some_and(unchanged) {
+        let last_keyframes =
+            robots.iter().map(|robot| robot.correction.map(|correction| correction.keyframe));
+        let may_be_determined = |(marginal, last): (&Option<PoseMarginal>, Option<PoseKey>)| {
+            marginal.is_some_and(|(key, covariance)| covariance.is_none() && Some(key) != last)
+        };
+        let is_stale = self.robots.iter().zip(last_keyframes.clone()).any(may_be_determined);
+        if snapshot.stamp.is_none() || (self.renewed_at.is_some_and(unchanged) && !is_stale) {
             return;
         }
         self.renewed_at = Some((snapshot.constraints, objective));
-        let marginals = match Marginals::new(&snapshot.graph, solution) {
+        let marginals = match Marginals::new(graph, solution) {
             Ok(marginals) => marginals,
             Err(error) => return tracing::debug!("the covariances stay as they were: {error}"),
         };
-        let last_keyframes =
-            robots.iter().map(|robot| robot.correction.map(|correction| correction.keyframe));
-        self.robots = last_keyframes.map(|key| key.map(|key| (key, marginals.pose(key)))).collect();
+        let marginal =
+            |key| marginals.pose(key).or_else(|| is_origin(graph, solution, key).then(Default::default));
+        self.robots = last_keyframes.map(|key| key.map(|key| (key, marginal(key)))).collect();
 
         let covariance = |index: usize| marginals.landmark(LandmarkKey(index as u32));
         let known = self.landmarks.len();
@@ -86,4 +96,17 @@ impl Uncertainty {
             landmark.covariance = covariance.filter(|_| !landmark.surveyed && !landmark.poorly_determined);
         }
     }
+}
+
+/// Whether a keyframe is the only one of a part of the map that nothing ties to the world. It then sets that
+/// part's frame, so it is known exactly, however little has been measured from it.
+fn is_origin(graph: &Graph, solution: &Solution, key: PoseKey) -> bool {
+    let part = solution.pose_component(key);
+    let is_surveyed = |(landmark, _): (LandmarkKey, _)| {
+        graph.landmarks[landmark.index()].fixed && solution.landmark_component(landmark) == part
+    };
+    let is_fix = |measurement: &Measurement| matches!(measurement, Measurement::PointPrior(fix) if matches!(fix.site, Site::Pose(own, _) if own == key));
+    graph.poses().all(|(other, _)| other == key || solution.pose_component(other) != part)
+        && !graph.landmarks().any(is_surveyed)
+        && !graph.factors().iter().any(|entry| is_fix(&entry.measurement))
 }

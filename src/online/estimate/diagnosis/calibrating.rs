@@ -1,0 +1,112 @@
+//! Proposes other values for the errors of the sensors.
+
+use std::collections::BTreeMap;
+
+use super::super::corrections::Corrections;
+use super::super::evidence::Kind;
+use super::super::explanation::{Explanation, Score};
+use super::inquiry::Inquiry;
+use super::sensitivity::Sensitivity;
+use super::walls::find_walls;
+
+/// The most rounds of polishing.
+const ROUNDS: usize = 4;
+/// A new calibration must promise to lower the loss by this much.
+const WORTHWHILE: f64 = 4.0;
+/// A sensor may be hiding an error among its outliers when more than this share of it is not used.
+const UNUSED: f64 = 0.08;
+/// The most weighted solves of a fresh calibration, and by what factor their loss narrows from one to the next.
+const NARROWINGS: (usize, f64) = (6, 5.0);
+/// The scale at which that ends: a cost of this much halves a factor's weight.
+const NARROW: f64 = 8.0;
+
+/// Takes turns at the walls, the calibration and the map, from what `start` uses. `None` if nothing changes.
+pub(super) fn polish(inquiry: &Inquiry, start: &Explanation) -> Option<Explanation> {
+    let mut polished: Option<Explanation> = None;
+    for _ in 0..ROUNDS {
+        let current = polished.as_ref().unwrap_or(start);
+        let mut corrections =
+            Corrections { walls: find_walls(inquiry.evidence, current), ..current.corrections.clone() };
+        if corrections.walls == current.corrections.walls {
+            let weights: Vec<f64> = current.scores.iter().map(|score| f64::from(score.is_kept)).collect();
+            let better =
+                Sensitivity::at(inquiry, current, &weights).and_then(|sensitivity| sensitivity.significant());
+            let Some((departures, _)) = better.filter(|(_, gain)| *gain > WORTHWHILE) else { break };
+            corrections.departures = departures;
+        }
+        let next = current.with(inquiry.evidence, corrections);
+        let Some(next) =
+            inquiry.settle_among(next, |factor, ratio| current.scores[factor].is_kept || ratio <= 2.0)
+        else {
+            break;
+        };
+        polished = Some(next);
+    }
+    polished
+}
+
+/// Whether much of some sensor is not used, which an error of calibration would explain as well.
+pub(super) fn may_hide_errors(inquiry: &Inquiry) -> bool {
+    let mut counts = BTreeMap::<_, [f64; 2]>::new();
+    for reading in &inquiry.evidence.readings {
+        let [unused, all] = counts.entry((reading.robot, reading.kind)).or_default();
+        *unused += f64::from(!inquiry.incumbent.score(reading).is_used());
+        *all += 1.0;
+    }
+    counts.values().any(|&[unused, all]| unused >= 3.0 && unused > UNUSED * all)
+}
+
+/// An uncalibrated sensor looks like outliers, walls and slips. So this gives all readings a say again.
+pub(super) fn propose_afresh(inquiry: &mut Inquiry) {
+    let mut corrections = inquiry.incumbent.corrections.clone();
+    corrections.walls.clear();
+    if !corrections.slips.is_empty() {
+        inquiry.offer(afresh(inquiry, Corrections { slips: Vec::new(), ..corrections.clone() }), 0.0);
+    }
+    inquiry.offer(afresh(inquiry, corrections), 0.0);
+}
+
+/// Gauss-Newton on the map and the calibration together, under a Cauchy loss that narrows.
+fn afresh(inquiry: &Inquiry, corrections: Corrections) -> Option<Explanation> {
+    let evidence = inquiry.evidence;
+    let mut account = inquiry.incumbent.with(evidence, corrections);
+    let misfits = evidence
+        .readings
+        .iter()
+        .filter(|reading| reading.kind != Kind::Odometry)
+        .map(|one| account.score(one));
+    let mut costs: Vec<f64> =
+        misfits.filter(|score| score.excuse.is_none() && !score.fits()).map(|score| score.cost).collect();
+    costs.sort_by(f64::total_cmp);
+    let narrow = NARROW * inquiry.variance_factor;
+    let widest = narrow * NARROWINGS.1.powi(NARROWINGS.0 as i32 - 1);
+    let mut scale = costs.get(costs.len() / 2).map_or(narrow, |median| 2.0 * median).min(widest);
+    loop {
+        let weight = |score: &Score| {
+            let weight = if score.is_trusted || score.excuse.is_some() {
+                1.0
+            } else {
+                1.0 / (1.0 + score.cost / scale)
+            };
+            // What is far out would only fill the sparse factor.
+            if weight < 0.01 && !score.is_kept { 0.0 } else { weight }
+        };
+        let weights: Vec<f64> = account.scores.iter().map(weight).collect();
+        let is_last = scale <= narrow;
+        let mut corrections = account.corrections.clone();
+        if let Some(sensitivity) = Sensitivity::at(inquiry, &account, &weights) {
+            corrections.departures = match sensitivity.likeliest().filter(|_| !is_last) {
+                Some(likeliest) => likeliest,
+                None => sensitivity.significant()?.0,
+            };
+        }
+        let corrected = corrections.apply(evidence);
+        let values = inquiry.solver(&corrected.graph, 1).weighted(&account.values, &weights).ok()?;
+        account = Explanation::new(corrections, corrected, values, &account.kept());
+        if is_last {
+            let settled = inquiry.settle_among(account, |_, ratio| ratio <= 2.0)?;
+            return polish(inquiry, &settled).or(Some(settled));
+        }
+        scale /= NARROWINGS.1;
+    }
+}

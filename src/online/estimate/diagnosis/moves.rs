@@ -1,0 +1,178 @@
+//! Proposes that a landmark was moved: its later sightings agree with each other, and not with the earlier ones.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::super::corrections::{Excuse, Move};
+use super::super::evidence::{Kind, Reading, Target};
+use super::super::explanation::{Explanation, Score, apart};
+use super::inquiry::Inquiry;
+use super::trouble::Trouble;
+use crate::graph::{LandmarkKey, Measurement, Point, Rows, Values};
+use crate::online::Stamp;
+use crate::online::time::seconds_between;
+
+/// What a move must gain. Two rejected sightings cost less.
+const MOVE_PRICE: f64 = 30.0;
+/// So many sightings must agree on each place.
+const SIGHTINGS: usize = 3;
+/// So many observations of other things after a move say whether odometry was right.
+const NEXT: usize = 48;
+/// How many landmarks are tried at a time.
+const TRIED: usize = 3;
+/// A visit to a landmark ends when it has not been seen for so many seconds.
+const ABSENCE: f64 = 10.0;
+
+/// A landmark's sightings, in two groups.
+struct Split {
+    landmark: LandmarkKey,
+    between: [Stamp; 2],
+    places: [Point; 2],
+    /// The loss of the earlier sightings at their own place.
+    earlier_loss: f64,
+    /// How much lower the loss is with two places, if no keyframe moves.
+    gain: f64,
+}
+
+/// `tried` has the gain of each landmark's last move that failed.
+pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut BTreeMap<Arc<str>, f64>) {
+    let Inquiry { evidence, incumbent, variance_factor, .. } = *inquiry;
+    let is_troubled = |seen: &Reading| {
+        troubles.iter().any(|trouble| {
+            trouble.robot == seen.robot && (trouble.first..=trouble.last).contains(&seen.keyframe)
+        })
+    };
+    let mut suspicion = vec![0; evidence.graph.landmark_count()];
+    for seen in evidence.of_kind(Kind::Sightings) {
+        if let Target::Landmark(key) = seen.target {
+            let (score, count) = (incumbent.score(seen), &mut suspicion[key.index()]);
+            // Rejections in a row count, and wrong ids here and there do not.
+            *count = match () {
+                () if score.excuse.is_some() => *count,
+                () if is_troubled(seen) || *count >= SIGHTINGS => SIGHTINGS,
+                () if score.is_kept => 0,
+                () => *count + 1,
+            };
+        }
+    }
+    if suspicion.iter().all(|&count| count < SIGHTINGS) {
+        return;
+    }
+    let (mut values, mut splits) = (incumbent.values.clone(), Vec::new());
+    for (landmark, mut sightings) in evidence.series(Kind::Sightings, |_, key| key) {
+        if suspicion[landmark.index()] >= SIGHTINGS && !evidence.is_fixed(landmark) {
+            sightings.retain(|seen| incumbent.score(seen).excuse != Some(Excuse::Outdated));
+            let least = tried.get(evidence.landmark_id(landmark)).map_or(MOVE_PRICE, |gain| 1.3 * gain);
+            let points = points(inquiry, &sightings);
+            let mut split = |at| split_at(inquiry, landmark, (&sightings, &points), at, &mut values);
+            let plain = change_point(&points).and_then(&mut split).filter(|split| split.gain > least);
+            // Where the map has bent to both places, little of the gain shows until it is solved again.
+            let begins_visit =
+                |&at: &usize| seconds_between(sightings[at - 1].stamp, sightings[at].stamp) > ABSENCE;
+            let visit = sightings.iter().rposition(is_troubled).and_then(|at| (1..=at).rfind(begins_visit));
+            splits.extend(plain.or_else(|| visit.and_then(split)));
+        }
+    }
+    splits.retain(|split| odometry_is_confirmed(inquiry, split));
+    splits.sort_by(|one, other| other.gain.total_cmp(&one.gain));
+    for Split { landmark, between, places, earlier_loss, gain } in splits.into_iter().take(TRIED) {
+        let (id, mut corrections) = (evidence.landmark_id(landmark), incumbent.corrections.clone());
+        corrections.moves.insert(id.clone(), Move { between, distance: apart(places[0], places[1]) });
+        let mut start = incumbent.values.clone();
+        start.landmarks[landmark.index()] = places[1];
+        let mut proposal = inquiry.settle(corrections, start);
+        if let Some(proposal) = &mut proposal {
+            let distance = apart(places[0], proposal.values.landmarks[landmark.index()]);
+            proposal.corrections.moves.insert(id.clone(), Move { between, distance });
+        }
+        if inquiry.offer(proposal, earlier_loss + variance_factor * MOVE_PRICE) {
+            tried.remove(id);
+        } else {
+            tried.insert(id.clone(), gain);
+        }
+    }
+}
+
+/// A robot that is lost sees every landmark in a new place. So something else, known from before, must have
+/// been found in its old place since.
+fn odometry_is_confirmed(inquiry: &Inquiry, split: &Split) -> bool {
+    let Inquiry { evidence, incumbent, .. } = *inquiry;
+    let (own, since) = (Target::Landmark(split.landmark), split.between[1]);
+    let mut is_old: Vec<bool> = evidence.graph.landmarks.values().map(|info| info.fixed).collect();
+    for reading in evidence.readings.iter().filter(|reading| reading.stamp < since) {
+        if let Target::Landmark(key) = reading.target {
+            is_old[key.index()] = true;
+        }
+    }
+    let could_confirm = |reading: &&Reading| match reading.target {
+        _ if matches!(reading.kind, Kind::Odometry | Kind::Attitude) || reading.stamp < since => false,
+        Target::Landmark(key) => reading.target != own && is_old[key.index()],
+        Target::Keyframe(key) => evidence.stamp_of(key) < since,
+        Target::World => true,
+    };
+    let next: Vec<_> = evidence.readings.iter().filter(could_confirm).take(NEXT).collect();
+    let fitting = next.iter().filter(|reading| incumbent.score(reading).is_used()).count();
+    fitting >= 2 && 2 * fitting > next.len()
+}
+
+/// Where each sighting puts its landmark.
+fn points(inquiry: &Inquiry, sightings: &[Reading]) -> Vec<Point> {
+    let Explanation { corrected, values, .. } = inquiry.incumbent;
+    let point = |seen: &Reading| match corrected.graph.factors()[seen.factor].measurement {
+        Measurement::Sighting(seen) => values.poses[seen.from.index()].transform(seen.position),
+        _ => Point::default(),
+    };
+    sightings.iter().map(point).collect()
+}
+
+/// `None` unless the sightings before `at` agree with each other, and so do the rest. `values` is room to work in.
+fn split_at(
+    inquiry: &Inquiry,
+    landmark: LandmarkKey,
+    (sightings, points): (&[Reading], &[Point]),
+    at: usize,
+    values: &mut Values,
+) -> Option<Split> {
+    let (incumbent, graph) = (inquiry.incumbent, &inquiry.incumbent.corrected.graph);
+    let places = [median(&points[..at]), median(&points[at..])];
+    let mut rows = Rows::new(graph.dimension());
+    let mut judge = |group: &[Reading], place: Point| {
+        values.landmarks[landmark.index()] = place;
+        let scores: Vec<_> =
+            group.iter().map(|seen| Score::of(&graph.factors()[seen.factor], values, &mut rows)).collect();
+        let agreeing = scores.iter().filter(|score| score.fits()).count();
+        (agreeing >= SIGHTINGS && 2 * agreeing > group.len())
+            .then(|| scores.iter().map(Score::loss).sum::<f64>())
+    };
+    let (earlier_loss, later_loss) =
+        (judge(&sightings[..at], places[0])?, judge(&sightings[at..], places[1])?);
+    let gain =
+        sightings.iter().map(|seen| incumbent.score(seen).loss()).sum::<f64>() - earlier_loss - later_loss;
+    Some(Split {
+        landmark,
+        between: [sightings[at - 1].stamp, sightings[at].stamp],
+        places,
+        earlier_loss,
+        gain,
+    })
+}
+
+/// The index that parts the points into those that are nearer to the first few, and to the last few.
+fn change_point(points: &[Point]) -> Option<usize> {
+    let last = points.len().checked_sub(SIGHTINGS).filter(|&last| last >= SIGHTINGS)?;
+    let (old, new) = (median(&points[..SIGHTINGS]), median(&points[last..]));
+    let sums = points.iter().scan(0.0, |sum, &point| {
+        *sum += apart(point, old) - apart(point, new);
+        Some(*sum)
+    });
+    let (before, _) = sums.enumerate().take(last).skip(SIGHTINGS - 1).min_by(|a, b| a.1.total_cmp(&b.1))?;
+    Some(before + 1)
+}
+
+/// Along each axis, of at least one point.
+fn median(points: &[Point]) -> Point {
+    std::array::from_fn(|axis| {
+        let mut along: Vec<f64> = points.iter().map(|point| point[axis]).collect();
+        *along.select_nth_unstable_by(points.len() / 2, f64::total_cmp).1
+    })
+}

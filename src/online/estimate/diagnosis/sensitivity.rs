@@ -1,0 +1,340 @@
+//! The cost as a quadratic in the calibration alone, with the map following at its best.
+//!
+//! Let the whitened residuals be `r + J x + A c`, for a motion `x` of the map and a change `c` of the
+//! calibration. The best `x` leaves `|r + V c|^2` plus a constant, where `V = A - J (J' J)^-1 J' A` is what the
+//! map cannot absorb: one sparse solve for each quantity.
+//!
+//! `A` is taken at the fitted measurements, not at the measured ones. Those hold the noise that is in `r`, and
+//! the product of the two would make every sensor seem to read too much.
+
+use std::collections::BTreeSet;
+
+use nalgebra::{DMatrix, DVector, Vector3, Vector6};
+
+use super::super::calibration::{Departures, Quantity, Wheels};
+use super::super::corrections::{beacon_of_unknown_height, offset_pose, rise};
+use super::super::evidence::{Evidence, Kind, Reading, Target};
+use super::super::explanation::{DEPARTURE_PRICE, Explanation};
+use super::inquiry::Inquiry;
+use crate::graph::{Linearised, Measurement, Pose, PoseKey, Rows, Site, Variable};
+use crate::online::geometry::distance;
+
+/// Beacons get heights of their own only if there are no more than this.
+const MAX_HEIGHTS: usize = 16;
+/// Within this many metres of the point below a beacon, a range says little about the distance to it.
+const UNDER_BEACON: f64 = 0.5;
+/// Loop closures give the scale if most are longer than this many metres.
+const BASELINE: f64 = 2.5;
+/// No quantity is taken further from its nominal value than so many times its prior. That would be no error of
+/// calibration, but a way to drown some other fault in noise.
+const PLAUSIBLE: f64 = 5.0;
+/// Where either would do, the scale of ranges gives way and that of odometry stays.
+const RULER: f64 = 1.4;
+
+/// How far a quantity is expected to be from its nominal value.
+fn prior_sigma(quantity: &Quantity) -> f64 {
+    match quantity {
+        Quantity::RangeScale | Quantity::DistanceScale(_) => 0.1,
+        Quantity::RangeOffset => 1.0,
+        Quantity::Height | Quantity::HeightOf(_) => 30.0,
+        Quantity::TurnScale(_) => 0.25,
+        Quantity::Veer(_) => 0.05,
+    }
+}
+
+/// In units of each quantity's prior, a departure `d` costs `d' matrix d - 2 pull' d`, up to a constant.
+pub(super) struct Sensitivity {
+    quantities: Vec<Quantity>,
+    matrix: DMatrix<f64>,
+    pull: DVector<f64>,
+    /// The departures in force.
+    present: DVector<f64>,
+    prices: Vec<f64>,
+    /// The least departure of each: no height has a negative square.
+    floors: Vec<f64>,
+}
+
+impl Sensitivity {
+    /// At the map of `account`, with each factor's information times its weight. `None` if there is nothing to
+    /// calibrate.
+    pub fn at(inquiry: &Inquiry, account: &Explanation, weights: &[f64]) -> Option<Self> {
+        let (evidence, graph) = (inquiry.evidence, &account.corrected.graph);
+        let quantities = open_quantities(evidence, account);
+        if quantities.is_empty() {
+            return None;
+        }
+        let (mut rows, mut readings) = (Rows::new(graph.dimension()), evidence.readings.iter().peekable());
+        let (mut factors, mut entries, mut count) = (Vec::new(), Vec::new(), 0);
+        for (factor, entry) in graph.factors().iter().enumerate() {
+            let reading = readings.next_if(|reading| reading.factor == factor);
+            if weights[factor] == 0.0 {
+                continue;
+            }
+            rows.load(entry);
+            let mut linear = rows.linearise(&account.values)?;
+            linear.residual *= weights[factor].sqrt();
+            linear.jacobians.iter_mut().for_each(|(_, jacobian)| *jacobian *= weights[factor].sqrt());
+            if let Some(reading) = reading.filter(|reading| account.score(reading).excuse.is_none()) {
+                equivalent_motions(evidence, account, reading, &mut |quantity, keyframe, motion| {
+                    let moved =
+                        linear.jacobians.iter().find(|(variable, _)| *variable == Variable::Pose(keyframe));
+                    if let (Ok(column), Some((_, jacobian))) = (quantities.binary_search(&quantity), moved) {
+                        let change = jacobian * (motion * prior_sigma(&quantity));
+                        entries.extend(
+                            change.iter().enumerate().map(|(row, &value)| (count + row, column, value)),
+                        );
+                    }
+                });
+            }
+            count += linear.residual.len();
+            factors.push((count - linear.residual.len(), linear));
+        }
+        let mut columns = DMatrix::zeros(count, quantities.len());
+        entries.into_iter().for_each(|(row, column, value)| columns[(row, column)] += value);
+
+        let marginals = inquiry.solver(graph, 1).marginals(&account.values, weights).ok()?;
+        for mut column in columns.column_iter_mut() {
+            let forces = forces(&factors, column.as_slice());
+            let motion = marginals.solve(&forces);
+            for (first, linear) in &factors {
+                for (variable, jacobian) in &linear.jacobians {
+                    column.rows_mut(*first, jacobian.nrows()).gemv(-1.0, jacobian, &motion(*variable), 1.0);
+                }
+            }
+        }
+        let residuals = factors.iter().flat_map(|(_, linear)| linear.residual.iter().copied());
+        let gradient = columns.tr_mul(&DVector::from_iterator(count, residuals));
+        Some(Self::with_priors(inquiry, account, quantities, columns.tr_mul(&columns), &gradient))
+    }
+
+    fn with_priors(
+        inquiry: &Inquiry,
+        account: &Explanation,
+        quantities: Vec<Quantity>,
+        curvature: DMatrix<f64>,
+        gradient: &DVector<f64>,
+    ) -> Self {
+        let (corrections, count) = (&account.corrections, quantities.len());
+        let departure =
+            |one: &Quantity| corrections.departures.get(one).map_or(0.0, |by| by / prior_sigma(one));
+        let present = DVector::from_iterator(count, quantities.iter().map(departure));
+        let ranges_may_scale = quantities.contains(&Quantity::RangeScale);
+        let price = |one: &Quantity| {
+            let is_ruler = ranges_may_scale && matches!(one, Quantity::DistanceScale(_));
+            inquiry.variance_factor * DEPARTURE_PRICE * if is_ruler { RULER } else { 1.0 }
+        };
+        let floor = |one: &Quantity| match one {
+            Quantity::Height | Quantity::HeightOf(_) => {
+                -corrections.nominal.get(one).powi(2) / prior_sigma(one)
+            }
+            _ => f64::NEG_INFINITY,
+        };
+        Self {
+            pull: &curvature * &present - gradient,
+            matrix: curvature + DMatrix::identity(count, count),
+            prices: quantities.iter().map(price).collect(),
+            floors: quantities.iter().map(floor).collect(),
+            present,
+            quantities,
+        }
+    }
+
+    /// The best departures of the quantities that all beacons share.
+    pub fn likeliest(&self) -> Option<Departures> {
+        let free: Vec<usize> = self.shared().collect();
+        let flat = || {
+            self.best(&free.iter().copied().filter(|&at| self.floors[at].is_infinite()).collect::<Vec<_>>())
+        };
+        Some(self.departures(&self.best(&free).or_else(flat)?))
+    }
+
+    /// The best departures of those quantities that are worth their price, and what they gain over the present.
+    pub fn significant(&self) -> Option<(Departures, f64)> {
+        let in_force = (0..self.quantities.len()).filter(|&at| self.present[at] != 0.0).collect();
+        let flat = self.shared().filter(|&at| self.floors[at].is_infinite()).collect();
+        let starts = [in_force, Vec::new(), self.shared().collect(), flat];
+        let best = starts
+            .into_iter()
+            .filter_map(|free| self.search(free))
+            .min_by(|a, b| self.loss(a).total_cmp(&self.loss(b)))?;
+        Some((self.departures(&best), self.loss(&self.present) - self.loss(&best)))
+    }
+
+    fn shared(&self) -> impl Iterator<Item = usize> {
+        (0..self.quantities.len()).filter(|&at| !matches!(self.quantities[at], Quantity::HeightOf(_)))
+    }
+
+    /// Frees or holds one quantity at a time, for as long as that lowers the loss.
+    fn search(&self, mut free: Vec<usize>) -> Option<DVector<f64>> {
+        let mut best = self.best(&free)?;
+        loop {
+            let toggled = |at: usize| {
+                let mut other: Vec<_> = free.iter().copied().filter(|&one| one != at).collect();
+                other.extend((other.len() == free.len()).then_some(at));
+                self.best(&other).map(|departures| (self.loss(&departures), departures, other))
+            };
+            match (0..self.quantities.len()).filter_map(toggled).min_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((loss, departures, other)) if loss < self.loss(&best) => {
+                    (best, free) = (departures, other)
+                }
+                _ => return Some(best),
+            }
+        }
+    }
+
+    /// With all others at their nominal values. `None` if that is implausible, or takes a height below zero.
+    fn best(&self, free: &[usize]) -> Option<DVector<f64>> {
+        let mut departures = DVector::zeros(self.quantities.len());
+        if !free.is_empty() {
+            let solved = self
+                .matrix
+                .select_rows(free)
+                .select_columns(free)
+                .cholesky()?
+                .solve(&self.pull.select_rows(free));
+            free.iter().zip(&solved).for_each(|(&at, &value)| departures[at] = value);
+        }
+        let common = self.quantities.binary_search(&Quantity::Height).map_or(0.0, |at| departures[at]);
+        let under =
+            |at: usize| if matches!(self.quantities[at], Quantity::HeightOf(_)) { common } else { 0.0 };
+        free.iter()
+            .all(|&at| departures[at] + under(at) >= self.floors[at] && departures[at].abs() <= PLAUSIBLE)
+            .then_some(departures)
+    }
+
+    fn loss(&self, departures: &DVector<f64>) -> f64 {
+        let prices =
+            departures.iter().zip(&self.prices).filter(|(by, _)| **by != 0.0).map(|(_, price)| price);
+        departures.dot(&(&self.matrix * departures - 2.0 * &self.pull)) + prices.sum::<f64>()
+    }
+
+    fn departures(&self, departures: &DVector<f64>) -> Departures {
+        let departed = self.quantities.iter().zip(departures).filter(|(_, by)| **by != 0.0);
+        departed.map(|(quantity, by)| (quantity.clone(), by * prior_sigma(quantity))).collect()
+    }
+}
+
+/// `J' column`, by variable. Each factor comes with its first row.
+fn forces(factors: &[(usize, Linearised)], column: &[f64]) -> Vec<(Variable, Vector6<f64>)> {
+    let mut forces = Vec::new();
+    for (first, linear) in factors {
+        let part = &column[*first..first + linear.residual.len()];
+        if part.iter().any(|&value| value != 0.0) {
+            let force = |jacobian: &DMatrix<f64>| {
+                Vector6::from_fn(|axis, _| jacobian.column(axis).iter().zip(part).map(|(a, b)| a * b).sum())
+            };
+            forces.extend(linear.jacobians.iter().map(|(variable, jacobian)| (*variable, force(jacobian))));
+        }
+    }
+    forces
+}
+
+/// The quantities that may be estimated and that some reading bears on, in order.
+fn open_quantities(evidence: &Evidence, account: &Explanation) -> Vec<Quantity> {
+    let (parameters, mut open) = (evidence.parameters, BTreeSet::new());
+    let sensors: BTreeSet<_> = evidence.readings.iter().map(|one| (one.kind, one.robot)).collect();
+    let has = |wanted: Kind| sensors.iter().any(|(kind, _)| *kind == wanted);
+    if has(Kind::Ranges) {
+        open.extend([Quantity::RangeScale, Quantity::RangeOffset]);
+    }
+    let beacons: BTreeSet<_> = evidence
+        .of_kind(Kind::Ranges)
+        .filter_map(|range| beacon_of_unknown_height(evidence, range))
+        .collect();
+    if beacons.iter().any(|&id| !account.corrections.nominal.beacon_heights.contains_key(id)) {
+        open.insert(Quantity::Height);
+    }
+    if (2..=MAX_HEIGHTS).contains(&beacons.len()) {
+        open.extend(beacons.into_iter().cloned().map(Quantity::HeightOf));
+    }
+    let has_ruler = [Kind::Sightings, Kind::Fixes].into_iter().any(has)
+        || closures_span_distances(evidence)
+        || evidence.graph.landmarks.values().filter(|info| info.fixed).count() >= 2
+        || (has(Kind::Ranges)
+            && (!Quantity::RangeScale.is_estimated(parameters) || parameters.robots.len() > 1));
+    for &(_, robot) in sensors.iter().filter(|(kind, _)| *kind == Kind::Odometry) {
+        open.extend([Quantity::TurnScale(robot), Quantity::Veer(robot)]);
+        open.extend(has_ruler.then_some(Quantity::DistanceScale(robot)));
+    }
+    open.into_iter().filter(|quantity| quantity.is_estimated(parameters)).collect()
+}
+
+/// A short closure is mostly its own error, which says nothing of the scale.
+fn closures_span_distances(evidence: &Evidence) -> bool {
+    let vote = |closure: &Reading| match &evidence.graph.factors()[closure.factor].measurement {
+        Measurement::Between(closure) if distance(&closure.relative_pose()) > BASELINE => 1,
+        _ => -1,
+    };
+    evidence.of_kind(Kind::Closures).map(vote).sum::<i64>() > 0
+}
+
+type Visit<'a> = dyn FnMut(Quantity, PoseKey, Vector6<f64>) + 'a;
+
+/// For each quantity, the motion of a keyframe that does to a reading's residual what a unit of it does.
+fn equivalent_motions(evidence: &Evidence, account: &Explanation, reading: &Reading, visit: &mut Visit) {
+    let (calibration, values) = (&account.corrected.calibration, &account.values);
+    let in_map = |keyframe: PoseKey, shift: Vector3<f64>, turn: Vector3<f64>| {
+        let rotation = values.poses[keyframe.index()].0.rotation;
+        Vector6::from_iterator((rotation * shift).iter().chain(&(rotation * turn)).copied())
+    };
+    let measurement = &account.corrected.graph.factors()[reading.factor].measurement;
+    let ends = match (measurement, reading.target) {
+        (Measurement::Between(step), _) if reading.kind == Kind::Odometry => {
+            let fitted = values.poses[step.from.index()].inverse() * values.poses[step.to.index()];
+            for (quantity, shift, turn) in
+                derivatives(calibration.wheels[reading.robot], reading.robot, &fitted)
+            {
+                visit(quantity, step.to, -in_map(step.from, shift, turn));
+            }
+            return;
+        }
+        (Measurement::Between(closure), _) => [Some(closure.from), Some(closure.to)],
+        (_, Target::Keyframe(other)) => [Some(reading.keyframe), Some(other)],
+        _ => [Some(reading.keyframe), None],
+    };
+    for (keyframe, offset) in ends.into_iter().zip(&evidence.origins[reading.factor].offsets) {
+        let Some((keyframe, robot)) = keyframe.and_then(|key| Some((key, evidence.robot_of(key)?))) else {
+            continue;
+        };
+        let offset = calibration.wheels[robot].motion(&offset_pose(offset));
+        for (quantity, shift, turn) in derivatives(calibration.wheels[robot], robot, &offset) {
+            visit(
+                quantity,
+                keyframe,
+                in_map(keyframe, shift - turn.cross(&offset.0.translation.vector), turn),
+            );
+        }
+    }
+
+    let Measurement::Range(range) = measurement else { return };
+    let point = |site: Site| values.point(site).map(Vector3::from).unwrap_or_default();
+    let (line, rise) = (point(range.from) - point(range.to), rise(evidence, calibration, reading));
+    let away = line.try_normalize(0.0).unwrap_or_default().fixed_resize::<6, 1>(0.0);
+    let level = if rise > 0.0 { line.norm().max(UNDER_BEACON) } else { line.norm().max(1e-9) };
+    let slant = level.hypot(rise);
+    // A shorter range is to its residual what a robot further away is.
+    visit(Quantity::RangeScale, reading.keyframe, away * (slant * slant / level / calibration.range_scale));
+    visit(Quantity::RangeOffset, reading.keyframe, away * (slant / level / calibration.range_scale));
+    if let Some(id) = beacon_of_unknown_height(evidence, reading) {
+        let by_square = away / (2.0 * level.max(UNDER_BEACON));
+        visit(Quantity::HeightOf(id.clone()), reading.keyframe, by_square);
+        if !account.corrections.nominal.beacon_heights.contains_key(id) {
+            visit(Quantity::Height, reading.keyframe, by_square);
+        }
+    }
+}
+
+/// How the way and the turn of a corrected `motion` change with each error of the wheels.
+fn derivatives(wheels: Wheels, robot: usize, motion: &Pose) -> [(Quantity, Vector3<f64>, Vector3<f64>); 3] {
+    let way = motion.0.translation.vector;
+    let turning = |quantity, by: f64| {
+        let turn = Vector3::z() * (-by / wheels.turn_scale);
+        (quantity, turn.cross(&way) / 2.0, turn)
+    };
+    let unveering = Vector3::z() * (wheels.veer * way.x / wheels.turn_scale / wheels.distance_scale);
+    [
+        (Quantity::DistanceScale(robot), -way / wheels.distance_scale, unveering),
+        turning(Quantity::TurnScale(robot), motion.0.rotation.scaled_axis().z),
+        turning(Quantity::Veer(robot), way.x),
+    ]
+}

@@ -1,0 +1,164 @@
+//! Tells the user what was corrected, and why a map should not be trusted.
+
+use std::collections::BTreeMap;
+
+use super::calibration::{Calibration, Quantity};
+use super::corrections::{Excuse, Move, Slip};
+use super::evidence::{Evidence, Kind, Target, sensor_name};
+use super::explanation::Explanation;
+use crate::online::Stamp;
+use crate::online::time::{Seconds, seconds_between};
+
+/// What may pass by itself is logged when it has held for so many seconds.
+const PATIENCE: f64 = 30.0;
+/// So many slips and moves are named, the latest ones.
+const NAMED: usize = 10;
+/// So many subjects are remembered as logged. Later ones go unlogged, but are still in each estimate.
+const SUBJECTS: usize = 10_000;
+/// Fewer ranges through walls than this are not worth a warning.
+const TELLING: usize = 8;
+
+pub(super) struct Warning {
+    /// Stays the same while the figures in the text change.
+    pub subject: String,
+    pub text: String,
+    /// It is usual for a young map, or for a moment.
+    pub may_pass: bool,
+}
+
+impl Warning {
+    pub fn lasting(subject: impl Into<String>, text: String) -> Self {
+        Self { subject: subject.into(), text, may_pass: false }
+    }
+
+    pub fn passing(subject: impl Into<String>, text: String) -> Self {
+        Self { subject: subject.into(), text, may_pass: true }
+    }
+}
+
+/// Logs each warning once.
+#[derive(Default)]
+pub(super) struct Log {
+    /// Since when each subject has held; `None` once it is logged.
+    subjects: BTreeMap<String, Option<Stamp>>,
+}
+
+impl Log {
+    pub fn note(&mut self, warnings: &[Warning], now: Stamp) {
+        self.subjects
+            .retain(|subject, since| since.is_none() || warnings.iter().any(|one| one.subject == *subject));
+        for warning in warnings {
+            if self.subjects.len() >= SUBJECTS && !self.subjects.contains_key(&warning.subject) {
+                continue;
+            }
+            let since = self.subjects.entry(warning.subject.clone()).or_insert(Some(now));
+            if since.take_if(|since| !warning.may_pass || seconds_between(*since, now) >= PATIENCE).is_some()
+            {
+                tracing::warn!("{}", warning.text);
+            }
+        }
+    }
+}
+
+/// A warning for each correction that a user should know of.
+pub(super) fn of_corrections(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
+    let corrections = &explanation.corrections;
+    let slips = corrections.slips.iter().rev().take(NAMED).rev().map(|slip| of_slip(evidence, slip));
+    let mut moves: Vec<_> = corrections.moves.iter().collect();
+    moves.sort_by_key(|(_, moved)| moved.between[1]);
+    let moves = moves.into_iter().rev().take(NAMED).rev().map(|(id, moved)| of_move(id, moved));
+    let calibration = of_calibration(evidence, &explanation.corrected.calibration);
+    slips.chain(moves).chain(of_walls(evidence, explanation)).chain(calibration).collect()
+}
+
+fn of_slip(evidence: &Evidence, slip: &Slip) -> Warning {
+    let (sensor, [from, to]) =
+        (sensor_name(evidence.parameters, slip.robot, Kind::Odometry), slip.during.map(Seconds));
+    let (metres, degrees) = (slip.error[0], slip.error[1].to_degrees());
+    let cause = if slip.stood {
+        "the wheels spun while the robot stood"
+    } else {
+        "the robot was carried, or slipped"
+    };
+    let text = format!(
+        "{sensor} gave way from {from} to {to}, by {metres:.1} m and {degrees:.0} degrees: it seems that {cause}. \
+         The map follows the other sensors there; `doubt_odometry: false` forbids that"
+    );
+    Warning::lasting(format!("{sensor} {from}"), text)
+}
+
+fn of_move(id: &str, Move { between, distance }: &Move) -> Warning {
+    let [from, to] = between.map(Seconds);
+    let text = format!(
+        "landmark {id:?} was moved by {distance:.2} m between {from} and {to}: the map has its later place. If it \
+         was not, two tags share that id"
+    );
+    Warning::lasting(format!("{id} {to}"), text)
+}
+
+fn of_walls(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
+    let mut blocked = BTreeMap::<_, (Vec<Stamp>, BTreeMap<_, usize>)>::new();
+    for (&factor, _) in
+        explanation.corrected.excused.iter().filter(|(_, (why, _))| *why == Excuse::ThroughWall)
+    {
+        let range = evidence.readings[evidence.readings.partition_point(|reading| reading.factor < factor)];
+        if let Target::Landmark(key) = range.target {
+            let (stamps, beacons) = blocked.entry(range.robot).or_default();
+            stamps.push(range.stamp);
+            *beacons.entry(evidence.landmark_id(key)).or_default() += 1;
+        }
+    }
+    let warning = |(robot, (stamps, beacons)): (usize, (Vec<Stamp>, BTreeMap<_, usize>))| {
+        let sensor = sensor_name(evidence.parameters, robot, Kind::Ranges);
+        let (first, last) = (Seconds(*stamps.iter().min()?), Seconds(*stamps.iter().max()?));
+        let beacons: Vec<_> =
+            beacons.iter().take(NAMED).map(|(id, count)| format!("{count} to {id:?}")).collect();
+        let text = format!(
+            "{sensor}: {} are too long in runs, from {first} to {last}, and are set aside. They seem to come through \
+             a wall: give those beacons a clear view",
+            beacons.join(", ")
+        );
+        (stamps.len() >= TELLING).then(|| Warning::passing(format!("{sensor} walls"), text))
+    };
+    blocked.into_iter().filter_map(warning).collect()
+}
+
+/// Of the errors that are too large to be the ordinary imperfection of a sensor.
+fn of_calibration(evidence: &Evidence, found: &Calibration) -> Vec<Warning> {
+    let (parameters, given) = (evidence.parameters, Calibration::given(evidence.parameters));
+    let warning = |quantity: Quantity| {
+        let value = found.get(&quantity);
+        let percent = format!(
+            "{:.1}% too {}",
+            100.0 * (value - 1.0).abs(),
+            if value > 1.0 { "large" } else { "small" }
+        );
+        let (large, finding) = match quantity {
+            Quantity::RangeScale => {
+                (0.03, format!("they read {percent}, as from a radio's clock or a wrong survey"))
+            }
+            Quantity::RangeOffset => (0.2, format!("they are {value:+.2} m off, as from an antenna's delay")),
+            Quantity::Height | Quantity::HeightOf(_) => {
+                (1.0, format!("the beacons are {value:.1} m above the antenna"))
+            }
+            Quantity::DistanceScale(_) => (
+                0.04,
+                format!("its distances are {percent}: the wheel radius is wrong, or else the tag size is"),
+            ),
+            Quantity::TurnScale(_) => {
+                (0.05, format!("its turns are {percent}: the wheel separation is wrong"))
+            }
+            Quantity::Veer(_) => {
+                (0.02, format!("it veers by {value:+.3} rad a metre: the wheels differ in size"))
+            }
+        };
+        let of_robot = |robot| sensor_name(parameters, robot, Kind::Odometry);
+        let (sensor, name) = (quantity.robot().map_or("ranges".to_owned(), of_robot), quantity.parameter());
+        let text = format!(
+            "{sensor}: {finding}. The map corrects for it; `{name}: {value:.3}` does so from the start"
+        );
+        ((value - given.get(&quantity)).abs() > large)
+            .then(|| Warning::passing(format!("{sensor} {name}"), text))
+    };
+    Quantity::common(parameters.robots.len()).filter_map(warning).collect()
+}
