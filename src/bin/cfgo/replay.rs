@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use cfgo::io::bag::{Bag, Cycle, Progress, Replay};
-use cfgo::io::file::{self, Map, Report, WriteError};
+use cfgo::io::file::{self, Format, Map, Report, WriteError};
 use cfgo::io::plot::{self, Chart};
 use cfgo::online::Parameters;
 use cfgo::{Certificate, Status};
@@ -31,6 +31,9 @@ pub struct Args {
     /// Write each cycle's size, time and certificate, by extension: .csv, .png or .svg. May be repeated
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(cycles_path))]
     cycles: Vec<PathBuf>,
+    /// Write the poses of ~/pose, as the node would have published them at the time, to a .tum file
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(tum_path))]
+    live_path: Option<PathBuf>,
     #[command(flatten)]
     output: output::Args,
 }
@@ -54,6 +57,10 @@ fn cycles_path(path: PathBuf) -> Result<PathBuf, &'static str> {
     known.then_some(path).ok_or("the extension must be .csv, .png or .svg")
 }
 
+fn tum_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    matches!(Format::of(&path), Ok(Format::Tum)).then_some(path).ok_or("the extension must be .tum")
+}
+
 impl Args {
     fn parameters(&self) -> Result<Parameters, Failure> {
         let mut pairs = Vec::new();
@@ -73,6 +80,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let outcome = Replay::new(&mut bag, parameters, &args.remap).and_then(|replay| {
         replay.warnings().iter().for_each(output::warn);
         let bar = progress_bar(replay.message_count());
+        let replay = if args.live_path.is_some() { replay.with_live_path() } else { replay };
         replay.run(|progress| show(&bar, &progress))
     });
     bag.warnings().iter().for_each(output::warn);
@@ -80,11 +88,12 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     for problem in outcome.statistics.problems.iter().filter(|problem| problem.count > 1) {
         output::warn(format_args!("in all, {problem}"));
     }
+    outcome.statistics.notices.iter().chain(&outcome.map.warnings).for_each(output::warn);
 
     let (graph, solution, cycles) = (&outcome.map.graph, &outcome.map.solution, &outcome.cycles);
     let dropped: f64 = outcome.statistics.topics.iter().map(|topic| topic.dropped as f64).sum();
     let (bag_seconds, replay_seconds) = (outcome.duration.as_secs_f64(), start.elapsed().as_secs_f64());
-    let report = Report::new(graph, solution)
+    let report = Report::from(&*outcome.map)
         .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
         .with("cycles", cycles.len() as f64)
         .with("dropped", dropped)
@@ -100,6 +109,9 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let delivered = args.output.deliver(&report, &Map::solved(graph, solution), &title);
     for path in &args.cycles {
         if is_csv(path) { write_table(path, cycles) } else { chart(cycles).save(path) }?;
+    }
+    if let Some((path, poses)) = args.live_path.as_ref().zip(outcome.live_path()) {
+        output::write(path, &poses)?;
     }
     delivered
 }

@@ -1,14 +1,21 @@
 //! Drives the node's state machine from a bag, on the bag's clock.
 
+mod live_path;
+mod report;
+
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use live_path::LivePath;
+
 use super::routing::Routing;
 use super::{Bag, BagError, Topic};
+use crate::io::file::{Map, saved_map};
 use crate::io::messages::decode;
-use crate::online::{Estimator, MapEstimate, Mapper, Parameters, Statistics};
+use crate::online::{Estimator, MapEstimate, Mapper, Message, Parameters, Snapshot, Statistics};
 use crate::solver::{Budget, Certificate, SolveError};
 
 /// The climbing that each cycle earns, in steps times factors. A budget of time would make the result depend
@@ -28,6 +35,7 @@ pub struct Replay<'a> {
     messages: u64,
     listing: String,
     warnings: Vec<String>,
+    live_path: Option<LivePath>,
 }
 
 /// How far a replay is.
@@ -66,7 +74,7 @@ pub struct Cycle {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// The final map, climbed to the end.
+    /// The final map, climbed to the end. Its warnings have not been logged.
     pub map: Arc<MapEstimate>,
     /// Every cycle. The last is that of the final map.
     pub cycles: Vec<Cycle>,
@@ -74,6 +82,15 @@ pub struct Outcome {
     pub duration: Duration,
     /// What was received and dropped.
     pub statistics: Statistics,
+    live_path: Option<LivePath>,
+}
+
+impl Outcome {
+    /// The poses that the node would have published at the time, one for each message of odometry, as a map
+    /// with no factors. `None` without [`Replay::with_live_path`].
+    pub fn live_path(&self) -> Option<Map<'_>> {
+        self.live_path.as_ref().map(LivePath::map)
+    }
 }
 
 impl<'a> Replay<'a> {
@@ -81,7 +98,7 @@ impl<'a> Replay<'a> {
     /// input, such as `odom`, and that of the bag's topic, in either order.
     ///
     /// # Errors
-    /// A robot's odometry or a remapped topic is missing, or has another type.
+    /// A robot's odometry or a remapped topic is missing, or has another type; or `map_file` cannot be used.
     pub fn new(
         bag: &'a mut Bag,
         parameters: Parameters,
@@ -91,7 +108,10 @@ impl<'a> Replay<'a> {
         let refuse = |explanation| BagError::Topics { path: bag.path().to_owned(), explanation };
         let routing = Routing::new(&inputs, bag.topics(), remaps).map_err(refuse)?;
         let warnings = routing.check().map_err(refuse)?;
-        let (mut mapper, mut routes, mut messages) = (Mapper::new(parameters), HashMap::new(), 0u64);
+        let saved =
+            saved_map(&parameters).map_err(|error| BagError::unreadable(Path::new("map_file"), error))?;
+        let (mut mapper, mut routes, mut messages) =
+            (Mapper::new_on(parameters, saved), HashMap::new(), 0u64);
         for (input, name) in routing.sources.iter().enumerate() {
             mapper.rename_topic(input, name);
             let fed: &mut Vec<_> = routes.entry(name.clone()).or_default();
@@ -101,7 +121,13 @@ impl<'a> Replay<'a> {
             fed.push(input);
         }
         let listing = routing.listing();
-        Ok(Self { bag, mapper, routes, messages, listing, warnings })
+        Ok(Self { bag, mapper, routes, messages, listing, warnings, live_path: None })
+    }
+
+    /// Has it record [`Outcome::live_path`].
+    #[must_use]
+    pub fn with_live_path(self) -> Self {
+        Self { live_path: Some(LivePath::new(self.mapper.parameters())), ..self }
     }
 
     /// The number of messages that will be read.
@@ -125,14 +151,14 @@ impl<'a> Replay<'a> {
             let inputs = self.routes.get(&topic.name).into_iter().flatten().copied();
             inputs.filter(|&input| kinds[input].type_name() == topic.type_name).collect::<Vec<_>>()
         };
-        let mut driver = Driver::new(self.mapper, observe);
+        let mut driver = Driver::new(self.mapper, self.live_path, observe);
         self.bag.read(
             |topic| !fed_by(topic).is_empty(),
             |topic, time, bytes| {
                 driver.advance_to(time)?;
                 for input in fed_by(topic) {
                     match decode(kinds[input], bytes) {
-                        Ok(message) => drop(driver.mapper.push(input, message, driver.now)),
+                        Ok(message) => driver.push(input, message),
                         Err(cause) => driver.mapper.count_lost(input, 1, &cause.to_string()),
                     }
                 }
@@ -154,6 +180,7 @@ type Climbed = Result<Option<Arc<MapEstimate>>, SolveError>;
 struct Driver<Observer> {
     mapper: Mapper,
     estimator: Estimator,
+    live_path: Option<LivePath>,
     observe: Observer,
     first_time: Option<i64>,
     now: Duration,
@@ -165,11 +192,21 @@ struct Driver<Observer> {
 }
 
 impl<Observer: FnMut(Progress)> Driver<Observer> {
-    fn new(mapper: Mapper, observe: Observer) -> Self {
+    fn new(mapper: Mapper, live_path: Option<LivePath>, observe: Observer) -> Self {
         let mut estimator = Estimator::new(mapper.parameters());
         estimator.set_covariances(false);
+        estimator.stop_logging();
         let (first_time, now, last_tick, messages, cycles, savings) = Default::default();
-        Self { mapper, estimator, observe, first_time, now, last_tick, messages, cycles, savings }
+        Self { mapper, estimator, live_path, observe, first_time, now, last_tick, messages, cycles, savings }
+    }
+
+    fn push(&mut self, input: usize, message: Message) {
+        if let Some(robot) = self.mapper.push(input, message, self.now)
+            && let Some(path) = &mut self.live_path
+            && let Some(pose) = self.mapper.localize(robot, self.estimator.latest().map(Arc::as_ref))
+        {
+            path.add(robot, &pose);
+        }
     }
 
     /// Runs the cycle that falls before a message recorded at `time`. A gap of many periods costs only one.
@@ -181,7 +218,7 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
         if now.as_nanos() >= next_cycle {
             self.now = Duration::from_nanos(next_cycle as u64);
             self.mapper.tick(self.now);
-            self.cycle(Self::climb_on_savings)?;
+            self.cycle(Estimator::estimate, Self::climb_on_savings)?;
         }
         self.now = now;
         if now - self.last_tick >= TICK {
@@ -203,9 +240,13 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
         Ok(climbed)
     }
 
-    fn cycle(&mut self, climb: impl FnOnce(&mut Self) -> Climbed) -> Result<(), BagError> {
+    fn cycle(
+        &mut self,
+        estimate: fn(&mut Estimator, Snapshot) -> Climbed,
+        climb: impl FnOnce(&mut Self) -> Climbed,
+    ) -> Result<(), BagError> {
         let start = Instant::now();
-        let estimate = self.estimator.estimate(self.mapper.snapshot())?;
+        let estimate = estimate(&mut self.estimator, self.mapper.snapshot())?;
         let estimate_time = start.elapsed();
         if let Some(map) = climb(self)?.or(estimate) {
             let cycle = Cycle {
@@ -228,13 +269,14 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
     fn finish(mut self) -> Result<Option<Outcome>, BagError> {
         self.mapper.finish();
         self.estimator.set_covariances(true);
-        self.cycle(|driver| driver.estimator.climb(Budget::default()))?;
+        self.cycle(Estimator::conclude, |driver| driver.estimator.climb(Budget::default()))?;
         let map = self.estimator.latest().filter(|map| map.graph.pose_count() > 0).cloned();
         Ok(map.map(|map| Outcome {
             map,
             cycles: self.cycles,
             duration: self.now,
             statistics: self.mapper.statistics(),
+            live_path: self.live_path,
         }))
     }
 }
