@@ -89,8 +89,9 @@ pub(in crate::solver) fn truncated<T: Scalar>(
         hessian.apply(&direction, &mut product);
         products += 1;
         let curvature = inner(&direction, &product);
-        let room = (limits.radius.powi(2) - step_step).max(0.0);
-        let reach = room / (step_direction + (step_direction.powi(2) + direction_direction * room).sqrt());
+        let radius_left = (limits.radius.powi(2) - step_step).max(0.0);
+        let reach = radius_left
+            / (step_direction + (step_direction.powi(2) + direction_direction * radius_left).sqrt());
         let inside = curvature * reach > error;
         let length = if inside { error / curvature } else { reach };
         add_scaled(&mut coordinates, length, &direction);

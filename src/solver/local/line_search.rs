@@ -14,7 +14,7 @@ const CORRECTABLE: std::ops::Range<f64> = 0.3..30.0;
 const MAX_CORRECTIONS: usize = 3;
 
 /// What a step needs to know, at one level and with one factor.
-pub(in crate::solver) struct Terrain<'a, T> {
+pub(in crate::solver) struct LineSearch<'a, T> {
     pub problem: &'a Problem<T>,
     pub points: &'a PointSolver,
     pub preconditioner: &'a Preconditioner,
@@ -26,7 +26,7 @@ pub(in crate::solver) struct Slope {
     /// `M^-1 g`.
     pub preconditioned: Vec<f64>,
     /// `g.M^-1 g`: what there would be to gain if `M` were the Hessian.
-    pub promise: f64,
+    pub predicted_decrease: f64,
 }
 
 /// A point that a step leads to.
@@ -35,12 +35,12 @@ struct Trial<T> {
     frames: Frames<T>,
 }
 
-impl<T: Scalar> Terrain<'_, T> {
+impl<T: Scalar> LineSearch<'_, T> {
     pub fn slope(&self, iterate: &Iterate<T>, frames: &Frames<T>) -> Slope {
         let (mut gradient, mut preconditioned) = (vec![0.0; self.preconditioner.size()], Vec::new());
         frames.project(self.problem.nodes(), &iterate.qy, &mut gradient);
         self.preconditioner.apply(&gradient, &mut preconditioned);
-        Slope { promise: inner(&gradient, &preconditioned), gradient, preconditioned }
+        Slope { predicted_decrease: inner(&gradient, &preconditioned), gradient, preconditioned }
     }
 
     /// Takes the step, shortened until it lowers the cost. Returns the ratio of the gain to the model's,
@@ -74,10 +74,11 @@ impl<T: Scalar> Terrain<'_, T> {
             if !CORRECTABLE.contains(&(shortfall / step.gain)) {
                 break;
             }
-            let Slope { mut preconditioned, promise, .. } = self.slope(&trial.iterate, &trial.frames);
+            let Slope { mut preconditioned, predicted_decrease, .. } =
+                self.slope(&trial.iterate, &trial.frames);
             // Near the optimum the wall is steeper than the factor knows, and the whole correction would
             // overshoot. So it goes only as far as would make up the shortfall (Polyak's step length).
-            let share = if step.is_gauss_newton() { 1.0 } else { (shortfall / promise).min(1.0) };
+            let share = if step.is_gauss_newton() { 1.0 } else { (shortfall / predicted_decrease).min(1.0) };
             preconditioned.iter_mut().for_each(|entry| *entry *= -share);
             let corrected = self.advance(&trial.iterate, &trial.frames, &preconditioned);
             let gain = trial.iterate.cost - corrected.iterate.cost;

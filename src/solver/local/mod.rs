@@ -20,14 +20,14 @@ use crate::solver::problem::{Iterate, Problem};
 use crate::solver::work::Work;
 use conjugate_gradient::{End, Limits, Step, truncated};
 use hessian::{Hessian, TangentBlocks, factorise_semidefinite};
-use line_search::{Slope, Terrain};
+use line_search::{LineSearch, Slope};
 use points::PointSolver;
 use preconditioner::Preconditioner;
 use tangent::Frames;
 
 /// The most steps of one local solve. Sound graphs need a tenth of it; one that rounding blurs might never end.
 const MAX_STEPS: usize = 400;
-/// Where Gauss-Newton promises more than this share of the cost, the residuals that the Hessian is made of
+/// Where Gauss-Newton predicts a decrease of more than this share of the cost, the residuals that the Hessian is made of
 /// are about to change anyway, and the plain Gauss-Newton step is both better and cheaper.
 const FAR: f64 = 0.1;
 /// The first radius above `p = d`, as a share of `|A Y|`: an escape leaves a saddle, where long steps fail.
@@ -54,9 +54,9 @@ struct State<T> {
     frames: Frames<T>,
     radius: f64,
     /// The share of Gauss-Newton in the preconditioner, against the Hessian.
-    caution: f64,
+    gauss_newton_share: f64,
     /// The products that the factor has cost beyond those that a fresh one needs too.
-    wear: f64,
+    extra_products: f64,
     /// By how much the last step gained more than `g.M^-1 g` foretold.
     amplification: f64,
     /// Whether the last step solved its model: only then is a small gradient no saddle.
@@ -121,8 +121,8 @@ impl<T: Scalar> State<T> {
         Self {
             frames: Frames::new(problem.nodes(), &iterate.y),
             radius: iterate.cost.sqrt() * if iterate.y.level() == 0 { 1.0 } else { LIFTED_RADIUS },
-            caution: 1.0,
-            wear: f64::INFINITY,
+            gauss_newton_share: 1.0,
+            extra_products: f64::INFINITY,
             amplification: 1.0,
             is_newton: iterate.y.level() == 0,
             magnitude: problem.magnitude(&iterate.y),
@@ -148,68 +148,73 @@ impl<T: Scalar> State<T> {
             return Ok(Progress::Converged);
         }
         let multipliers = problem.multipliers(&iterate.y, &iterate.qy);
-        let worth = preconditioner.worth;
-        let is_done = |state: &Self, promise: f64| {
-            !promise.is_normal() || (state.is_newton && promise * state.amplification <= tolerance)
+        let factor_cost = preconditioner.factor_cost;
+        let is_done = |state: &Self, predicted_decrease: f64| {
+            !predicted_decrease.is_normal()
+                || (state.is_newton && predicted_decrease * state.amplification <= tolerance)
         };
         // The last step or two would not repay a new factor, and the old one can tell that none is left.
-        let is_nearly_done = self.is_newton && self.gain < 1e4 * tolerance && self.wear.is_finite();
-        let is_fresh = self.wear > worth * if is_nearly_done { 2.0 } else { 1.0 };
+        let is_nearly_done = self.is_newton && self.gain < 1e4 * tolerance && self.extra_products.is_finite();
+        let is_fresh = self.extra_products > factor_cost * if is_nearly_done { 2.0 } else { 1.0 };
         if is_fresh {
             if is_nearly_done
                 && is_done(
                     self,
-                    Terrain { problem, points, preconditioner }.slope(iterate, &self.frames).promise,
+                    LineSearch { problem, points, preconditioner }
+                        .slope(iterate, &self.frames)
+                        .predicted_decrease,
                 )
             {
                 return Ok(Progress::Converged);
             }
             self.renew(preconditioner, problem, iterate, &multipliers, work)?;
         }
-        let terrain = Terrain { problem, points, preconditioner };
-        let Slope { gradient, preconditioned, promise } = terrain.slope(iterate, &self.frames);
-        if is_done(self, promise) {
+        let search = LineSearch { problem, points, preconditioner };
+        let Slope { gradient, preconditioned, predicted_decrease } = search.slope(iterate, &self.frames);
+        if is_done(self, predicted_decrease) {
             return Ok(Progress::Converged);
         }
         work.take_step();
 
-        let mut step = if promise > FAR * iterate.cost && self.caution == 1.0 {
-            Step::gauss_newton(preconditioned, promise)
+        let mut step = if predicted_decrease > FAR * iterate.cost && self.gauss_newton_share == 1.0 {
+            Step::gauss_newton(preconditioned, predicted_decrease)
         } else {
-            let forcing = (promise / iterate.cost).sqrt().clamp(FORCING.0, FORCING.1);
+            let forcing = (predicted_decrease / iterate.cost).sqrt().clamp(FORCING.0, FORCING.1);
             let enough = if self.is_newton { 0.3 * tolerance / self.amplification } else { 0.0 };
-            let (residual, products) = ((promise * forcing).max(enough), 5 + (3.0 * worth) as usize);
+            let (residual, products) =
+                ((predicted_decrease * forcing).max(enough), 5 + (3.0 * factor_cost) as usize);
             let mut hessian = Hessian::new(problem, &self.frames, &multipliers, iterate);
             let limits = Limits { radius: self.radius, residual, products };
             truncated(&mut hessian, preconditioner, &gradient, preconditioned, &limits)
         };
         let (before, gain, length) = (iterate.cost, step.gain, step.length);
-        self.amplification = (gain / promise).max(1.0);
+        self.amplification = (gain / predicted_decrease).max(1.0);
         self.is_newton = step.end == End::Converged;
-        let quality = terrain.search(iterate, &mut self.frames, &mut step, tolerance);
+        let quality = search.search(iterate, &mut self.frames, &mut step, tolerance);
         tracing::debug!(level = iterate.y.level(), cost = iterate.cost, gain, quality, step.products, ?step.end, "step");
-        self.adapt(&step, step.length < length, quality, is_fresh, worth);
+        self.adapt(&step, step.length < length, quality, is_fresh, factor_cost);
         self.gain = before - iterate.cost;
         let left = gain.max(before - iterate.cost);
         let is_over = (left <= tolerance || quality == 0.0) && (is_fresh || self.is_newton);
         Ok(if is_over { Progress::Converged } else { Progress::Moved(left) })
     }
 
-    /// Sets the radius and the preconditioner of the next step. A factorisation is `worth` so many products.
-    fn adapt(&mut self, step: &Step, was_cut: bool, quality: f64, is_fresh: bool, worth: f64) {
+    /// Sets the radius and the preconditioner of the next step. A factorisation costs as much as `factor_cost` products.
+    fn adapt(&mut self, step: &Step, was_cut: bool, quality: f64, is_fresh: bool, factor_cost: f64) {
         if was_cut || quality < 0.25 {
             self.radius = step.length * if was_cut { 1.0 } else { 0.5 };
         } else if quality > 0.6 {
             self.radius = self.radius.max(2.0 * step.length);
         }
-        self.wear += if was_cut && !is_fresh { f64::INFINITY } else { (step.products as f64 - 1.0).max(0.5) };
+        self.extra_products +=
+            if was_cut && !is_fresh { f64::INFINITY } else { (step.products as f64 - 1.0).max(0.5) };
         // Where even a fresh factor needs many products, it is too far from the Hessian.
-        if is_fresh && step.products as f64 > worth && step.end != End::NegativeCurvature {
-            self.caution = (self.caution / 4.0).max(1e-6);
+        if is_fresh && step.products as f64 > factor_cost && step.end != End::NegativeCurvature {
+            self.gauss_newton_share = (self.gauss_newton_share / 4.0).max(1e-6);
         }
     }
 
-    /// Factorises `H + caution (G - H)`, with more caution if that is not positive definite. `G` is the
+    /// Factorises `H + share (G - H)`, with a larger share if that is not positive definite. `G` is the
     /// Gauss-Newton matrix, plus the curvature of each range that is stretched: without it, nothing would
     /// hold a trajectory in the directions that a lift adds.
     fn renew(
@@ -223,20 +228,21 @@ impl<T: Scalar> State<T> {
         // Some motions cost nothing, such as turning a whole component. The damping outweighs the rounding
         // along them, and the share of the gradient that the Hessian couples into them, which fades with the gain.
         let damping = (8.0 * f64::EPSILON * self.magnitude + self.gain) / problem.nodes().len() as f64;
-        self.wear = 0.0;
+        self.extra_products = 0.0;
         loop {
             let shift = |node: usize, a: usize, b: usize| {
                 let curvature = -multipliers[(node * T::BASE + a) * T::BASE + b];
                 let is_stretched = a == b && curvature > 0.0 && problem.nodes()[node].kind == Kind::Direction;
-                curvature * if is_stretched { 1.0 } else { 1.0 - self.caution }
+                curvature * if is_stretched { 1.0 } else { 1.0 - self.gauss_newton_share }
                     + if a == b {
                         damping + 1e-3 * problem.stiffness().loose_stiffness(node, problem.nodes()[node].kind)
                     } else {
                         0.0
                     }
             };
-            let mut blocks = TangentBlocks::new(problem, (iterate, &self.frames), 1.0 - self.caution, &shift);
-            if self.caution == 1.0 {
+            let mut blocks =
+                TangentBlocks::new(problem, (iterate, &self.frames), 1.0 - self.gauss_newton_share, &shift);
+            if self.gauss_newton_share == 1.0 {
                 return factorise_semidefinite(|share| {
                     preconditioner.factorise(problem, &mut blocks, Some(share), work)
                 });
@@ -244,7 +250,7 @@ impl<T: Scalar> State<T> {
             if preconditioner.factorise(problem, &mut blocks, None, work)? {
                 return Ok(());
             }
-            self.caution = (self.caution * 8.0).min(1.0);
+            self.gauss_newton_share = (self.gauss_newton_share * 8.0).min(1.0);
         }
     }
 }

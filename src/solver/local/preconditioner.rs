@@ -16,7 +16,7 @@ pub(in crate::solver) struct Preconditioner {
     /// The nodes that take the free shift of each set of points out of the matrix.
     is_pinned: Vec<bool>,
     /// About how many iterations of conjugate gradients take as long as one factorisation.
-    pub worth: f64,
+    pub factor_cost: f64,
 }
 
 impl Preconditioner {
@@ -27,8 +27,8 @@ impl Preconditioner {
         let is_pinned = pinned_points(problem, problem.stiffness(), &problem.point_sets);
         let (factorise, solve) = factor.costs();
         // Assembly costs about two iterations, and an iteration about three times its solve.
-        let worth = 2.0 + 0.3 * factorise / solve;
-        Self { factor, columns, is_pinned, worth }
+        let factor_cost = 2.0 + 0.3 * factorise / solve;
+        Self { factor, columns, is_pinned, factor_cost }
     }
 
     /// The number of tangent coordinates.

@@ -154,7 +154,7 @@ impl<T: Scalar> Session<T> {
         self.reviews.running = None;
         if fit.kept != kept && fit.verdict.loss < Verdict::at(graph, &guess.values).loss {
             self.lifted = self.take_lifted();
-            let bound = surviving(self.staircase.bound, &self.kept, &fit.kept);
+            let bound = surviving(self.staircase.bound(), &self.kept, &fit.kept);
             self.staircase = Staircase::new(fit.ground, bound, &self.options, work);
             self.kept = fit.kept;
         }
@@ -181,7 +181,7 @@ impl<T: Scalar> Solved for Session<T> {
         }
         let lifted = self.take_lifted();
         let Self { options, staircase, kept: was_kept, reviews, .. } = *self;
-        let bound = if growth == Growth::Added { staircase.bound } else { LowerBound::ZERO };
+        let bound = if growth == Growth::Added { staircase.bound() } else { LowerBound::ZERO };
         let doubt = DOUBT * staircase.ground.best.cost;
         drop(staircase);
         Ok(Box::new(Self::resume(

@@ -52,7 +52,7 @@ impl Resolution {
     }
 
     /// How far below the `lifted` cost a bound may lie and still make the `best` estimate optimal or bounded.
-    pub fn room(self, best: f64, lifted: f64) -> f64 {
+    pub fn allowed_gap(self, best: f64, lifted: f64) -> f64 {
         (AIM * self.optimal_gap(best) - (best - lifted).max(0.0)).max(BOUNDED_SHARE * (best - lifted))
     }
 }

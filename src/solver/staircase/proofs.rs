@@ -1,0 +1,125 @@
+//! Which bounds to try. Each try is one factorisation, and whatever is tried, a bound that is proven is true.
+
+use rand::Rng;
+
+use super::certificate::{Certifier, Dual, LowerBound};
+use super::escape::{Eigenpair, lowest_eigenpair};
+use super::resolution::{AIM, OPTIMAL_GAP, Resolution};
+use crate::solver::SolveError;
+use crate::solver::algebra::scalar::Scalar;
+use crate::solver::problem::{Iterate, Problem};
+use crate::solver::start::Ground;
+use crate::solver::work::Work;
+
+/// The best bound so far on one problem, and the means to raise it.
+pub(super) struct Prover<T> {
+    pub bound: LowerBound,
+    /// That of the best point.
+    pub resolution: Resolution,
+    /// `None` before the first proof.
+    certifier: Option<Certifier<T>>,
+}
+
+impl<T: Scalar> Prover<T> {
+    pub fn new(bound: LowerBound) -> Self {
+        Self { bound, resolution: Resolution::default(), certifier: None }
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.certifier.is_some()
+    }
+
+    /// One factorisation at the best point, which settles the usual case.
+    pub fn prove_optimal(&mut self, ground: &Ground<T>, work: &mut Work) -> Result<(), SolveError> {
+        let cost = ground.best.cost;
+        let mut dual = load_dual(&mut self.certifier, &ground.problem, &ground.best)?;
+        self.resolution = Resolution::new(&ground.problem, &ground.best, dual.allowance());
+        // The wider gap that rounding may excuse is the second choice.
+        let mut gaps = vec![OPTIMAL_GAP * cost, self.resolution.optimal_gap(cost)];
+        gaps.dedup();
+        for gap in gaps {
+            let slack = dual.ceiling() - (cost - AIM * gap);
+            if gap < cost - self.bound.value() && slack > dual.allowance() {
+                self.bound = self.bound.max(dual.prove(slack, work)?.unwrap_or(LowerBound::ZERO));
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries the least bound that would end the climb at this `lifted` iterate.
+    pub fn prove_near(
+        &mut self,
+        ground: &Ground<T>,
+        lifted: &Iterate<T>,
+        work: &mut Work,
+    ) -> Result<(), SolveError> {
+        let mut dual = load_dual(&mut self.certifier, &ground.problem, lifted)?;
+        let target = lifted.cost - self.resolution.allowed_gap(ground.best.cost, lifted.cost);
+        if target > 0.0 {
+            self.bound =
+                self.bound.max(dual.prove(dual.ceiling() - target, work)?.unwrap_or(LowerBound::ZERO));
+        }
+        Ok(())
+    }
+
+    /// Raises `eta` until the factorisation succeeds, and finds the direction of escape with that factor.
+    pub fn find_descent(
+        &mut self,
+        problem: &Problem<T>,
+        iterate: &Iterate<T>,
+        random: &mut impl Rng,
+        work: &mut Work,
+    ) -> Result<Option<Eigenpair<T>>, SolveError> {
+        let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
+        let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
+        let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
+        let mut lowest: Option<Eigenpair<T>> = None;
+        while slack < dual.limit() {
+            match dual.prove(slack, work)? {
+                None if lowest.is_none() => slack *= 10.0,
+                None => break,
+                Some(bound) => {
+                    self.bound = self.bound.max(bound);
+                    let eta = slack / dual.row_count() as f64;
+                    lowest = lowest_eigenpair(problem, dual.factor(), eta, random);
+                    // An eigenvalue that `eta` dwarfs is not resolved, and the bound is needlessly low.
+                    slack /= 30.0;
+                    if slack < least || lowest.as_ref().is_none_or(|pair| pair.value < -eta / 40.0) {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(lowest)
+    }
+
+    /// Proves nearly the best bound that the multipliers of `iterate` have, which their `lowest` eigenvalue tells.
+    pub fn tighten(
+        &mut self,
+        problem: &Problem<T>,
+        iterate: &Iterate<T>,
+        lowest: &Eigenpair<T>,
+        work: &mut Work,
+    ) -> Result<(), SolveError> {
+        let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
+        let needed = -lowest.value * dual.row_count() as f64;
+        let mut slack = (1.05 * needed).max(OPTIMAL_GAP * iterate.cost) + 2.0 * dual.allowance();
+        while dual.ceiling() - slack > self.bound.value() {
+            match dual.prove(slack, work)? {
+                Some(bound) => self.bound = bound,
+                None => slack *= 4.0,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The multipliers of `iterate`, in a certifier that is made when it is first needed.
+fn load_dual<'a, T: Scalar>(
+    certifier: &'a mut Option<Certifier<T>>,
+    problem: &'a Problem<T>,
+    iterate: &Iterate<T>,
+) -> Result<Dual<'a, T>, SolveError> {
+    let made = certifier.take().map_or_else(|| Certifier::new(problem), Ok)?;
+    Ok(certifier.insert(made).dual(problem, iterate))
+}

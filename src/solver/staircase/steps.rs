@@ -1,0 +1,217 @@
+//! The five steps of the staircase. Each says which comes next.
+
+use super::escape::{Eigenpair, lift};
+use super::{Phase, Staircase};
+use crate::solver::SolveError;
+use crate::solver::algebra::scalar::Scalar;
+use crate::solver::local::{LocalSolver, Progress};
+use crate::solver::problem::rounding::{round, round_randomly};
+use crate::solver::problem::{Iterate, Problem};
+use crate::solver::start::Ground;
+use crate::solver::work::Work;
+
+/// The share of the allowed gap that a descent may leave to gain. A level is left as soon as it is plain that it is
+/// not the last; the last one may need the second figure.
+const LIFTED_TOLERANCES: (f64, f64) = (3e-3, 1e-6);
+
+/// What the best point may leave to gain before the climb gives up. The multipliers are off by the root of
+/// that, which can fail the proof of a true optimum.
+const POLISHED: f64 = 1e-14;
+
+/// The lowest point of the relaxation so far.
+pub(super) struct Lifted<T> {
+    pub iterate: Iterate<T>,
+    pub has_converged: bool,
+    /// How often it has been rounded where it is: first by the SVD, then at random.
+    pub roundings: usize,
+    local: LocalSolver<T>,
+    /// The cost one level down.
+    cost_below: f64,
+    /// One of [`LIFTED_TOLERANCES`].
+    tolerance: f64,
+    /// Its cost when it was last rounded.
+    rounded_at: f64,
+}
+
+impl<T: Scalar> Lifted<T> {
+    pub fn new(problem: &Problem<T>, iterate: Iterate<T>, cost_below: f64) -> Self {
+        Self {
+            local: LocalSolver::new(problem, iterate.y.columns),
+            iterate,
+            has_converged: false,
+            roundings: 0,
+            cost_below,
+            tolerance: LIFTED_TOLERANCES.0,
+            rounded_at: f64::INFINITY,
+        }
+    }
+}
+
+/// The lifted iterate or, before any lift, the best point.
+fn highest<'a, T>(ground: &'a Ground<T>, lifted: &'a Option<Lifted<T>>) -> &'a Iterate<T> {
+    lifted.as_ref().map_or(&ground.best, |lifted| &lifted.iterate)
+}
+
+impl<T: Scalar> Staircase<T> {
+    /// One local step on the lifted iterate. Once that has converged, or proves enough, it is rounded.
+    pub(super) fn optimise(&mut self, work: &mut Work) -> Result<Phase<T>, SolveError> {
+        let (Some(lifted), Ground { problem, points, best, .. }) = (&mut self.lifted, &self.ground) else {
+            return Ok(Phase::Certify);
+        };
+        let (cost, allowed) =
+            (lifted.iterate.cost, self.prover.resolution.allowed_gap(best.cost, lifted.iterate.cost));
+        let tolerance = (lifted.tolerance * allowed.min(1e-2 * cost)).max(1e-10 * cost);
+        let progress = lifted.local.step(problem, points, &mut lifted.iterate, tolerance, work)?;
+        lifted.has_converged = progress == Progress::Converged;
+        if lifted.has_converged {
+            lifted.local.reset();
+        }
+        // A point that has hardly moved since it was rounded would round to the same estimate.
+        let has_moved = lifted.iterate.cost < lifted.rounded_at - allowed;
+        // A certificate costs far less than a lifted step, so it is tried as soon as it stands a chance.
+        let is_near = matches!(progress, Progress::Moved(left) if left < 0.05 * allowed);
+        if (lifted.has_converged || self.is_bounded() || (is_near && self.prove_enough(work)?)) && has_moved {
+            self.lifted.iter_mut().for_each(|lifted| lifted.roundings = 0);
+            return Ok(Phase::Round);
+        }
+        Ok(self.next_phase())
+    }
+
+    /// Proves what the highest iterate allows. Unless that is enough, it finds the direction of escape.
+    pub(super) fn certify(&mut self, work: &mut Work) -> Result<Phase<T>, SolveError> {
+        if self.prove_enough(work)? {
+            return Ok(self.next_phase());
+        }
+        let iterate = highest(&self.ground, &self.lifted);
+        let direction = self.prover.find_descent(&self.ground.problem, iterate, &mut self.random, work)?;
+        self.is_stuck = direction.is_none();
+        Ok(match direction {
+            Some(direction) if !self.is_optimal() && !self.is_bounded() => Phase::Escape(direction),
+            _ => self.next_phase(),
+        })
+    }
+
+    /// Lifts along the direction, or gives up with the best bound that this level has.
+    pub(super) fn escape(
+        &mut self,
+        direction: &Eigenpair<T>,
+        work: &mut Work,
+    ) -> Result<Phase<T>, SolveError> {
+        let Ground { problem, points, best, .. } = &self.ground;
+        // At a saddle the way out is orthogonal to `Y`. Curvature within its span only shows it to be unconverged.
+        if let Some(lifted) = &mut self.lifted
+            && lifted.tolerance > LIFTED_TOLERANCES.1
+            && direction.share_in_span(problem, &lifted.iterate.y) > 0.1
+        {
+            (lifted.tolerance, lifted.has_converged) = (LIFTED_TOLERANCES.1, false);
+            return Ok(Phase::Optimise);
+        }
+        let iterate = highest(&self.ground, &self.lifted);
+        let cost = iterate.cost;
+        let has_gained = self.lifted.as_ref().is_none_or(|lifted| cost < lifted.cost_below * (1.0 - 1e-10));
+        if has_gained
+            && iterate.y.level() < self.max_level
+            && let Some(higher) = lift(problem, points, iterate, direction)
+        {
+            // The level below gives its memory back first.
+            self.lifted = None;
+            self.lifted = Some(Lifted::new(problem, higher, cost));
+            return Ok(Phase::Optimise);
+        }
+        if self.tolerance > POLISHED {
+            self.tolerance = POLISHED;
+            return Ok(Phase::Refine(best.clone()));
+        }
+        self.is_stuck = true;
+        self.prover.tighten(problem, iterate, direction, work)?;
+        Ok(self.next_phase())
+    }
+
+    /// Projects the lifted iterate onto its leading singular directions, and from then on onto random ones.
+    pub(super) fn round(&mut self) -> Phase<T> {
+        let (Some(lifted), Ground { problem, points, .. }) = (&mut self.lifted, &self.ground) else {
+            return Phase::Done;
+        };
+        let rounded = match lifted.roundings {
+            0 if !self.is_stuck => round(problem, &lifted.iterate.y),
+            _ => round_randomly(problem, &lifted.iterate.y, &mut self.random),
+        };
+        (lifted.roundings, lifted.rounded_at) = (lifted.roundings + 1, lifted.iterate.cost);
+        lifted.local.reset();
+        Phase::Refine(points.complete(problem, rounded))
+    }
+
+    /// Descends from the candidate at `p = d`, and keeps it if it is the best so far.
+    pub(super) fn refine(
+        &mut self,
+        mut candidate: Iterate<T>,
+        work: &mut Work,
+    ) -> Result<Phase<T>, SolveError> {
+        let Ground { problem, points, local, best } = &mut self.ground;
+        // Most candidates lose, which a rough solve shows.
+        let mut is_done = local.minimise(problem, points, &mut candidate, 1e-5, work)?;
+        if is_done && candidate.cost <= best.cost {
+            is_done = local.minimise(problem, points, &mut candidate, self.tolerance, work)?;
+        }
+        tracing::debug!(cost = candidate.cost, "refined");
+        if is_done {
+            local.reset();
+        }
+        let unfinished = (!is_done).then(|| candidate.clone());
+        self.keep_if_better(candidate, work)?;
+        Ok(unfinished.map_or_else(|| self.next_phase(), Phase::Refine))
+    }
+
+    /// Makes the most of a climb that was cut short, with no more local steps: rounds, and proves what it can.
+    pub fn conclude(&mut self, work: &mut Work) -> Result<(), SolveError> {
+        if !self.can_climb() || self.is_stuck {
+            return Ok(());
+        }
+        if let (Some(lifted), Ground { problem, points, .. }) = (&self.lifted, &self.ground) {
+            self.keep_if_better(points.complete(problem, round(problem, &lifted.iterate.y)), work)?;
+        }
+        if let Phase::Escape(direction) = self.certify(work)? {
+            self.prover.tighten(
+                &self.ground.problem,
+                highest(&self.ground, &self.lifted),
+                &direction,
+                work,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Where the gap stays wide, the leading singular directions need not lead to the best estimate.
+    /// A small graph can afford a few more tries at a narrower gap too.
+    pub(super) fn wants_rounding(&self) -> bool {
+        const MOST: usize = 12;
+        /// The nodes that all tries at a narrow gap may have between them.
+        const SMALL: usize = 700;
+        let wanted = match self.gap() / self.ground.best.cost {
+            0.15.. => MOST,
+            0.01.. => MOST.min(SMALL / self.ground.problem.nodes().len()),
+            _ => 0,
+        };
+        self.lifted.as_ref().is_some_and(|lifted| lifted.roundings <= wanted && wanted > 0)
+    }
+
+    /// Tries, from the lifted iterate, to prove the least bound that would end the climb.
+    fn prove_enough(&mut self, work: &mut Work) -> Result<bool, SolveError> {
+        let Some(lifted) = &self.lifted else { return Ok(false) };
+        self.prover.prove_near(&self.ground, &lifted.iterate, work)?;
+        Ok(self.is_optimal() || self.is_bounded())
+    }
+
+    fn keep_if_better(&mut self, candidate: Iterate<T>, work: &mut Work) -> Result<(), SolveError> {
+        if candidate.cost >= self.ground.best.cost {
+            return Ok(());
+        }
+        self.ground.best = candidate;
+        // A lifted point that costs less refutes the proof in advance.
+        let (cost, floor) = (self.ground.best.cost, highest(&self.ground, &self.lifted).cost);
+        if floor >= cost - self.prover.resolution.optimal_gap(cost) {
+            self.prover.prove_optimal(&self.ground, work)?;
+        }
+        Ok(())
+    }
+}
