@@ -26,7 +26,7 @@ pub(crate) struct Coupling {
 impl Coupling {
     /// Whether it depends on this row of the factor.
     pub fn uses(&self, row: usize) -> bool {
-        3 * row < self.root.ncols() && self.root.columns(3 * row, 3).iter().any(|&entry| entry != 0.0)
+        3 * row < self.root.ncols() && self.root.columns(3 * row, 3).norm_squared() > 0.0
     }
 
     pub(super) fn map_from_frame(&self, values: &Values) -> Option<Matrix3<f64>> {

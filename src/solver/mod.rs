@@ -4,6 +4,7 @@
 //! graph that grows. [`Marginals`] gives the uncertainty of a solution.
 
 mod algebra;
+mod beacons;
 mod local;
 mod marginals;
 mod options;
@@ -16,16 +17,18 @@ mod staircase;
 mod start;
 #[cfg(test)]
 mod tests;
+mod warnings;
 mod work;
 
 use std::sync::Arc;
 
 pub use marginals::Marginals;
 pub use options::{Budget, Init, Options};
-use session::growth::Growth;
+use session::growth::{Growth, reseed};
 use session::{Past, Session, Solved};
-pub use solution::{Certificate, Effort, Solution, Status};
+pub use solution::{Cause, Certificate, Effort, Solution, Status};
 use start::{Guess, Start};
+pub use warnings::{Warning, WarningKind, warnings};
 use work::Work;
 
 use crate::graph::{Dimension, Graph, Values};
@@ -71,7 +74,7 @@ pub fn descend(graph: &Graph, values: &Values, options: &Options) -> Result<Solu
         return Err(SolveError::AnotherGraph);
     }
     let (mut work, guess) = (Work::new(options, Budget::default()), Guess::exactly(graph, values));
-    let options = Options { reject_outliers: false, ..options.clone() };
+    let options = Options { reject_outliers: false, max_level: 0, ..options.clone() };
     Ok(begin(graph, &options, Start::Warm(&guess), &mut work)?.solution(graph, work))
 }
 
@@ -92,6 +95,7 @@ fn begin(
 /// It finds out by itself what has changed since the last call. Relative poses that only extend a chain need
 /// no solve. The old bound is kept while nothing that it was proven with is replaced or rejected, and the
 /// lifted solution starts the next climb. A graph that has not grown from the last one is solved from nothing.
+/// A pose that has been given another initial value starts from there.
 ///
 /// ```
 /// use cfgo::{Between, Dimension, Graph, Options, Pose, PoseNoise, Solver, Status};
@@ -196,9 +200,14 @@ impl Solver {
     }
 
     fn advance(&mut self, graph: &Graph, work: &mut Work) -> Result<Box<dyn Solved>, SolveError> {
-        if let Some(last) = self.last.take() {
+        if let Some(mut last) = self.last.take() {
             let growth = Growth::between(&last.graph, graph);
             if growth != Growth::Unrelated && last.graph.factor_count() > 0 {
+                let growth = if reseed(&last.graph, graph, &mut last.values) {
+                    growth.min(Growth::Added)
+                } else {
+                    growth
+                };
                 return last.solved.advance(graph, growth, &last.values, work);
             }
         }

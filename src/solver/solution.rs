@@ -3,17 +3,17 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::graph::{FactorKey, LandmarkKey, PoseKey, Values};
+use crate::graph::{Entry, FactorKey, Graph, LandmarkKey, PoseKey, Values, Variable};
 
 /// What a certificate says about an estimate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Status {
-    /// A limit on time, iterations or level came first. The lower bound is still valid.
+    /// Neither of the others, for the [`Cause`] that the certificate gives. The lower bound is still valid.
     Unverified,
-    /// The lower bound is within 1e-5 of the objective or, where rounding cannot resolve that, within a few
-    /// rounding allowances of it.
+    /// The lower bound is within 1e-5 of the objective, or the objective is itself rounding.
     Optimal,
-    /// Not proven optimal, and more climbing could raise the bound by at most 5% of the gap.
+    /// Not proven optimal, and more climbing could raise the bound by at most 5% of the gap, or by what rounding
+    /// keeps open.
     Bounded,
 }
 
@@ -27,6 +27,43 @@ impl fmt::Display for Status {
     }
 }
 
+/// Why an estimate is [`Status::Unverified`]. `Display` says it in words, with the remedy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The climb has not run yet, or its [`Budget`](super::Budget) is spent. It can go on.
+    Unfinished,
+    /// [`Options::time_limit`](super::Options::time_limit).
+    TimeLimit,
+    /// [`Options::max_iterations`](super::Options::max_iterations).
+    IterationLimit,
+    /// [`Options::max_level`](super::Options::max_level).
+    LevelLimit,
+    /// Some points are held along only some axes, or can move in other ways than all together.
+    FreePoints,
+    /// The proof fails, and yet no step along its direction of descent gains more than rounding.
+    NoDescent,
+    /// The relaxation is far from tight, and hundreds of steps on it have neither ended nor improved the estimate.
+    SlowClimb,
+    /// The map's coordinates are so large that 64-bit numbers cannot hold the estimate.
+    FarFromOrigin,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Cause::Unfinished => "the climb has not finished",
+            Cause::TimeLimit => "the time limit came first",
+            Cause::IterationLimit => "the limit on iterations came first",
+            Cause::LevelLimit => "the limit on the level came first",
+            Cause::FreePoints => "some points are held along only some axes, which the proof cannot use. Give the free axes a small weight",
+            Cause::NoDescent => "the weights differ by more than 64-bit numbers resolve. Fix a pose, and give it no huge weight",
+            Cause::SlowClimb => "the relaxation is loose, as where one axis is far looser than the others, and its climb would not end",
+            Cause::FarFromOrigin => "the coordinates are too large to hold the estimate. Move the origin nearer",
+        })
+    }
+}
+
 /// A proof of how far an estimate can be from the best possible one. Only the solver can make one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Certificate {
@@ -34,12 +71,19 @@ pub struct Certificate {
     pub(super) objective: f64,
     pub(super) lower_bound: f64,
     pub(super) level: usize,
+    pub(super) cause: Option<Cause>,
+    pub(super) is_rounding: bool,
 }
 
 impl Certificate {
     /// Optimal, bounded or unverified.
     pub fn status(&self) -> Status {
         self.status
+    }
+
+    /// Why the status is unverified, if it is.
+    pub fn cause(&self) -> Option<Cause> {
+        self.cause
     }
 
     /// The cost of the estimate, over the factors that were kept.
@@ -54,8 +98,7 @@ impl Certificate {
 
     /// `(objective - lower_bound) / objective`, and zero for an objective that is itself only rounding.
     pub fn relative_gap(&self) -> f64 {
-        let is_rounding = self.status == Status::Optimal && self.lower_bound == 0.0;
-        if is_rounding { 0.0 } else { (self.objective - self.lower_bound) / self.objective }
+        if self.is_rounding { 0.0 } else { (self.objective - self.lower_bound) / self.objective }
     }
 
     /// How many steps the staircase climbed above `p = d`.
@@ -86,6 +129,16 @@ pub struct Solution {
     pub(super) rejected: Vec<FactorKey>,
     pub(super) components: Components,
     pub(super) effort: Effort,
+    pub(super) rivals: Vec<Rival>,
+}
+
+/// Another place, that fits about as well, for the body of a variable.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rival {
+    pub variable: Variable,
+    pub distance: f64,
+    /// How much more it costs. Infinite where none was found, but the ranges are too few to rule one out.
+    pub excess: f64,
 }
 
 /// The connected parts of a graph, numbered in the order of their first variables.
@@ -110,6 +163,15 @@ impl Solution {
     /// The factors that were rejected as outliers, in ascending order. They stay in the graph.
     pub fn rejected(&self) -> &[FactorKey] {
         &self.rejected
+    }
+
+    /// The factors of `graph` that were not rejected.
+    pub(crate) fn kept<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = &'a Entry> {
+        let mut rejected = self.rejected.iter().peekable();
+        let factors = graph.factors().iter().enumerate();
+        factors
+            .filter(move |(index, _)| rejected.next_if(|key| key.index() == *index).is_none())
+            .map(|(_, entry)| entry)
     }
 
     /// The number of connected parts. Everything that is tied to the world frame is one part.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Budget, Effort, Options};
+use super::{Budget, Cause, Effort, Options};
 
 /// The threads that the options allow.
 #[derive(Clone, Copy, Debug)]
@@ -30,11 +30,12 @@ pub(super) struct Work {
 
 impl Work {
     pub fn new(options: &Options, budget: Budget) -> Self {
+        let started = Instant::now();
         Self {
             budget: budget.within(options),
             effort: Effort::default(),
             threads: Threads(options.threads),
-            started: Instant::now(),
+            started,
         }
     }
 
@@ -75,6 +76,17 @@ impl Work {
         self.budget = budget;
         (before..self.effort.iterations.max(before + 1)).for_each(|_| self.budget.take_step());
         result
+    }
+
+    /// Which limit of `options` this call has met, if any.
+    pub fn limit(&self, options: &Options) -> Cause {
+        match () {
+            () if options.max_iterations.is_some_and(|limit| self.effort.iterations >= limit) => {
+                Cause::IterationLimit
+            }
+            () if options.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) => Cause::TimeLimit,
+            () => Cause::Unfinished,
+        }
     }
 
     pub fn finish(self) -> Effort {

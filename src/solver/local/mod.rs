@@ -30,6 +30,9 @@ const MAX_STEPS: usize = 400;
 /// Where Gauss-Newton predicts a decrease of more than this share of the cost, the residuals that the Hessian is made of
 /// are about to change anyway, and the plain Gauss-Newton step is both better and cheaper.
 const FAR: f64 = 0.1;
+/// Unless the last step gained less than this share: where the data leaves motions open, Gauss-Newton goes on
+/// predicting a decrease that the curvature of the residuals denies.
+const STALLED: f64 = 0.05;
 /// The first radius above `p = d`, as a share of `|A Y|`: an escape leaves a saddle, where long steps fail.
 const LIFTED_RADIUS: f64 = 0.05;
 /// The least and the most of `g.M^-1 g` that conjugate gradients leave unsolved.
@@ -176,7 +179,9 @@ impl<T: Scalar> State<T> {
         }
         work.take_step();
 
-        let mut step = if predicted_decrease > FAR * iterate.cost && self.gauss_newton_share == 1.0 {
+        let is_far = predicted_decrease > FAR * iterate.cost
+            && (self.steps == 1 || self.gain > STALLED * iterate.cost);
+        let mut step = if is_far && self.gauss_newton_share == 1.0 {
             Step::gauss_newton(preconditioned, predicted_decrease)
         } else {
             let forcing = (predicted_decrease / iterate.cost).sqrt().clamp(FORCING.0, FORCING.1);

@@ -85,6 +85,9 @@ impl<T: Scalar> Draft<T> {
         let (held, root) = (coupling.frame.and_then(|key| graph.poses[key.index()].held()), &*coupling.root);
         let frame = coupling.frame.filter(|_| held.is_none()).map_or(self.numbering.world, |key| key.index());
         let turn = (held.unwrap_or(Pose::identity()) * coupling.turn).rotation_matrix();
+        // The mean weight of a row hides its softest axis.
+        let weights = root.row_iter().map(|error| scale * error.norm_squared());
+        self.softest = weights.filter(|&weight| weight > 0.0).fold(self.softest, f64::min);
         let used = || rows.all().enumerate().filter(|(row, _)| coupling.uses(*row));
         let (first_row, first_entry, count) = (self.residuals.len(), self.roots.len(), used().count());
         self.roots.resize(first_entry + root.nrows() * count * T::BASE, T::ZERO);

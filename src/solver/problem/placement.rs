@@ -9,14 +9,14 @@ use crate::solver::algebra::scalar::{Scalar, Tall};
 use crate::solver::algebra::sets::Sets;
 use crate::solver::solution::Components;
 
-/// `values` as a `Y`. The directions are left for [`PointSolver::complete`](crate::solver::local::points::PointSolver::complete).
+/// `values` as a `Y`, but for poses that have been chained on since. The directions are left for [`PointSolver::complete`](crate::solver::local::points::PointSolver::complete).
 pub(in crate::solver) fn embed<T: Scalar>(problem: &Problem<T>, values: &Values) -> Tall<T> {
     let (layout, numbering) = (&problem.layout, problem.layout.numbering);
     let mut y = Tall::zeros(layout.row_count(), T::BASE);
     let mut write =
         |row: usize, vector: Point| y.row_mut(row).copy_from_slice(&T::from_vector(vector)[..T::BASE]);
     let local = |point: Point| (Vector3::from(point) - Vector3::from(layout.origin)).into();
-    for (index, pose) in values.poses.iter().enumerate() {
+    for (index, pose) in values.poses.iter().take(numbering.landmarks).enumerate() {
         write(layout.node(index).row() + T::BASE, local(pose.position()));
     }
     for (index, &point) in values.landmarks.iter().enumerate() {
@@ -30,7 +30,13 @@ pub(in crate::solver) fn embed<T: Scalar>(problem: &Problem<T>, values: &Values)
         .iter()
         .filter(|node| node.kind == Kind::Direction)
         .for_each(|node| write(node.row(), [1.0, 0.0, 0.0]));
-    for (variable, pose) in values.poses.iter().enumerate().chain([(numbering.world, &Pose::identity())]) {
+    for (variable, pose) in values
+        .poses
+        .iter()
+        .take(numbering.landmarks)
+        .enumerate()
+        .chain([(numbering.world, &Pose::identity())])
+    {
         T::write_rotation(pose, y.rows_mut(layout.node(variable).row(), T::BASE));
     }
     y

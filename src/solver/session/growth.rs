@@ -53,6 +53,17 @@ impl Growth {
     }
 }
 
+/// Moves the poses that have been given another initial value to it. False if there is none.
+pub(in crate::solver) fn reseed(old: &Graph, new: &Graph, values: &mut Values) -> bool {
+    let mut is_changed = false;
+    for (value, (old, new)) in values.poses.iter_mut().zip(old.poses.values().zip(new.poses.values())) {
+        if let Some(initial) = new.initial.filter(|_| new.initial != old.initial) {
+            (*value, is_changed) = (initial, true);
+        }
+    }
+    is_changed
+}
+
 /// Extends a solution of the first `solved` factors along the [`Growth::Chained`] ones after them.
 pub(in crate::solver) fn extend_chains(
     graph: &Graph,

@@ -1,15 +1,16 @@
 //! Everything that is kept between two solves of a growing graph.
 
 pub(super) mod growth;
-pub(super) mod lifted_start;
+mod lifted_start;
+mod search;
 
-use crate::graph::{FactorKey, Graph, Values};
+use crate::graph::{FactorKey, Graph, Measurement, Values};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::outliers::admission::{Reviews, admit};
 use crate::solver::outliers::selection::select;
 use crate::solver::outliers::{Fit, Verdict};
 use crate::solver::problem::placement::{components, extract};
-use crate::solver::solution::Components;
+use crate::solver::solution::{Components, Rival};
 use crate::solver::staircase::Staircase;
 use crate::solver::staircase::certificate::LowerBound;
 use crate::solver::start::{Ground, Guess, Start, TOLERANCE};
@@ -17,6 +18,7 @@ use crate::solver::work::Work;
 use crate::solver::{Options, Solution, SolveError};
 use growth::{Growth, extend_chains};
 use lifted_start::LiftedStart;
+use search::Search;
 
 /// A warm start is in doubt when it costs this many times the last optimum.
 const DOUBT: f64 = 3.0;
@@ -46,6 +48,7 @@ pub(in crate::solver) struct Session<T> {
     /// Where the next climb starts.
     lifted: Option<LiftedStart<T>>,
     reviews: Reviews,
+    search: Search<T>,
 }
 
 /// What an earlier solve hands on.
@@ -56,6 +59,7 @@ pub(in crate::solver) struct Past<T> {
     bound: LowerBound,
     /// See [`Guess::doubt`].
     doubt: f64,
+    rivals: Vec<Rival>,
     lifted: Option<LiftedStart<T>>,
 }
 
@@ -63,7 +67,15 @@ impl<T> Past<T> {
     /// A solve of which only the choice of factors is known.
     pub fn of(options: Options, was_kept: Vec<bool>) -> Self {
         let reviews = Reviews::covering(was_kept.len());
-        Self { options, was_kept, reviews, bound: LowerBound::ZERO, doubt: f64::INFINITY, lifted: None }
+        Self {
+            options,
+            was_kept,
+            reviews,
+            bound: LowerBound::ZERO,
+            doubt: f64::INFINITY,
+            rivals: Vec::new(),
+            lifted: None,
+        }
     }
 }
 
@@ -88,7 +100,15 @@ impl<T: Scalar> Session<T> {
         }
         let mut staircase = Staircase::new(ground, LowerBound::ZERO, options, work);
         staircase.begin(work)?;
-        Ok(Self { options: options.clone(), staircase, reviews, kept, lifted: None })
+        let search = Search::new(options, true, Vec::new());
+        Ok(Self { options: options.clone(), staircase, reviews, kept, lifted: None, search })
+    }
+
+    /// The best estimate of a whole solve, within the same budget.
+    fn best_values(graph: &Graph, options: &Options, work: &mut Work) -> Result<Values, SolveError> {
+        let mut session = Self::new(graph, options, Start::Cold(options), work)?;
+        session.climb(graph, work)?;
+        Ok(session.estimate(graph).0)
     }
 
     /// Solves at `p = d` from the `values` of an earlier solve.
@@ -98,7 +118,16 @@ impl<T: Scalar> Session<T> {
         past: Past<T>,
         work: &mut Work,
     ) -> Result<Self, SolveError> {
-        let Past { options, was_kept, mut reviews, bound, doubt, lifted } = past;
+        let Past { options, was_kept, mut reviews, bound, doubt, rivals, lifted } = past;
+        let search = Search::new(
+            &options,
+            false,
+            if graph.factors().iter().any(|entry| matches!(entry.measurement, Measurement::Range(_))) {
+                rivals
+            } else {
+                Vec::new()
+            },
+        );
         let guess = Guess::new(graph, values, |factor| was_kept.get(factor) != Some(&false), doubt);
         let (ground, kept) = if options.reject_outliers {
             let fit = admit(graph, &guess, &was_kept, work)?;
@@ -120,7 +149,14 @@ impl<T: Scalar> Session<T> {
         if lifted.is_none() {
             staircase.begin(work)?;
         }
-        Ok(Self { lifted: lifted.filter(|_| staircase.can_climb()), options, staircase, kept, reviews })
+        Ok(Self {
+            lifted: lifted.filter(|_| staircase.can_climb()),
+            options,
+            staircase,
+            kept,
+            reviews,
+            search,
+        })
     }
 
     /// The estimate and its connected parts, with the poses that only extend chains.
@@ -156,6 +192,7 @@ impl<T: Scalar> Session<T> {
             self.lifted = self.take_lifted();
             let bound = surviving(self.staircase.bound(), &self.kept, &fit.kept);
             self.staircase = Staircase::new(fit.ground, bound, &self.options, work);
+            self.search = Search::new(&self.options, false, std::mem::take(&mut self.search.rivals));
             self.kept = fit.kept;
         }
         self.reviews.update(&self.kept);
@@ -180,20 +217,20 @@ impl<T: Scalar> Solved for Session<T> {
             return Ok(self);
         }
         let lifted = self.take_lifted();
-        let Self { options, staircase, kept: was_kept, reviews, .. } = *self;
+        let Self { options, staircase, kept: was_kept, reviews, search, .. } = *self;
         let bound = if growth == Growth::Added { staircase.bound() } else { LowerBound::ZERO };
         let doubt = DOUBT * staircase.ground.best.cost;
         drop(staircase);
         Ok(Box::new(Self::resume(
             graph,
             values,
-            Past { options, was_kept, reviews, bound, doubt, lifted },
+            Past { options, was_kept, reviews, bound, doubt, rivals: search.rivals, lifted },
             work,
         )?))
     }
 
     fn can_climb(&self) -> bool {
-        self.reviews.running.is_some() || self.staircase.can_climb()
+        self.reviews.running.is_some() || self.staircase.can_climb() || self.search.has_work(&self.staircase)
     }
 
     fn climb(&mut self, graph: &Graph, work: &mut Work) -> Result<(), SolveError> {
@@ -205,7 +242,14 @@ impl<T: Scalar> Solved for Session<T> {
         if let Some(lifted) = self.lifted.take_if(|_| !work.budget.is_spent()) {
             self.staircase.resume_from(lifted.grow(&self.staircase.ground));
         }
-        self.staircase.climb(work)
+        while self.can_climb() && !work.budget.is_spent() {
+            if self.search.has_work(&self.staircase) {
+                self.search.step(graph, &self.kept, &self.options, &mut self.staircase, work)?;
+            } else {
+                self.staircase.climb(work)?;
+            }
+        }
+        Ok(())
     }
 
     fn conclude(&mut self, work: &mut Work) -> Result<(), SolveError> {
@@ -223,7 +267,8 @@ impl<T: Scalar> Solved for Session<T> {
             .collect();
         Solution {
             values,
-            certificate: self.staircase.certificate(objective),
+            certificate: self.staircase.certificate(objective, work.limit(&self.options)),
+            rivals: self.search.rivals.clone(),
             rejected,
             components,
             effort: work.finish(),

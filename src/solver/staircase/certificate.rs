@@ -10,6 +10,8 @@
 //! If `Q - L + eta D` is positive semidefinite, then `F* >= trace(L) - eta m`. Nothing here depends on `L`
 //! coming from a converged point; a better point only gives a higher bound.
 //!
+//! `eta` may differ from row to row, and then their sum stands for `eta m`.
+//!
 //! Under full noise a tangent plane takes the place of the cost, which lies above it: `Q + B` stands for `Q`, and
 //! the bound is lower by the plane's constant.
 //!
@@ -132,7 +134,8 @@ impl<T: Scalar> Certifier<T> {
         let rows = || problem.points().chain(problem.stiefel_rows()).map(weighted);
         let rounding =
             f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (diagonal.len() + 4) as f64 * size);
-        let allowance = rows().map(|(row, size)| self.margins[row] * size).sum();
+        let allowance = rows().map(|(row, size)| self.margins[row] * size).sum::<f64>()
+            + plane.as_ref().map_or(0.0, |plane| plane.rounding);
         let (constant, shortfall) =
             plane.map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
         let largest = T::BASE as f64 * multipliers.iter().fold(0.0, |largest, l| l.abs().max(largest));
@@ -197,11 +200,22 @@ impl<T: Scalar> Dual<'_, T> {
 
     /// Tries to prove the bound that lies `slack = eta m` below the ceiling.
     pub fn prove(&mut self, slack: f64, work: &mut Work) -> Result<Option<LowerBound>, SolveError> {
-        let eta = slack / self.row_count().max(1) as f64;
-        for ((node, a, _), diagonal) in self.problem.stiefel_rows().zip(&self.diagonal) {
-            *self.cholesky.diagonal_mut(node, a) = T::from_real(diagonal + eta);
+        self.prove_unevenly(slack, &[], work)
+    }
+
+    /// The same, with each row's share of the slack in proportion to its entry of `shares`, if there are any.
+    pub fn prove_unevenly(
+        &mut self,
+        slack: f64,
+        shares: &[f64],
+        work: &mut Work,
+    ) -> Result<Option<LowerBound>, SolveError> {
+        let share = |row: usize| shares.get(row).copied().unwrap_or(1.0);
+        let unit = slack / (0..self.row_count()).map(share).sum::<f64>();
+        for (row, ((node, a, _), diagonal)) in self.problem.stiefel_rows().zip(&self.diagonal).enumerate() {
+            *self.cholesky.diagonal_mut(node, a) = T::from_real(diagonal + unit * share(row));
         }
-        let bound = self.trace - slack;
+        let bound = self.trace - slack * (1.0 + f64::EPSILON * (shares.len() + 2) as f64);
         let proven = self.cholesky.factorise(work)? && slack >= 0.0 && bound.is_finite();
         tracing::debug!(bound, slack, proven, "certificate");
         Ok(proven.then_some(LowerBound(bound.max(0.0))))

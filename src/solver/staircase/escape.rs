@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 use rand::Rng;
 
+use crate::solver::algebra::dense::eigenpairs;
 use crate::solver::algebra::scalar::{
     Scalar, Tall, add_scaled, dot, norm_squared, normalise, orthonormalise,
 };
@@ -18,6 +19,9 @@ pub(in crate::solver) struct Eigenpair<T> {
     pub value: f64,
     /// The orthonormal rows' entries of `v`. The points' follow from them.
     vector: Vec<T>,
+    /// For each of those rows, an `eta` of its own, such that together they outweigh every negative eigenvalue
+    /// that was found. Where the curvature is in a few rows, that costs far less than one `eta` on all.
+    pub cover: Vec<f64>,
 }
 
 impl<T: Scalar> Eigenpair<T> {
@@ -60,13 +64,25 @@ pub(in crate::solver) fn lowest_eigenpair<T: Scalar>(
         (tridiagonal[(step + 1, step)], tridiagonal[(step, step + 1)]) = (length, length);
     }
     let tridiagonal = tridiagonal.resize(basis.len(), basis.len(), 0.0);
-    let (inverse, weights) = crate::solver::algebra::dense::eigenpairs(tridiagonal)
-        .into_iter()
-        .next()
-        .filter(|pair| pair.0 > 0.0)?;
-    let mut vector = vec![T::ZERO; rows.len()];
-    basis.iter().zip(&weights).for_each(|(row, &weight)| add_scaled(&mut vector, T::from_real(weight), row));
-    Some(Eigenpair { value: eta / inverse - eta, vector })
+    let ritz_pair = |(inverse, weights): (f64, Vec<f64>)| {
+        let mut vector = vec![T::ZERO; rows.len()];
+        basis
+            .iter()
+            .zip(&weights)
+            .for_each(|(row, &weight)| add_scaled(&mut vector, T::from_real(weight), row));
+        (eta / inverse - eta, vector)
+    };
+    let mut pairs = eigenpairs(tridiagonal).into_iter().take_while(|pair| pair.0 > 0.0).map(ritz_pair);
+    let (value, vector) = pairs.next()?;
+    let mut cover = vec![0.0; rows.len()];
+    for (value, vector) in [(value, vector.clone())].into_iter().chain(pairs).take_while(|pair| pair.0 < 0.0)
+    {
+        // `v v^H` is at most `|v|_1 diag |v|`, by Cauchy and Schwarz.
+        let sizes = || vector.iter().map(|entry| entry.modulus_squared().sqrt());
+        let scale = -value * sizes().sum::<f64>();
+        cover.iter_mut().zip(sizes()).for_each(|(eta, size)| *eta += scale * size);
+    }
+    Some(Eigenpair { value, vector, cover })
 }
 
 /// `iterate` with one more column, moved along `direction` in it. `None` if that gains nothing.

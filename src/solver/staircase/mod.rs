@@ -13,14 +13,13 @@ use escape::Eigenpair;
 use proofs::Prover;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use resolution::BOUNDED_SHARE;
-use steps::Lifted;
+use steps::{Lifted, highest};
 
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall};
 use crate::solver::problem::Iterate;
-use crate::solver::start::{Ground, TOLERANCE};
+use crate::solver::start::{Ground, ROUGH, TOLERANCE};
 use crate::solver::work::Work;
-use crate::solver::{Certificate, Options, SolveError, Status};
+use crate::solver::{Cause, Certificate, Options, SolveError, Status};
 
 /// What the staircase does next.
 enum Phase<T> {
@@ -44,8 +43,10 @@ pub(in crate::solver) struct Staircase<T> {
     lifted: Option<Lifted<T>>,
     /// The share of its cost that a refined point may leave to gain.
     tolerance: f64,
-    /// The climb has reached the highest level, or an escape has gained nothing.
-    is_stuck: bool,
+    /// The lifted steps since a rounding that did not improve the estimate, if the last did not.
+    fruitless_steps: Option<usize>,
+    /// Why the climb can go no further, if it cannot.
+    obstacle: Option<Cause>,
     max_level: usize,
     random: ChaCha8Rng,
 }
@@ -68,9 +69,9 @@ impl<T: Scalar> Staircase<T> {
 
     /// Where the climb goes on, after a step that has nothing to hand to the next.
     fn next_phase(&self) -> Phase<T> {
-        let is_rounded = self.lifted.as_ref().is_some_and(|lifted| lifted.roundings > 0);
+        let is_rounded = self.lifted.as_ref().is_none_or(|lifted| lifted.roundings > 0);
         match &self.lifted {
-            _ if self.is_stuck || (self.is_bounded() && is_rounded) => {
+            _ if self.obstacle.is_some() || (self.is_bounded() && is_rounded) => {
                 if self.wants_rounding() {
                     Phase::Round
                 } else {
@@ -87,11 +88,12 @@ impl<T: Scalar> Staircase<T> {
         ground.local.reset();
         Self {
             phase: if work.budget.is_spent() { Phase::Refine(ground.best.clone()) } else { Phase::Certify },
+            prover: Prover::new(bound, &ground.problem),
             ground,
-            prover: Prover::new(bound),
             lifted: None,
             tolerance: TOLERANCE,
-            is_stuck: false,
+            fruitless_steps: None,
+            obstacle: None,
             max_level: options.max_level.min(MAX_COLUMNS - T::BASE),
             random: ChaCha8Rng::seed_from_u64(options.seed),
         }
@@ -100,6 +102,18 @@ impl<T: Scalar> Staircase<T> {
     /// Tries to prove the best point optimal, unless that has been tried.
     pub fn begin(&mut self, work: &mut Work) -> Result<(), SolveError> {
         if self.prover.has_begun() { Ok(()) } else { self.prover.prove_optimal(&self.ground, work) }
+    }
+
+    /// Goes on from a local minimum that was found elsewhere, if it is better than the best.
+    pub fn offer(&mut self, candidate: Iterate<T>) {
+        if candidate.cost < (1.0 - ROUGH) * self.ground.best.cost {
+            if self.obstacle.take().is_some()
+                || self.lifted.as_ref().is_some_and(|lifted| lifted.iterate.cost > candidate.cost)
+            {
+                (self.lifted, self.fruitless_steps) = (None, None);
+            }
+            self.phase = Phase::Refine(candidate);
+        }
     }
 
     /// Goes on from a lifted point that was reached on an earlier graph.
@@ -119,16 +133,38 @@ impl<T: Scalar> Staircase<T> {
         self.prover.bound
     }
 
-    /// The certificate of the best point as it is handed out, where it costs `objective`.
-    pub fn certificate(&self, objective: f64) -> Certificate {
-        let lower_bound = self.bound().value();
-        let status = match self {
-            _ if objective - lower_bound <= self.prover.resolution.optimal_gap(objective) => Status::Optimal,
-            _ if self.is_bounded() && !self.can_climb() => Status::Bounded,
-            _ => Status::Unverified,
+    pub fn is_refining(&self) -> bool {
+        self.can_climb() && matches!(self.phase, Phase::Refine(_))
+    }
+
+    /// Whether the climb has failed, and not just met a limit.
+    pub fn is_stuck(&self) -> bool {
+        self.obstacle.is_some_and(|cause| !matches!(cause, Cause::LevelLimit | Cause::SlowClimb))
+    }
+
+    /// The certificate of the best point as it is handed out, where it costs `objective`. If there is work left,
+    /// `limit` is what stopped it.
+    pub fn certificate(&self, objective: f64, limit: Cause) -> Certificate {
+        let (resolution, lower_bound) = (self.prover.resolution, self.bound().value());
+        let is_rounded =
+            self.lifted.as_ref().is_none_or(|lifted| lifted.roundings > usize::from(self.is_refining()));
+        let (status, cause) = match () {
+            () if resolution.is_optimal(objective, lower_bound) => (Status::Optimal, None),
+            () if resolution.is_blurred(objective, self.ground.best.cost) => {
+                (Status::Unverified, Some(Cause::FarFromOrigin))
+            }
+            () if self.is_optimal() || (self.is_bounded() && is_rounded) => (Status::Bounded, None),
+            () => (Status::Unverified, Some(self.obstacle.unwrap_or(limit))),
         };
         let level = self.lifted.as_ref().map_or(0, |lifted| lifted.iterate.y.level());
-        Certificate { status, objective, lower_bound, level }
+        Certificate {
+            status,
+            cause,
+            objective,
+            lower_bound,
+            level,
+            is_rounding: resolution.is_rounding(objective),
+        }
     }
 
     /// The lifted solution, if the climb has begun and matters.
@@ -136,18 +172,16 @@ impl<T: Scalar> Staircase<T> {
         self.lifted.as_ref().filter(|_| !self.is_optimal()).map(|lifted| &lifted.iterate.y)
     }
 
-    fn gap(&self) -> f64 {
-        self.ground.best.cost - self.bound().value()
+    pub fn relative_gap(&self) -> f64 {
+        1.0 - self.bound().value() / self.ground.best.cost
     }
 
-    fn is_optimal(&self) -> bool {
-        self.gap() <= self.prover.resolution.optimal_gap(self.ground.best.cost)
+    pub fn is_optimal(&self) -> bool {
+        self.prover.resolution.is_optimal(self.ground.best.cost, self.bound().value())
     }
 
-    /// No bound from this relaxation can exceed the cost of a lifted point.
     fn is_bounded(&self) -> bool {
-        let is_near =
-            |lifted: &Lifted<T>| lifted.iterate.cost - self.bound().value() <= BOUNDED_SHARE * self.gap();
-        self.lifted.as_ref().is_some_and(is_near)
+        let highest = highest(&self.ground, &self.lifted).cost;
+        self.prover.resolution.is_bounded(self.ground.best.cost, highest, self.bound().value())
     }
 }

@@ -14,15 +14,21 @@ use crate::solver::work::Work;
 /// The best bound so far on one problem, and the means to raise it.
 pub(super) struct Prover<T> {
     pub bound: LowerBound,
-    /// That of the best point.
     pub resolution: Resolution,
+    /// The cost of the lifted iterate, and the bound, that were tried last.
+    tried: (f64, f64),
     /// `None` before the first proof.
     certifier: Option<Certifier<T>>,
 }
 
 impl<T: Scalar> Prover<T> {
-    pub fn new(bound: LowerBound) -> Self {
-        Self { bound, resolution: Resolution::default(), certifier: None }
+    pub fn new(bound: LowerBound, problem: &Problem<T>) -> Self {
+        Self {
+            bound,
+            resolution: Resolution { softest: problem.softest, allowance: 0.0 },
+            tried: (0.0, 0.0),
+            certifier: None,
+        }
     }
 
     pub fn has_begun(&self) -> bool {
@@ -32,10 +38,13 @@ impl<T: Scalar> Prover<T> {
     /// One factorisation at the best point, which settles the usual case.
     pub fn prove_optimal(&mut self, ground: &Ground<T>, work: &mut Work) -> Result<(), SolveError> {
         let cost = ground.best.cost;
+        if self.resolution.is_rounding(cost) {
+            return Ok(());
+        }
         let mut dual = load_dual(&mut self.certifier, &ground.problem, &ground.best)?;
-        self.resolution = Resolution::new(&ground.problem, &ground.best, dual.allowance());
-        // The wider gap that rounding may excuse is the second choice.
-        let mut gaps = vec![OPTIMAL_GAP * cost, self.resolution.optimal_gap(cost)];
+        self.resolution.allowance = dual.allowance();
+        // The wider gap that rounding may keep open is the second choice.
+        let mut gaps = vec![OPTIMAL_GAP * cost, self.resolution.unresolved().max(OPTIMAL_GAP * cost)];
         gaps.dedup();
         for gap in gaps {
             let slack = dual.ceiling() - (cost - AIM * gap);
@@ -53,23 +62,26 @@ impl<T: Scalar> Prover<T> {
         lifted: &Iterate<T>,
         work: &mut Work,
     ) -> Result<(), SolveError> {
-        let mut dual = load_dual(&mut self.certifier, &ground.problem, lifted)?;
         let target = lifted.cost - self.resolution.allowed_gap(ground.best.cost, lifted.cost);
-        if target > 0.0 {
+        if target > self.bound.value() && !(lifted.cost == self.tried.0 && target >= self.tried.1) {
+            self.tried = (lifted.cost, target);
+            let mut dual = load_dual(&mut self.certifier, &ground.problem, lifted)?;
             self.bound =
                 self.bound.max(dual.prove(dual.ceiling() - target, work)?.unwrap_or(LowerBound::ZERO));
         }
         Ok(())
     }
 
-    /// Raises `eta` until the factorisation succeeds, and finds the direction of escape with that factor.
+    /// Raises `eta` until the factorisation succeeds, and finds the direction of escape with that factor. With it
+    /// comes the [`Dual::shortfall`].
     pub fn find_descent(
         &mut self,
-        problem: &Problem<T>,
+        ground: &Ground<T>,
         iterate: &Iterate<T>,
         random: &mut impl Rng,
         work: &mut Work,
-    ) -> Result<Option<Eigenpair<T>>, SolveError> {
+    ) -> Result<(Option<Eigenpair<T>>, f64), SolveError> {
+        let problem = &ground.problem;
         let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
         let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
         let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
@@ -90,7 +102,19 @@ impl<T: Scalar> Prover<T> {
                 }
             }
         }
-        Ok(lowest)
+        let enough =
+            dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(ground.best.cost, iterate.cost));
+        if let Some(Eigenpair { cover, .. }) = &lowest {
+            let needed: f64 = cover.iter().sum();
+            if needed > 0.0 && needed < enough && dual.ceiling() - enough > self.bound.value() {
+                // What is to spare goes half to the same rows, and half to all.
+                let even = (enough - needed) / (enough + needed) * needed / cover.len() as f64;
+                let shares: Vec<f64> = cover.iter().map(|eta| eta + even).collect();
+                self.bound =
+                    self.bound.max(dual.prove_unevenly(enough, &shares, work)?.unwrap_or(LowerBound::ZERO));
+            }
+        }
+        Ok((lowest, dual.shortfall()))
     }
 
     /// Proves nearly the best bound that the multipliers of `iterate` have, which their `lowest` eigenvalue tells.
@@ -105,10 +129,11 @@ impl<T: Scalar> Prover<T> {
         let needed = -lowest.value * dual.row_count() as f64;
         let mut slack = (1.05 * needed).max(OPTIMAL_GAP * iterate.cost) + 2.0 * dual.allowance();
         while dual.ceiling() - slack > self.bound.value() {
-            match dual.prove(slack, work)? {
-                Some(bound) => self.bound = bound,
-                None => slack *= 4.0,
+            if let Some(bound) = dual.prove(slack, work)? {
+                self.bound = self.bound.max(bound);
+                break;
             }
+            slack *= 4.0;
         }
         Ok(())
     }

@@ -2,21 +2,25 @@
 
 use super::escape::{Eigenpair, lift};
 use super::{Phase, Staircase};
-use crate::solver::SolveError;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::{LocalSolver, Progress};
 use crate::solver::problem::rounding::{round, round_randomly};
 use crate::solver::problem::{Iterate, Problem};
-use crate::solver::start::Ground;
+use crate::solver::start::{Ground, ROUGH};
 use crate::solver::work::Work;
+use crate::solver::{Cause, SolveError};
 
 /// The share of the allowed gap that a descent may leave to gain. A level is left as soon as it is plain that it is
 /// not the last; the last one may need the second figure.
 const LIFTED_TOLERANCES: (f64, f64) = (3e-3, 1e-6);
 
-/// What the best point may leave to gain before the climb gives up. The multipliers are off by the root of
+/// What the iterates may leave to gain before the climb gives up. The multipliers are off by the root of
 /// that, which can fail the proof of a true optimum.
 const POLISHED: f64 = 1e-14;
+
+/// How many lifted steps may follow a rounding that gained nothing: so many, or in a small problem so many times
+/// its nodes. The tightest climbs on public graphs take half of that.
+const PATIENCE: (usize, usize) = (200, 40_000);
 
 /// The lowest point of the relaxation so far.
 pub(super) struct Lifted<T> {
@@ -48,7 +52,7 @@ impl<T: Scalar> Lifted<T> {
 }
 
 /// The lifted iterate or, before any lift, the best point.
-fn highest<'a, T>(ground: &'a Ground<T>, lifted: &'a Option<Lifted<T>>) -> &'a Iterate<T> {
+pub(super) fn highest<'a, T>(ground: &'a Ground<T>, lifted: &'a Option<Lifted<T>>) -> &'a Iterate<T> {
     lifted.as_ref().map_or(&ground.best, |lifted| &lifted.iterate)
 }
 
@@ -60,11 +64,17 @@ impl<T: Scalar> Staircase<T> {
         };
         let (cost, allowed) =
             (lifted.iterate.cost, self.prover.resolution.allowed_gap(best.cost, lifted.iterate.cost));
-        let tolerance = (lifted.tolerance * allowed.min(1e-2 * cost)).max(1e-10 * cost);
+        let tolerance = (lifted.tolerance * allowed.min(1e-2 * cost)).max(1e-2 * self.tolerance * cost);
         let progress = lifted.local.step(problem, points, &mut lifted.iterate, tolerance, work)?;
         lifted.has_converged = progress == Progress::Converged;
         if lifted.has_converged {
             lifted.local.reset();
+        }
+        if let Some(steps) = &mut self.fruitless_steps {
+            *steps += 1;
+            if *steps > PATIENCE.0.max(PATIENCE.1 / problem.nodes().len()) {
+                return self.give_up(Cause::SlowClimb, work);
+            }
         }
         // A point that has hardly moved since it was rounded would round to the same estimate.
         let has_moved = lifted.iterate.cost < lifted.rounded_at - allowed;
@@ -82,13 +92,22 @@ impl<T: Scalar> Staircase<T> {
         if self.prove_enough(work)? {
             return Ok(self.next_phase());
         }
-        let iterate = highest(&self.ground, &self.lifted);
-        let direction = self.prover.find_descent(&self.ground.problem, iterate, &mut self.random, work)?;
-        self.is_stuck = direction.is_none();
-        Ok(match direction {
-            Some(direction) if !self.is_optimal() && !self.is_bounded() => Phase::Escape(direction),
-            _ => self.next_phase(),
-        })
+        let (problem, iterate) = (&self.ground.problem, highest(&self.ground, &self.lifted));
+        let (direction, shortfall) =
+            self.prover.find_descent(&self.ground, iterate, &mut self.random, work)?;
+        if self.is_optimal() || self.is_bounded() {
+            return Ok(self.next_phase());
+        }
+        // A plane that passes well below the iterate does so at every level, and its curvature is not the cost's.
+        let is_touching =
+            shortfall <= self.prover.resolution.allowed_gap(self.ground.best.cost, iterate.cost);
+        match direction {
+            Some(direction) if is_touching => return Ok(Phase::Escape(direction)),
+            Some(direction) => self.prover.tighten(problem, iterate, &direction, work)?,
+            None => {}
+        }
+        self.obstacle = Some(Cause::FreePoints);
+        Ok(self.next_phase())
     }
 
     /// Lifts along the direction, or gives up with the best bound that this level has.
@@ -120,9 +139,11 @@ impl<T: Scalar> Staircase<T> {
         }
         if self.tolerance > POLISHED {
             self.tolerance = POLISHED;
+            self.lifted.iter_mut().for_each(|lifted| (lifted.tolerance, lifted.has_converged) = (0.0, false));
             return Ok(Phase::Refine(best.clone()));
         }
-        self.is_stuck = true;
+        self.obstacle =
+            Some(if iterate.y.level() < self.max_level { Cause::NoDescent } else { Cause::LevelLimit });
         self.prover.tighten(problem, iterate, direction, work)?;
         Ok(self.next_phase())
     }
@@ -133,11 +154,12 @@ impl<T: Scalar> Staircase<T> {
             return Phase::Done;
         };
         let rounded = match lifted.roundings {
-            0 if !self.is_stuck => round(problem, &lifted.iterate.y),
+            0 => round(problem, &lifted.iterate.y),
             _ => round_randomly(problem, &lifted.iterate.y, &mut self.random),
         };
         (lifted.roundings, lifted.rounded_at) = (lifted.roundings + 1, lifted.iterate.cost);
         lifted.local.reset();
+        self.fruitless_steps.get_or_insert(0);
         Phase::Refine(points.complete(problem, rounded))
     }
 
@@ -149,7 +171,7 @@ impl<T: Scalar> Staircase<T> {
     ) -> Result<Phase<T>, SolveError> {
         let Ground { problem, points, local, best } = &mut self.ground;
         // Most candidates lose, which a rough solve shows.
-        let mut is_done = local.minimise(problem, points, &mut candidate, 1e-5, work)?;
+        let mut is_done = local.minimise(problem, points, &mut candidate, ROUGH, work)?;
         if is_done && candidate.cost <= best.cost {
             is_done = local.minimise(problem, points, &mut candidate, self.tolerance, work)?;
         }
@@ -164,12 +186,23 @@ impl<T: Scalar> Staircase<T> {
 
     /// Makes the most of a climb that was cut short, with no more local steps: rounds, and proves what it can.
     pub fn conclude(&mut self, work: &mut Work) -> Result<(), SolveError> {
-        if !self.can_climb() || self.is_stuck {
+        if !self.can_climb() || self.obstacle.is_some() {
             return Ok(());
         }
         if let (Some(lifted), Ground { problem, points, .. }) = (&self.lifted, &self.ground) {
             self.keep_if_better(points.complete(problem, round(problem, &lifted.iterate.y)), work)?;
         }
+        self.prove_most(work)
+    }
+
+    /// Ends the climb with the best bound that the highest iterate has.
+    fn give_up(&mut self, cause: Cause, work: &mut Work) -> Result<Phase<T>, SolveError> {
+        self.prove_most(work)?;
+        self.obstacle = Some(cause);
+        Ok(Phase::Done)
+    }
+
+    fn prove_most(&mut self, work: &mut Work) -> Result<(), SolveError> {
         if let Phase::Escape(direction) = self.certify(work)? {
             self.prover.tighten(
                 &self.ground.problem,
@@ -187,18 +220,19 @@ impl<T: Scalar> Staircase<T> {
         const MOST: usize = 12;
         /// The nodes that all tries at a narrow gap may have between them.
         const SMALL: usize = 700;
-        let wanted = match self.gap() / self.ground.best.cost {
+        let wanted = match self.relative_gap() {
             0.15.. => MOST,
             0.01.. => MOST.min(SMALL / self.ground.problem.nodes().len()),
             _ => 0,
         };
-        self.lifted.as_ref().is_some_and(|lifted| lifted.roundings <= wanted && wanted > 0)
+        self.lifted.as_ref().is_some_and(|lifted| lifted.roundings <= wanted)
     }
 
     /// Tries, from the lifted iterate, to prove the least bound that would end the climb.
     fn prove_enough(&mut self, work: &mut Work) -> Result<bool, SolveError> {
-        let Some(lifted) = &self.lifted else { return Ok(false) };
-        self.prover.prove_near(&self.ground, &lifted.iterate, work)?;
+        if let Some(lifted) = &self.lifted {
+            self.prover.prove_near(&self.ground, &lifted.iterate, work)?;
+        }
         Ok(self.is_optimal() || self.is_bounded())
     }
 
@@ -206,10 +240,11 @@ impl<T: Scalar> Staircase<T> {
         if candidate.cost >= self.ground.best.cost {
             return Ok(());
         }
+        self.fruitless_steps.take_if(|_| candidate.cost < (1.0 - ROUGH) * self.ground.best.cost);
         self.ground.best = candidate;
         // A lifted point that costs less refutes the proof in advance.
         let (cost, floor) = (self.ground.best.cost, highest(&self.ground, &self.lifted).cost);
-        if floor >= cost - self.prover.resolution.optimal_gap(cost) {
+        if floor >= cost - self.prover.resolution.allowed_gap(cost, cost) {
             self.prover.prove_optimal(&self.ground, work)?;
         }
         Ok(())

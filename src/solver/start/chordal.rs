@@ -1,5 +1,6 @@
 //! A good first point from the measurements alone, by linear relaxations.
 
+use super::bodies::Bodies;
 use super::multilateration::place_bodies;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
@@ -47,18 +48,9 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
         linear.apply(&y, &mut qy);
         IsotropicPoints::new(problem, &gram, &point_sets(layout, linear), work)?
             .correct(problem, &mut y, &qy);
-        place_bodies(problem, &bodies, &mut y, |_| false);
+        place_bodies(problem, &Bodies::of(problem), &mut y, |_| false);
     }
     Ok((points.complete(problem, y), relaxation))
-}
-
-/// Places the bodies of `y` that only ranges tie to the nodes that are `known`.
-pub(in crate::solver) fn place_unknown<T: Scalar>(
-    problem: &Problem<T>,
-    y: &mut Tall<T>,
-    known: impl Fn(usize) -> bool,
-) {
-    place_bodies(problem, &joined_by(problem, &without_ranges(problem)), y, known);
 }
 
 fn without_ranges<T: Scalar>(problem: &Problem<T>) -> Residuals<T> {

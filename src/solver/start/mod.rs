@@ -1,7 +1,9 @@
 //! From a start, cold or warm, to a local minimum at `p = d`.
 
-pub(super) mod chordal;
-pub(super) mod multilateration;
+pub(super) mod alternatives;
+pub(super) mod bodies;
+mod chordal;
+mod multilateration;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -15,10 +17,14 @@ use crate::solver::problem::placement::embed;
 use crate::solver::problem::{Iterate, Problem};
 use crate::solver::work::Work;
 use crate::solver::{Init, Options, SolveError};
-use chordal::{Relaxation, place_unknown, relaxed};
+use bodies::Bodies;
+use chordal::{Relaxation, relaxed};
+use multilateration::place_bodies;
 
 /// The share of the cost that a converged estimate may leave to gain.
 pub(in crate::solver) const TOLERANCE: f64 = 1e-8;
+/// The same for a point that may only be a rival.
+pub(in crate::solver) const ROUGH: f64 = 1e-5;
 /// A chordal start is poor if the second step from it still gains this share of the cost.
 const POOR_START: f64 = 0.15;
 
@@ -60,18 +66,9 @@ impl<T: Scalar> Ground<T> {
     ) -> Result<Self, SolveError> {
         let problem = Problem::new(graph, scale)?;
         let points = PointSolver::new(&problem, work)?;
-        let from = |values: Values| (points.complete(&problem, embed(&problem, &values)), false);
         let (best, is_chordal) = match start {
             Start::Warm(guess) => (warm(&problem, &points, guess, work)?, false),
-            Start::Cold(options) => match options.init {
-                Init::Auto => {
-                    let (start, relaxation) = relaxed(&problem, &points, Relaxation::Chordal, work)?;
-                    (start, relaxation == Relaxation::Chordal)
-                }
-                Init::Odometry => from(graph.odometry_values()),
-                Init::File => from(graph.initial_values()),
-                Init::Random => from(graph.random_values(&mut ChaCha8Rng::seed_from_u64(options.seed), 1.0)),
-            },
+            Start::Cold(options) => cold_start(graph, &problem, &points, (options.init, options.seed), work)?,
         };
         if !best.cost.is_finite() {
             return Err(SolveError::Numerical);
@@ -88,6 +85,20 @@ impl<T: Scalar> Ground<T> {
     /// Goes on until less than the share `tolerance` of the cost is left to gain.
     pub fn minimise(&mut self, tolerance: f64, work: &mut Work) -> Result<bool, SolveError> {
         self.local.minimise(&self.problem, &self.points, &mut self.best, tolerance, work)
+    }
+
+    /// Descends from another point far enough to show whether it beats the best one, as most do not. False if the
+    /// budget ran out first; the next call must then be for the same point.
+    pub fn descend_roughly(
+        &mut self,
+        candidate: &mut Iterate<T>,
+        work: &mut Work,
+    ) -> Result<bool, SolveError> {
+        let is_done = self.local.minimise(&self.problem, &self.points, candidate, ROUGH, work)?;
+        if is_done {
+            self.local.reset();
+        }
+        Ok(is_done)
     }
 
     /// Takes two steps from the chordal start. If they show that it was poor, as it is under heavy rotation
@@ -114,6 +125,26 @@ impl<T: Scalar> Ground<T> {
     }
 }
 
+/// The first point of a solve with no earlier solution, and whether that is the chordal one.
+pub(in crate::solver) fn cold_start<T: Scalar>(
+    graph: &Graph,
+    problem: &Problem<T>,
+    points: &PointSolver,
+    (init, seed): (Init, u64),
+    work: &mut Work,
+) -> Result<(Iterate<T>, bool), SolveError> {
+    let values = match init {
+        Init::Auto => {
+            let (start, relaxation) = relaxed(problem, points, Relaxation::Chordal, work)?;
+            return Ok((start, relaxation == Relaxation::Chordal));
+        }
+        Init::Odometry => graph.odometry_values(),
+        Init::File => graph.initial_values(),
+        Init::Random => graph.random_values(&mut ChaCha8Rng::seed_from_u64(seed), 1.0),
+    };
+    Ok((points.complete(problem, embed(problem, &values)), false))
+}
+
 fn warm<T: Scalar>(
     problem: &Problem<T>,
     points: &PointSolver,
@@ -125,7 +156,7 @@ fn warm<T: Scalar>(
     if problem.has_directions() && now.landmark_count() > guess.known.landmark_count() {
         let mut is_known = vec![false; layout.nodes.len()];
         guess.known.renumbered(now).for_each(|(_, variable)| is_known[layout.place(variable)] = true);
-        place_unknown(problem, &mut y, |node| is_known[node]);
+        place_bodies(problem, &Bodies::of(problem), &mut y, |node| is_known[node]);
     }
     let warm = points.complete(problem, y);
     if warm.cost <= guess.doubt {
