@@ -9,8 +9,10 @@ mod marginals;
 mod modelling;
 mod outliers;
 mod reference;
+mod reported;
 mod scales;
 mod soundness;
+mod statuses;
 mod warm_starts;
 
 use cfgo::Options;

@@ -2,7 +2,7 @@
 
 use cfgo::io::file;
 use cfgo::solver::Init;
-use cfgo::{Status, solve};
+use cfgo::{Dimension, Status, solve};
 
 use crate::common::shared_data;
 use crate::{assert_close, options};
@@ -70,4 +70,31 @@ fn random_starts_and_the_values_in_the_file_lead_to_the_same_optimum() {
     for init in [Init::Random, Init::File] {
         check(init, |name, bytes| name.starts_with("graphs/") && bytes < 400_000);
     }
+}
+
+/// Every row of `full-noise.tsv` that `chosen(bytes)` picks is proven at its objective.
+fn check_full_noise(init: Init, chosen: impl Fn(u64) -> bool) {
+    let Some(data) = shared_data("") else { return };
+    let mut reading = file::ReadOptions::default();
+    reading.noise = file::NoiseModel::Full;
+    for line in std::fs::read_to_string(data.join("full-noise.tsv")).unwrap().lines().skip(1) {
+        let [name, _, best, _] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        if chosen(data.join(name).metadata().unwrap().len()) {
+            let graph = file::read(data.join(name), &reading).unwrap().into_graph();
+            let certificate = *solve(&graph, &options(|o| o.init = init)).unwrap().certificate();
+            assert_eq!(certificate.status(), Status::Optimal, "{name}: {certificate:?}");
+            let tolerance = if graph.dimension() == Dimension::Planar { 1e-5 } else { 2e-3 };
+            assert_close(certificate.objective(), best.parse().unwrap(), tolerance);
+        }
+    }
+}
+
+#[test]
+fn public_graphs_are_proven_optimal_under_their_full_matrices() {
+    check_full_noise(Init::Auto, |_| true);
+}
+
+#[test]
+fn random_starts_lead_to_the_same_optimum_under_full_matrices() {
+    check_full_noise(Init::Random, |bytes| bytes < 400_000);
 }

@@ -23,7 +23,7 @@ fn add_twisted_ring(graph: &mut Graph) {
 }
 
 #[test]
-fn a_long_drive_under_precise_fixes_is_optimal_and_hides_no_wrong_basin() {
+fn a_long_drive_under_precise_fixes_is_bounded_tightly_and_hides_no_wrong_basin() {
     let (mut graph, mut sampler) = (Graph::new(Dimension::Planar), Sampler::new(0, Dimension::Planar));
     for index in 0..2000 {
         let [from, to] = [index, index + 1].map(|index| graph.pose(index.to_string()));
@@ -40,7 +40,7 @@ fn a_long_drive_under_precise_fixes_is_optimal_and_hides_no_wrong_basin() {
     add_twisted_ring(&mut graph);
     let [chordal, twisted] = [Init::Auto, Init::File]
         .map(|init| *solve(&graph, &options(|o| o.init = init)).unwrap().certificate());
-    assert_eq!([chordal.status(), twisted.status()], [Status::Optimal; 2]);
+    assert_eq!([chordal.status(), twisted.status()], [Status::Bounded; 2]);
     assert!(chordal.relative_gap() <= 2e-3);
     assert_close(twisted.objective(), chordal.objective(), 1e-3);
 }

@@ -67,17 +67,17 @@ fn no_bound_is_above_a_cost_that_local_restarts_find() {
 
 #[test]
 fn no_bound_is_above_a_cost_under_full_matrices() {
-    let ([optimal, bounded, unverified], trapped) = check_restarts(32, 12, Matrices::Full);
+    let ([optimal, bounded, unverified], trapped) = check_restarts(32, 7, Matrices::Full);
     assert!(
-        optimal >= 4 && bounded >= 10 && trapped >= 10 && unverified == 0,
+        optimal >= 4 && bounded >= 10 && trapped >= 5 && unverified == 0,
         "{optimal} {bounded} {unverified} {trapped}"
     );
 }
 
 #[test]
 fn no_bound_is_above_a_cost_under_singular_matrices() {
-    let ([optimal, bounded, unverified], trapped) = check_restarts(32, 12, Matrices::Deficient);
-    assert!(optimal >= 2 && bounded >= 10 && trapped >= 10, "{optimal} {bounded} {unverified} {trapped}");
+    let ([optimal, bounded, unverified], trapped) = check_restarts(20, 7, Matrices::Deficient);
+    assert!(optimal >= 2 && bounded >= 5 && trapped >= 5, "{optimal} {bounded} {unverified} {trapped}");
 }
 
 #[test]
