@@ -87,6 +87,24 @@ fn another_origin_is_not_held_against_a_map() {
 }
 
 #[test]
+fn a_planar_trajectory_is_matched_by_id() {
+    let folder = Folder::new();
+    let vertices = SQUARE.lines().take(4).map(|line| line.replace("VERTEX_SE2 ", "") + "\n");
+    folder.write("poses.txt", vertices.collect::<String>() + "7 0 0 0");
+    let [own, listed] =
+        ["", "--estimate poses.txt"].map(|flag| verdict(&folder, &format!("square.g2o {flag}"), 0));
+    assert_close(number(&listed, "objective"), number(&own, "objective"), 1e-12);
+}
+
+#[test]
+fn a_map_that_ignored_a_false_closure_is_judged_without_it_on_request() {
+    let folder = Folder::new();
+    folder.json("square.g2o --noise full -o robust.json");
+    let report = verdict(&folder, "false.g2o --estimate robust.json --reject-outliers", 0);
+    assert_eq!((&report["verdict"], &report["rejected"]), (&"optimal".into(), &[11].into()));
+}
+
+#[test]
 fn a_map_that_cannot_be_proven_is_not_condemned() {
     let Some(path) = crate::common::shared_data("graphs/goats_16.pyfg") else { return };
     let folder = Folder::new();

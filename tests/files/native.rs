@@ -60,6 +60,12 @@ fn version_2_is_written_only_for_what_version_1_cannot_hold() {
 }
 
 #[test]
+fn full_noise_cannot_bring_back_matrices_and_says_so() {
+    assert_says(read_full("a.cfgo", VERSION_1).warnings().concat(), &["no matrices"]);
+    assert_eq!(read_full("a.cfgo", VERSION_2).warnings(), [""; 0]);
+}
+
+#[test]
 fn faults_of_version_2_are_named() {
     for (old, new, message) in [
         ("cfgo 2", "cfgo 1", ":2: a .cfgo file has no record `datum`"),

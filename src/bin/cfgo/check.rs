@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use cfgo::Options;
-use cfgo::io::file::{Check, CheckError, Estimate, Map, Verdict};
+use cfgo::io::file::{Check, CheckError, Estimate, Verdict};
 use cfgo::io::plot::Plot;
 
 use crate::failure::Failure;
@@ -23,6 +23,9 @@ pub struct Args {
     /// Threads for the large factorisations; 0 for one on each core
     #[arg(long, value_name = "N", default_value_t = Options::default().threads)]
     threads: usize,
+    /// Leave out the measurements that `cfgo solve --reject-outliers` rejects, as a robust kernel would
+    #[arg(long)]
+    reject_outliers: bool,
     /// Stop the search for a better map after about this many seconds
     #[arg(long, value_name = "S", value_parser = solve::seconds)]
     time_limit: Option<Duration>,
@@ -41,6 +44,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let mut options = Options::default();
     options.threads = args.threads;
     options.time_limit = args.time_limit;
+    options.reject_outliers = args.reject_outliers;
     let judged = args.estimate.as_ref().unwrap_or(&args.file);
     let check = Check::new(&file, &estimate, &options).map_err(|error| {
         let needs_values = args.estimate.is_none() && matches!(error, CheckError::MissingPoses { .. });
@@ -49,7 +53,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     })?;
     check.warnings().iter().for_each(output::warn);
 
-    let map = Map::solved(file.graph(), check.best()).with_rejected(file.rejected()).with_matrices_of(&file);
+    let map = check.best_map();
     let plot =
         Plot::new(&map).title(judged.file_name().unwrap_or_default().to_string_lossy()).checking(&check);
     args.output.deliver_with(&check.report(), &map, &plot)?;

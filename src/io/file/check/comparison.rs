@@ -103,12 +103,26 @@ pub(super) fn moved(mut values: Values, motion: impl Fn(Site) -> Pose) -> Values
 }
 
 /// The lines of the kept measurements that cost the most in `worse` above what they do in `best`.
-pub(super) fn strained_lines(file: &GraphFile, worse: &Values, best: &Values) -> Vec<usize> {
+pub(super) fn strained_lines(
+    file: &GraphFile,
+    rejected: &[FactorKey],
+    worse: &Values,
+    best: &Values,
+) -> Vec<usize> {
     let costs = file.graph().factor_costs(worse).zip(file.graph().factor_costs(best));
     let excesses =
         (0..).map(FactorKey).zip(costs).filter_map(|(key, (worse, best))| Some((worse? - best?, key)));
-    let is_kept = |key: &FactorKey| file.rejected().binary_search_by_key(&key.0, |key| key.0).is_err();
+    let is_kept = |key: &FactorKey| rejected.binary_search_by_key(&key.0, |key| key.0).is_err();
     let mut excesses: Vec<_> = excesses.filter(|(excess, key)| *excess > 0.0 && is_kept(key)).collect();
     excesses.sort_by(|a, b| b.0.total_cmp(&a.0));
     excesses.iter().take(NAMED).filter_map(|(_, key)| file.line(*key)).collect()
+}
+
+/// Whether most of the measurements that could be outliers cost under half as much in `given` as in `best`.
+pub(super) fn fits_most_better(graph: &Graph, given: &Values, best: &Values) -> bool {
+    let costs = graph.factor_costs(given).zip(graph.factor_costs(best)).zip(graph.factors());
+    let votes = costs
+        .filter(|(_, entry)| !entry.trusted)
+        .map(|((given, best), _)| given < best.map(|cost| cost / 2.0));
+    votes.map(|is_better| if is_better { 1 } else { -1 }).sum::<i64>() > 0
 }

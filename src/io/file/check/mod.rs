@@ -10,8 +10,8 @@ mod report;
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use super::{Estimate, GraphFile};
-use crate::graph::{Graph, Values};
+use super::{Estimate, GraphFile, Map};
+use crate::graph::{FactorKey, Graph, Values};
 use crate::solver::{self, Options, Solution, SolveError, Status};
 use comparison::Difference;
 
@@ -22,6 +22,8 @@ const OPTIMAL_GAP: f64 = 1e-5;
 const WORSE: f64 = 1e-3;
 /// A descent that is still falling after so many fresh starts has not found its minimum.
 const MAX_DESCENTS: usize = 5;
+const ROBUST_KERNEL: &str = "most measurements fit the given map better than the best one. If a robust kernel had its \
+                             solver ignore false ones, judge it with --reject-outliers";
 
 /// What a [`Check`] says of a map.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +86,7 @@ pub enum CheckError {
 #[derive(Clone, Debug)]
 pub struct Check<'a> {
     file: &'a GraphFile,
+    rejected: Vec<FactorKey>,
     verdict: Verdict,
     /// Of the values as given.
     objective: f64,
@@ -97,13 +100,19 @@ pub struct Check<'a> {
 }
 
 impl<'a> Check<'a> {
-    /// Judges `estimate` by the measurements that `file` keeps. The limits of `options` are on the search for a
-    /// better map: a descent that was cut short would condemn a right one.
+    /// Judges `estimate` by the measurements that `file` keeps, or that a solve does if `options` rejects outliers.
+    /// The limits of `options` are on the search for a better map: a descent that was cut short would condemn a
+    /// right one.
     ///
     /// # Errors
     /// A pose has no value, or the solver fails.
     pub fn new(file: &'a GraphFile, estimate: &Estimate, options: &Options) -> Result<Self, CheckError> {
-        let (graph, start, mut warnings) = (file.kept_graph(), Instant::now(), Vec::new());
+        let (start, mut warnings) = (Instant::now(), Vec::new());
+        let rejected = match options.reject_outliers {
+            true => solver::solve(file.graph(), options)?.rejected().to_vec(),
+            false => file.rejected().to_vec(),
+        };
+        let graph = file.graph_without(&rejected);
         let limited = Options { reject_outliers: false, ..options.clone() };
         let options = Options { max_iterations: None, time_limit: None, ..limited.clone() };
         let given = completion::values(&graph, estimate, &options, &mut warnings)?;
@@ -127,11 +136,27 @@ impl<'a> Check<'a> {
             _ => Verdict::Unknown,
         };
         let strained = match verdict {
-            Verdict::WrongBasin => comparison::strained_lines(file, descent.values(), best.values()),
+            Verdict::WrongBasin => {
+                comparison::strained_lines(file, &rejected, descent.values(), best.values())
+            }
             _ => Vec::new(),
         };
+        if verdict == Verdict::WrongBasin && comparison::fits_most_better(&graph, &given, best.values()) {
+            warnings.push(ROBUST_KERNEL.into());
+        }
         let (difference, time) = (Difference::new(&graph, given, &best), start.elapsed());
-        Ok(Self { file, verdict, objective, descended_objective, best, difference, strained, warnings, time })
+        Ok(Self {
+            file,
+            rejected,
+            verdict,
+            objective,
+            descended_objective,
+            best,
+            difference,
+            strained,
+            warnings,
+            time,
+        })
     }
 
     /// Whether the map is the global optimum.
@@ -154,7 +179,12 @@ impl<'a> Check<'a> {
         &self.best
     }
 
-    /// What had to be assumed about the values.
+    /// The best map with its graph, to be written or drawn.
+    pub fn best_map(&self) -> Map<'_> {
+        Map::solved(self.file.graph(), &self.best).with_rejected(&self.rejected).with_matrices_of(self.file)
+    }
+
+    /// What had to be assumed about the values, and what may be behind the verdict.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -17,7 +17,7 @@ impl Check<'_> {
             (_, Status::Unverified) => (Status::Unverified, self.gap()),
             _ => (Status::Bounded, self.gap()),
         };
-        let rejected = self.file.rejected().iter().filter_map(|&key| self.file.line(key)).collect();
+        let rejected = self.rejected.iter().filter_map(|&key| self.file.line(key)).collect();
         let mut report = Report::new(graph, &self.best)
             .without_lines()
             .with_time(self.time)

@@ -1,10 +1,10 @@
-//! Reads another solver's values for a graph's variables: the vertices of a graph file, JSON, or a TUM trajectory.
+//! Reads another solver's values for a graph's variables: the vertices of a graph file, JSON, or a trajectory.
 
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 
-use super::fields::{Fields, Layout, quoted};
+use super::fields::{Layout, quoted};
 use super::lines::Lines;
 use super::{Fault, Parser, ReadError, ReadOptions, each_record, format_of, open};
 use crate::graph::{Dimension, Graph, GraphError, Point, Pose};
@@ -26,8 +26,9 @@ impl Estimate {
         Self { poses, landmarks: graph.landmarks.values().map(|info| info.initial).collect() }
     }
 
-    /// Reads values for `graph`, by id, from a `.json` file as cfgo writes it, or from the vertices of a graph file,
-    /// which needs no edges. The times of a `.tum` file are the ids, or else give the order of the poses.
+    /// Reads values for `graph`, by id: from a `.json` file as cfgo writes it, from the vertices of a graph file,
+    /// which needs no edges, or from a trajectory. Its lines are TUM's, or `time x y yaw`, and the times are the
+    /// ids or else give the order of the poses.
     ///
     /// # Errors
     /// The file cannot be read or breaks its format, or a value leaves the plane of a planar graph.
@@ -35,8 +36,7 @@ impl Estimate {
         let path = path.as_ref();
         let variables = open(path).and_then(|source| match format_of(path).as_str() {
             "json" => json(source),
-            "tum" => tum(source, graph),
-            _ => vertices(source, path),
+            _ => records(source, path, graph),
         });
         let estimate = variables.and_then(|variables| Self::by_id(&variables, graph));
         estimate.map_err(|fault| ReadError { path: path.to_owned(), fault })
@@ -54,14 +54,25 @@ impl Estimate {
     }
 }
 
-fn vertices(source: impl Read, name: &Path) -> Result<Graph, Fault> {
-    let (mut parser, options) = (None, ReadOptions { skip_unknown: true, ..ReadOptions::default() });
+/// A trajectory if the first line starts with a number, and else a graph file.
+fn records(source: impl Read, name: &Path, graph: &Graph) -> Result<Graph, Fault> {
+    let options = ReadOptions { skip_unknown: true, ..ReadOptions::default() };
+    let (mut parser, mut rows) = (None, Vec::new());
     each_record(source, |fields| {
-        parser.get_or_insert_with(|| Parser::choose(name, fields, &options)).record(fields)
+        let time = fields.tag().replace(',', ".").parse::<f64>().ok().filter(|time| time.is_finite());
+        if parser.is_some() || time.is_none() && rows.is_empty() {
+            return parser.get_or_insert_with(|| Parser::choose(name, fields, &options)).record(fields);
+        }
+        let time = time.ok_or_else(|| fields.expected("a time or an id", fields.tag()))?;
+        let layout = if fields.remaining().count() == 3 { Layout::Planar } else { Layout::Quaternion };
+        rows.push((time, fields.pose(layout)?));
+        fields.end()
     })?;
-    match parser.ok_or_else(|| Fault::new("the file is empty"))? {
-        Parser::G2o(draft) | Parser::Pyfg(draft) => Ok(draft.variables()),
-        Parser::Native(native) => Ok(native.finish()?.into_graph()),
+    match parser {
+        Some(Parser::G2o(draft) | Parser::Pyfg(draft)) => Ok(draft.variables()),
+        Some(Parser::Native(native)) => Ok(native.finish()?.into_graph()),
+        None if rows.is_empty() => Err(Fault::new("the file is empty")),
+        None => trajectory(rows, graph),
     }
 }
 
@@ -95,16 +106,7 @@ fn json(source: impl Read) -> Result<Graph, Fault> {
     Ok(variables)
 }
 
-fn tum(source: impl Read, graph: &Graph) -> Result<Graph, Fault> {
-    let mut rows = Vec::new();
-    each_record(source, |fields: &mut Fields| {
-        let time = fields.tag().replace(',', ".").parse::<f64>().ok().filter(|time| time.is_finite());
-        rows.push((
-            time.ok_or_else(|| fields.expected("a time", fields.tag()))?,
-            fields.pose(Layout::Quaternion)?,
-        ));
-        fields.end()
-    })?;
+fn trajectory(mut rows: Vec<(f64, Pose)>, graph: &Graph) -> Result<Graph, Fault> {
     let mut variables = Graph::new(Dimension::Spatial);
     let mut set = |id: &str, value: Pose| {
         let key = variables.pose(id);

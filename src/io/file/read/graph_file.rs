@@ -54,7 +54,12 @@ impl GraphFile {
 
     /// The graph without [`GraphFile::rejected`]: what the saved certificate covered. Variables keep their keys.
     pub fn kept_graph(&self) -> Cow<'_, Graph> {
-        if self.rejected.is_empty() {
+        self.graph_without(&self.rejected)
+    }
+
+    /// The graph without these factors, which are in ascending order.
+    pub(in crate::io::file) fn graph_without(&self, rejected: &[FactorKey]) -> Cow<'_, Graph> {
+        if rejected.is_empty() {
             return Cow::Borrowed(&self.graph);
         }
         let mut kept = self.graph.prefix(0);
@@ -62,7 +67,7 @@ impl GraphFile {
         kept.landmarks.clone_from(&self.graph.landmarks);
         kept.bearings.clone_from(&self.graph.bearings);
         for (index, entry) in self.graph.factors().iter().enumerate() {
-            if self.rejected.binary_search_by_key(&index, |key| key.index()).is_err() {
+            if rejected.binary_search_by_key(&index, |key| key.index()).is_err() {
                 kept.push_entry(entry.clone()).expect("the same variables took it before");
             }
         }

@@ -115,7 +115,14 @@ fn parse(source: impl Read, name: &Path, options: &ReadOptions) -> Result<GraphF
     })?;
     match parser.ok_or_else(|| Fault::new("the file is empty: it has no edges"))? {
         Parser::G2o(draft) | Parser::Pyfg(draft) => draft.finish(),
-        Parser::Native(native) => native.finish(),
+        Parser::Native(native) => {
+            let mut file = native.finish()?;
+            let is_isotropic = file.graph.factors().iter().all(|entry| entry.information.is_none());
+            if options.noise == NoiseModel::Full && is_isotropic {
+                file.warnings.push("the file holds no matrices, so its noise stays isotropic".into());
+            }
+            Ok(file)
+        }
     }
 }
 
