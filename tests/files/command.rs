@@ -94,6 +94,7 @@ fn a_solve_that_is_cut_short_fails_only_where_optimal_is_required() {
     for limit in ["--max-iterations 0", "--time-limit 0"] {
         let report = folder.json(&format!("square.g2o --init random {limit}"));
         assert_eq!((&report["status"], &report["iterations"]), (&json!("unverified"), &json!(0)));
+        assert_says(report["warnings"].to_string(), &["unverified", "limit"]);
         assert!(number(&report, "lower_bound") <= optimum(g2o(SQUARE).graph()));
         let [summary, log] =
             folder.run(&format!("square.g2o --init random {limit} --require-optimal -o a.tum"), 3);

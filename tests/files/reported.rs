@@ -143,3 +143,13 @@ fn the_gate_of_a_planar_file_keeps_honest_closures_even_after_saving() {
     }
     assert!(folder.read("saved.cfgo").starts_with("cfgo 1 planar\n"));
 }
+
+#[test]
+fn rejecting_every_closure_is_warned_of_in_the_summary_and_in_json() {
+    let Some(folder) = folder_with("all_closures_rejected.cfgo") else { return };
+    let arguments = "all_closures_rejected.cfgo --reject-outliers";
+    assert_says(warnings(&folder.json(arguments)), &["check the odometry", "understated"]);
+    let [summary, log] = folder.run(arguments, 0);
+    assert_says(summary, &["in doubt", "check the odometry"]);
+    assert_says(log, &["warning: ", "understated"]);
+}

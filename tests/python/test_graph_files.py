@@ -3,6 +3,8 @@
 import csv
 import json
 import subprocess
+from pathlib import Path
+from typing import Any
 
 import gtsam
 import numpy as np
@@ -10,7 +12,7 @@ import pytest
 from evo.tools import file_interface
 
 
-def solve(cfgo, graph, output, *flags):
+def solve(cfgo: Path, graph: Path, output: Path, *flags: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """Writes `output`, and gives the report and the estimate."""
     estimate = output.with_suffix(".json")
     command = [cfgo, "solve", graph, "--json", "--output", output, "--output", estimate, *flags]
@@ -57,8 +59,8 @@ def test_gtsam_reads_the_graph_and_its_solution(cfgo, shared_data, tmp_path, nam
     "name", ["CSAIL", "intel", "kitti_00", "manhattan", "MIT", "parking-garage", "sphere2500"]
 )
 def test_gtsam_agrees_with_the_full_optimum_and_check_accepts_where_it_ends(
-    cfgo, shared_data, tmp_path, name
-):
+    cfgo: Path, shared_data: Path, tmp_path: Path, name: str
+) -> None:
     with (shared_data / "full-noise.tsv").open() as table:
         (row,) = (row for row in csv.DictReader(table, delimiter="\t") if row["file"] == f"graphs/{name}.g2o")
     ours, theirs = tmp_path / "ours.g2o", tmp_path / "theirs.g2o"

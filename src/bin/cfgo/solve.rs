@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use cfgo::io::file::{Map, Report};
-use cfgo::solver::Init;
+use cfgo::solver::{self, Init};
 use cfgo::{Options, Status};
 
 use crate::failure::Failure;
@@ -89,6 +89,16 @@ impl Args {
     }
 }
 
+/// The first sentence of the first few warnings, one a line. Standard error has them whole.
+fn headlines(warnings: &[impl ToString]) -> String {
+    const SHOWN: usize = 5;
+    let first_sentence = |text: String| text.split(". ").next().unwrap_or_default().to_owned();
+    let mut lines: Vec<_> =
+        warnings.iter().take(SHOWN).map(ToString::to_string).map(first_sentence).collect();
+    lines.extend((warnings.len() > SHOWN).then(|| format!("and {} more", warnings.len() - SHOWN)));
+    lines.join("\n")
+}
+
 pub fn run(args: &Args) -> Result<(), Failure> {
     let mut file = args.input.read(&args.file, args.noise)?;
     if args.reject_priors {
@@ -103,7 +113,12 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     }
 
     let lines = rejected.iter().filter_map(|&key| file.line(key)).collect();
-    let report = Report::new(file.graph(), &solution).with_rejected(lines);
+    let mut report = Report::new(file.graph(), &solution).with_rejected(lines);
+    let doubts = solver::warnings(&graph, &solution);
+    doubts.iter().for_each(output::warn);
+    if !doubts.is_empty() {
+        report = report.with_line("in doubt", headlines(&doubts));
+    }
     let map = Map::solved(file.graph(), &solution).with_rejected(rejected).with_matrices_of(&file);
     args.output.deliver(&report, &map, &args.file.file_name().unwrap_or_default().to_string_lossy())?;
 
