@@ -97,6 +97,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
         .with("cycles", cycles.len() as f64)
         .with("dropped", dropped)
+        .with("folded", outcome.statistics.folded as f64)
         .with("bag_seconds", bag_seconds)
         .with("replay_seconds", replay_seconds);
     let _ = writeln!(
@@ -106,7 +107,8 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     );
 
     let title = args.bag.file_name().unwrap_or_default().to_string_lossy();
-    let delivered = args.output.deliver(&report, &Map::solved(graph, solution), &title);
+    let folded = outcome.map.folded_keyframes()?;
+    let delivered = args.output.deliver(&report, &Map::solved(graph, solution).with_folded(&folded), &title);
     for path in &args.cycles {
         if is_csv(path) { write_table(path, cycles) } else { chart(cycles).save(path) }?;
     }

@@ -48,7 +48,7 @@ impl Placement {
         }
         let (keyframe, carried) = folds.carrier(serial).ok_or(Miss::Forgotten)?;
         let drift = Drift(carried.covariance).carried(&keyframe_from_base) + drift;
-        let keyframe_from_base = carried.carrier_from_keyframe * keyframe_from_base;
+        let keyframe_from_base = carried.seat.carrier_from_keyframe * keyframe_from_base;
         Ok(Self { keyframe, keyframe_from_base, drift, is_carried: true })
     }
 }

@@ -8,7 +8,7 @@ use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
 use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, beacons, fit, rejections};
 use crate::graph::{Graph, Measurement, Point};
-use crate::online::{Parameters, Snapshot};
+use crate::online::{Parameters, Snapshot, folding};
 use crate::solver::{Budget, Solution, SolveError};
 
 /// The solving side of the on-line loop. Each solve starts from the last one of the same epoch.
@@ -137,6 +137,7 @@ impl Estimator {
         let evidence = Evidence::new(&self.parameters, &snapshot.graph, &snapshot.origins);
         let solved = self.solver.estimate(&evidence, budget)?;
         let (map, warnings) = self.describe(&snapshot, &evidence, solved);
+        folding::propose(&self.parameters, &snapshot, &map);
         self.snapshot = Some(snapshot);
         Ok(self.publish(map, &warnings))
     }

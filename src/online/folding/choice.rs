@@ -16,6 +16,8 @@ use crate::graph::{FactorKey, PoseKey, Site};
 const REVIEWED: usize = 40;
 /// A gap of so many keyframes is half as dear as an endless one.
 const LONG_GAP: f64 = 50.0;
+/// Far fewer keyframes than this at one place are no crowd.
+const CROWD: f64 = 24.0;
 
 /// The poses as the choice sees them.
 pub(super) struct Keyframes<'a> {
@@ -146,7 +148,8 @@ impl<'a> Thinning<'a> {
     fn cost(&self, pose: usize) -> u64 {
         let [before, after] = self.sides[pose];
         let gap = (self.serials[after] - self.serials[before]) as f64 / self.robots;
-        (gap / (gap + LONG_GAP) / f64::from(self.crowds[&self.cells[pose]]).sqrt()).to_bits()
+        let crowd = f64::from(self.crowds[&self.cells[pose]]) / CROWD;
+        (gap / (gap + LONG_GAP) / crowd.hypot(1.0)).to_bits()
     }
 
     fn remove(&mut self, pose: usize) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
-use super::carried::Carried;
+use super::carried::{Carried, Ride};
 use super::link::Link;
 use super::stored::StoredFactor;
 use crate::graph::{
@@ -19,12 +19,12 @@ pub(in crate::online) struct Fold {
     pub(super) number: u64,
     /// How many poses and factors the graph had when this was worked out. It may have gained some since.
     pub(super) seen: [u64; 2],
-    /// Of those. A journal that is resumed with other keyframe settings has other ones, and stays unfolded.
+    /// Of those poses and of the consumed factors. A journal that is resumed with other keyframe settings has other ones, and stays unfolded.
     pub(super) fingerprint: u32,
     /// The factors that go, and those that stand in for them.
     pub(super) consumed: Vec<u32>,
     pub(super) recovered: Vec<StoredFactor>,
-    pub(super) keyframes: Vec<(u64, Carried)>,
+    pub(super) keyframes: Vec<(u64, Ride)>,
     /// What the consumed measurements had been corrected with.
     pub(super) calibration: Vec<(String, f64)>,
     /// How far a folded keyframe is from any that stays, if that is too far.
@@ -87,12 +87,12 @@ impl Fold {
     /// A keyframe that has been measured since then stays for now, tied to its carrier alone.
     pub(super) fn apply(&self, graph: &Graph) -> Option<(Graph, Renumbering)> {
         let ([poses, factors], dimension) = (self.seen.map(|count| count as usize), graph.dimension());
-        fingerprint(graph, poses, factors).filter(|&found| found == self.fingerprint)?;
+        fingerprint(graph, poses, &self.consumed).filter(|&found| found == self.fingerprint)?;
         let mut recovered: Vec<_> =
             self.recovered.iter().map(|factor| factor.entry(dimension).ok()).collect::<Option<_>>()?;
         let mut folded: BTreeMap<_, _> =
-            self.keyframes.iter().map(|(key, carried)| (*key, carried)).collect();
-        for entry in &graph.factors()[factors..] {
+            self.keyframes.iter().map(|(key, ride)| (*key, &ride.first)).collect();
+        for entry in graph.factors().get(factors..)? {
             let (from, to) = Link::of(&entry.measurement)?.sites();
             for site in from.into_iter().chain([to]) {
                 if let Site::Pose(key, _) = site
@@ -139,8 +139,8 @@ fn numbered<Key: Copy>(
 
 /// The factor that holds a keyframe on its carrier.
 fn tie(key: PoseKey, carried: &Carried, dimension: Dimension) -> Option<Entry> {
-    let (measured, unset) = (carried.carrier_from_keyframe, PoseNoise::from_weights(0.0, 0.0));
-    let measurement = match carried.carrier {
+    let (measured, unset) = (carried.seat.carrier_from_keyframe, PoseNoise::from_weights(0.0, 0.0));
+    let measurement = match carried.seat.carrier {
         Some(carrier) => Measurement::Between(Between::new(PoseKey(carrier as u32), key, measured, unset)),
         None => Measurement::PosePrior(PosePrior::new(key, measured, unset)),
     };
@@ -149,12 +149,12 @@ fn tie(key: PoseKey, carried: &Carried, dimension: Dimension) -> Option<Entry> {
     Entry::full(measurement, true, (carried.covariance + floor).cholesky()?.inverse(), dimension).ok()
 }
 
-/// A checksum of when the first `poses` were taken, and of what the first `factors` join.
-pub(super) fn fingerprint(graph: &Graph, poses: usize, factors: usize) -> Option<u32> {
+/// A checksum of when the first `poses` were taken, and of what these `factors` join.
+pub(super) fn fingerprint(graph: &Graph, poses: usize, factors: &[u32]) -> Option<u32> {
     let mut numbers = vec![graph.dimension().axes() as i64];
     numbers.extend(graph.poses.get_range(..poses)?.values().map(|info| info.stamp.unwrap_or_default()));
-    for entry in graph.factors().get(..factors)? {
-        let (from, to) = Link::of(&entry.measurement)?.sites();
+    for &factor in factors {
+        let (from, to) = Link::of(&graph.factors().get(factor as usize)?.measurement)?.sites();
         numbers.extend(from.into_iter().chain([to]).map(|site| match site {
             Site::Pose(key, _) => key.index() as i64,
             Site::Landmark(key) => !(key.index() as i64),

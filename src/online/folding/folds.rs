@@ -1,12 +1,13 @@
 //! What has been folded so far, and where those keyframes are.
 
+use std::cmp::Reverse;
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-use super::carried::Carried;
+use super::carried::{Carried, Ride, in_map};
 use super::fold::{Fold, Renumbering};
 use super::shelf::Shelf;
 use crate::graph::{Graph, Pose, PoseKey, Values};
@@ -59,7 +60,9 @@ pub(in crate::online) struct Folds {
 struct Past {
     stamp: Stamp,
     robot: u64,
-    carried: Carried,
+    /// The number of the fold that took it. Its carriers went in later ones, if at all.
+    fold: u64,
+    ride: Ride,
 }
 
 #[derive(Debug, Default)]
@@ -123,13 +126,14 @@ impl Folds {
         let applied = fold.apply(graph).filter(|_| fold.number == self.count);
         self.mailbox().next = self.count + u64::from(applied.is_some());
         let (folded, renumbering) = applied?;
-        for &(key, carried) in &fold.keyframes {
+        for &(key, mut ride) in &fold.keyframes {
             let (key, info) = (PoseKey(key as u32), &graph.poses[key as usize]);
             if renumbering.pose(key).is_none() {
-                let carrier = carried.carrier.map(|carrier| self.serial(PoseKey(carrier as u32)));
+                for seat in [&mut ride.first.seat, &mut ride.second] {
+                    seat.carrier = seat.carrier.map(|carrier| self.serial(PoseKey(carrier as u32)));
+                }
                 let (stamp, robot) = (info.stamp.unwrap_or_default(), self.robot(info.robot.as_deref()));
-                self.history
-                    .put(self.serial(key), &Past { stamp, robot, carried: Carried { carrier, ..carried } });
+                self.history.put(self.serial(key), &Past { stamp, robot, fold: self.count, ride });
             }
         }
         let survivors = graph.poses().filter(|&(key, _)| renumbering.pose(key).is_some());
@@ -142,36 +146,46 @@ impl Folds {
     /// The pose of the graph that carries a folded keyframe, and how. `None` if the history has lost it, or if it
     /// has left the window on a saved map.
     pub fn carrier(&self, serial: u64) -> Option<(PoseKey, Carried)> {
-        let mut carried = self.history.get(serial).ok()??.carried;
-        // Each carrier went in a later fold than its load.
+        let mut carried = self.history.get(serial).ok()??.ride.first;
         for _ in 0..self.count {
-            if let Some(key) = self.key(carried.carrier?) {
+            if let Some(key) = self.key(carried.seat.carrier?) {
                 return Some((key, carried));
             }
-            carried = carried.then(&self.history.get(carried.carrier?).ok()??.carried);
+            carried = carried.then(&self.history.get(carried.seat.carrier?).ok()??.ride.first);
         }
         None
     }
 
-    /// Every folded keyframe that the history still has, where `values` put its carrier, the oldest first.
+    /// Every folded keyframe that the history still has, where `values` put its carriers, the oldest first.
     pub fn trajectory(&self, values: &Values) -> io::Result<Vec<FoldedKeyframe>> {
         let robots: Vec<Option<Arc<str>>> =
             self.robots.iter().map(|name| name.as_deref().map(Arc::from)).collect();
-        // For each serial number: its carrier, until the pose is in the map frame, and its pose.
-        let (mut places, mut keyframes) = (Vec::new(), Vec::new());
+        let (mut poses, mut folded) = (Vec::new(), Vec::new());
         for serial in 0..self.keyframes + self.serials.len() as u64 {
-            if let Some(key) = self.key(serial) {
-                places.push(values.pose(key).map(|pose| (None, pose)));
-                continue;
+            let key = self.key(serial);
+            poses.push(key.and_then(|key| values.pose(key)));
+            if key.is_none()
+                && let Some(Past { stamp, robot, fold, ride }) = self.history.get(serial)?
+            {
+                folded.push((
+                    fold,
+                    serial as usize,
+                    [ride.first.seat, ride.second],
+                    ride.share,
+                    robot,
+                    stamp,
+                ));
             }
-            let past = self.history.get(serial)?;
-            places.push(past.as_ref().map(|past| (past.carried.carrier, past.carried.carrier_from_keyframe)));
-            keyframes.extend(past.map(|past| (serial, past.robot as usize, past.stamp)));
         }
-        let keyframe = |(serial, robot, stamp)| {
-            Some(FoldedKeyframe::new(robots.get(robot).cloned()?, stamp, in_map(&mut places, serial)?))
-        };
-        let found: Vec<_> = keyframes.into_iter().filter_map(keyframe).collect();
+        let mut order: Vec<_> = folded.iter().collect();
+        order.sort_by_key(|(fold, ..)| Reverse(*fold));
+        for &(_, serial, seats, share, ..) in order {
+            poses[serial] = in_map(seats, share, |carrier| *poses.get(carrier as usize)?);
+        }
+        let found = folded.into_iter().filter_map(|(_, serial, _, _, robot, stamp)| {
+            Some(FoldedKeyframe::new(robots.get(robot as usize).cloned()?, stamp, poses[serial]?))
+        });
+        let found: Vec<_> = found.collect();
         if let lost @ 1.. = self.keyframes - found.len() as u64 {
             tracing::warn!("{lost} folded keyframes are left out: the history on disk is damaged or missing");
         }
@@ -188,19 +202,4 @@ impl Folds {
     fn mailbox(&self) -> MutexGuard<'_, Mailbox> {
         self.mailbox.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-/// Follows a pose's carriers to the map frame, and leaves each of them there.
-fn in_map(places: &mut [Option<(Option<u64>, Pose)>], serial: u64) -> Option<Pose> {
-    let (mut chain, mut next) = (Vec::new(), Some(serial));
-    while let Some(serial) = next {
-        let (carrier, pose) = places.get_mut(serial as usize)?.take()?;
-        chain.push((serial, pose));
-        next = carrier;
-    }
-    chain.into_iter().rev().fold(None, |carrier: Option<Pose>, (serial, pose)| {
-        let pose = carrier.map_or(pose, |carrier| carrier * pose);
-        places[serial as usize] = Some((None, pose));
-        Some(pose)
-    })
 }

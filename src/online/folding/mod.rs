@@ -8,7 +8,7 @@
 //! 3. `topology` offers built-in factors among those variables, and `recovery` gives them as much information as
 //!    the Gaussian has in every direction.
 //! 4. `merging` and `pruning` keep the number of factors in step with that of the variables.
-//! 5. Each folded keyframe goes into the history of [`Folds`], carried by a pose that stays.
+//! 5. Each folded keyframe goes into the history of [`Folds`], carried by poses that stay.
 
 mod carried;
 mod choice;
@@ -18,6 +18,7 @@ mod link;
 mod merging;
 mod parts;
 mod plan;
+mod proposal;
 mod pruning;
 mod recovery;
 mod reduction;
@@ -31,6 +32,7 @@ mod topology;
 pub(super) use fold::{Fold, Renumbering};
 pub use folds::FoldedKeyframe;
 pub(super) use folds::Folds;
+pub(super) use proposal::propose;
 pub(super) use shelf::Shelf;
 
 use super::Stamp;

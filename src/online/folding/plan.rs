@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::carried::Carried;
+use super::carried::Ride;
 use super::choice::Keyframes;
 use super::fold::{Fold, fingerprint};
 use super::link::{Linear, Link, Scene};
@@ -78,11 +78,12 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
     let recovered = reduction.factors[links.len()..].iter().flatten();
     let recovered =
         recovered.map(|(factor, _)| StoredFactor::new(&factor.entry(scene).ok()?, graph.dimension()));
+    let consumed: Vec<_> = (0..links.len()).filter(is_consumed).map(|at| at as u32).collect();
     Some(Fold {
         number: basis.folds.count(),
         seen: [graph.pose_count(), links.len()].map(|count| count as u64),
-        fingerprint: fingerprint(graph, graph.pose_count(), links.len())?,
-        consumed: (0..links.len()).filter(is_consumed).map(|at| at as u32).collect(),
+        fingerprint: fingerprint(graph, graph.pose_count(), &consumed)?,
+        consumed,
         recovered: recovered.collect::<Option<_>>()?,
         keyframes: folded.into_iter().collect(),
         calibration: Vec::new(),
@@ -103,11 +104,13 @@ fn nearest(scene: Scene<'_>, solution: &Solution, chosen: &[bool], pose: usize) 
 }
 
 /// Passes each keyframe on from a carrier that was folded after it.
-fn on_survivors(folded: &[(usize, Carried)]) -> BTreeMap<u64, Carried> {
-    let mut resolved = BTreeMap::new();
-    for (keyframe, carried) in folded.iter().rev() {
-        let next = carried.carrier.and_then(|carrier| resolved.get(&carrier));
-        resolved.insert(*keyframe as u64, next.map_or(*carried, |next| carried.then(next)));
+fn on_survivors(folded: &[(usize, Ride)]) -> BTreeMap<u64, Ride> {
+    let mut resolved = BTreeMap::<u64, Ride>::new();
+    for &(keyframe, Ride { first, second, share }) in folded.iter().rev() {
+        let next = |carrier: Option<u64>| resolved.get(&carrier?).map(|ride| &ride.first);
+        let first = next(first.seat.carrier).map_or(first, |next| first.then(next));
+        let second = next(second.carrier).map_or(second, |next| second.then(&next.seat));
+        resolved.insert(keyframe as u64, Ride { first, second, share });
     }
     resolved
 }

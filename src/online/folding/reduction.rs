@@ -2,9 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use nalgebra::DMatrix;
-
-use super::carried::Carried;
+use super::carried::{Carried, Ride, Seat};
 use super::link::{Linear, Link, Scene, turned_by};
 use super::merging::merge;
 use super::recovery::recover;
@@ -17,8 +15,6 @@ const MAX_RUN: usize = 32;
 const MAX_BLANKET: usize = 24;
 /// The information that keeps a recovered measurement near the estimate where little else does.
 const DAMPING: f64 = 1.0;
-/// See [`aim`].
-const EXACT_SHARE: f64 = 0.25;
 
 /// What may become of a factor that is on no folded keyframe.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,7 +35,7 @@ pub(super) struct Reduction<'a> {
     /// The factors that each pose has or had.
     on_pose: Vec<Vec<usize>>,
     /// The keyframes that have been folded, in that order.
-    pub folded: Vec<(usize, Carried)>,
+    pub folded: Vec<(usize, Ride)>,
     /// The poses that were next to one.
     pub touched: BTreeSet<usize>,
     /// The graph is a window on a fixed map, and what leaves it becomes a prior.
@@ -165,33 +161,38 @@ impl<'a> Reduction<'a> {
     }
 }
 
-/// Gives the factors their errors, so that they pull on the estimate as the `exact` Gaussian does.
-fn aim(factors: &mut [Linear], exact: System<'_>) -> Option<()> {
-    let (size, mut blend) = (exact.gradient.len(), exact.clone());
-    blend.hessian.fill(0.0);
-    factors.iter().for_each(|factor| blend.add(factor));
-    blend.hessian = blend.hessian * (1.0 - EXACT_SHARE)
-        + exact.hessian * EXACT_SHARE
-        + DMatrix::identity(size, size) * DAMPING;
-    let offset = blend.offset()?;
-    factors.iter_mut().for_each(|factor| factor.error = blend.error(factor.link, &offset));
+/// Has the factors measure what the `exact` Gaussian finds likeliest. So they say nothing that the rest of the graph
+/// has put into the estimate, and an average keeps all its readings even where its information is understated.
+fn aim(factors: &mut [Linear], mut exact: System<'_>) -> Option<()> {
+    exact.hessian.set_diagonal(&exact.hessian.diagonal().add_scalar(DAMPING));
+    let offset = exact.offset()?;
+    factors.iter_mut().for_each(|factor| factor.error = exact.error(factor.link, &offset));
     Some(())
 }
 
-/// A keyframe as seen from the carrier that is tied best to it.
+/// A keyframe as seen from the two carriers that are tied best to it.
 fn carry(
     scene: Scene<'_>,
     keyframe: usize,
     carriers: &[Option<PoseKey>],
     covariance: &Covariance<'_>,
-) -> Option<Carried> {
+) -> Option<Ride> {
     let to = PoseKey(keyframe as u32);
-    let ties = carriers.iter().map(|&from| (from, covariance.of(Link::Pose { from, to })));
-    let (carrier, in_map) = ties.min_by(|one, other| looseness(&one.1).total_cmp(&looseness(&other.1)))?;
-    let map_from_keyframe = turned_by(scene.pose(to));
-    Some(Carried {
+    let mut ties: Vec<_> =
+        carriers.iter().map(|&from| (from, covariance.of(Link::Pose { from, to }))).collect();
+    ties.sort_by(|one, other| looseness(&one.1).total_cmp(&looseness(&other.1)));
+    let (first, second) = (ties.first()?, ties.get(1).or(ties.first())?);
+    let seat = |carrier: Option<PoseKey>| Seat {
         carrier: carrier.map(|key| key.index() as u64),
         carrier_from_keyframe: scene.pose(carrier).inverse() * scene.pose(to),
-        covariance: map_from_keyframe.transpose() * in_map * map_from_keyframe,
+    };
+    let map_from_keyframe = turned_by(scene.pose(to));
+    Some(Ride {
+        first: Carried {
+            seat: seat(first.0),
+            covariance: map_from_keyframe.transpose() * first.1 * map_from_keyframe,
+        },
+        second: seat(second.0),
+        share: looseness(&first.1) / (looseness(&first.1) + looseness(&second.1)).max(f64::MIN_POSITIVE),
     })
 }

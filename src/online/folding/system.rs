@@ -8,17 +8,16 @@ use super::link::{Linear, Link, Scene};
 
 /// The information that every coordinate gets, so that the matrix has a factor where nothing holds it.
 const SLACK: f64 = 1e-9;
-/// The same as a share of its own diagonal entry, against rounding. The next is tried if one is not enough.
+/// The same as a share of the largest diagonal entry, against rounding. The next is tried if one is not enough.
 const ROUNDING: [f64; 3] = [1e-13, 1e-11, 1e-9];
 
 /// The cost `x' H x + 2 g' x` of moving some variables by `x`.
-#[derive(Clone)]
 pub(super) struct System<'a> {
     scene: Scene<'a>,
     /// Where each variable's coordinates start. A fixed variable has none.
     starts: BTreeMap<usize, usize>,
     pub hessian: DMatrix<f64>,
-    pub gradient: DVector<f64>,
+    gradient: DVector<f64>,
 }
 
 impl<'a> System<'a> {

@@ -16,7 +16,7 @@ use crate::graph::{PoseKey, Site};
 /// Besides a spanning tree, each neighbour is joined to so many of those that are tied best to it.
 const PARTNERS: usize = 3;
 /// A measurement moves to a second neighbour too, unless that is tied so many times worse.
-const SECOND_HOST: f64 = 4.0;
+const SECOND_HOST: f64 = 25.0;
 /// A pose whose variances are within these, in square metres and radians, is placed well enough for a prior.
 const PLACED: [f64; 2] = [1.0, 0.04];
 

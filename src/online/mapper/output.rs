@@ -29,9 +29,8 @@ impl Mapper {
         let Robot { latest, placing, .. } = self.robots.get(robot)?;
         let latest = latest.as_ref()?;
         let estimate = estimate.filter(|estimate| estimate.epoch == self.epoch());
-        let correction = estimate.and_then(|estimate| {
-            Some((estimate.robots.get(robot)?.correction.as_ref()?, &self.builder.map.folds))
-        });
+        let correction = estimate
+            .and_then(|estimate| Some((estimate.robots.get(robot)?.correction.as_ref()?, &estimate.folds)));
         let (track, dimension) = (&self.builder.tracks[robot], self.parameters.dimension());
         let localization = localize(latest, self.odom_frame(robot, latest), track, correction, dimension);
         let is_covered =
