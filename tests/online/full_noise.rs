@@ -124,6 +124,37 @@ fn a_sighting_that_is_off_across_its_narrow_axis_joins_no_average() {
     assert_eq!(rig.dropped(), "outvoted x1");
 }
 
+#[test]
+fn a_sighting_goes_to_the_nearest_keyframe_whenever_it_arrives() {
+    // Odometry misses a sideslip. Tied to the keyframe before them, sightings would put it 25 mm to the side.
+    let truth = |time: f64| Pose::planar(time, 0.1 * time, 0.0);
+    let tags = [("a", [1.0, 3.0, 0.0]), ("b", [5.0, -2.0, 0.0]), ("c", [9.0, 3.0, 0.0])];
+    let solved = |is_late: bool| {
+        let mut rig = Rig::new(
+            "landmark_sigma: 0.02, landmark_sigma_per_metre: 0, odometry_translation_sigma: 0.1, keyframe_distance: 0.49, \
+             surveyed_landmarks: {a: [1, 3], b: [5, -2], c: [9, 3]}",
+        );
+        if is_late {
+            rig.drive("odom", 0.0, 10.2, line);
+        }
+        for time in times(0.0, 10.2, 50.0) {
+            if !is_late {
+                rig.send("odom", odometry(time, line(time)));
+            }
+            for (id, tag) in tags {
+                rig.send("landmarks", sighting(time, truth(time), id, tag));
+            }
+        }
+        (rig.solve(), rig.mapper.statistics().merged)
+    };
+    let ((prompt, merged), (late, merged_late)) = (solved(false), solved(true));
+    assert_eq!((prompt.graph.factor_count(), merged), (late.graph.factor_count(), merged_late));
+    for ((stamp, pose), (_, other)) in prompt.robots[0].path.iter().zip(&late.robots[0].path).skip(1) {
+        assert_near(pose.position(), truth(seconds(*stamp)).position(), 0.008);
+        assert_near(pose.position(), other.position(), 1e-5);
+    }
+}
+
 /// The covariance of the pose after a curve, with keyframes this far apart.
 fn covariance_after_a_curve(keyframe_distance: f64, solved: bool) -> Covariance6 {
     let mut rig = Rig::new(&format!("keyframe_distance: {keyframe_distance}, keyframe_angle: 10"));

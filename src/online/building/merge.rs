@@ -278,6 +278,17 @@ impl Slot {
         Ok(())
     }
 
+    /// Its averages, without its factors.
+    pub fn averages(&self) -> Self {
+        Self { clusters: self.clusters.clone(), ..Self::default() }
+    }
+
+    /// Takes over the factors of another slot, which the next [`Slot::write`] replaces.
+    pub fn inherit(&mut self, other: Self) {
+        self.factors =
+            other.factors.into_iter().map(|Written(key, _)| Written(key, Merged::default())).collect();
+    }
+
     /// The same after a fold, unless that has taken its factors.
     pub fn renumbered(mut self, renumbering: &Renumbering) -> Option<Self> {
         for Written(key, _) in &mut self.factors {

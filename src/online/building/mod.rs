@@ -8,6 +8,7 @@ mod folded;
 mod fusion;
 mod gnss;
 mod gravity;
+mod handover;
 mod history;
 mod jumps;
 mod legs;
@@ -171,6 +172,7 @@ impl Builder {
     ) -> Result<(), GraphError> {
         let (topic, height) = (Parameters::odometry_topic(robot), record.odom_from_base.position()[2]);
         let next_key = PoseKey(self.map.graph.pose_count() as u32);
+        let last_key = self.tracks[robot].head().map(|(_, last)| last.key);
         match self.tracks[robot].advance(parameters, record, (next_key, self.map.folds.serial(next_key))) {
             Cut::Nothing => {}
             Cut::Lost => return Ok(()),
@@ -198,6 +200,14 @@ impl Builder {
                         .add_odometry(Between::new(from.keyframe, next_key, measured, noise), record.stamp)?;
                 }
             }
+        }
+        if let Some(last_key) = last_key.filter(|_| self.map.graph.pose_count() > next_key.index()) {
+            self.observations.hand_over(
+                parameters,
+                &mut self.map,
+                &self.tracks[robot],
+                [last_key, next_key],
+            )?;
         }
         let (climb, lean) = (height - self.floors[robot], tilt(&record.odom_from_base));
         if parameters.dimension() == Dimension::Planar && (climb.abs() > OFF_PLANE[0] || lean > OFF_PLANE[1])
@@ -281,7 +291,13 @@ impl Builder {
             Reading::Closure(closure) if other.is_none() => map.graph.find_pose(&closure.from_robot),
             _ => None,
         };
-        self.observations.add(parameters, map, observation, own, other.or(saved.map(Placement::at)))
+        self.observations.add(
+            parameters,
+            map,
+            observation,
+            (robot.1, own),
+            other.or(saved.map(Placement::at)),
+        )
     }
 }
 

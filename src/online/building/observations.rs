@@ -6,10 +6,11 @@ use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
 use super::dissent::Dissent;
+use super::handover::Recent;
 use super::merge::{Fate, Merged, Slot};
 use super::noise::NoiseModel;
 use super::readings::{ranged_from, seen_from};
-use super::{Origin, Placement, Snapshot, refused};
+use super::{Origin, Placement, Snapshot, Track, refused};
 use crate::graph::{
     Between, FactorKey, Graph, GraphError, LandmarkKey, Noise, PointInformation, PoseInformation, PoseKey,
     Range, Sighting, Site,
@@ -45,6 +46,8 @@ struct Pairing {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Observations {
     slots: BTreeMap<Pairing, Slot>,
+    /// Only of the robots' last keyframes.
+    recent: BTreeMap<Pairing, Recent>,
     #[serde(with = "stored::names")]
     antennas: IndexSet<String>,
     /// How many loop closures go from one keyframe to another.
@@ -59,16 +62,21 @@ pub(super) struct Observations {
 }
 
 impl Observations {
-    /// Adds an observation that was made at `own`. `other` is its far end, if that is a robot.
+    /// Adds an observation that was made at `own` on `track`. `other` is its far end, if that is a robot.
     pub fn add(
         &mut self,
         parameters: &Parameters,
         map: &mut Snapshot,
         observation: &Observation,
-        own: Placement,
+        (track, own): (&Track, Placement),
         other: Option<Placement>,
     ) -> Result<(), Fault> {
         let stamp = observation.stamp;
+        let movable = match &observation.reading {
+            Reading::Sighting(sighting) if goes_to_nearest(parameters) => Some(sighting),
+            _ => None,
+        };
+        let own = movable.and_then(|_| track.place_before_next(stamp)).unwrap_or(own);
         let (name, reading, antenna) = match &observation.reading {
             Reading::Closure(closure) => {
                 return self.add_closure(parameters, map, closure, stamp, other.unwrap_or(own), own);
@@ -94,6 +102,13 @@ impl Observations {
         let fate = if is_known && parameters.reject_outliers && self.is_misread(pairing, &reading) {
             Fate::Outvoted(1)
         } else {
+            if let Some(sighting) = movable
+                && track.head().is_some_and(|(_, last)| last.key == own.keyframe)
+            {
+                let recent =
+                    self.recent.entry(pairing).or_insert_with(|| Recent::after(self.slots.get(&pairing)));
+                recent.push(parameters, (stamp, sighting.clone(), reading));
+            }
             self.add_reading(parameters, map, pairing, &reading, stamp).map_err(|error| refused(&error))?
         };
         if let Fate::Outvoted(count) = fate {
@@ -104,6 +119,38 @@ impl Observations {
             return Err(Fault::new("outvoted", detail).times(count));
         }
         map.cover(stamp);
+        Ok(())
+    }
+
+    /// Gives the `next` keyframe of a track those sightings of its `last` that are nearer to it.
+    pub fn hand_over(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        track: &Track,
+        [last, next]: [PoseKey; 2],
+    ) -> Result<(), GraphError> {
+        let recent: BTreeMap<_, _>;
+        (recent, self.recent) =
+            std::mem::take(&mut self.recent).into_iter().partition(|(pairing, _)| pairing.keyframe == last);
+        let from_next = |stamp| track.place_before_next(stamp).filter(|placement| placement.keyframe == next);
+        for (pairing, recent) in recent {
+            let Some(mut shares) = recent.share(parameters, from_next) else {
+                continue;
+            };
+            let Some(before) = self.slots.remove(&pairing) else { continue };
+            let all_move = shares[0].0.is_empty();
+            shares[usize::from(all_move)].0.inherit(before);
+            self.merged = self.merged.saturating_sub(u64::from(!all_move));
+            for (keyframe, (slot, stamp)) in [last, next].into_iter().zip(shares).skip(usize::from(all_move))
+            {
+                let pairing = Pairing { keyframe, ..pairing };
+                let slot = self.slots.entry(pairing).or_insert(slot);
+                slot.write(parameters.max_merged_weight, |key, merged| {
+                    write_reading(parameters, map, pairing, key, merged, stamp)
+                })?;
+            }
+        }
         Ok(())
     }
 
@@ -118,6 +165,10 @@ impl Observations {
             Some((Pairing { keyframe, target, ..pairing }, slot.renumbered(renumbering)?))
         };
         self.slots = std::mem::take(&mut self.slots).into_iter().filter_map(slot).collect();
+        let recent = |(pairing, recent): (Pairing, Recent)| {
+            Some((Pairing { keyframe: renumbering.pose(pairing.keyframe)?, ..pairing }, recent))
+        };
+        self.recent = std::mem::take(&mut self.recent).into_iter().filter_map(recent).collect();
         let key = |old| renumbering.pose(PoseKey(old)).map(|new| new.0);
         let closures =
             self.closures.iter().filter_map(|(&[from, to], &count)| Some(([key(from)?, key(to)?], count)));
@@ -150,25 +201,7 @@ impl Observations {
         reading: &Merged,
         stamp: Stamp,
     ) -> Result<Fate, GraphError> {
-        let mut write = |key, merged: &Merged| {
-            let origin = Origin { offsets: merged.offsets, rise: merged.rise, ..Origin::at(stamp) };
-            let noise = Noise::variance(NoiseModel(parameters).limit(merged.variance()));
-            let target = match pairing.target {
-                Target::Landmark(key) => Site::Landmark(key),
-                Target::Robot(key) => key.offset(merged.far_point),
-            };
-            let from = pairing.keyframe;
-            match (merged.range, merged.noise) {
-                (Some(range), _) => {
-                    map.write(key, Range::new(from.offset(merged.point), target, range, noise), origin)
-                }
-                (None, Some(noise)) => {
-                    let information = PointInformation::from_matrix(noise.information())?;
-                    map.write(key, Sighting::full(from, target, merged.point, information), origin)
-                }
-                (None, None) => map.write(key, Sighting::new(from, target, merged.point, noise), origin),
-            }
-        };
+        let mut write = |key, merged: &Merged| write_reading(parameters, map, pairing, key, merged, stamp);
         if !parameters.merge_measurements {
             return write(None, reading).map(|_| Fate::Alone);
         }
@@ -202,6 +235,39 @@ impl Observations {
         write_closure(parameters, map, closure, stamp, &from, &to).map_err(|error| refused(&error))?;
         map.cover(stamp.max(closure.from_stamp));
         Ok(())
+    }
+}
+
+/// Whether a sighting goes to the nearest keyframe, and not to the last one up to its stamp.
+fn goes_to_nearest(parameters: &Parameters) -> bool {
+    parameters.full_noise() && parameters.merge_measurements && !parameters.covariances_as_given
+}
+
+/// Adds the factor of a sighting or a range, or puts it in the place of `key`.
+fn write_reading(
+    parameters: &Parameters,
+    map: &mut Snapshot,
+    pairing: Pairing,
+    key: Option<FactorKey>,
+    merged: &Merged,
+    stamp: Stamp,
+) -> Result<FactorKey, GraphError> {
+    let origin = Origin { offsets: merged.offsets, rise: merged.rise, ..Origin::at(stamp) };
+    let noise = Noise::variance(NoiseModel(parameters).limit(merged.variance()));
+    let target = match pairing.target {
+        Target::Landmark(key) => Site::Landmark(key),
+        Target::Robot(key) => key.offset(merged.far_point),
+    };
+    let from = pairing.keyframe;
+    match (merged.range, merged.noise) {
+        (Some(range), _) => {
+            map.write(key, Range::new(from.offset(merged.point), target, range, noise), origin)
+        }
+        (None, Some(noise)) => {
+            let information = PointInformation::from_matrix(noise.information())?;
+            map.write(key, Sighting::full(from, target, merged.point, information), origin)
+        }
+        (None, None) => map.write(key, Sighting::new(from, target, merged.point, noise), origin),
     }
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::drift::PackedDrift;
 use super::history::{History, Miss, Sample};
 use super::jumps::JumpDetector;
 use super::legs::{Legs, packed};
@@ -32,6 +33,8 @@ pub(in crate::online) struct Keyframe {
     pub segment: u64,
     /// Since the start of the segment.
     pub drift: Drift,
+    /// The serial number of the keyframe before it in that segment, and the drift since that one.
+    arrival: Option<(u64, PackedDrift)>,
 }
 
 /// Where a robot was at some stamp.
@@ -174,7 +177,8 @@ impl Track {
         let was_lost = self.tracking.regain(stamp);
         let mut sample =
             Sample { stamp, odom_from_base, keyframe: serial, drift: Default::default(), after_gap: true };
-        let mut keyframe = Keyframe { key, serial, odom_from_base, segment: serial, drift: Drift::default() };
+        let mut keyframe =
+            Keyframe { key, serial, odom_from_base, segment: serial, drift: Drift::default(), arrival: None };
         let mut cut = Cut::Segment { odom_from_base, jumped_from: None };
         if let Some((&before, &last)) = self.head() {
             let seconds = seconds_between(before.stamp, stamp);
@@ -194,7 +198,8 @@ impl Track {
                 sample.after_gap =
                     was_lost || (seconds > parameters.max_odometry_gap && is_far(parameters, &step));
                 if was_lost || is_far(parameters, &keyframe_from_base) {
-                    keyframe.segment = last.segment;
+                    (keyframe.segment, keyframe.arrival) =
+                        (last.segment, Some((last.serial, self.drift.into())));
                     keyframe.drift = last.drift.carried(&keyframe_from_base) + self.drift;
                     let from = Box::new(Placement {
                         keyframe: last.key,
@@ -238,6 +243,22 @@ impl Track {
             keyframe_from_base,
             drift: sample.drift.into(),
             is_carried: false,
+        })
+    }
+
+    /// Where the robot was, seen from the first keyframe after that stamp, if less drift lies between the two than
+    /// back to the last one.
+    pub(super) fn place_before_next(&self, stamp: Stamp) -> Option<Placement> {
+        let sample = self.history.at(stamp).ok()?;
+        let next = self
+            .keyframes
+            .get(self.keyframes.partition_point(|keyframe| keyframe.serial <= sample.keyframe))?;
+        let whole = Drift::from(next.arrival.filter(|(before, _)| *before == sample.keyframe)?.1);
+        let left = 1.0 - Drift::from(sample.drift).0.trace() / whole.0.trace();
+        (left < 0.5).then(|| {
+            let keyframe_from_base = next.odom_from_base.inverse() * sample.odom_from_base;
+            let drift = Drift(left.max(0.0) * whole.0).turned(&keyframe_from_base.inverse());
+            Placement { keyframe: next.key, keyframe_from_base, drift, is_carried: false }
         })
     }
 }

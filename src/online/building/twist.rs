@@ -32,11 +32,15 @@ const RISE_FACTOR: f64 = 1.5;
 const RISEN_TO: f64 = 1e-3;
 /// Slower speeds explain as much as this one, in metres or radians a second.
 const SLOW: f64 = 0.1;
+/// The seconds over which a speed is taken.
+const SMOOTHING: f64 = 1.0;
 
 /// One axis of the velocity.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Axis {
     velocity: f64,
+    /// Its mean over the last [`SMOOTHING`] seconds or so.
+    mean: f64,
     /// The variance of white noise that would change the velocity as much as it does change.
     jitter: f64,
     variance: f64,
@@ -46,7 +50,7 @@ struct Axis {
 /// A run of messages in which a variance has only grown.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Rise {
-    /// The variance, and the speeds of driving and of turning, at its start.
+    /// The variance at its start, and the lowest speeds of driving and of turning since.
     from: (f64, [f64; 2]),
     seconds: f64,
     is_endless: bool,
@@ -60,8 +64,9 @@ impl Axis {
             return;
         }
         rise.seconds += seconds;
-        let (first, first_speeds) = rise.from;
-        let faster = (speeds[0] / first_speeds[0]).max(speeds[1] / first_speeds[1]).max(1.0);
+        rise.from.1 = [0, 1].map(|kind| rise.from.1[kind].min(speeds[kind]));
+        let (first, slowest) = rise.from;
+        let faster = (speeds[0] / slowest[0]).max(speeds[1] / slowest[1]).max(1.0);
         let keeps_pace = (variance - before) / seconds >= 0.5 * (variance - first) / rise.seconds;
         rise.is_endless |= rise.seconds >= RISE_SECONDS
             && keeps_pace
@@ -91,8 +96,13 @@ impl TwistCheck {
         moves: bool,
     ) -> Result<(), Fault> {
         let velocities = [step.0.translation.vector / seconds, step.0.rotation.scaled_axis() / seconds];
-        let speeds = velocities.map(|velocity| velocity.norm().max(SLOW));
         let steps = (self.sound + self.absurd) as f64;
+        let share = (seconds / SMOOTHING).clamp(1.0 / (steps + 1.0), 1.0);
+        for (axis, velocity) in self.axes.iter_mut().zip(velocities.iter().flatten()) {
+            axis.mean += share * (velocity - axis.mean);
+        }
+        let speed = |axes: &[Axis]| axes.iter().map(|axis| axis.mean.powi(2)).sum::<f64>().sqrt().max(SLOW);
+        let speeds = [speed(&self.axes[..3]), speed(&self.axes[3..])];
         let (mut endless, mut absurd) = (None, None);
         for &index in pose_axes(dimension) {
             let (axis, given) = (&mut self.axes[index], record.twist_covariance[index][index]);
