@@ -5,12 +5,12 @@
 //! what stays is spread over the site, however seldom a corner of it is visited.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 
 use super::link::{Link, Scene};
 use super::parts::Parts;
 use super::{Doubts, Limits};
-use crate::graph::{FactorKey, PoseKey, Site};
+use crate::graph::{FactorKey, Site};
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
@@ -18,6 +18,25 @@ const REVIEWED: usize = 40;
 const LONG_GAP: f64 = 50.0;
 /// Far fewer keyframes than this at one place are no crowd.
 const CROWD: f64 = 24.0;
+/// No place has a use for more.
+const ENOUGH: u32 = 12;
+
+/// How many of the keyframes the site has a use for.
+pub(super) fn room(scene: Scene<'_>, reach: f64) -> usize {
+    crowds(&cells(scene, reach)).into_values().map(|crowd| crowd.min(ENOUGH) as usize).sum()
+}
+
+/// The place of each pose, on a grid.
+fn cells(scene: Scene<'_>, reach: f64) -> Vec<[i64; 3]> {
+    let positions = scene.graph.poses().map(|(key, _)| scene.pose(key).position());
+    positions.map(|position| position.map(|coordinate| (coordinate / reach).round() as i64)).collect()
+}
+
+fn crowds(cells: &[[i64; 3]]) -> HashMap<[i64; 3], u32> {
+    let mut crowds = HashMap::new();
+    cells.iter().for_each(|&cell| *crowds.entry(cell).or_default() += 1);
+    crowds
+}
 
 /// The poses as the choice sees them.
 pub(super) struct Keyframes<'a> {
@@ -40,7 +59,7 @@ impl Keyframes<'_> {
     }
 
     /// The poses whose measurements have not had their last word: the newest, and those that are in doubt.
-    pub fn held(&self, doubts: &Doubts) -> Vec<bool> {
+    pub fn held(&self, doubts: &Doubts, is_settled: &dyn Fn(usize) -> bool) -> Vec<bool> {
         let graph = self.scene.graph;
         let is_doubted = |stamp| doubts.since.is_some_and(|since| stamp >= Some(since));
         let mut held: Vec<bool> = graph.poses.values().map(|info| is_doubted(info.stamp)).collect();
@@ -54,10 +73,18 @@ impl Keyframes<'_> {
         let is_young = |pose: usize| newest - self.serials[pose] < self.limits.keyframes as u64;
         let latest = self.rejected.iter().rev().take(REVIEWED.min(self.limits.recent));
         let reviewed = latest.filter_map(|key| self.links.get(key.index()));
-        let on_ambiguous = |link: &&Link| match link.sites() {
-            (Some(Site::Landmark(key)), _) | (_, Site::Landmark(key)) => doubts.ambiguous.contains(&key),
-            _ => false,
+        let landmark = |link: &Link| match link.sites() {
+            (Some(Site::Landmark(key)), _) | (_, Site::Landmark(key)) => Some(key),
+            _ => None,
         };
+        // Once a landmark has been folded in spite of its doubt, waiting for it again would gain nothing.
+        let mut ambiguous: BTreeSet<_> = doubts.ambiguous.iter().copied().collect();
+        for key in
+            (0..self.links.len()).filter(|&at| is_settled(at)).filter_map(|at| landmark(&self.links[at]))
+        {
+            ambiguous.remove(&key);
+        }
+        let on_ambiguous = |link: &&Link| landmark(link).is_some_and(|key| ambiguous.contains(&key));
         let doubted = reviewed.filter(|link| self.poses(link).any(is_young));
         for link in doubted.chain(self.links.iter().filter(on_ambiguous)) {
             self.poses(link).for_each(|pose| held[pose] = true);
@@ -135,13 +162,14 @@ impl<'a> Thinning<'a> {
         for pair in tracks.iter().flat_map(|track| track.windows(2)) {
             (sides[pair[0]][1], sides[pair[1]][0]) = (pair[1], pair[0]);
         }
-        let cell = |pose: usize| {
-            let position = keyframes.scene.pose(PoseKey(pose as u32)).position();
-            position.map(|coordinate| (coordinate / keyframes.limits.reach).round() as i64)
-        };
-        let (cells, mut crowds): (Vec<_>, _) = ((0..count).map(cell).collect(), HashMap::new());
-        cells.iter().for_each(|&cell| *crowds.entry(cell).or_default() += 1);
-        Self { serials: &keyframes.serials, robots: tracks.len() as f64, sides, cells, crowds }
+        let cells = cells(keyframes.scene, keyframes.limits.reach);
+        Self {
+            serials: &keyframes.serials,
+            robots: tracks.len() as f64,
+            sides,
+            crowds: crowds(&cells),
+            cells,
+        }
     }
 
     /// The bits of a positive number, which sort as it does.

@@ -82,6 +82,11 @@ impl Folds {
         self.keyframes
     }
 
+    /// How many poses the last fold left, if there has been one.
+    pub(super) fn left(&self) -> Option<usize> {
+        (self.count > 0).then_some(self.serials.len())
+    }
+
     /// How the keys changed, if exactly one fold has come since `earlier`.
     pub fn since(&self, earlier: &Self) -> Option<&Renumbering> {
         self.last.as_deref().filter(|_| self.count == earlier.count + 1)

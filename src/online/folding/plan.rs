@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::carried::Ride;
-use super::choice::Keyframes;
+use super::choice::{Keyframes, room};
 use super::fold::{Fold, fingerprint};
 use super::link::{Linear, Link, Scene};
 use super::pruning::prune;
@@ -13,8 +13,8 @@ use super::{Doubts, Folds, Limits};
 use crate::graph::{FactorKey, Graph, PoseKey};
 use crate::solver::Solution;
 
-/// Doubt holds keyframes back until the graph has so many times its limit.
-const PATIENCE: usize = 4;
+/// Doubt holds keyframes back until the graph is beyond its limit by so many times that, or by so many keyframes.
+const PATIENCE: (usize, usize) = (3, 2000);
 
 /// What a fold is worked out from.
 pub(super) struct Basis<'a> {
@@ -32,8 +32,9 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
     let (graph, rejected) = (basis.graph, basis.solution.rejected());
     let scene = Scene { graph, values: basis.solution.values() };
     let free = graph.poses.values().filter(|info| !info.fixed).count();
-    let is_overdue = free > PATIENCE * limits.keyframes;
+    let is_overdue = free > limits.keyframes + (PATIENCE.0 * limits.keyframes).min(PATIENCE.1);
     let doubts = if is_overdue { &Doubts::default() } else { &basis.doubts };
+    let limits = for_the_site(limits, scene, basis.folds);
     if free <= limits.keyframes || doubts.calibration {
         return None;
     }
@@ -41,7 +42,7 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
         graph.factors().iter().map(|entry| Link::of(&entry.measurement)).collect::<Option<_>>()?;
     let serials = graph.poses().map(|(key, _)| basis.folds.serial(key)).collect();
     let keyframes = Keyframes { scene, limits, serials, links: &links, rejected };
-    let held = keyframes.held(doubts);
+    let held = keyframes.held(doubts, basis.is_settled);
     let foldable = keyframes.foldable(&held);
 
     // A long doubt lets the graph grow, and does not crowd out what stays.
@@ -91,6 +92,14 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
         overrides_doubt: is_overdue && basis.doubts != Doubts::default(),
     })
     .filter(|fold| !fold.keyframes.is_empty())
+}
+
+/// Once folding has begun, the limit sinks step by step to what the site has a use for. Thousands of keyframes on a
+/// small floor would add little, and the loop closures among them would make each factorisation dense.
+fn for_the_site(limits: Limits, scene: Scene<'_>, folds: &Folds) -> Limits {
+    let Some(left) = folds.left().filter(|_| !limits.is_window) else { return limits };
+    let useful = room(scene, limits.reach) + 2 * limits.recent + limits.batch;
+    Limits { keyframes: useful.max(left.saturating_sub(limits.batch)).min(limits.keyframes), ..limits }
 }
 
 /// The nearest pose that stays, in the same part of the map, and how far it is.
