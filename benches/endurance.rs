@@ -1,156 +1,187 @@
-//! A working day of one robot: is memory flat on the dock, and is each estimate out within the period?
+//! A robot that never stops: do the time of a cycle, the memory and the journal stay flat?
 //!
-//! `cargo bench --bench endurance`. The robot drives for an hour and docks for an hour, in turn. Every
-//! message goes through the state machine with the default parameters. Solving all 28,800 cycles would take
-//! hours, so by default they are timed in windows: one solve catches up, and the next few are the cycles
-//! that the node would run. The node climbs behind the estimate, so no climb is timed.
+//! `cargo bench --bench endurance`. One robot drives on one floor, with tags, ranges and loop closures, and every
+//! message goes through the mapper. Solving once a second would take days, so the hours pass with a long period.
+//! Now and then the real period takes over until a fold has come and gone, and those cycles are
+//! timed. The node climbs behind the estimate, so no climb is timed.
 
 use std::error::Error;
+use std::iter::Peekable;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use cfgo::online::{Estimator, Mapper, Parameters};
-use cfgo::sim::Scenario;
-use clap::Parser;
+use cfgo::online::{Estimator, MapEstimate, Mapper, ParameterValue, Parameters, Stamp};
+use cfgo::sim::{Drive, Scenario};
+use clap::{Parser, value_parser};
 
 const HOUR: u64 = 3600;
 
 #[derive(Parser)]
 struct Args {
-    /// Simulated hours, half of them on the dock
-    #[arg(long, default_value_t = 8, value_parser = clap::value_parser!(u64).range(1..))]
+    /// Simulated hours
+    #[arg(long, default_value_t = 100, value_parser = value_parser!(u64).range(1..=270))]
     hours: u64,
-    /// Windows of timed cycles in each hour
-    #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u64).range(1..=60))]
-    windows: u64,
-    /// Timed cycles in each window
-    #[arg(long, default_value_t = 5)]
+    /// How often cycles are timed. Growth is taken from the first fifth of the hours on
+    #[arg(long, default_value_t = 5, value_parser = value_parser!(u64).range(2..=100))]
+    samples: u64,
+    /// The most timed cycles in a sample, if no fold ends it
+    #[arg(long, default_value_t = 120, value_parser = value_parser!(u64).range(2..=1000))]
     cycles: u64,
-    /// Solve and time every cycle
+    /// Seconds between two solves outside the samples
+    #[arg(long, default_value_t = 1200, value_parser = value_parser!(u64).range(1..))]
+    long_period: u64,
+    /// In place of the default
     #[arg(long)]
-    every_cycle: bool,
+    max_keyframes: Option<i64>,
+    /// The share of each hour that the robot stands on its dock
+    #[arg(long, default_value_t = 0.0)]
+    docked: f64,
+    /// The rate of odometry, in Hz
+    #[arg(long, default_value_t = 10.0)]
+    odometry_rate: f64,
     /// The rate of the camera and of UWB, in Hz
-    #[arg(long, default_value_t = 5.0)]
+    #[arg(long, default_value_t = 2.0)]
     sensor_rate: f64,
     /// Passed by cargo
     #[arg(long, hide = true)]
     bench: bool,
 }
 
-/// One timed cycle.
-#[derive(Clone, Copy)]
-struct Sample {
-    time: Duration,
-    keyframes: usize,
-    measurements: usize,
-}
-
 struct Run {
-    args: Args,
     mapper: Mapper,
     estimator: Estimator,
-    samples: Vec<Sample>,
-    /// Where the present hour starts in `samples`.
-    hour_start: usize,
+    events: Peekable<Drive>,
+    start: Stamp,
+    second: u64,
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let args = Args::parse();
-    let mut scenario = Scenario::default();
-    let shifts = args.hours.div_ceil(2);
-    (scenario.seconds, scenario.shifts, scenario.docked) = ((2 * shifts * HOUR) as f64, shifts as usize, 0.5);
-    (scenario.landmarks, scenario.beacons, scenario.closures) = (12, 4, 0.0);
-    (scenario.odometry_rate, scenario.sensor_rate) = (50.0, args.sensor_rate);
+/// The cycles of one sample in ascending order, and the memory after them in MB.
+type Sample = (Vec<Duration>, f64);
 
-    let parameters = Parameters::default();
-    let (estimator, mapper) = (Estimator::new(&parameters), Mapper::new(parameters));
-    let mut run = Run { args, mapper, estimator, samples: Vec::new(), hour_start: 0 };
-    run.print_heading();
-    let mut events = scenario.drive()?.peekable();
-    let start = events.peek().map_or(0, |event| event.time);
-    for second in 1..=run.args.hours * HOUR {
-        while let Some(event) = events.next_if(|event| event.time - start <= second as i64 * 1_000_000_000) {
-            if let Some(topic) = run.mapper.find_topic(&event.topic) {
-                run.mapper.push(topic, event.message, Duration::from_nanos((event.time - start) as u64));
-            }
+fn main() -> Result<(), Box<dyn Error>> {
+    let (args, folder) = (Args::parse(), tempfile::tempdir()?);
+    let mut scenario = Scenario::default();
+    // The last sample runs on beyond the last hour.
+    let hours = args.hours + 1;
+    (scenario.seconds, scenario.shifts, scenario.docked) =
+        ((hours * HOUR) as f64, hours as usize, args.docked);
+    (scenario.landmarks, scenario.beacons, scenario.old_closures) = (12, 4, 0.5);
+    (scenario.odometry_rate, scenario.sensor_rate) = (args.odometry_rate, args.sensor_rate);
+
+    let state_dir = ("state_dir".to_owned(), ParameterValue::Text(folder.path().display().to_string()));
+    let limit = args.max_keyframes.map(|limit| ("max_keyframes".to_owned(), ParameterValue::Integer(limit)));
+    let parameters = Parameters::from_pairs(limit.into_iter().chain([state_dir]))?;
+    let (truth, mut events) = (scenario.drive()?, scenario.drive()?.peekable());
+    let (estimator, start) = (Estimator::new(&parameters), events.peek().map_or(0, |event| event.time));
+    let mut run = Run { mapper: Mapper::open(parameters.clone())?, estimator, events, start, second: 0 };
+
+    println!(
+        "| Hour | Keyframes | Folded | Factors | Error, m | Memory, MB | Journal, MB | History, MB | Median cycle, ms | Slowest, ms |"
+    );
+    println!("|---|---|---|---|---|---|---|---|---|---|");
+    let mut samples = Vec::new();
+    for sample in 1..=args.samples {
+        let end = args.hours * HOUR * sample / args.samples;
+        while run.second < end {
+            run.cycle(args.long_period.min(end - run.second))?;
         }
-        run.mapper.tick(Duration::from_secs(second));
-        run.cycle(second)?;
-        if second.is_multiple_of(HOUR) {
-            run.print_hour(second / HOUR);
-        }
+        let times = run.sample(args.cycles)?;
+        let (map, statistics) = (run.estimator.latest().ok_or("no estimate")?, run.mapper.statistics());
+        let memory = resident_megabytes().unwrap_or(f64::NAN);
+        println!(
+            "| {:.0} | {} | {} | {} | {:.3} | {memory:.0} | {:.1} | {:.1} | {} | {} |",
+            end as f64 / HOUR as f64,
+            map.graph.pose_count(),
+            statistics.folded,
+            map.graph.factor_count(),
+            error(map, &truth),
+            statistics.journal.map_or(0, |journal| journal.bytes) as f64 / 1e6,
+            megabytes_in(&folder.path().join("history")),
+            times[times.len() / 2].as_millis(),
+            times[times.len() - 1].as_millis(),
+        );
+        samples.push((times, memory));
     }
-    run.print_verdict();
+    print_targets(&samples, args.hours, parameters.solve_period());
+    drop(run);
+    let start = Instant::now();
+    let resumed = Mapper::open(parameters)?.snapshot().graph().pose_count();
+    println!("\nResuming {resumed} keyframes from the journal took {} ms.", start.elapsed().as_millis());
     Ok(())
 }
 
 impl Run {
-    /// Each window is at the end of its part of the hour, where the graph is largest.
-    fn cycle(&mut self, second: u64) -> Result<(), Box<dyn Error>> {
-        let part = HOUR / self.args.windows;
-        let left = if self.args.every_cycle { 0 } else { part - 1 - (second - 1) % part };
-        if left > self.args.cycles {
-            return Ok(());
+    fn drive(&mut self, seconds: u64) {
+        for _ in 0..seconds {
+            self.second += 1;
+            let end = self.start + self.second as i64 * 1_000_000_000;
+            while let Some(event) = self.events.next_if(|event| event.time <= end) {
+                if let Some(topic) = self.mapper.find_topic(&event.topic) {
+                    let now = Duration::from_nanos((event.time - self.start) as u64);
+                    self.mapper.push(topic, event.message, now);
+                }
+            }
+            self.mapper.tick(Duration::from_secs(self.second));
         }
+    }
+
+    /// Drives, and times the estimate with the tick after it, which applies a fold.
+    fn cycle(&mut self, seconds: u64) -> Result<Duration, Box<dyn Error>> {
+        self.drive(seconds);
         let start = Instant::now();
-        let estimate = self.estimator.estimate(self.mapper.snapshot())?;
-        let time = start.elapsed();
-        if let Some(map) = estimate.filter(|_| left < self.args.cycles) {
-            self.samples.push(Sample {
-                time,
-                keyframes: map.graph.pose_count(),
-                measurements: map.graph.factor_count(),
-            });
+        self.estimator.estimate(self.mapper.snapshot())?;
+        self.mapper.tick(Duration::from_secs(self.second));
+        Ok(start.elapsed())
+    }
+
+    /// Times cycles up to the first one after a fold.
+    fn sample(&mut self, cycles: u64) -> Result<Vec<Duration>, Box<dyn Error>> {
+        self.cycle(1)?;
+        let (folded, mut times) = (self.mapper.statistics().folded, Vec::new());
+        while self.mapper.statistics().folded == folded && (times.len() as u64) < cycles - 1 {
+            times.push(self.cycle(1)?);
         }
-        Ok(())
-    }
-
-    fn print_heading(&self) {
-        let Args { hours, windows, cycles, sensor_rate, .. } = self.args;
-        let timed = match self.args.every_cycle {
-            true => "Every cycle is timed.".to_owned(),
-            false => format!("Cycles are timed in {windows} windows of {cycles} in each hour."),
-        };
-        println!("{hours} simulated hours: odometry at 50 Hz, tags and UWB at {sensor_rate} Hz. {timed}\n");
-        println!(
-            "| Hour | Robot | Keyframes | Measurements | Memory, MB | Median estimate, ms | Slowest, ms |"
-        );
-        println!("|---|---|---|---|---|---|---|");
-    }
-
-    fn print_hour(&mut self, hour: u64) {
-        let mut times: Vec<_> = self.samples[self.hour_start..].iter().map(|sample| sample.time).collect();
+        times.push(self.cycle(1)?);
         times.sort();
-        self.hour_start = self.samples.len();
-        let [median, slowest] = [times.get(times.len() / 2), times.last()].map(|time| {
-            time.map_or("no solve".to_owned(), |time| format!("{:.0}", time.as_secs_f64() * 1e3))
-        });
-        let memory = resident_megabytes().map_or("unknown".to_owned(), |size| format!("{size:.1}"));
-        let snapshot = self.mapper.snapshot();
-        let (keyframes, measurements) = (snapshot.graph().pose_count(), snapshot.graph().factor_count());
-        let robot = if hour.is_multiple_of(2) { "docked" } else { "driving" };
-        println!("| {hour} | {robot} | {keyframes} | {measurements} | {memory} | {median} | {slowest} |");
+        Ok(times)
     }
+}
 
-    fn print_verdict(&self) {
-        let period = self.mapper.parameters().solve_period();
-        let late: Vec<_> = self.samples.iter().filter(|sample| sample.time > period).collect();
-        println!(
-            "\n{} of {} timed estimates took longer than the period of {period:?}.",
-            late.len(),
-            self.samples.len()
+/// Growth is from the earlier half of the samples, from a fifth of the way on, to the later half.
+fn print_targets(samples: &[Sample], hours: u64, period: Duration) {
+    let target = |is_met: bool, text: String, figure: String| {
+        println!("target\t{}\t{text}\t{figure}", if is_met { "met" } else { "missed" });
+    };
+    let times = || samples.iter().flat_map(|(times, _)| times);
+    let late = times().filter(|&&time| time > period).count();
+    let text = format!("In {hours} hours no timed cycle outlasts the period of {period:?}");
+    target(late == 0, text, format!("{late} of {}", times().count()));
+
+    let settled = &samples[(samples.len() / 5).saturating_sub(1)..];
+    let (earlier, later) = (&settled[..settled.len() / 2], &settled[settled.len().div_ceil(2)..]);
+    let growth = |name: &str, figure: fn(&Sample) -> f64| {
+        let [earlier, later] = [earlier, later].map(|samples| samples.iter().map(figure).sum::<f64>());
+        let (percent, from) = (100.0 * (later / earlier - 1.0), hours as f64 / 5.0);
+        target(
+            percent < 10.0,
+            format!("From hour {from} on, {name} grows by under 10%"),
+            format!("{percent:+.1}%"),
         );
-        if let Some(Sample { keyframes, measurements, .. }) = late.first() {
-            println!("The first was at {keyframes} keyframes and {measurements} measurements.");
-        } else if let Some(slowest) = self.samples.iter().max_by_key(|sample| sample.time) {
-            let growth = period.div_duration_f64(slowest.time);
-            let [keyframes, measurements] =
-                [slowest.keyframes, slowest.measurements].map(|size| size as f64 * growth);
-            println!(
-                "Extrapolated linearly from the slowest, the period is full at {keyframes:.0} keyframes and \
-                 {measurements:.0} measurements. More --hours measure it."
-            );
-        }
-    }
+    };
+    growth("the median cycle", |(times, _)| times[times.len() / 2].as_secs_f64());
+    growth("the memory", |(_, memory)| *memory);
+}
+
+/// The RMS distance of the graph's keyframes from the truth, with no alignment.
+fn error(map: &MapEstimate, truth: &Drive) -> f64 {
+    let path = &map.robots[0].path;
+    let squares = path.iter().flat_map(|(stamp, pose)| (truth.pose(0, *stamp).inverse() * *pose).position());
+    (squares.map(|off| off * off).sum::<f64>() / path.len() as f64).sqrt()
+}
+
+fn megabytes_in(folder: &Path) -> f64 {
+    let files = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    files.filter_map(|file| Some(file.metadata().ok()?.len())).sum::<u64>() as f64 / 1e6
 }
 
 fn resident_megabytes() -> Option<f64> {
