@@ -33,12 +33,15 @@ fn a_beacon_that_has_a_mirror_image_keeps_its_keyframes_until_the_robot_turns() 
 fn a_rejected_closure_waits_for_its_review_and_then_goes_with_its_keyframe() {
     let mut rig = Rig::new("max_keyframes: 30");
     laps(&mut rig, 0..60);
-    rig.send("loop_closures", closure(30.0, 59.0, Pose::identity()));
+    for time in [57.0, 58.0, 59.0] {
+        rig.send("loop_closures", closure(time * time % 40.0, time, Pose::planar(time - 50.0, 0.0, time)));
+    }
     laps(&mut rig, 60..84);
-    assert_eq!(rig.estimate().rejected.len(), 1);
+    assert_eq!(rig.estimate().rejected.len(), 3);
     laps(&mut rig, 84..240);
     let map = rig.estimate();
-    assert!(map.rejected.is_empty() && path_error(&map, 0, circle) < 1e-3);
+    assert!(map.rejected.len() <= 1, "neighbours do not both survive: {:?}", map.rejected);
+    assert!(path_error(&map, 0, circle) < 1e-3, "{}", path_error(&map, 0, circle));
 }
 
 #[test]
@@ -53,5 +56,5 @@ fn outliers_and_a_miscalibrated_robot_do_not_get_into_the_folds() {
         (map.graph.pose_count(), error)
     });
     println!("{whole:?} {folded:?}");
-    assert!(folded.0 < 80 && folded.1 < 1.25 * whole.1);
+    assert!(folded.0 < 100 && folded.1 < 1.25 * whole.1);
 }

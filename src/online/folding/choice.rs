@@ -14,6 +14,8 @@ use crate::graph::{FactorKey, Site};
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
+/// A dispute that outlasts half the limit, or a number of keyframes within these, is only a steady rain of outliers.
+const LONGEST_DISPUTE: [usize; 2] = [30, 500];
 /// A gap of so many keyframes is half as dear as an endless one.
 const LONG_GAP: f64 = 50.0;
 /// Far fewer keyframes than this at one place are no crowd.
@@ -63,6 +65,10 @@ impl Keyframes<'_> {
         let graph = self.scene.graph;
         let is_doubted = |stamp| doubts.since.is_some_and(|since| stamp >= Some(since));
         let mut held: Vec<bool> = graph.poses.values().map(|info| is_doubted(info.stamp)).collect();
+        let longest = (self.limits.keyframes / 2).clamp(LONGEST_DISPUTE[0], LONGEST_DISPUTE[1]);
+        if held.iter().filter(|&&held| held).count() > longest {
+            held.fill(false);
+        }
         let tracks = self.tracks();
         for track in &tracks {
             let recent = (self.limits.recent / tracks.len()).max(2);
