@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::StartError;
+use super::{StartError, logging};
 use crate::online::{ParameterValue, Parameters};
 
 /// The command line of the node with this name.
@@ -11,6 +11,9 @@ pub(super) struct Arguments {
     name: String,
     remappings: Vec<(String, String)>,
     sources: Vec<Source>,
+    /// The values of `--log-level`: `LEVEL`, or `LOGGER:=LEVEL`.
+    log_levels: Vec<String>,
+    rosout: bool,
 }
 
 /// Where parameters come from. A later source wins.
@@ -27,7 +30,14 @@ impl Arguments {
         name: &str,
     ) -> Result<Self, StartError> {
         let (namespace, name) = (namespace.trim_end_matches('/').to_owned(), name.to_owned());
-        let mut arguments = Self { namespace, name, remappings: Vec::new(), sources: Vec::new() };
+        let mut arguments = Self {
+            namespace,
+            name,
+            remappings: Vec::new(),
+            sources: Vec::new(),
+            log_levels: Vec::new(),
+            rosout: true,
+        };
         let mut for_ros = false;
         while let Some(word) = words.next() {
             match word.as_str() {
@@ -37,6 +47,9 @@ impl Arguments {
                 "-p" | "--param" if for_ros => arguments.assign(&words.next().unwrap_or_default()),
                 "-r" | "--remap" if for_ros => arguments.remap(&words.next().unwrap_or_default()),
                 "-e" | "--enclave" if for_ros => drop(words.next()),
+                "--log-level" if for_ros => arguments.log_levels.extend(words.next()),
+                "--enable-rosout-logs" if for_ros => arguments.rosout = true,
+                "--disable-rosout-logs" if for_ros => arguments.rosout = false,
                 option if for_ros && option.starts_with("--log-") => drop(words.next()),
                 flag if for_ros && (flag.starts_with("--enable-") || flag.starts_with("--disable-")) => {}
                 // Outside `--ros-args`, ROS still takes a bare rule as a remapping.
@@ -55,6 +68,15 @@ impl Arguments {
 
     pub fn full_name(&self) -> String {
         format!("{}/{}", self.namespace, self.name)
+    }
+
+    /// The least severity that `logger` sends to `/rosout`, unless that is turned off. The level of the most
+    /// specific logger wins, and of several the last.
+    pub fn rosout(&self, logger: &str) -> Option<u8> {
+        let rules = self.log_levels.iter().map(|rule| rule.split_once(":=").unwrap_or(("", rule)));
+        let covers = |name: &str| name.is_empty() || format!("{logger}.").starts_with(&format!("{name}."));
+        let rule = rules.filter(|(name, _)| covers(name)).max_by_key(|(name, _)| name.len());
+        self.rosout.then(|| rule.and_then(|(_, level)| logging::severity(level)).unwrap_or(logging::INFO))
     }
 
     /// Reads the parameters with the loader of `cfgo replay`, so that a file means the same to both.
@@ -152,6 +174,15 @@ mod tests {
             Source::Assignment("c:=2".into()),
         ];
         assert_eq!(parse(line, "/").unwrap().sources, expected);
+    }
+
+    #[test]
+    fn rosout_follows_the_level_of_the_nearest_logger() {
+        let level = |line: &str| parse(&format!("--ros-args {line}"), "/robot").unwrap().rosout("robot.cfgo");
+        assert_eq!(level("--log-level rcl:=debug --log-level rob:=debug"), Some(20));
+        assert_eq!(level("--log-level robot:=WARN --log-level debug"), Some(30));
+        assert_eq!(level("--log-level error --log-level debug"), Some(10));
+        assert_eq!(level("--disable-rosout-logs"), None);
     }
 
     #[test]

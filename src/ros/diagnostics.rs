@@ -1,4 +1,5 @@
-//! `/diagnostics`: one status for each input, and one each for the mapper, solver, certificate and journal.
+//! `/diagnostics`: one status for each input, and one each for the mapper, the solver, the certificate, the
+//! fit, the calibration and the journal.
 
 use std::time::Duration;
 
@@ -12,8 +13,12 @@ use crate::solver::Status;
 
 /// How long a problem keeps its status at WARN. Its count stays for good.
 const WARNING_LIFE: Duration = Duration::from_secs(30);
+/// How long it stays in RViz.
+const NOTE_LIFE: Duration = Duration::from_secs(6);
 /// How many rejected measurements are named, the worst first.
 const MAX_REJECTED_NAMES: usize = 10;
+
+const NO_MAP: &str = "no map yet";
 
 const WARN: u8 = DiagnosticStatus::WARN as u8;
 const ERROR: u8 = DiagnosticStatus::ERROR as u8;
@@ -26,20 +31,22 @@ pub(super) struct Health<'a> {
     pub statistics: Statistics,
     pub progress: Progress,
     pub has_clock: bool,
+    pub tf_conflict: Option<String>,
     pub now: Duration,
 }
 
 impl Health<'_> {
-    pub fn statuses(&self) -> Vec<DiagnosticStatus> {
+    /// The warnings are those for RViz, whose status text already speaks for the certificate.
+    pub fn statuses_and_warnings(&self) -> (Vec<DiagnosticStatus>, Vec<String>) {
+        let estimate = self.progress.estimate.as_deref().filter(|estimate| estimate.graph.pose_count() > 0);
         let inputs =
             self.statistics.topics.iter().zip(self.inputs).map(|(topic, input)| self.input(topic, input));
-        let rest = [
-            self.mapper(),
-            self.solver(),
-            certificate(self.progress.estimate.as_deref()),
-            journal(self.statistics.journal.as_ref()),
-        ];
-        inputs.chain(rest).map(|report| report.into_status(self.node)).collect()
+        let (journal, solver) = (journal(self.statistics.journal.as_ref()), self.solver());
+        let reports = [self.mapper(), fit(estimate), calibration(estimate), journal, solver];
+        let mut reports: Vec<_> = reports.into_iter().chain(inputs).collect();
+        let warnings = reports.iter().flat_map(|report| report.raised.clone()).collect();
+        reports.push(certificate(estimate));
+        (reports.into_iter().map(|report| report.into_status(self.node)).collect(), warnings)
     }
 
     fn input(&self, topic: &TopicStatistics, input: &Input) -> Report {
@@ -66,6 +73,10 @@ impl Health<'_> {
         report.value("waiting", statistics.waiting);
         report.value("merged", statistics.merged);
         report.value("resets", statistics.resets);
+        report.value("folded", statistics.folded);
+        for notice in self.tf_conflict.iter().chain(&statistics.notices) {
+            report.raise(WARN, notice);
+        }
         if !self.has_clock {
             report.raise(WARN, "use_sim_time is set, but nothing has come on /clock");
         }
@@ -78,8 +89,11 @@ impl Health<'_> {
     fn add_problems(&self, report: &mut Report, belongs: impl Fn(&Problem) -> bool) {
         for problem in self.statistics.problems.iter().filter(|problem| belongs(problem)) {
             report.value(&problem.cause, problem.count);
-            if self.now.saturating_sub(problem.last_seen) < WARNING_LIFE {
+            let age = self.now.saturating_sub(problem.last_seen);
+            if age < NOTE_LIFE {
                 report.raise(WARN, problem.to_string());
+            } else if age < WARNING_LIFE {
+                report.recall(problem.to_string());
             }
         }
     }
@@ -104,9 +118,7 @@ impl Health<'_> {
 }
 
 fn certificate(estimate: Option<&MapEstimate>) -> Report {
-    let Some(estimate) = estimate.filter(|estimate| estimate.graph.pose_count() > 0) else {
-        return Report::new("certificate", "no map yet");
-    };
+    let Some(estimate) = estimate else { return Report::new("certificate", NO_MAP) };
     let (graph, solution, proof) = (&estimate.graph, &estimate.solution, estimate.solution.certificate());
     let mut report = Report::new("certificate", worker::summary(estimate));
     report.value("status", proof.status());
@@ -122,8 +134,36 @@ fn certificate(estimate: Option<&MapEstimate>) -> Report {
     if proof.status() == Status::Unverified {
         report.raise(WARN, worker::summary(estimate));
     }
+    if let Some(cause) = proof.cause() {
+        report.raise(WARN, cause.to_string());
+    }
     if let Some(warning) = &estimate.noise_warning {
         report.raise(WARN, warning);
+    }
+    report
+}
+
+/// How well the map explains each sensor, and all that speaks against trusting it.
+fn fit(estimate: Option<&MapEstimate>) -> Report {
+    let Some(estimate) = estimate else { return Report::new("fit", NO_MAP) };
+    let mut report = Report::new("fit", estimate.fit.verdict.to_string());
+    report.value("verdict", estimate.fit.verdict);
+    for sensor in &estimate.fit.sensors {
+        report.value(&sensor.name, sensor);
+    }
+    for warning in &estimate.warnings {
+        report.raise(WARN, warning);
+    }
+    report
+}
+
+/// Its values are parameters. Its message has those that differ from the nominal, as lines of a parameter file.
+fn calibration(estimate: Option<&MapEstimate>) -> Report {
+    let Some(MapEstimate { calibration, .. }) = estimate else { return Report::new("calibration", NO_MAP) };
+    let found = calibration.to_string();
+    let mut report = Report::new("calibration", if found.is_empty() { "nominal" } else { &found });
+    for (name, value) in calibration.pairs() {
+        report.value(&name, value);
     }
     report
 }
@@ -157,13 +197,15 @@ struct Report {
     summary: String,
     level: u8,
     raised: Vec<String>,
+    /// Warnings whose causes have passed.
+    recalled: Vec<String>,
     values: Vec<KeyValue>,
 }
 
 impl Report {
     fn new(name: impl Into<String>, summary: impl Into<String>) -> Self {
         let (name, summary, level) = (name.into(), summary.into(), DiagnosticStatus::OK as u8);
-        Self { name, summary, level, raised: Vec::new(), values: Vec::new() }
+        Self { name, summary, level, raised: Vec::new(), recalled: Vec::new(), values: Vec::new() }
     }
 
     fn value(&mut self, key: &str, value: impl ToString) {
@@ -175,7 +217,13 @@ impl Report {
         self.raised.push(message.into());
     }
 
-    fn into_status(self, node: &str) -> DiagnosticStatus {
+    fn recall(&mut self, message: String) {
+        self.level = self.level.max(WARN);
+        self.recalled.push(message);
+    }
+
+    fn into_status(mut self, node: &str) -> DiagnosticStatus {
+        self.raised.append(&mut self.recalled);
         let message = if self.raised.is_empty() { self.summary } else { self.raised.join("; ") };
         DiagnosticStatus {
             level: self.level,

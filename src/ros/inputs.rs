@@ -98,9 +98,12 @@ impl Input {
         merge.next(now)
     }
 
-    /// Looks at who publishes here now, and opens or closes the spare subscription to suit them.
-    pub fn follow_publishers(&mut self, node: &mut r2r::Node, now: Duration) {
-        let Ok(publishers) = node.get_publishers_info_by_topic(&self.resolved_name, false) else { return };
+    /// Looks at who publishes here now, and opens or closes the spare subscription to suit them. Returns
+    /// whether anybody does.
+    pub fn follow_publishers(&mut self, node: &mut r2r::Node, now: Duration) -> bool {
+        let Ok(publishers) = node.get_publishers_info_by_topic(&self.resolved_name, false) else {
+            return false;
+        };
         self.spare.iter_mut().for_each(|spare| {
             spare
                 .merge
@@ -114,6 +117,7 @@ impl Input {
         } else {
             self.retire_spare(now);
         }
+        !ours.is_empty()
     }
 
     fn needs_spare(&self, offered: &QosProfile) -> bool {

@@ -4,10 +4,11 @@ use r2r::builtin_interfaces::msg::Time;
 use r2r::cfgo::msg::Certificate;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg::Path;
+use r2r::sensor_msgs::msg as sensor;
 use r2r::std_msgs::msg::Header;
 
 use crate::graph::{Point, Pose};
-use crate::online::{Localization, MapEstimate, Stamp};
+use crate::online::{Localization, MapEstimate, NavSatFix, Stamp};
 use crate::solver::Status;
 
 const NANOSECONDS: i64 = 1_000_000_000;
@@ -27,13 +28,12 @@ pub(super) fn point([x, y, z]: Point) -> geometry::Point {
     geometry::Point { x, y, z }
 }
 
-fn quaternion(pose: &Pose) -> geometry::Quaternion {
-    let [x, y, z, w] = pose.quaternion();
+fn quaternion([x, y, z, w]: [f64; 4]) -> geometry::Quaternion {
     geometry::Quaternion { x, y, z, w }
 }
 
 pub(super) fn pose(pose: &Pose) -> geometry::Pose {
-    geometry::Pose { position: point(pose.position()), orientation: quaternion(pose) }
+    geometry::Pose { position: point(pose.position()), orientation: quaternion(pose.quaternion()) }
 }
 
 pub(super) fn path(header: &Header, poses: &[(Stamp, Pose)]) -> Path {
@@ -54,11 +54,27 @@ pub(super) fn localized_pose(place: &Localization, map_frame: &str) -> geometry:
     }
 }
 
-pub(super) fn map_from_odom(place: &Localization, header: Header) -> geometry::TransformStamped {
-    let [x, y, z] = place.map_from_odom.position();
-    let (translation, rotation) = (geometry::Vector3 { x, y, z }, quaternion(&place.map_from_odom));
-    let transform = geometry::Transform { translation, rotation };
-    geometry::TransformStamped { header, child_frame_id: text(&place.odom_frame), transform }
+pub(super) fn fix(fix: &NavSatFix) -> sensor::NavSatFix {
+    sensor::NavSatFix {
+        header: header(fix.stamp, &fix.frame),
+        status: sensor::NavSatStatus { status: fix.status, service: 0 },
+        latitude: fix.latitude,
+        longitude: fix.longitude,
+        altitude: fix.altitude,
+        position_covariance: fix.covariance.as_flattened().to_vec(),
+        position_covariance_type: fix.covariance_type,
+    }
+}
+
+pub(super) fn transform(
+    header: Header,
+    child: &str,
+    [x, y, z]: Point,
+    rotation: [f64; 4],
+) -> geometry::TransformStamped {
+    let transform =
+        geometry::Transform { translation: geometry::Vector3 { x, y, z }, rotation: quaternion(rotation) };
+    geometry::TransformStamped { header, child_frame_id: text(child), transform }
 }
 
 pub(super) fn certificate(header: &Header, estimate: &MapEstimate) -> Certificate {

@@ -1,33 +1,37 @@
 //! The ROS 2 node: a thin driver of [`online`](crate::online).
 //!
-//! Three threads share the work, so that none waits for another:
+//! Four threads share the work, so that none waits for another:
 //!
 //! | Thread | Does |
 //! |---|---|
 //! | The spinning thread | Takes every message, feeds the mapper, publishes the pose and the diagnostics |
 //! | The solver thread | Solves snapshots, publishes the path, the markers and the certificate, and saves |
+//! | The painter | Draws the view for RViz, and sends a finished map again |
 //! | tokio's | Publishes `map` to `odom` on a timer, answers for the parameters, and hears signals |
 
 mod arguments;
 mod diagnostics;
+mod drawing;
 mod inputs;
 mod logging;
-mod markers;
 mod merge;
 mod messages;
 mod node;
 mod outputs;
 mod parameters;
+mod poses;
 mod process;
 mod save;
 mod services;
-mod transforms;
+mod tf;
+mod timer;
 mod twins;
 mod worker;
 
 use std::process::ExitCode;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::io::file::MapFileError;
 use crate::online::{JournalError, ParameterError};
 
 /// Why the node did not start.
@@ -39,6 +43,8 @@ enum StartError {
     Parameters(#[from] ParameterError),
     #[error(transparent)]
     Journal(#[from] JournalError),
+    #[error(transparent)]
+    MapFile(#[from] MapFileError),
     #[error("cannot use the topic {topic:?}: {source}")]
     Topic { topic: String, source: r2r::Error },
     #[error("ROS failed: {0}")]

@@ -1,25 +1,29 @@
 //! Starting the node, and the loop of its spinning thread.
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures::stream::LocalBoxStream;
 use r2r::QosProfile;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
-use r2r::geometry_msgs::msg::PoseWithCovarianceStamped;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::arguments::Arguments;
 use super::diagnostics::Health;
+use super::drawing::{Notices, ORIGIN_FRAME, Painter};
 use super::inputs::Input;
 use super::outputs::{MapOutputs, Output};
+use super::poses::Poses;
 use super::services::{self, Call};
-use super::transforms::{Broadcaster, Places, RosClock};
+use super::tf::{self, Broadcaster, Conflicts, Relay, RosClock};
+use super::timer::Every;
 use super::worker::Worker;
 use super::{StartError, lock, logging, messages, next_ready, parameters, process};
+use crate::io::file::saved_map;
 use crate::io::messages::decode;
-use crate::online::{Localization, Mapper};
+use crate::online::{InitialPose, Mapper, Message, Topic, TopicKind};
 
 pub(super) const NAME: &str = "cfgo";
 
@@ -49,43 +53,55 @@ struct Backend {
     started: Instant,
     clock: RosClock,
     mapper: Mapper,
-    resumed: bool,
     worker: Worker,
+    outputs: Arc<Mutex<MapOutputs>>,
     inputs: Vec<Input>,
+    relays: Vec<Relay>,
+    conflicts: Conflicts,
     incoming_calls: LocalBoxStream<'static, Call>,
     /// Calls that wait for the messages before them, with their times of arrival.
     calls: Vec<(Duration, Call)>,
-    poses: Vec<Output<PoseWithCovarianceStamped>>,
+    poses: Poses,
     diagnostics: Output<DiagnosticArray>,
-    places: Places,
+    notices: Notices,
     journal_sync: Option<JoinHandle<()>>,
 }
 
 impl Backend {
     fn start(mut node: r2r::Node, runtime: &Runtime) -> Result<Self, StartError> {
-        logging::forward_to(node.logger());
         let arguments = Arguments::parse(std::env::args().skip(1), &node.namespace()?, &node.name()?)?;
+        let rosout = arguments.rosout(node.logger());
+        logging::forward_to(&mut node, rosout)?;
         let parameters = arguments.parameters()?;
-        let mut mapper = Mapper::open(parameters.clone())?;
-        let places = Places::default();
+        let mut mapper = Mapper::open_on(parameters.clone(), saved_map(&parameters)?)?;
+        let (poses, notices) = (Poses::new(&mut node, &mapper)?, Notices::default());
+        let conflicts = Conflicts::new(poses.places());
+        let outputs = Arc::new(Mutex::new(MapOutputs::new(&mut node, &parameters)?));
+        Painter::spawn(&mut node, &parameters, outputs.clone(), poses.places(), notices.clone())?;
         runtime.spawn(parameters::serve(&mut node, &parameters)?);
         if parameters.publish_tf() {
-            runtime.spawn(Broadcaster::new(&mut node, &parameters, places.clone())?.run());
+            runtime.spawn(Broadcaster::new(&mut node, &parameters, poses.places(), conflicts.sent())?.run());
         }
+        let tf_topics =
+            mapper.topics().iter().filter(|topic| matches!(topic.kind, TopicKind::Tf | TopicKind::TfStatic));
+        let relay = |topic: &Topic| Relay::new(&mut node, &arguments, &parameters, topic, poses.places());
+        let relays = tf_topics.map(relay).collect::<Result<_, _>>()?;
         Ok(Self {
             name: arguments.full_name(),
             runtime: runtime.handle().clone(),
             started: Instant::now(),
             clock: RosClock::of(&node),
-            worker: Worker::spawn(&parameters, MapOutputs::new(&mut node, &parameters)?)?,
-            poses: Output::per_robot(&mut node, parameters.robots(), "pose", QosProfile::default())?,
+            worker: Worker::spawn(&parameters, outputs.clone())?,
             diagnostics: Output::new(&mut node, "/diagnostics", QosProfile::default())?,
             incoming_calls: services::advertise(&mut node)?,
             inputs: subscribe(&mut node, &mut mapper, &arguments)?,
             calls: Vec::new(),
-            resumed: mapper.snapshot().graph().pose_count() > 0,
             journal_sync: None,
-            places,
+            outputs,
+            relays,
+            conflicts,
+            poses,
+            notices,
             mapper,
             node,
         })
@@ -106,7 +122,7 @@ impl Backend {
                 self.tick(now);
             }
             if solve.is_due(now) || self.mapper.epoch() != epoch {
-                self.worker.submit(self.mapper.snapshot(), []);
+                self.worker.submit(self.mapper.snapshot(), None);
             }
             if sync.is_due(now) {
                 self.sync_journal();
@@ -140,19 +156,41 @@ impl Backend {
                 busy = true;
             }
         }
+        for relay in &mut self.relays {
+            busy |= relay.drain(&mut self.node, now);
+        }
         busy || self.inputs.iter().any(|input| input.is_busy(now))
     }
 
     fn receive(&mut self, topic: usize, bytes: &[u8], now: Duration) {
-        let moved = match decode(self.inputs[topic].kind(), bytes) {
-            Ok(message) => self.mapper.push(topic, message, now),
+        let kind = self.inputs[topic].kind();
+        let mut message = match decode(kind, bytes) {
+            Ok(message) => message,
             Err(error) => return self.mapper.count_lost(topic, 1, &error.to_string()),
         };
-        if let Some(robot) = moved
-            && let Some(place) = self.localize(robot)
-        {
-            self.poses[robot]
-                .publish(&messages::localized_pose(&place, self.mapper.parameters().map_frame()));
+        match &mut message {
+            Message::Transforms(links) => self.conflicts.hear(links, kind == TopicKind::TfStatic, now),
+            Message::InitialPose(hint) => self.move_into_map(hint),
+            _ => {}
+        }
+        if let Some(robot) = self.mapper.push(topic, message, now) {
+            // One message on `/tf` may hold the odometry of several robots.
+            let moved = if kind == TopicKind::Tf {
+                0..self.mapper.parameters().robots().len()
+            } else {
+                robot..robot + 1
+            };
+            let estimate = self.worker.estimate();
+            moved.for_each(|robot| self.poses.publish(robot, &self.mapper, estimate.as_deref()));
+        }
+    }
+
+    /// RViz gives a pose in its fixed frame.
+    fn move_into_map(&self, hint: &mut InitialPose) {
+        if tf::bare(&hint.frame) == ORIGIN_FRAME {
+            let origin = lock(&self.outputs).origin();
+            hint.pose.position = std::array::from_fn(|axis| hint.pose.position[axis] + origin[axis]);
+            hint.frame = self.mapper.parameters().map_frame().to_owned();
         }
     }
 
@@ -161,15 +199,10 @@ impl Backend {
         for input in &mut self.inputs {
             input.follow_publishers(&mut self.node, now);
         }
-        let places = (0..self.poses.len()).filter_map(|robot| self.localize(robot)).collect();
-        *lock(&self.places) = places;
-    }
-
-    /// In a map that came from the journal, raw odometry would be a wrong place: wait for the first solve.
-    fn localize(&self, robot: usize) -> Option<Localization> {
-        let estimate = self.worker.estimate();
-        let unknown = self.resumed && estimate.is_none();
-        self.mapper.localize(robot, estimate.as_deref()).filter(|_| !unknown)
+        for relay in &mut self.relays {
+            relay.follow_publishers(&mut self.node, now);
+        }
+        self.poses.update_places(&self.mapper, self.worker.estimate().as_deref());
     }
 
     /// A call covers what was published before it, so it waits until the inputs have been drained.
@@ -189,11 +222,14 @@ impl Backend {
     fn serve(&mut self, call: Call) {
         if matches!(call, Call::Reset(_)) {
             self.mapper.reset();
-            self.worker.submit(self.mapper.snapshot(), []);
+            self.worker.submit(self.mapper.snapshot(), None);
             call.answer(Ok("started a new map".to_owned()));
         } else {
             self.mapper.flush();
-            self.worker.submit(self.mapper.snapshot(), [call]);
+            let statistics = self.mapper.statistics();
+            let problems = statistics.problems.iter().map(ToString::to_string);
+            self.worker
+                .submit(self.mapper.snapshot(), Some((call, problems.chain(statistics.notices).collect())));
         }
     }
 
@@ -214,10 +250,13 @@ impl Backend {
             statistics: self.mapper.statistics(),
             progress: self.worker.progress(),
             has_clock: stamp.is_some(),
+            tf_conflict: self.conflicts.warning(now),
             now,
         };
+        let (status, warnings) = health.statuses_and_warnings();
         let header = messages::header(stamp.unwrap_or_default(), "");
-        self.diagnostics.publish(&DiagnosticArray { header, status: health.statuses() });
+        self.diagnostics.publish(&DiagnosticArray { header, status });
+        *lock(&self.notices) = warnings;
     }
 }
 
@@ -235,25 +274,4 @@ fn subscribe(
     }
     tracing::info!("listening to {}", names.join(", "));
     Ok(inputs)
-}
-
-/// A timer that is due at once, and then after each period. It skips the periods that it missed.
-struct Every {
-    period: Duration,
-    next: Duration,
-}
-
-impl Every {
-    fn new(period: Duration) -> Self {
-        Self { period, next: Duration::ZERO }
-    }
-
-    fn is_due(&mut self, now: Duration) -> bool {
-        let due = now >= self.next;
-        if due {
-            let next = self.next.saturating_add(self.period);
-            self.next = if next > now { next } else { now.saturating_add(self.period) };
-        }
-        due
-    }
 }

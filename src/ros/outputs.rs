@@ -1,16 +1,22 @@
 //! The publishers of the map.
 
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
 use r2r::cfgo::msg::Certificate;
 use r2r::nav_msgs::msg::Path;
 use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
 
-use super::markers::Markers;
+use super::drawing::{Camera, Scene, SteadyProof, map_markers};
 use super::{StartError, messages};
+use crate::graph::Point;
 use crate::online::{MapEstimate, Parameters};
 
 /// The last message is kept for subscribers that join late.
-const LATCHED: QosProfile = QosProfile::default().reliable().transient_local().keep_last(1);
+pub(super) const LATCHED: QosProfile = QosProfile::default().reliable().transient_local().keep_last(1);
+/// RViz forgets the map at its Reset, and does not ask again. So a map that stands still is sent again.
+pub(super) const REPEAT_PERIOD: Duration = Duration::from_secs(2);
 
 /// A publisher that names its first failure, and not each one.
 pub(super) struct Output<T: WrappedTypesupport> {
@@ -40,6 +46,11 @@ impl<T: WrappedTypesupport + 'static> Output<T> {
         robots.iter().map(|robot| Self::new(node, &topic(robot), qos.clone())).collect()
     }
 
+    /// Whether it has a subscriber.
+    pub fn is_heard(&self) -> bool {
+        self.publisher.get_inter_process_subscription_count().is_ok_and(|count| count > 0)
+    }
+
     pub fn publish(&mut self, message: &T) {
         let outcome = self.publisher.publish(message);
         match &outcome {
@@ -52,12 +63,16 @@ impl<T: WrappedTypesupport + 'static> Output<T> {
     }
 }
 
+/// The solver thread publishes each estimate here, and the painter repeats the last.
 pub(super) struct MapOutputs {
     map_frame: String,
     paths: Vec<Output<Path>>,
-    drawing: Markers,
     markers: Output<MarkerArray>,
     certificate: Output<Certificate>,
+    camera: Camera,
+    proof: SteadyProof,
+    /// The last estimate, and when it was last sent.
+    last: Option<(Arc<MapEstimate>, Instant)>,
 }
 
 impl MapOutputs {
@@ -65,19 +80,51 @@ impl MapOutputs {
         Ok(Self {
             map_frame: parameters.map_frame().to_owned(),
             paths: Output::per_robot(node, parameters.robots(), "path", LATCHED)?,
-            drawing: Markers::default(),
             markers: Output::new(node, "~/markers", LATCHED)?,
             certificate: Output::new(node, "~/certificate", LATCHED)?,
+            camera: Camera::default(),
+            proof: SteadyProof::new(parameters.solve_period()),
+            last: None,
         })
     }
 
     /// All three carry one stamp. The certificate goes last, after what it describes.
-    pub fn publish(&mut self, estimate: &MapEstimate) {
+    pub fn publish(&mut self, estimate: &Arc<MapEstimate>, climbing: bool) {
+        let now = Instant::now();
+        self.camera.follow(estimate);
+        self.proof.note(estimate, climbing, now);
+        self.publish_map(&self.scene(estimate, now), now);
         let header = messages::header(estimate.stamp, &self.map_frame);
-        for (output, robot) in self.paths.iter_mut().zip(&estimate.robots) {
+        self.certificate.publish(&messages::certificate(&header, estimate));
+    }
+
+    /// Sends the paths and the markers again if that is due, and returns what there is to draw.
+    pub fn refresh(&mut self, now: Instant) -> Option<Scene> {
+        let (estimate, sent) = self.last.as_ref()?;
+        let scene = self.scene(estimate, now);
+        if now - *sent >= REPEAT_PERIOD
+            && (self.markers.is_heard() || self.paths.iter().any(Output::is_heard))
+        {
+            self.publish_map(&scene, now);
+        }
+        Some(scene)
+    }
+
+    /// Where RViz's fixed frame is in the map.
+    pub fn origin(&self) -> Point {
+        self.camera.origin()
+    }
+
+    fn scene(&self, estimate: &Arc<MapEstimate>, now: Instant) -> Scene {
+        Scene { estimate: estimate.clone(), camera: self.camera, caption: self.proof.caption(estimate, now) }
+    }
+
+    fn publish_map(&mut self, scene: &Scene, now: Instant) {
+        let header = messages::header(scene.estimate.stamp, &self.map_frame);
+        for (output, robot) in self.paths.iter_mut().zip(&scene.estimate.robots) {
             output.publish(&messages::path(&header, &robot.path));
         }
-        self.markers.publish(&self.drawing.draw(&header, estimate));
-        self.certificate.publish(&messages::certificate(&header, estimate));
+        self.markers.publish(&map_markers(&header, scene));
+        self.last = Some((scene.estimate.clone(), now));
     }
 }

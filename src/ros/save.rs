@@ -24,7 +24,12 @@ pub(super) enum SaveError {
 
 /// Returns a sentence that names the files. All of them are written in full before the first takes its
 /// place, so a failed write leaves an earlier save of that name as it was.
-pub(super) fn save(estimate: &MapEstimate, folder: &Path, name: &str) -> Result<String, SaveError> {
+pub(super) fn save(
+    estimate: &MapEstimate,
+    warnings: &[String],
+    folder: &Path,
+    name: &str,
+) -> Result<String, SaveError> {
     if !is_plain(name) {
         return Err(SaveError::Name);
     }
@@ -35,7 +40,7 @@ pub(super) fn save(estimate: &MapEstimate, folder: &Path, name: &str) -> Result<
     let map = Map::solved(&estimate.graph, &estimate.solution);
     file::write(staged("cfgo"), &map)?;
     file::write(staged("tum"), &map)?;
-    Report::new(&estimate.graph, &estimate.solution).write(staged("certificate.json"))?;
+    Report::from(estimate).with_warnings(warnings).write(staged("certificate.json"))?;
     let names = move_files(staging.path(), folder).map_err(in_folder)?;
     let folder = std::path::absolute(folder).map_err(in_folder)?;
     Ok(format!("saved {} in {}", names.join(", "), folder.display()))

@@ -55,6 +55,7 @@ struct Job {
 
 struct WaitingCall {
     call: Call,
+    warnings: Vec<String>,
     epoch: u64,
     deadline: Instant,
     _ticket: Arc<()>,
@@ -62,7 +63,7 @@ struct WaitingCall {
 
 impl Worker {
     /// The thread is never joined: a solve under way must not hold up the end of the process.
-    pub fn spawn(parameters: &Parameters, outputs: MapOutputs) -> std::io::Result<Self> {
+    pub fn spawn(parameters: &Parameters, outputs: Arc<Mutex<MapOutputs>>) -> std::io::Result<Self> {
         let shared = Arc::<Shared>::default();
         let solving = Solving {
             shared: shared.clone(),
@@ -75,11 +76,18 @@ impl Worker {
         Ok(Self { shared, submitted: None })
     }
 
-    /// Has `snapshot` solved next, and `calls` answered from that solution.
-    pub fn submit(&mut self, snapshot: Snapshot, calls: impl IntoIterator<Item = Call>) {
+    /// Has `snapshot` solved next, and a call answered from that solution. With the call come the mapper's
+    /// warnings, for the report of a save.
+    pub fn submit(&mut self, snapshot: Snapshot, call: Option<(Call, Vec<String>)>) {
         let (epoch, deadline) = (snapshot.epoch(), Instant::now() + CALL_PATIENCE);
-        let waiting = |call| WaitingCall { call, epoch, deadline, _ticket: self.shared.tickets.clone() };
-        let mut calls: Vec<_> = calls.into_iter().map(waiting).collect();
+        let waiting = |(call, warnings)| WaitingCall {
+            call,
+            warnings,
+            epoch,
+            deadline,
+            _ticket: self.shared.tickets.clone(),
+        };
+        let mut calls: Vec<_> = call.into_iter().map(waiting).collect();
         let version = Some((epoch, snapshot.revision()));
         if std::mem::replace(&mut self.submitted, version) == version && calls.is_empty() {
             return;
@@ -112,7 +120,7 @@ struct Solving {
     shared: Arc<Shared>,
     parameters: Parameters,
     estimator: Estimator,
-    outputs: MapOutputs,
+    outputs: Arc<Mutex<MapOutputs>>,
     calls: Vec<WaitingCall>,
 }
 
@@ -181,19 +189,19 @@ impl Solving {
         let older = progress.estimate.replace(estimate.clone());
         progress.error = None;
         drop((progress, older));
-        self.outputs.publish(&estimate);
+        lock(&self.outputs).publish(&estimate, self.estimator.can_climb());
     }
 
     fn answer_calls(&mut self) {
         let (settled, now) = (!self.estimator.can_climb(), Instant::now());
         let due: Vec<_> = self.calls.extract_if(.., |waiting| settled || waiting.deadline <= now).collect();
-        for WaitingCall { call, epoch, .. } in due {
-            let outcome = self.serve(&call, epoch);
+        for WaitingCall { call, warnings, epoch, .. } in due {
+            let outcome = self.serve(&call, &warnings, epoch);
             call.answer(outcome);
         }
     }
 
-    fn serve(&self, call: &Call, epoch: u64) -> Result<String, String> {
+    fn serve(&self, call: &Call, warnings: &[String], epoch: u64) -> Result<String, String> {
         if epoch != self.shared.epoch.load(Ordering::SeqCst) {
             return Err("the map was reset meanwhile".to_owned());
         }
@@ -202,9 +210,11 @@ impl Solving {
             return Err("the map is empty: no odometry has arrived".to_owned());
         };
         match call {
-            Call::Save(call) => save::save(estimate, self.parameters.output_dir(), &call.message.name)
-                .inspect(|saved| tracing::info!("{saved}"))
-                .map_err(|error| error.to_string()),
+            Call::Save(call) => {
+                save::save(estimate, warnings, self.parameters.output_dir(), &call.message.name)
+                    .inspect(|saved| tracing::info!("{saved}"))
+                    .map_err(|error| error.to_string())
+            }
             _ if self.estimator.can_climb() => Ok(format!("{}; still climbing", summary(estimate))),
             _ => Ok(summary(estimate)),
         }

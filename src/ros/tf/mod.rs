@@ -1,0 +1,14 @@
+//! The node's part in the tf tree: it publishes `map` to `odom`, and sees to it that nobody else does.
+
+mod broadcast;
+mod conflicts;
+mod relay;
+
+pub(super) use broadcast::{Broadcaster, ClockSkew, Place, Places, RosClock};
+pub(super) use conflicts::Conflicts;
+pub(super) use relay::Relay;
+
+/// tf ignores a leading slash.
+pub(super) fn bare(frame: &str) -> &str {
+    frame.trim_start_matches('/')
+}
