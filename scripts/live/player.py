@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import Imu, NavSatFix, Range
 from tf2_msgs.msg import TFMessage
 
 from live.client import Client
@@ -24,6 +24,8 @@ TYPES = {
     "cfgo/msg/LandmarkArray": LandmarkArray,
     "cfgo/msg/RangeArray": RangeArray,
     "cfgo/msg/LoopClosure": LoopClosure,
+    "sensor_msgs/msg/Imu": Imu,
+    "sensor_msgs/msg/NavSatFix": NavSatFix,
     "sensor_msgs/msg/Range": Range,
     "tf2_msgs/msg/TFMessage": TFMessage,
 }
@@ -50,13 +52,17 @@ class Bag:
                 (Time.from_msg(each.header.stamp).nanoseconds, each.pose.pose.position) for each in messages
             ]
 
-    def play(self, client: Client, rate: float = math.inf) -> None:
-        """Publishes `/clock` and the topics that the node listens to, and waits until it has them all."""
+    def play(self, client: Client, rate: float = math.inf, relay: bool = False) -> None:
+        """Publishes `/clock` and the topics that the node listens to, and waits until it has them all.
+
+        With `relay` the transforms go through the node, as under `bag:=`, and are not waited for."""
         topics = [topic for topic in client.inputs() if self.types.get(topic) in TYPES]
         if not topics:
             return
+        relayed = {topic: f"{client.name}/recorded{topic}" for topic in ("/tf", "/tf_static") if relay}
         publishers = {
-            topic: client.advertise(topic, TYPES[self.types[topic]], qos(topic)) for topic in topics
+            topic: client.advertise(relayed.get(topic, topic), TYPES[self.types[topic]], qos(topic))
+            for topic in topics
         }
         sent: Counter[str] = Counter()
         with Reader(self.path) as reader:
@@ -66,7 +72,8 @@ class Bag:
                 publishers[entry.topic].publish(bytes(data))
                 sent[entry.topic] += 1
         for topic, count in sent.items():
-            client.wait_until_received(topic, count)
+            if topic not in relayed:
+                client.wait_until_received(topic, count)
 
 
 def qos(topic: str) -> QoSProfile:

@@ -2,11 +2,15 @@
 
 import math
 import random
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from cfgo.msg import LandmarkArray, LandmarkObservation, LoopClosure, RangeArray, RangeObservation
 from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped
 from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
+from rig import Ros
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -14,85 +18,85 @@ from visualization_msgs.msg import Marker, MarkerArray
 DEEP = 20_000
 
 
-def stamp(time):
+def stamp(time: float) -> Time:
     sec, nanosec = divmod(round(time * 1e9), 10**9)
     return Time(sec=sec, nanosec=nanosec)
 
 
-def seconds(header):
+def seconds(header: Header) -> float:
     return header.stamp.sec + header.stamp.nanosec / 1e9
 
 
-def header(time, frame=""):
+def header(time: float, frame: str = "") -> Header:
     return Header(stamp=stamp(time), frame_id=frame)
 
 
-def point(x, y=0.0, z=0.0):
+def point(x: float, y: float = 0.0, z: float = 0.0) -> Point:
     return Point(x=float(x), y=float(y), z=float(z))
 
 
-def xy(position):
+def xy(position: Point) -> tuple[float, float]:
     return position.x, position.y
 
 
-def pose(x, y=0.0, yaw=0.0):
+def pose(x: float, y: float = 0.0, yaw: float = 0.0) -> Pose:
     return Pose(position=point(x, y), orientation=Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2)))
 
 
-def odometry(time, x, y=0.0, yaw=0.0):
+def odometry(time: float, x: float, y: float = 0.0, yaw: float = 0.0) -> Odometry:
     message = Odometry(header=header(time, "odom"), child_frame_id="base_link")
     message.pose.pose = pose(x, y, yaw)
     return message
 
 
-def landmarks(time, positions, frame=""):
+def landmarks(time: float, positions: Mapping[str, Sequence[float]], frame: str = "") -> LandmarkArray:
     seen = [LandmarkObservation(id=name, position=point(*position)) for name, position in positions.items()]
     return LandmarkArray(header=header(time, frame), landmarks=seen)
 
 
-def ranges(time, distances):
+def ranges(time: float, distances: Mapping[str, float]) -> RangeArray:
     measured = [RangeObservation(target=name, range=float(distance)) for name, distance in distances.items()]
     return RangeArray(header=header(time), ranges=measured)
 
 
-def closure(from_time, time, x, y=0.0, yaw=0.0):
+def closure(from_time: float, time: float, x: float, y: float = 0.0, yaw: float = 0.0) -> LoopClosure:
     message = LoopClosure(header=header(time), from_stamp=stamp(from_time))
     message.pose.pose = pose(x, y, yaw)
     return message
 
 
-def transform(time, parent, child, x, y=0.0, yaw=0.0):
+def transform(time: float, parent: str, child: str, x: float, y: float = 0.0, yaw: float = 0.0) -> TFMessage:
     link = TransformStamped(header=header(time, parent), child_frame_id=child)
     link.transform.translation.x, link.transform.translation.y = float(x), float(y)
     link.transform.rotation = pose(x, y, yaw).orientation
     return TFMessage(transforms=[link])
 
 
-def send(ros, topic, messages, qos=DEEP):
+def send(ros: Ros, topic: str, messages: Sequence[Any], qos: QoSProfile | int = DEEP) -> None:
     """Publishes from a new publisher, and waits until the node has it all."""
-    before = int(ros.value(f"input {topic}", "received"))
+    before = int(ros.value(f"input {topic}", "received") or 0)
     publisher = ros.advertise(topic, type(messages[0]), qos)
     for message in messages:
         publisher.publish(message)
     ros.wait_until_received(topic, before + len(messages))
 
 
-def straight(steps, start=100):
+def straight(steps: int, start: int = 100) -> list[Odometry]:
     """Along x, one metre a second: a keyframe for each message."""
     return [odometry(start + step, step) for step in range(steps)]
 
 
-def markers(ros):
+def markers(ros: Ros) -> dict[str, list[Marker]]:
     """The markers of the finished solve that are drawn, by namespace."""
     ros.final_certificate()
-    drawn = {}
+    drawn: dict[str, list[Marker]] = {}
     for marker in ros.latest("~/markers", MarkerArray).markers:
         if marker.action == Marker.ADD:
             drawn.setdefault(marker.ns, []).append(marker)
     return drawn
 
 
-def start_endless_solve(ros, **parameters):
+def start_endless_solve(ros: Ros, **parameters: Any) -> int:
     """Starts a node and leaves it in a solve of minutes: random closures fill the factor in. Returns the
     number of poses that were sent."""
     poses, rng = 1000, random.Random(1)
@@ -105,5 +109,5 @@ def start_endless_solve(ros, **parameters):
     return poses
 
 
-def solve_seconds(ros):
-    return float(ros.value("solver", "solve_seconds"))
+def solve_seconds(ros: Ros) -> float:
+    return float(ros.value("solver", "solve_seconds") or 0)

@@ -1,20 +1,25 @@
 """Every message is heard once, whatever its publisher offers; a bad one is counted and named."""
 
 import math
+from collections.abc import Callable
 
 import pytest
 from cfgo.msg import Certificate, LandmarkArray
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rig import Ros
 from robot import DEEP, header, landmarks, markers, odometry, seconds, send, start_endless_solve, straight, xy
 from sensor_msgs.msg import Range
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def publish_until_heard(ros, publisher, topic, message_for_step):
+def publish_until_heard(
+    ros: Ros, publisher: Publisher, topic: str, message_for_step: Callable[[int], object]
+) -> int:
     """A best-effort publisher may lose its first messages. Returns the next step, once all are in."""
     before, step = ros.value(f"input {topic}", "received"), 0
     while ros.value(f"input {topic}", "received") == before:
@@ -25,11 +30,11 @@ def publish_until_heard(ros, publisher, topic, message_for_step):
     return step
 
 
-def places(ros):
+def places(ros: Ros) -> list[tuple[int, int]]:
     return [(round(point.x), round(point.y)) for point in markers(ros)["landmarks"][0].points]
 
 
-def test_a_best_effort_publisher_that_comes_late_is_heard_under_a_remapping(ros):
+def test_a_best_effort_publisher_that_comes_late_is_heard_under_a_remapping(ros: Ros) -> None:
     ros.name = "/robot/mapper"
     ros.start("-r", "__ns:=/robot", "-r", "__node:=mapper", "-r", "odom:=wheels/odom")
     publisher = ros.advertise("/robot/wheels/odom", Odometry, BEST_EFFORT)
@@ -37,7 +42,7 @@ def test_a_best_effort_publisher_that_comes_late_is_heard_under_a_remapping(ros)
     assert ros.final_certificate().poses > 0
 
 
-def test_both_kinds_of_publisher_on_one_topic_are_heard_once(ros):
+def test_both_kinds_of_publisher_on_one_topic_are_heard_once(ros: Ros) -> None:
     ros.start(config="benchmark.yaml")
     send(ros, "/odom", straight(3))
     loose = ros.advertise("/landmarks", LandmarkArray, BEST_EFFORT)
@@ -63,7 +68,7 @@ def test_both_kinds_of_publisher_on_one_topic_are_heard_once(ros):
     assert certificate.measurements == 2 + certificate.landmarks
 
 
-def test_odometry_in_a_burst_stays_in_order_beside_a_best_effort_publisher(ros):
+def test_odometry_in_a_burst_stays_in_order_beside_a_best_effort_publisher(ros: Ros) -> None:
     ros.start(config="benchmark.yaml")
     ros.advertise("/odom", Odometry, BEST_EFFORT)
     send(ros, "/odom", straight(5000))
@@ -71,7 +76,7 @@ def test_odometry_in_a_burst_stays_in_order_beside_a_best_effort_publisher(ros):
     assert ros.value("input /odom", "dropped") == "0"
 
 
-def test_best_effort_odometry_is_heard_beside_an_idle_reliable_publisher(ros):
+def test_best_effort_odometry_is_heard_beside_an_idle_reliable_publisher(ros: Ros) -> None:
     ros.start(config="benchmark.yaml")
     ros.advertise("/odom", Odometry, DEEP)
     publisher = ros.advertise("/odom", Odometry, BEST_EFFORT)
@@ -80,7 +85,7 @@ def test_best_effort_odometry_is_heard_beside_an_idle_reliable_publisher(ros):
     assert ros.value("input /odom", "dropped") == "0"
 
 
-def test_best_effort_odometry_fills_a_pause_of_the_reliable(ros):
+def test_best_effort_odometry_fills_a_pause_of_the_reliable(ros: Ros) -> None:
     ros.start(config="benchmark.yaml")
     drive, loose = straight(60), ros.advertise("/odom", Odometry, BEST_EFFORT)
     reliable = ros.advertise("/odom", Odometry, DEEP)
@@ -100,7 +105,7 @@ def test_best_effort_odometry_fills_a_pause_of_the_reliable(ros):
     assert (ros.value("input /odom", "dropped"), ros.value("mapper", "resets")) == ("0", "0")
 
 
-def test_odometry_that_is_held_when_the_node_stops_reaches_the_journal(ros):
+def test_odometry_that_is_held_when_the_node_stops_reaches_the_journal(ros: Ros) -> None:
     ros.start(config="benchmark.yaml", state_dir="state")
     ros.advertise("/odom", Odometry, DEEP)
     publisher = ros.advertise("/odom", Odometry, BEST_EFFORT)
@@ -112,7 +117,7 @@ def test_odometry_that_is_held_when_the_node_stops_reaches_the_journal(ros):
     assert 0 < ros.final_certificate().poses <= 30
 
 
-def test_a_reliable_burst_during_a_solve_loses_nothing(ros):
+def test_a_reliable_burst_during_a_solve_loses_nothing(ros: Ros) -> None:
     poses = start_endless_solve(ros)
     send(ros, "/odom", straight(poses + 12_000)[poses:])
     assert not ros.solve_call.done()
@@ -120,7 +125,7 @@ def test_a_reliable_burst_during_a_solve_loses_nothing(ros):
     assert ros.value("input /odom", "dropped") == "0"
 
 
-def test_the_period_alone_publishes_and_the_pose_follows_odometry(ros):
+def test_the_period_alone_publishes_and_the_pose_follows_odometry(ros: Ros) -> None:
     ros.start(solve_period=0.2)
     certificates = ros.listen("~/certificate", Certificate)
     poses = ros.listen("~/pose", PoseWithCovarianceStamped, 100)
@@ -138,7 +143,7 @@ def test_the_period_alone_publishes_and_the_pose_follows_odometry(ros):
     assert poses[-1].pose.covariance[0] > 0
 
 
-def test_invalid_messages_are_counted_and_named_once(ros):
+def test_invalid_messages_are_counted_and_named_once(ros: Ros) -> None:
     ros.start()
     send(ros, "/odom", straight(3))
     quiet = ros.log()
@@ -151,7 +156,7 @@ def test_invalid_messages_are_counted_and_named_once(ros):
     assert sum("/landmarks" in line for line in ros.log().removeprefix(quiet).splitlines()) == 1
 
 
-def test_bytes_that_are_no_message_are_counted(ros):
+def test_bytes_that_are_no_message_are_counted(ros: Ros) -> None:
     ros.start()
     ros.advertise("/odom", Odometry, 10).publish(b"\x00\x01\x00\x00" + b"\xff" * 16)
     ros.wait_for(lambda: ros.value("input /odom", "dropped") == "1", "the message to be dropped")
@@ -159,13 +164,13 @@ def test_bytes_that_are_no_message_are_counted(ros):
     assert ros.final_certificate().poses == 3
 
 
-def test_a_publisher_of_another_type_is_named(ros):
+def test_a_publisher_of_another_type_is_named(ros: Ros) -> None:
     ros.start()
     ros.node.create_publisher(PoseStamped, "/landmarks", 10)
     assert "geometry_msgs/msg/PoseStamped" in ros.wait_for_level("input /landmarks", DiagnosticStatus.WARN)
 
 
-def test_a_range_topic_with_no_limits_locates_its_beacon(ros):
+def test_a_range_topic_with_no_limits_locates_its_beacon(ros: Ros) -> None:
     ros.start(**{"range_topics.uwb.topic": "/uwb", "range_topics.uwb.target": "anchor"})
     corners = [(0, 0), (4, 0), (4, 4), (0, 4), (0, 8)]
     send(ros, "/odom", [odometry(100 + 5 * step, *corner) for step, corner in enumerate(corners)])

@@ -5,11 +5,14 @@ import os
 import shutil
 import signal
 import subprocess
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pytest
 from rcl_interfaces.srv import GetParameters
+from rig import Ros
 from robot import send, straight
+from tf2_msgs.msg import TFMessage
 
 from live import backend
 
@@ -21,7 +24,7 @@ LAUNCH = ["ros2", "launch", "cfgo", "backend.launch.py"]
 
 
 @contextmanager
-def launched(ros, *arguments):
+def launched(ros: Ros, *arguments: str) -> Iterator[None]:
     """Ends the launch as Ctrl-C does, with a signal to its whole process group."""
     ros.log_path = ros.folder / "node-launch.log"
     with ros.log_path.open("wb") as log:
@@ -36,19 +39,19 @@ def launched(ros, *arguments):
     assert any("backend" in line and "finished cleanly" in line for line in ros.log().splitlines())
 
 
-def switches(ros):
+def switches(ros: Ros) -> list[bool]:
     names = ["use_sim_time", "reject_outliers"]
     return [value.bool_value for value in ros.call("get_parameters", GetParameters, names=names).values]
 
 
-def test_the_node_maps_and_stops_cleanly(ros):
+def test_the_node_maps_and_stops_cleanly(ros: Ros) -> None:
     with launched(ros):
         send(ros, "/odom", straight(5))
         assert ros.final_certificate().poses == 5
         assert switches(ros) == [False, True]
 
 
-def test_the_arguments_reach_the_node(ros):
+def test_the_arguments_reach_the_node(ros: Ros) -> None:
     ros.name = "/robot/cfgo"
     with launched(
         ros, "namespace:=robot", "use_sim_time:=true", f"params_file:={backend.config('benchmark.yaml')}"
@@ -57,8 +60,18 @@ def test_the_arguments_reach_the_node(ros):
         assert switches(ros) == [True, False]
 
 
+def test_one_argument_moves_tf_into_the_namespace(ros: Ros) -> None:
+    ros.name = "/robot/cfgo"
+    heard = ros.listen("/robot/tf", TFMessage, 100)
+    with launched(ros, "namespace:=robot", "namespaced_tf:=true"):
+        send(ros, "/robot/odom", straight(3))
+        ros.wait_for(lambda: heard, "the transform")
+        assert {"/robot/tf", "/robot/tf_static"} <= set(ros.inputs())
+        assert ros.node.count_publishers("/tf") == 0
+
+
 @pytest.mark.parametrize("argument", ["params_file", "bag"])
-def test_a_missing_file_is_refused(ros, argument):
+def test_a_missing_file_is_refused(ros: Ros, argument: str) -> None:
     result = subprocess.run(
         [*LAUNCH, f"{argument}:=absent"], capture_output=True, text=True, timeout=120, check=False
     )
@@ -67,7 +80,7 @@ def test_a_missing_file_is_refused(ros, argument):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ros2bag"), reason="this ROS has no ros2 bag")
-def test_a_bag_is_played_on_its_own_clock(ros):
+def test_a_bag_is_played_on_its_own_clock(ros: Ros) -> None:
     subprocess.run([backend.installed("cfgo"), "simulate", "drive", "--seconds", "10"], check=True)
     with launched(ros, "bag:=drive"):
         ros.wait_until_received("/odom", 50)

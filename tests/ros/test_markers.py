@@ -3,11 +3,12 @@
 import math
 
 import pytest
+from rig import Ros
 from robot import closure, landmarks, markers, ranges, send, straight, xy
 from visualization_msgs.msg import Marker
 
 
-def test_ten_thousand_landmarks_make_a_few_markers_with_fixed_ids(ros):
+def test_ten_thousand_landmarks_make_a_few_markers_with_fixed_ids(ros: Ros) -> None:
     ros.start()
     send(ros, "/odom", straight(3))
     names = []
@@ -21,7 +22,7 @@ def test_ten_thousand_landmarks_make_a_few_markers_with_fixed_ids(ros):
     assert len(names[1]) <= 106 and names[0] == names[1]
 
 
-def test_a_rejected_closure_is_red_and_a_kept_one_is_not(ros):
+def test_a_rejected_closure_is_red_and_a_kept_one_is_not(ros: Ros) -> None:
     ros.start()
     send(ros, "/odom", straight(20))
     send(ros, "/loop_closures", [closure(100, 110, 10), closure(102, 112, 10, 10)])
@@ -34,7 +35,7 @@ def test_a_rejected_closure_is_red_and_a_kept_one_is_not(ros):
     assert ros.wait_for(lambda: ros.value("certificate", "worst_rejected"), "the closure to be listed")
 
 
-def test_a_landmark_has_an_ellipse_and_a_beacon_with_one_range_is_flagged(ros):
+def test_a_landmark_has_an_ellipse_and_a_beacon_with_one_range_is_flagged(ros: Ros) -> None:
     ros.start()
     send(ros, "/odom", straight(3))
     send(ros, "/landmarks", [landmarks(101, {"tag": (1, 1)})])

@@ -10,11 +10,12 @@ from cfgo.msg import Certificate
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
+from rig import Ros
 from robot import DEEP, landmarks, odometry, send, start_endless_solve, straight
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=lambda how: how.name)
-def test_a_signal_ends_the_node_with_status_0_and_nothing_lost(ros, how):
+def test_a_signal_ends_the_node_with_status_0_and_nothing_lost(ros: Ros, how: signal.Signals) -> None:
     ros.start(state_dir="state")
     send(ros, "/odom", straight(20))
     send(ros, "/landmarks", [landmarks(100 + step, {"tag": (5 - step, 1.1**step)}) for step in range(3)])
@@ -26,30 +27,30 @@ def test_a_signal_ends_the_node_with_status_0_and_nothing_lost(ros, how):
     assert after.objective == pytest.approx(before.objective, rel=1e-6)
 
 
-def test_ctrl_c_does_not_wait_for_a_solve(ros):
+def test_ctrl_c_does_not_wait_for_a_solve(ros: Ros) -> None:
     start_endless_solve(ros)
     assert not ros.solve_call.done()
     assert ros.stop() == 0
 
 
-def test_a_second_node_on_the_same_folder_is_refused(ros):
+def test_a_second_node_on_the_same_folder_is_refused(ros: Ros) -> None:
     ros.start(state_dir="state")
     assert "state" in ros.refusal("-r", "__node:=second", state_dir="state")
     send(ros, "/odom", straight(3))
     assert ros.final_certificate().poses == 3
 
 
-def journal(ros):
+def journal(ros: Ros) -> Path:
     return Path(ros.value("journal", "path"))
 
 
-def resumed_steps(ros):
+def resumed_steps(ros: Ros) -> list[int]:
     ros.start(config="benchmark.yaml", state_dir="state")
     ros.final_certificate()
     return [round(pose.pose.position.x) for pose in ros.latest("~/path", PathMessage).poses]
 
 
-def test_what_was_whole_comes_back_after_kills_and_cuts(ros):
+def test_what_was_whole_comes_back_after_kills_and_cuts(ros: Ros) -> None:
     rng = random.Random(5)
     ros.start(config="benchmark.yaml", state_dir="state")
     kept = 0
@@ -75,7 +76,7 @@ def test_what_was_whole_comes_back_after_kills_and_cuts(ros):
         assert steps == list(range(kept))
 
 
-def test_a_kill_loses_nothing_that_is_older_than_a_moment(ros):
+def test_a_kill_loses_nothing_that_is_older_than_a_moment(ros: Ros) -> None:
     ros.start(config="benchmark.yaml", state_dir="state", solve_period=1000)
     send(ros, "/odom", straight(50))
     ros.wait_for(lambda: int(ros.value("journal", "bytes")) > 0, "the journal")
@@ -84,7 +85,7 @@ def test_a_kill_loses_nothing_that_is_older_than_a_moment(ros):
     assert resumed_steps(ros) == list(range(50))
 
 
-def test_a_full_disk_is_an_error_in_the_diagnostics_and_mapping_goes_on(ros):
+def test_a_full_disk_is_an_error_in_the_diagnostics_and_mapping_goes_on(ros: Ros) -> None:
     ros.start(state_dir="state")
     resource.prlimit(ros.process.pid, resource.RLIMIT_FSIZE, (20_000, resource.RLIM_INFINITY))
     send(ros, "/odom", straight(2000))

@@ -7,13 +7,14 @@ import pytest
 from cfgo.msg import Certificate
 from cfgo.srv import Save
 from nav_msgs.msg import Path
+from rig import Ros
 from robot import closure, landmarks, send, start_endless_solve, straight
 from visualization_msgs.msg import Marker, MarkerArray
 
 from live import backend
 
 
-def test_solve_covers_all_that_came_before_it(ros):
+def test_solve_covers_all_that_came_before_it(ros: Ros) -> None:
     ros.start(solve_period=1000)
     assert not ros.call("solve").success
     send(ros, "/odom", straight(10))
@@ -22,7 +23,7 @@ def test_solve_covers_all_that_came_before_it(ros):
     assert ros.latest("~/certificate", Certificate).poses == 10
 
 
-def test_reset_clears_the_map_and_keeps_the_old_journal(ros):
+def test_reset_clears_the_map_and_keeps_the_old_journal(ros: Ros) -> None:
     ros.start(state_dir="state")
     send(ros, "/odom", straight(10))
     send(ros, "/landmarks", [landmarks(101, {"tag": (1, 1)})])
@@ -40,7 +41,7 @@ def test_reset_clears_the_map_and_keeps_the_old_journal(ros):
     assert ros.final_certificate().poses == 4
 
 
-def test_a_reset_discards_the_solve_under_way(ros):
+def test_a_reset_discards_the_solve_under_way(ros: Ros) -> None:
     start_endless_solve(ros)
     certificates = ros.listen("~/certificate", Certificate)
     assert ros.call("reset").success
@@ -50,7 +51,7 @@ def test_a_reset_discards_the_solve_under_way(ros):
     assert {certificate.poses for certificate in certificates} <= {0, 4}
 
 
-def test_a_saved_graph_solves_to_the_same_objective(ros):
+def test_a_saved_graph_solves_to_the_same_objective(ros: Ros) -> None:
     ros.start(output_dir="maps")
     send(ros, "/odom", straight(20))
     send(ros, "/loop_closures", [closure(100, 110, 10.05), closure(105, 119, 13.9), closure(102, 112, 0, 10)])
@@ -71,7 +72,7 @@ def test_a_saved_graph_solves_to_the_same_objective(ros):
     assert [float(row.split()[0]) for row in rows] == list(range(100, 120))
 
 
-def test_save_writes_nowhere_but_in_output_dir(ros):
+def test_save_writes_nowhere_but_in_output_dir(ros: Ros) -> None:
     maps, outside = ros.folder / "inner" / "maps", ros.folder / "outside.txt"
     maps.mkdir(parents=True)
     outside.write_text("untouched")
@@ -86,7 +87,7 @@ def test_save_writes_nowhere_but_in_output_dir(ros):
     assert outside.read_text() == "untouched"
 
 
-def test_a_failed_save_says_why_and_leaves_the_earlier_one(ros):
+def test_a_failed_save_says_why_and_leaves_the_earlier_one(ros: Ros) -> None:
     ros.start(output_dir="maps")
     send(ros, "/odom", straight(3))
     assert ros.call("save", Save, name="lab").success

@@ -6,7 +6,9 @@ import time
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Path
+from rig import Ros
 from robot import (
     landmarks,
     markers,
@@ -28,23 +30,23 @@ from live.client import LATCHED
 TOLERANCE = 0.1
 
 
-def newest(heard):
+def newest(heard: list[TFMessage]) -> dict[str, TransformStamped]:
     """The newest transform to each child frame."""
     return {link.child_frame_id: link for message in heard for link in message.transforms}
 
 
-def set_clock(ros, heard, now):
+def set_clock(ros: Ros, heard: list[TFMessage], now: float) -> None:
     """Publishes `/clock` until the transform follows it."""
     clock = ros.advertise("/clock", Clock, 1)
 
-    def followed():
+    def followed() -> bool:
         clock.publish(Clock(clock=stamp(now)))
-        return heard and seconds(heard[-1].transforms[0].header) == pytest.approx(now + TOLERANCE)
+        return bool(heard) and seconds(heard[-1].transforms[0].header) == pytest.approx(now + TOLERANCE)
 
     ros.wait_for(followed, f"a transform for the time {now}")
 
 
-def test_without_odometry_there_is_a_warning_and_no_transform(ros):
+def test_without_odometry_there_is_a_warning_and_no_transform(ros: Ros) -> None:
     heard = ros.listen("/tf", TFMessage, 100)
     ros.start("-r", "odom:=wheels")
     assert "/wheels" in ros.wait_for_level("input /wheels", DiagnosticStatus.WARN)
@@ -57,7 +59,7 @@ def test_without_odometry_there_is_a_warning_and_no_transform(ros):
     assert (link.header.frame_id, link.child_frame_id) == ("map", "odom")
 
 
-def test_the_transform_keeps_its_rate_and_fresh_stamps_through_a_long_solve(ros):
+def test_the_transform_keeps_its_rate_and_fresh_stamps_through_a_long_solve(ros: Ros) -> None:
     start_endless_solve(ros)
     began, heard = time.time(), ros.listen("/tf", TFMessage, 1000)
     ros.wait_for(lambda: len(heard) >= 60 and solve_seconds(ros) > 3, "60 transforms and 3 s of solving")
@@ -70,7 +72,7 @@ def test_the_transform_keeps_its_rate_and_fresh_stamps_through_a_long_solve(ros)
     assert gaps[len(gaps) // 2] == pytest.approx(0.05, rel=0.5)
 
 
-def test_the_transform_carries_the_correction(ros):
+def test_the_transform_carries_the_correction(ros: Ros) -> None:
     heard = ros.listen("/tf", TFMessage, 100)
     ros.start(
         map_frame="world",
@@ -90,14 +92,14 @@ def test_the_transform_carries_the_correction(ros):
     )
 
 
-def test_publish_tf_false_leaves_tf_alone(ros):
+def test_publish_tf_false_leaves_tf_alone(ros: Ros) -> None:
     ros.start(publish_tf=False)
     send(ros, "/odom", straight(3))
     assert ros.node.count_subscribers("/tf") == 1
     assert ros.node.count_publishers("/tf") == 0
 
 
-def test_a_fleet_has_a_path_and_a_transform_for_each_robot(ros):
+def test_a_fleet_has_a_path_and_a_transform_for_each_robot(ros: Ros) -> None:
     heard = ros.listen("/tf", TFMessage, 100)
     ros.start(robots=["a", "b"])
     send(ros, "/a/odom", straight(3))
@@ -108,14 +110,14 @@ def test_a_fleet_has_a_path_and_a_transform_for_each_robot(ros):
     assert ros.final_certificate().components == 1
     assert [len(ros.latest(f"~/{robot}/path", Path).poses) for robot in "ab"] == [3, 4]
 
-    def offset():
+    def offset() -> float:
         links = newest(heard)
         return links["b/odom"].transform.translation.y - links["a/odom"].transform.translation.y
 
     ros.wait_for(lambda: offset() == pytest.approx(5), "b to be placed beside a")
 
 
-def test_mounts_come_from_tf_and_from_a_latched_tf_static(ros):
+def test_mounts_come_from_tf_and_from_a_latched_tf_static(ros: Ros) -> None:
     mounts = ros.node.create_publisher(TFMessage, "/tf_static", LATCHED)
     mounts.publish(transform(0, "base_link", "mast", 1, 0, math.pi / 2))
     ros.start(publish_tf=False)
@@ -125,7 +127,7 @@ def test_mounts_come_from_tf_and_from_a_latched_tf_static(ros):
     assert xy(markers(ros)["landmarks"][0].points[0]) == pytest.approx((2, 3))
 
 
-def test_a_missing_mount_is_named_and_never_taken_for_identity(ros):
+def test_a_missing_mount_is_named_and_never_taken_for_identity(ros: Ros) -> None:
     ros.start(max_wait=0.5)
     send(ros, "/odom", straight(3))
     send(ros, "/landmarks", [landmarks(101, {"tag": (2, 0)}, "lost_camera")])
@@ -134,7 +136,7 @@ def test_a_missing_mount_is_named_and_never_taken_for_identity(ros):
     assert ros.final_certificate().landmarks == 0
 
 
-def test_fiducials_arrive_as_tf_frames(ros):
+def test_fiducials_arrive_as_tf_frames(ros: Ros) -> None:
     ros.start(publish_tf=False, fiducial_prefix="tag36h11:")
     send(ros, "/odom", straight(3))
     send(ros, "/tf_static", [transform(0, "base_link", "camera", 0.5)], LATCHED)
@@ -142,7 +144,7 @@ def test_fiducials_arrive_as_tf_frames(ros):
     assert xy(markers(ros)["landmarks"][0].points[0]) == pytest.approx((3.5, 1))
 
 
-def test_stamps_follow_simulated_time_and_a_jump_back_starts_afresh(ros):
+def test_stamps_follow_simulated_time_and_a_jump_back_starts_afresh(ros: Ros) -> None:
     heard = ros.listen("/tf", TFMessage, 100)
     ros.start(use_sim_time=True, state_dir="state")
     assert "/clock" in ros.wait_for_level("mapper", DiagnosticStatus.WARN)
