@@ -18,6 +18,8 @@ pub(super) enum SaveError {
     Name,
     #[error("cannot write into output_dir ({}): {source}", folder.display())]
     Folder { folder: PathBuf, source: io::Error },
+    #[error("cannot read the keyframes that were folded away: {0}")]
+    Folded(io::Error),
     #[error(transparent)]
     Write(#[from] WriteError),
 }
@@ -37,7 +39,8 @@ pub(super) fn save(
     fs::create_dir_all(folder).map_err(in_folder)?;
     let staging = tempfile::Builder::new().prefix(".saving-").tempdir_in(folder).map_err(in_folder)?;
     let staged = |extension: &str| staging.path().join(format!("{name}.{extension}"));
-    let map = Map::solved(&estimate.graph, &estimate.solution);
+    let folded = estimate.folded_keyframes().map_err(SaveError::Folded)?;
+    let map = Map::solved(&estimate.graph, &estimate.solution).with_folded(&folded);
     file::write(staged("cfgo"), &map)?;
     file::write(staged("tum"), &map)?;
     Report::from(estimate).with_warnings(warnings).write(staged("certificate.json"))?;
