@@ -1,0 +1,9 @@
+//! Drives with a known truth: what the simulator makes, and how near the maps of recordings come.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod faults;
+mod outdoors;
+mod recorded;
+mod support;

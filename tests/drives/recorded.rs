@@ -1,0 +1,75 @@
+//! The quick ones of the public drives meet their targets, with their own `params.yaml` alone.
+//! `scripts/bench accuracy` runs them all.
+
+use std::path::Path;
+
+use cfgo::io::bag::{Bag, Replay};
+use cfgo::online::Parameters;
+use nalgebra::{DMatrix, RowDVector};
+
+use crate::common::shared_data;
+
+/// The seconds and the position on each line of a TUM file.
+fn read_truth(path: &Path) -> Vec<[f64; 4]> {
+    let line = |line: &str| {
+        let numbers: Vec<f64> = line.split_whitespace().map(|field| field.parse().unwrap()).collect();
+        std::array::from_fn(|index| numbers[index])
+    };
+    std::fs::read_to_string(path).unwrap().lines().map(line).collect()
+}
+
+fn interpolated(truth: &[[f64; 4]], seconds: f64, axis: usize) -> f64 {
+    let next = truth.partition_point(|row| row[0] < seconds).clamp(1, truth.len() - 1);
+    let (before, after) = (truth[next - 1], truth[next]);
+    before[1 + axis] + (after[1 + axis] - before[1 + axis]) * (seconds - before[0]) / (after[0] - before[0])
+}
+
+/// The differences that remain after the rotation and shift that bring the rows nearest (Kabsch).
+fn after_fitting(ours: DMatrix<f64>, real: DMatrix<f64>) -> DMatrix<f64> {
+    let [ours, real] = [ours, real].map(|mut points| {
+        let centre: RowDVector<f64> = points.row_mean();
+        points.row_iter_mut().for_each(|mut point| point -= &centre);
+        points
+    });
+    let svd = (ours.transpose() * &real).svd(true, true);
+    let rotation = svd.u.unwrap() * svd.v_t.unwrap();
+    assert!(rotation.determinant() > 0.0, "the map is a mirror image of the truth");
+    ours * rotation - real
+}
+
+fn target(folder: &Path, name: &str) -> f64 {
+    let mut table = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("drives.tsv")).unwrap();
+    let column = table.headers().unwrap().iter().position(|head| head == "target_m").unwrap();
+    table.records().map(Result::unwrap).find(|row| &row[0] == name).unwrap()[column].parse().unwrap()
+}
+
+fn check(name: &str) {
+    let Some(folder) = shared_data("drives") else { return };
+    let (drive, settings) = (folder.join(name), folder.join(name).join("params.yaml"));
+    let pairs = Parameters::pairs_from_file(&settings).unwrap();
+    let is_anchored = pairs.iter().any(|(name, _)| name == "datum" || name.starts_with("surveyed_landmarks"));
+    let parameters = Parameters::from_pairs(pairs).unwrap();
+    let axes = parameters.dimension().axes();
+    let outcome = Replay::new(&mut Bag::open(&drive).unwrap(), parameters, &[]).unwrap().run(|_| {}).unwrap();
+
+    let (path, truth) = (&outcome.map.robots[0].path, read_truth(&drive.join("truth.tum")));
+    let ours = DMatrix::from_fn(path.len(), axes, |row, axis| path[row].1.position()[axis]);
+    let real =
+        DMatrix::from_fn(path.len(), axes, |row, axis| interpolated(&truth, path[row].0 as f64 / 1e9, axis));
+    let differences = if is_anchored { ours - real } else { after_fitting(ours, real) };
+    let (error, target) = (differences.norm() / (path.len() as f64).sqrt(), target(&folder, name));
+    assert!(error <= target, "{name} is {error:.3} m off, and its target is {target} m");
+}
+
+macro_rules! drives {
+    ($($name:ident),* $(,)?) => {
+        $(#[test]
+        fn $name() {
+            check(stringify!($name));
+        })*
+    };
+}
+
+drives!(clean_tags, clean_closures, clean_uwb, corridor);
+drives!(placeholder_yaw, steering_defaults, odometry_lost, carried_tags, carried_uwb, wheelspin, moved_tag);
+drives!(uwb_blocked, wrong_wheels, uwb_offset, uwb_high_beacons, labyrinth, odometry_on_tf);
