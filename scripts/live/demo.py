@@ -18,6 +18,9 @@ from live.client import LATCHED, Client
 from live.player import ODOMETRY, Bag
 
 PLAY_SECONDS = 20.0
+# What is wrong with the simulated robot. The node is not told.
+DISTANCE_SCALE = 1.1
+RANGE_OFFSET = 0.4
 STATUS = {
     Certificate.UNVERIFIED: "unverified",
     Certificate.OPTIMAL: "optimal",
@@ -60,7 +63,10 @@ def ros_arguments(options: argparse.Namespace) -> list[str]:
 
 def simulate(folder: Path) -> Path:
     bag = folder / "demo"
-    subprocess.run([backend.installed("cfgo"), "simulate", bag], check=True, stdout=subprocess.DEVNULL)
+    faults = ["--distance-scale", str(DISTANCE_SCALE), "--range-offset", str(RANGE_OFFSET)]
+    subprocess.run(
+        [backend.installed("cfgo"), "simulate", bag, *faults], check=True, stdout=subprocess.DEVNULL
+    )
     return bag
 
 
@@ -114,6 +120,11 @@ def show(client: Client, bag: Bag, options: argparse.Namespace) -> None:
     robots = [robot_tracks(client, bag, prefix, topic) for prefix, topic in topics.items()]
     picture.draw(options.picture, robots, client.latest("~/markers", MarkerArray), describe(certificate))
     print(f"\nThe last certificate is {describe(certificate)}")
+    if not options.bag:
+        print(f"Simulated faults: a distance scale of {DISTANCE_SCALE}, a range offset of {RANGE_OFFSET} m")
+    client.wait_for_diagnostics()
+    print(f"Calibration found: {client.statuses['calibration'].message}")
+    print(f"Fit: {client.statuses['fit'].message}")
     if errors := picture.errors(robots):
         print(f"Error against the truth (RMS): odometry {errors[0]:.3f} m, solved map {errors[1]:.3f} m")
     print(f"The picture is in {options.picture.resolve()}", flush=True)
