@@ -3,7 +3,7 @@
 //! The corrected graph has the variables and the factors of the measured one, under the same keys. What is set
 //! aside stays in it, with next to no weight. Corrections go by stamps and ids, so they outlast a folding.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -18,6 +18,8 @@ use crate::online::Stamp;
 
 /// What is set aside keeps this share of its information.
 const ASIDE: f64 = 1e-7;
+/// By what factor the gate of sightings with heavy tails is wider.
+pub(super) const WIDE_GATE: f64 = 3.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Corrections {
@@ -30,6 +32,8 @@ pub(super) struct Corrections {
     pub walls: BTreeMap<(usize, Arc<str>), Vec<RangeInclusive<Stamp>>>,
     /// The last move of each landmark that has had one.
     pub moves: BTreeMap<Arc<str>, Move>,
+    /// The robots whose sightings miss their gate narrowly far more often than their stated noise allows.
+    pub heavy_tails: BTreeSet<usize>,
 }
 
 /// Steps of odometry that gave way.
@@ -94,8 +98,8 @@ impl Corrected {
 
 impl Corrections {
     pub fn new(nominal: Calibration) -> Self {
-        let (departures, slips, walls, moves) = Default::default();
-        Self { nominal, departures, slips, walls, moves }
+        let (departures, slips, walls, moves, heavy_tails) = Default::default();
+        Self { nominal, departures, slips, walls, moves, heavy_tails }
     }
 
     /// The same corrections always give the same factors, so the solver sees a graph that has only grown.
@@ -114,10 +118,13 @@ impl Corrections {
         for reading in &evidence.readings {
             let calibrated = corrector.calibrate(reading);
             let excuse = self.excuse(&corrector, reading);
-            if excuse.is_none() && calibrated.is_none() {
+            let is_heavy = reading.kind == Kind::Sightings && self.heavy_tails.contains(&reading.robot);
+            if excuse.is_none() && calibrated.is_none() && !is_heavy {
                 continue;
             }
-            let entry = calibrated.unwrap_or_else(|| evidence.graph.factors()[reading.factor].clone());
+            let mut entry = calibrated.unwrap_or_else(|| evidence.graph.factors()[reading.factor].clone());
+            // A gate is in proportion to the share.
+            entry.share *= if is_heavy { WIDE_GATE } else { 1.0 };
             if let Some(excuse) = excuse {
                 replace(reading.factor, corrector.loosen(reading, &entry));
                 excused.insert(reading.factor, (excuse, entry));

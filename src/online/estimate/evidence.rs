@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::graph::{Graph, LandmarkKey, Measurement, PoseKey, Site};
 use crate::online::building::{Origin, Source};
+use crate::online::time::seconds_between;
 use crate::online::{Parameters, Stamp};
 
 /// A kind of sensor.
@@ -54,6 +55,8 @@ pub(super) struct Chain {
     pub keyframes: Vec<PoseKey>,
     /// The factor from each keyframe to the next.
     pub steps: Vec<usize>,
+    /// The median time that a step takes, in seconds.
+    pub pace: f64,
 }
 
 impl Chain {
@@ -110,7 +113,8 @@ impl<'a> Evidence<'a> {
 
     /// The chain that a keyframe is in, if it has a step of odometry.
     pub fn chain_through(&self, keyframe: PoseKey) -> Option<Chain> {
-        let mut chain = Chain { robot: self.robot_of(keyframe)?, keyframes: Vec::new(), steps: Vec::new() };
+        let mut chain =
+            Chain { robot: self.robot_of(keyframe)?, keyframes: Vec::new(), steps: Vec::new(), pace: 0.0 };
         let robot = chain.robot;
         for step in self.of_kind(Kind::Odometry).filter(|step| step.robot == robot) {
             let Target::Keyframe(from) = step.target else { continue };
@@ -123,7 +127,10 @@ impl<'a> Evidence<'a> {
             chain.keyframes.push(step.keyframe);
             chain.steps.push(step.factor);
         }
-        chain.position(keyframe).map(|_| chain)
+        chain.position(keyframe)?;
+        let seconds = |ends: &[PoseKey]| seconds_between(self.stamp_of(ends[0]), self.stamp_of(ends[1]));
+        chain.pace = median(chain.keyframes.windows(2).map(seconds))?;
+        Some(chain)
     }
 
     fn read(&self, factor: usize) -> Option<Reading> {
@@ -165,4 +172,11 @@ pub(super) fn sensor_name(parameters: &Parameters, robot: usize, kind: Kind) -> 
         "" => sensor.to_owned(),
         robot => format!("{robot}/{sensor}"),
     }
+}
+
+/// The middle one of some numbers, or the upper of the two.
+pub(super) fn median(numbers: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut numbers: Vec<f64> = numbers.collect();
+    let middle = numbers.len() / 2;
+    (!numbers.is_empty()).then(|| *numbers.select_nth_unstable_by(middle, f64::total_cmp).1)
 }

@@ -44,11 +44,13 @@ impl Score {
         rows.load(entry);
         let is_short = matches!(&entry.measurement, Measurement::Range(range)
             if values.point(range.from).zip(values.point(range.to)).is_some_and(|(from, to)| range.distance < apart(from, to)));
+        // A share above 1 only widens the gate.
+        let share = entry.share.min(1.0);
         Self {
-            cost: rows.cost(values).unwrap_or_default() / entry.share,
-            gate: gate(rows),
+            cost: rows.cost(values).unwrap_or_default() / share,
+            gate: gate(rows) * entry.share / share,
             freedom: rows.degrees_of_freedom() as f64,
-            share: entry.share,
+            share,
             is_short,
             is_trusted: entry.trusted,
             is_kept: true,

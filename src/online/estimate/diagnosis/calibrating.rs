@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::super::corrections::Corrections;
-use super::super::evidence::Kind;
+use super::super::evidence::{Kind, median};
 use super::super::explanation::{Explanation, Score};
 use super::inquiry::Inquiry;
 use super::sensitivity::Sensitivity;
@@ -75,12 +75,10 @@ fn afresh(inquiry: &Inquiry, corrections: Corrections) -> Option<Explanation> {
         .iter()
         .filter(|reading| reading.kind != Kind::Odometry)
         .map(|one| account.score(one));
-    let mut costs: Vec<f64> =
-        misfits.filter(|score| score.excuse.is_none() && !score.fits()).map(|score| score.cost).collect();
-    costs.sort_by(f64::total_cmp);
+    let costs = misfits.filter(|score| score.excuse.is_none() && !score.fits()).map(|score| score.cost);
     let narrow = NARROW * inquiry.variance_factor;
     let widest = narrow * NARROWINGS.1.powi(NARROWINGS.0 as i32 - 1);
-    let mut scale = costs.get(costs.len() / 2).map_or(narrow, |median| 2.0 * median).min(widest);
+    let mut scale = median(costs).map_or(narrow, |median| 2.0 * median).min(widest);
     loop {
         let weight = |score: &Score| {
             let weight = if score.is_trusted || score.excuse.is_some() {

@@ -5,7 +5,7 @@
 //! another on from the tail. Each landmark goes with the keyframe that saw it first.
 
 use super::super::corrections::Corrected;
-use super::super::evidence::{Chain, Evidence, Kind, Reading, Target};
+use super::super::evidence::{Chain, Evidence, Kind, Reading, Target, median};
 use super::super::explanation::{Explanation, Score, apart};
 use crate::graph::{Measurement, Point, Pose, Rows, Values};
 use crate::online::Stamp;
@@ -22,8 +22,16 @@ const STANDING_PRICE: [f64; 2] = [32.0, 0.5];
 const SPEED: f64 = 1.0;
 /// How far the keyframes before and after may be apart where a robot stood, in metres and radians.
 const STANDING_SIGMAS: [f64; 2] = [0.4, 0.2];
-/// A step that took so many seconds is a pause of odometry.
+/// A step is a pause of odometry if it took so many seconds, and so many times what most do.
 const PAUSE: f64 = 4.0;
+/// A slip of fewer metres and radians than these may as well be noise that was understated, and costs up to so much
+/// more.
+const SLIGHT: ([f64; 2], f64) = ([1.0, 0.8], 120.0);
+/// An error of fewer metres and radians than this in each step is drift, and no slip.
+const DRIFT: f64 = 0.1;
+/// Odometry that is as good as it says leaves at most this median cost for each degree of freedom, since the map
+/// follows much of its noise.
+const SOUND_ODOMETRY: f64 = 0.3;
 /// Cuts that differ in loss by less than this are as good as each other.
 const TIE: f64 = 2.0;
 
@@ -49,6 +57,8 @@ pub(super) struct Fork<'a> {
     observations: Vec<Observed>,
     /// Of each keyframe, from the first.
     seconds: Vec<f64>,
+    /// What prices are multiplied by: slips are dearer where all odometry is worse than it says.
+    dearness: f64,
 }
 
 /// An observation by the positions in the chain of its ends; what does not go with the chain is at 0.
@@ -85,7 +95,11 @@ impl<'a> Fork<'a> {
         let start = evidence.stamp_of(chain.keyframes[0]);
         let seconds =
             chain.keyframes.iter().map(|&key| seconds_between(start, evidence.stamp_of(key))).collect();
-        let mut fork = Self { chain, window, head, tail, riders, observations: Vec::new(), seconds };
+        let costs =
+            chain.steps.iter().map(|&step| incumbent.scores[step].cost / incumbent.scores[step].freedom);
+        let dearness = (median(costs).unwrap_or_default() / SOUND_ODOMETRY).max(1.0);
+        let mut fork =
+            Self { chain, window, head, tail, riders, observations: Vec::new(), seconds, dearness };
         fork.observations = fork.observe(evidence, incumbent, corrected);
         fork
     }
@@ -165,7 +179,7 @@ impl<'a> Fork<'a> {
                 .flat_map(move |before| lengths.iter().map(move |steps| (before, before + steps)));
             spans
                 .filter(move |&(_, after)| after <= last)
-                .map(|(before, after)| (self.moved(before, after), 0.0))
+                .filter_map(|(before, after)| Some((self.moved(before, after)?, 0.0)))
         };
         let candidates = [
             self.best((first..last).filter_map(|before| self.stood(before))),
@@ -177,12 +191,21 @@ impl<'a> Fork<'a> {
         candidates.into_iter().flatten().filter(is_serious).map(|(cut, _)| cut).collect()
     }
 
-    fn moved(&self, before: usize, after: usize) -> Cut {
+    /// A cut with its price, from what that is for a gross slip of sound odometry.
+    fn priced(&self, cut: Cut) -> Option<Cut> {
+        let ([metres, radians], (slight, surcharge)) = (self.jump(cut.after), SLIGHT);
+        let size = (metres / slight[0]).max(radians / slight[1]);
+        let price = self.dearness * (cut.price + surcharge * (-size.powi(4)).exp());
+        (cut.stood || metres.max(radians) > DRIFT * (cut.after - cut.before) as f64)
+            .then_some(Cut { price, ..cut })
+    }
+
+    fn moved(&self, before: usize, after: usize) -> Option<Cut> {
         let speed = self.jump(after)[0] / (self.seconds[after] - self.seconds[before]).max(1e-3);
         let price = SLIP_PRICE[0]
             + SLIP_PRICE[1] * (after - before - 1) as f64
             + 6.0 * (speed / SPEED).powi(2).ln_1p();
-        Cut { before, after, stood: false, price }
+        self.priced(Cut { before, after, stood: false, price })
     }
 
     /// The cut up to the keyframe of the tail that is nearest to this one of the head, with their mismatch.
@@ -195,7 +218,7 @@ impl<'a> Fork<'a> {
         let (after, mismatch) =
             (before + 1..=self.window[1]).map(mismatch).min_by(|a, b| a.1.total_cmp(&b.1))?;
         let price = STANDING_PRICE[0] + STANDING_PRICE[1] * (after - before) as f64;
-        Some((Cut { before, after, stood: true, price }, mismatch))
+        Some((self.priced(Cut { before, after, stood: true, price })?, mismatch))
     }
 
     /// Of cuts that the data cannot tell apart, the middle one is wrong by the least.
@@ -222,5 +245,5 @@ impl<'a> Fork<'a> {
 pub(super) fn middle_of_pause(evidence: &Evidence, chain: &Chain, at: usize) -> Option<Stamp> {
     let [from, to] =
         [chain.keyframes.get(at)?, chain.keyframes.get(at + 1)?].map(|&key| evidence.stamp_of(key));
-    (seconds_between(from, to) >= PAUSE).then(|| from.midpoint(to))
+    (seconds_between(from, to) >= PAUSE * chain.pace.max(1.0)).then(|| from.midpoint(to))
 }

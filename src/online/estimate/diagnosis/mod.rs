@@ -11,6 +11,7 @@ mod inquiry;
 mod moves;
 mod sensitivity;
 mod slips;
+mod tails;
 mod trouble;
 mod walls;
 
@@ -18,6 +19,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use inquiry::Inquiry;
+pub(super) use tails::heavy_tails;
 use trouble::Trouble;
 pub(super) use walls::follow_walls;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::super::corrections::{Excuse, Move};
-use super::super::evidence::{Kind, Reading, Target};
+use super::super::evidence::{Evidence, Kind, Reading, Target, median};
 use super::super::explanation::{Explanation, Score, apart};
 use super::inquiry::Inquiry;
 use super::trouble::Trouble;
@@ -73,14 +73,20 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
             splits.extend(plain.or_else(|| visit.and_then(split)));
         }
     }
-    splits.retain(|split| odometry_is_confirmed(inquiry, split));
+    splits.retain(|split| next_observations(evidence, split.landmark, split.between[1]).len() >= 2);
     splits.sort_by(|one, other| other.gain.total_cmp(&one.gain));
     for Split { landmark, between, places, earlier_loss, gain } in splits.into_iter().take(TRIED) {
         let (id, mut corrections) = (evidence.landmark_id(landmark), incumbent.corrections.clone());
         corrections.moves.insert(id.clone(), Move { between, distance: apart(places[0], places[1]) });
         let mut start = incumbent.values.clone();
         start.landmarks[landmark.index()] = places[1];
-        let mut proposal = inquiry.settle(corrections, start);
+        // A robot that is lost sees every landmark in a new place. So what it saw next must be in its old one.
+        let next = next_observations(evidence, landmark, between[1]);
+        let is_confirmed = |proposal: &Explanation| {
+            let fitting = next.iter().filter(|reading| proposal.score(reading).is_used()).count();
+            fitting >= 2 && 2 * fitting > next.len()
+        };
+        let mut proposal = inquiry.settle(corrections, start).filter(is_confirmed);
         if let Some(proposal) = &mut proposal {
             let distance = apart(places[0], proposal.values.landmarks[landmark.index()]);
             proposal.corrections.moves.insert(id.clone(), Move { between, distance });
@@ -93,11 +99,9 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
     }
 }
 
-/// A robot that is lost sees every landmark in a new place. So something else, known from before, must have
-/// been found in its old place since.
-fn odometry_is_confirmed(inquiry: &Inquiry, split: &Split) -> bool {
-    let Inquiry { evidence, incumbent, .. } = *inquiry;
-    let (own, since) = (Target::Landmark(split.landmark), split.between[1]);
+/// The first observations from a stamp on of anything but this landmark that was known before.
+fn next_observations(evidence: &Evidence, landmark: LandmarkKey, since: Stamp) -> Vec<Reading> {
+    let own = Target::Landmark(landmark);
     let mut is_old: Vec<bool> = evidence.graph.landmarks.values().map(|info| info.fixed).collect();
     for reading in evidence.readings.iter().filter(|reading| reading.stamp < since) {
         if let Target::Landmark(key) = reading.target {
@@ -110,9 +114,7 @@ fn odometry_is_confirmed(inquiry: &Inquiry, split: &Split) -> bool {
         Target::Keyframe(key) => evidence.stamp_of(key) < since,
         Target::World => true,
     };
-    let next: Vec<_> = evidence.readings.iter().filter(could_confirm).take(NEXT).collect();
-    let fitting = next.iter().filter(|reading| incumbent.score(reading).is_used()).count();
-    fitting >= 2 && 2 * fitting > next.len()
+    evidence.readings.iter().filter(could_confirm).take(NEXT).copied().collect()
 }
 
 /// Where each sighting puts its landmark.
@@ -134,7 +136,7 @@ fn split_at(
     values: &mut Values,
 ) -> Option<Split> {
     let (incumbent, graph) = (inquiry.incumbent, &inquiry.incumbent.corrected.graph);
-    let places = [median(&points[..at]), median(&points[at..])];
+    let places = [middle(&points[..at]), middle(&points[at..])];
     let mut rows = Rows::new(graph.dimension());
     let mut judge = |group: &[Reading], place: Point| {
         values.landmarks[landmark.index()] = place;
@@ -160,7 +162,7 @@ fn split_at(
 /// The index that parts the points into those that are nearer to the first few, and to the last few.
 fn change_point(points: &[Point]) -> Option<usize> {
     let last = points.len().checked_sub(SIGHTINGS).filter(|&last| last >= SIGHTINGS)?;
-    let (old, new) = (median(&points[..SIGHTINGS]), median(&points[last..]));
+    let (old, new) = (middle(&points[..SIGHTINGS]), middle(&points[last..]));
     let sums = points.iter().scan(0.0, |sum, &point| {
         *sum += apart(point, old) - apart(point, new);
         Some(*sum)
@@ -169,10 +171,7 @@ fn change_point(points: &[Point]) -> Option<usize> {
     Some(before + 1)
 }
 
-/// Along each axis, of at least one point.
-fn median(points: &[Point]) -> Point {
-    std::array::from_fn(|axis| {
-        let mut along: Vec<f64> = points.iter().map(|point| point[axis]).collect();
-        *along.select_nth_unstable_by(points.len() / 2, f64::total_cmp).1
-    })
+/// The median along each axis.
+fn middle(points: &[Point]) -> Point {
+    std::array::from_fn(|axis| median(points.iter().map(|point| point[axis])).unwrap_or_default())
 }

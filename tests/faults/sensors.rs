@@ -1,0 +1,42 @@
+//! Ranges through walls, and a tag that is moved.
+
+use cfgo::online::FitVerdict;
+
+use crate::run::{Run, scenario, survey};
+
+#[test]
+fn ranges_through_a_wall_do_not_bend_the_map() {
+    let mut scenario = scenario(0, 4);
+    scenario.faults.blocked_beacons = 2;
+    let run = Run::new(&scenario, &survey(&scenario));
+    run.assert_error_below(0.1);
+    assert_eq!(
+        (run.warnings("through a wall").len(), run.map.warnings.len()),
+        (1, 1),
+        "{:?}",
+        run.map.warnings
+    );
+    let ranges = run.sensor("ranges");
+    assert!(
+        (0.15..0.35).contains(&(ranges.rejected as f64 / (ranges.used + ranges.rejected) as f64)),
+        "{ranges}"
+    );
+    assert_eq!((run.map.rejected.len(), run.map.fit.verdict), (ranges.rejected, FitVerdict::Good));
+}
+
+#[test]
+fn a_moved_tag_has_its_later_place_and_the_move_is_reported() {
+    let mut scenario = scenario(30, 0);
+    scenario.seconds = 170.0;
+    let clean = Run::new(&scenario, "");
+    let moved = &clean.map.landmarks[2].id;
+    let (graph, _) = clean.drive.truth();
+    let key = graph.find_landmark(moved).unwrap();
+    scenario.faults.moved_tags.push((key.index(), 40.0));
+    let run = Run::new(&scenario, "");
+    run.assert_error_below(1.25 * clean.error());
+    let [last_seen, seen_again] = run.times_in(&format!("landmark {moved:?} was moved"));
+    assert!(last_seen <= 40.0 && 40.0 <= seen_again && run.map.warnings.len() == 1, "{:?}", run.map.warnings);
+    let (found, truth) = (run.map.landmarks[2].position, run.drive.truth().1.landmark(key).unwrap());
+    assert!((found[0] - truth[0]).hypot(found[1] - truth[1]) < 0.25, "{found:?} is not {truth:?}");
+}

@@ -1,0 +1,55 @@
+//! The verdict on the fit, and the warnings that go with it.
+
+use cfgo::online::FitVerdict;
+
+use crate::run::{Run, scenario, survey};
+
+#[test]
+fn no_clean_drive_gets_a_warning_or_a_correction() {
+    for seed in 0..20 {
+        let (landmarks, beacons) = [(30, 0), (0, 4), (20, 3), (0, 0)][seed as usize % 4];
+        let mut scenario = scenario(landmarks, beacons);
+        (scenario.seed, scenario.seconds, scenario.closures) = (seed, 100.0, f64::from(seed % 4 >= 2));
+        let settings = if seed % 8 == 1 { survey(&scenario) } else { String::new() };
+        let run = Run::edited(&scenario, &settings, 4, |_, message| Some(message));
+        let said = (&run.map.warnings[..], run.map.calibration.to_string(), run.mapper.statistics().problems);
+        assert_eq!((said.0, said.1.as_str()), (&[][..], ""), "seed {seed}");
+        assert!(said.2.iter().all(|problem| problem.dropped), "seed {seed}: {:?}", said.2);
+        assert!(
+            run.map.fit.sensors.iter().all(|sensor| sensor.residual < 1.1),
+            "seed {seed}: {:?}",
+            run.map.fit
+        );
+    }
+}
+
+#[test]
+fn odometry_alone_is_unchecked() {
+    let mut scenario = scenario(0, 0);
+    scenario.seconds = 20.0;
+    assert_eq!(Run::new(&scenario, "").map.fit.verdict, FitVerdict::Unchecked);
+    scenario.landmarks = 30;
+    assert_eq!(Run::new(&scenario, "").map.fit.verdict, FitVerdict::Good);
+}
+
+#[test]
+fn a_wrong_tag_size_shows_in_that_sensors_residuals() {
+    let mut scenario = scenario(30, 4);
+    (scenario.faults.tag_scale, scenario.seconds) = (1.25, 80.0);
+    let run = Run::new(&scenario, &format!("reject_outliers: false, {}", survey(&scenario)));
+    let (sightings, ranges) = (run.sensor("sightings"), run.sensor("ranges"));
+    assert!(
+        sightings.poor && sightings.rejected == 0 && sightings.residual > 1.5 * ranges.residual,
+        "{:?}",
+        run.map.fit
+    );
+    assert_eq!((run.map.fit.verdict, run.warnings("Check the tag size").len()), (FitVerdict::Poor, 1));
+}
+
+#[test]
+fn a_wrong_tag_size_with_only_odometry_against_it_is_named_as_one_of_two_causes() {
+    let mut scenario = scenario(30, 0);
+    scenario.faults.tag_scale = 1.25;
+    let run = Run::new(&scenario, "");
+    assert_eq!(run.warnings("or else the tag size").len(), 1, "{:?}", run.map.warnings);
+}
