@@ -1,6 +1,6 @@
 //! The verdict on the fit, and the warnings that go with it.
 
-use cfgo::online::FitVerdict;
+use cfgo::online::{FitVerdict, Message};
 
 use crate::run::{Run, scenario, survey};
 
@@ -52,4 +52,18 @@ fn a_wrong_tag_size_with_only_odometry_against_it_is_named_as_one_of_two_causes(
     scenario.faults.tag_scale = 1.25;
     let run = Run::new(&scenario, "");
     assert_eq!(run.warnings("or else the tag size").len(), 1, "{:?}", run.map.warnings);
+}
+
+#[test]
+fn rejecting_every_loop_closure_gives_a_warning_even_if_there_is_only_one() {
+    let mut scenario = scenario(0, 0);
+    (scenario.closures, scenario.faults.closure_error) = (1.0, 30.0);
+    let mut closures = 0;
+    let only_one = |_, message| {
+        closures += usize::from(matches!(message, Message::LoopClosure(_)));
+        (closures <= 1 || !matches!(message, Message::LoopClosure(_))).then_some(message)
+    };
+    let run = Run::edited(&scenario, "", 2, only_one);
+    assert_eq!((run.map.rejected.len(), run.map.fit.verdict), (1, FitVerdict::Unchecked));
+    assert_eq!(run.warnings("could check the odometry is rejected").len(), 1, "{:?}", run.map.warnings);
 }

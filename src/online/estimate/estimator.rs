@@ -6,10 +6,10 @@ use super::correcting::{CorrectingSolver, Solved, diagnoses};
 use super::evidence::Evidence;
 use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
-use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, beacons, fit, rejections};
-use crate::graph::{Graph, Measurement, Point};
+use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, fit, rejections};
+use crate::graph::{Graph, Measurement, Point, Sighting, Site};
 use crate::online::{Parameters, Snapshot, folding};
-use crate::solver::{Budget, Solution, SolveError};
+use crate::solver::{self, Budget, Solution, SolveError};
 
 /// The solving side of the on-line loop. Each solve starts from the last one of the same epoch.
 ///
@@ -186,6 +186,8 @@ impl Estimator {
         let (fit, complaints) = fit::judge(evidence, &explanation);
         let mut warnings: Vec<_> =
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
+        let of_solver = solver::warnings(graph, &solution);
+        warnings.extend(warnings::of_solver(&of_solver, self.solver.can_climb()));
         if diagnoses(&self.parameters) {
             warnings.extend(complaints.into_iter().map(|(sensor, text)| Warning::passing(sensor, text)));
             warnings.extend(warnings::of_corrections(evidence, &explanation));
@@ -195,7 +197,7 @@ impl Estimator {
             stamp: snapshot.stamp.unwrap_or_default(),
             graph: Arc::clone(graph),
             robots: robots(&self.parameters, graph, &solution),
-            landmarks: landmarks(graph, &solution),
+            landmarks: landmarks(graph, &solution, &of_solver),
             loop_closures: loop_closures(graph, &solution),
             solution,
             rejected,
@@ -250,19 +252,27 @@ fn robots(parameters: &Parameters, graph: &Graph, solution: &Solution) -> Vec<Ro
     robots
 }
 
-fn landmarks(graph: &Graph, solution: &Solution) -> Vec<LandmarkEstimate> {
-    let known =
-        graph.landmarks.iter().zip(&solution.values().landmarks).zip(beacons::support(graph, solution));
-    known
-        .map(|(((id, info), &position), support)| LandmarkEstimate {
+fn landmarks(graph: &Graph, solution: &Solution, warnings: &[solver::Warning]) -> Vec<LandmarkEstimate> {
+    let known = graph.landmarks.iter().zip(&solution.values().landmarks);
+    let mut landmarks: Vec<_> = known
+        .map(|((id, info), &position)| LandmarkEstimate {
             id: id.to_string(),
             position,
             covariance: None,
-            poorly_determined: !info.fixed && !support.determines(graph.dimension()),
+            poorly_determined: false,
             surveyed: info.fixed,
-            beacon: support.is_beacon(),
+            beacon: true,
         })
-        .collect()
+        .collect();
+    for entry in graph.factors() {
+        if let Measurement::Sighting(Sighting { target: Site::Landmark(key), .. }) = entry.measurement {
+            landmarks[key.index()].beacon = false;
+        }
+    }
+    for key in warnings.iter().filter_map(solver::Warning::landmark) {
+        landmarks[key.index()].poorly_determined = true;
+    }
+    landmarks
 }
 
 fn loop_closures(graph: &Graph, solution: &Solution) -> Vec<[Point; 2]> {

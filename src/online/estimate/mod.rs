@@ -1,6 +1,5 @@
 //! The periodic solve, and everything that is published from it.
 
-mod beacons;
 mod calibration;
 mod correcting;
 mod corrections;

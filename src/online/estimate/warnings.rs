@@ -8,10 +8,11 @@ use super::evidence::{Evidence, Kind, Target, sensor_name};
 use super::explanation::Explanation;
 use crate::online::Stamp;
 use crate::online::time::{Seconds, seconds_between};
+use crate::solver::{self, WarningKind};
 
 /// What may pass by itself is logged when it has held for so many seconds.
 const PATIENCE: f64 = 30.0;
-/// So many slips and moves are named, the latest ones.
+/// So many slips, moves and beacons are named, the latest ones.
 const NAMED: usize = 10;
 /// So many subjects are remembered as logged. Later ones go unlogged, but are still in each estimate.
 const SUBJECTS: usize = 10_000;
@@ -58,6 +59,18 @@ impl Log {
             }
         }
     }
+}
+
+/// The solver's warnings. An estimate is not called unverified while the climb can go on.
+pub(super) fn of_solver(warnings: &[solver::Warning], can_climb: bool) -> Vec<Warning> {
+    let of_beacons = warnings.iter().filter(|warning| warning.landmark().is_some());
+    let others = warnings.iter().filter(|warning| warning.landmark().is_none());
+    let convert = |warning: &solver::Warning| match warning.kind() {
+        WarningKind::Unverified if can_climb => None,
+        WarningKind::UncheckedOdometry => Some(Warning::lasting("unchecked", warning.to_string())),
+        kind => Some(Warning::passing(format!("{kind:?} {:?}", warning.landmark()), warning.to_string())),
+    };
+    others.chain(of_beacons.rev().take(NAMED)).filter_map(convert).collect()
 }
 
 /// A warning for each correction that a user should know of.

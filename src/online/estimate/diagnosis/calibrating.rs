@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::super::corrections::Corrections;
+use super::super::corrections::{Corrections, Slip};
 use super::super::evidence::{Kind, median};
 use super::super::explanation::{Explanation, Score};
 use super::inquiry::Inquiry;
@@ -60,8 +60,14 @@ pub(super) fn may_hide_errors(inquiry: &Inquiry) -> bool {
 pub(super) fn propose_afresh(inquiry: &mut Inquiry) {
     let mut corrections = inquiry.incumbent.corrections.clone();
     corrections.walls.clear();
-    if !corrections.slips.is_empty() {
-        inquiry.offer(afresh(inquiry, Corrections { slips: Vec::new(), ..corrections.clone() }), 0.0);
+    // A slip whose steps have been folded can no longer be taken back.
+    let is_folded = |slip: &&Slip| {
+        let mut steps = inquiry.evidence.of_kind(Kind::Odometry);
+        !steps.any(|step| step.robot == slip.robot && step.stamp == slip.during[1])
+    };
+    let slips: Vec<_> = corrections.slips.iter().filter(is_folded).cloned().collect();
+    if slips.len() < corrections.slips.len() {
+        inquiry.offer(afresh(inquiry, Corrections { slips, ..corrections.clone() }), 0.0);
     }
     inquiry.offer(afresh(inquiry, corrections), 0.0);
 }
