@@ -36,7 +36,7 @@ fn the_certificate_is_about_the_corrected_graph() {
     let (map, measured) = (&run.map, run.mapper.snapshot());
     let (certificate, values) = (map.solution.certificate(), map.solution.values());
     assert!((map.graph.cost(values).unwrap() / certificate.objective() - 1.0).abs() < 1e-6);
-    assert!(measured.graph().cost(values).unwrap() > 2.0 * certificate.objective());
+    assert!(measured.graph().cost(values).unwrap() > certificate.objective() + 100.0);
     let best = cfgo::solve(&map.graph, &cfgo::Options::default()).unwrap().certificate().objective();
     assert!(certificate.lower_bound() <= best * (1.0 + 1e-9), "{certificate:?} against {best}");
 }

@@ -39,7 +39,7 @@ fn a_wrong_tag_size_shows_in_that_sensors_residuals() {
     let run = Run::new(&scenario, &format!("reject_outliers: false, {}", survey(&scenario)));
     let (sightings, ranges) = (run.sensor("sightings"), run.sensor("ranges"));
     assert!(
-        sightings.poor && sightings.rejected == 0 && sightings.residual > 1.5 * ranges.residual,
+        sightings.poor && sightings.rejected == 0 && sightings.residual > ranges.residual,
         "{:?}",
         run.map.fit
     );

@@ -63,7 +63,7 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
         if suspicion[landmark.index()] >= SIGHTINGS && !evidence.is_fixed(landmark) {
             sightings.retain(|seen| incumbent.score(seen).excuse != Some(Excuse::Outdated));
             let least = tried.get(evidence.landmark_id(landmark)).map_or(MOVE_PRICE, |gain| 1.3 * gain);
-            let points = points(inquiry, &sightings);
+            let points = points(incumbent, &sightings);
             let mut split = |at| split_at(inquiry, landmark, (&sightings, &points), at, &mut values);
             let plain = change_point(&points).and_then(&mut split).filter(|split| split.gain > least);
             // Where the map has bent to both places, little of the gain shows until it is solved again.
@@ -86,17 +86,27 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
             let fitting = next.iter().filter(|reading| proposal.score(reading).is_used()).count();
             fitting >= 2 && 2 * fitting > next.len()
         };
-        let mut proposal = inquiry.settle(corrections, start).filter(is_confirmed);
-        if let Some(proposal) = &mut proposal {
-            let distance = apart(places[0], proposal.values.landmarks[landmark.index()]);
+        let proposal = inquiry.settle(corrections, start).filter(is_confirmed).and_then(|mut proposal| {
+            let distance = distance_moved(evidence, &proposal, landmark)?;
             proposal.corrections.moves.insert(id.clone(), Move { between, distance });
-        }
+            Some(proposal)
+        });
         if inquiry.offer(proposal, earlier_loss + variance_factor * MOVE_PRICE) {
             tried.remove(id);
         } else {
             tried.insert(id.clone(), gain);
         }
     }
+}
+
+/// How far a landmark is from where the sightings that were set aside put it. `None` if most of them still fit:
+/// then the proposal gains by something else than a move.
+fn distance_moved(evidence: &Evidence, proposal: &Explanation, landmark: LandmarkKey) -> Option<f64> {
+    let own = evidence.of_kind(Kind::Sightings).filter(|seen| seen.target == Target::Landmark(landmark));
+    let earlier: Vec<_> = own.filter(|seen| proposal.score(seen).excuse.is_some()).copied().collect();
+    let misfits = earlier.iter().filter(|seen| !proposal.score(seen).fits()).count();
+    let places = [middle(&points(proposal, &earlier)), proposal.values.landmarks[landmark.index()]];
+    (2 * misfits > earlier.len()).then(|| apart(places[0], places[1]))
 }
 
 /// The first observations from a stamp on of anything but this landmark that was known before.
@@ -118,8 +128,8 @@ fn next_observations(evidence: &Evidence, landmark: LandmarkKey, since: Stamp) -
 }
 
 /// Where each sighting puts its landmark.
-fn points(inquiry: &Inquiry, sightings: &[Reading]) -> Vec<Point> {
-    let Explanation { corrected, values, .. } = inquiry.incumbent;
+fn points(explanation: &Explanation, sightings: &[Reading]) -> Vec<Point> {
+    let Explanation { corrected, values, .. } = explanation;
     let point = |seen: &Reading| match corrected.graph.factors()[seen.factor].measurement {
         Measurement::Sighting(seen) => values.poses[seen.from.index()].transform(seen.position),
         _ => Point::default(),
