@@ -40,3 +40,15 @@ fn a_moved_tag_has_its_later_place_and_the_move_is_reported() {
     let (found, truth) = (run.map.landmarks[2].position, run.drive.truth().1.landmark(key).unwrap());
     assert!((found[0] - truth[0]).hypot(found[1] - truth[1]) < 0.25, "{found:?} is not {truth:?}");
 }
+
+#[test]
+fn a_burst_of_multipath_is_rejected_and_does_not_break_odometry() {
+    let mut scenario = scenario(0, 0);
+    scenario.gnss_rate = 2.0;
+    let clean = Run::new(&scenario, "").error();
+    scenario.faults.gnss_multipath.push(80.0..90.0);
+    let run = Run::new(&scenario, "");
+    run.assert_error_below(1.5 * clean);
+    assert!(run.sensor("GNSS").rejected >= 5 && run.sensor("odometry").rejected == 0, "{:?}", run.map.fit);
+    assert!(run.map.rejected[0].name.starts_with("GNSS fix of the pose at"));
+}

@@ -8,6 +8,7 @@ use super::super::evidence::{Chain, Kind, Reading};
 use super::super::explanation::Score;
 use super::inquiry::Inquiry;
 use crate::graph::{Entry, Graph, GraphError, Measurement, Pose, PoseKey, Rows, Site, Values};
+use crate::online::Stamp;
 
 /// The weight of evidence that it takes to contradict odometry, in sightings.
 const ENOUGH: f64 = 3.0;
@@ -15,6 +16,8 @@ const ENOUGH: f64 = 3.0;
 const QUORUM: f64 = 0.75;
 /// The map is held fixed although it is not exact, so an observation keeps this share of its information.
 const SLACK: f64 = 0.25;
+/// Fixes speak against odometry only once they have done so for this many nanoseconds: longer than multipath lasts.
+const PERSISTENCE: Stamp = 90_000_000_000;
 /// The most keyframes that are placed together.
 const MAX_KEYFRAMES: usize = 200;
 
@@ -73,14 +76,19 @@ impl Hearing<'_> {
     /// a receiver its multipath.
     fn weight(&self, witnesses: &[Reading]) -> f64 {
         let targets: BTreeSet<_> = witnesses.iter().map(|reading| reading.target).collect();
+        let stamps = || witnesses.iter().map(|reading| reading.stamp);
+        let lasts = stamps()
+            .max()
+            .zip(stamps().min())
+            .is_some_and(|(last, first)| last.saturating_sub(first) >= PERSISTENCE);
         let weight = |reading: &Reading| match reading.kind {
             Kind::Sightings | Kind::Ranges if targets.len() < 2 => 0.0,
             Kind::Sightings => 1.0,
             Kind::Ranges => 0.4,
             Kind::Closures if self.has_paused => 1.0,
             Kind::Closures => 0.5,
-            Kind::Fixes => 0.25 * self.inquiry.incumbent.score(reading).share,
-            Kind::Odometry | Kind::Attitude => 0.0,
+            Kind::Fixes if lasts => 0.25 * self.inquiry.incumbent.score(reading).share,
+            Kind::Fixes | Kind::Odometry | Kind::Attitude => 0.0,
         };
         witnesses.iter().map(weight).sum()
     }
