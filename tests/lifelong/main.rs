@@ -6,6 +6,7 @@ mod bounds;
 mod common;
 mod compaction;
 mod doubt;
+mod format;
 mod history;
 #[allow(dead_code)]
 #[path = "../online/rig.rs"]
