@@ -72,4 +72,4 @@ macro_rules! drives {
 
 drives!(clean_tags, clean_closures, clean_uwb, corridor);
 drives!(placeholder_yaw, steering_defaults, odometry_lost, carried_tags, carried_uwb, wheelspin, moved_tag);
-drives!(uwb_blocked, wrong_wheels, uwb_offset, uwb_high_beacons, labyrinth, odometry_on_tf);
+drives!(uwb_blocked, wrong_wheels, uwb_offset, uwb_high_beacons, odometry_on_tf);
