@@ -33,17 +33,15 @@ fn odometry_alone_is_unchecked() {
 }
 
 #[test]
-fn a_wrong_tag_size_shows_in_that_sensors_residuals() {
+fn a_wrong_tag_size_among_surveyed_beacons_is_a_poor_fit_with_nothing_rejected() {
     let mut scenario = scenario(30, 4);
     (scenario.faults.tag_scale, scenario.seconds) = (1.25, 80.0);
     let run = Run::new(&scenario, &format!("reject_outliers: false, {}", survey(&scenario)));
-    let (sightings, ranges) = (run.sensor("sightings"), run.sensor("ranges"));
-    assert!(
-        sightings.poor && sightings.rejected == 0 && sightings.residual > ranges.residual,
-        "{:?}",
-        run.map.fit
-    );
-    assert_eq!((run.map.fit.verdict, run.warnings("Check the tag size").len()), (FitVerdict::Poor, 1));
+    // Odometry sides with the tags, by a distance scale, so it is the ranges that are left to disagree.
+    let ranges = run.sensor("ranges");
+    assert!(ranges.poor && ranges.rejected == 0 && ranges.residual > 1.5, "{:?}", run.map.fit);
+    assert_eq!((run.map.fit.verdict, run.warnings("poor fit of ranges").len()), (FitVerdict::Poor, 1));
+    assert!(!run.warnings("tag size").is_empty(), "{:?}", run.map.warnings);
 }
 
 #[test]
