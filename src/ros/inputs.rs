@@ -36,11 +36,11 @@ pub(super) struct Input {
 }
 
 struct Spare {
-    /// The rest outlives it by the time of a repair, to know the twins that are still to come.
+    /// The rest outlives it by the time of a repair, to know the duplicates that are still to come.
     subscription: Option<Subscription>,
     merge: Merge,
     last_needed: Duration,
-    /// When either subscription last gave a message, be it only a twin.
+    /// When either subscription last gave a message, be it only a duplicate.
     last_taken: Duration,
 }
 

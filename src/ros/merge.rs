@@ -4,14 +4,14 @@
 //! with copies of the later ones. Were those passed on, the rest would look like a jump of the clock. Nothing
 //! says who sent a message, so odometry of the spare subscription is held until one of these shows it:
 //!
-//! - Its twin comes on the main subscription: it was a copy.
+//! - Its duplicate comes on the main subscription: it was a copy.
 //! - The main subscription goes past its stamp without it: it was no copy, and goes first.
 //! - The main subscription stays silent for longer than a repair takes.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::twins::{CAPACITY, Fingerprint, Twins};
+use super::deduplication::{CAPACITY, Deduplication, Fingerprint};
 use crate::online::Stamp;
 
 /// How long a reliable publisher's silence may be a repair. Fast DDS starts one with a heartbeat, every 3 s,
@@ -32,7 +32,7 @@ pub(super) struct Overtaken;
 
 #[derive(Default)]
 pub(super) struct Merge {
-    twins: Twins,
+    deduplication: Deduplication,
     /// Only where the order matters. Without it nothing is held.
     read_stamp: Option<StampReader>,
     held: VecDeque<Held>,
@@ -65,14 +65,14 @@ impl Merge {
     pub fn note_reliable_publishers(&mut self, count: usize) {
         if self.keeps_order() && count > self.reliable_publishers {
             (self.unanswered_since, self.lead) = (None, None);
-            self.twins.forget_spare();
+            self.deduplication.forget_spare();
         }
         self.reliable_publishers = count;
     }
 
     pub fn take_main(&mut self, bytes: Vec<u8>) {
         self.unanswered_since = None;
-        if !self.twins.admit_main(self.twins.fingerprint(&bytes)) {
+        if !self.deduplication.admit_main(self.deduplication.fingerprint(&bytes)) {
             return;
         }
         if let Some(stamp) = self.stamp(&bytes) {
@@ -88,7 +88,7 @@ impl Merge {
     }
 
     pub fn take_spare(&mut self, bytes: Vec<u8>) {
-        let (fingerprint, stamp) = (self.twins.fingerprint(&bytes), self.stamp(&bytes));
+        let (fingerprint, stamp) = (self.deduplication.fingerprint(&bytes), self.stamp(&bytes));
         self.held.push_back(Held { fingerprint, stamp, bytes });
     }
 
@@ -120,13 +120,13 @@ impl Merge {
             Some(stamp) < reached && self.main_stamp.is_none_or(|main| main.saturating_sub(stamp) < MAX_LAG)
         };
         self.held.front().is_some_and(|first| {
-            self.twins.came_on_main(first.fingerprint) || first.stamp.is_none_or(is_passed)
+            self.deduplication.came_on_main(first.fingerprint) || first.stamp.is_none_or(is_passed)
         })
     }
 
     fn release_first(&mut self) {
         let Some(Held { fingerprint, stamp, bytes }) = self.held.pop_front() else { return };
-        if !self.twins.admit_spare(fingerprint) {
+        if !self.deduplication.admit_spare(fingerprint) {
             return;
         }
         if let Some(stamp) = stamp {

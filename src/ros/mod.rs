@@ -10,6 +10,7 @@
 //! | tokio's | Publishes `map` to `odom` on a timer, answers for the parameters, and hears signals |
 
 mod arguments;
+mod deduplication;
 mod diagnostics;
 mod drawing;
 mod inputs;
@@ -25,7 +26,6 @@ mod save;
 mod services;
 mod tf;
 mod timer;
-mod twins;
 mod worker;
 
 use std::process::ExitCode;

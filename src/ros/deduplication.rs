@@ -2,7 +2,7 @@
 //!
 //! A reliable subscription hears only reliable publishers. A best-effort one hears all of them, but with gaps.
 //! So where a topic has both kinds, a reliable publisher's message may come twice. r2r does not say who sent a
-//! message, and twins are known by their bytes.
+//! message, and duplicates are known by their bytes.
 
 use std::collections::VecDeque;
 use std::collections::hash_map::{Entry, HashMap, RandomState};
@@ -15,7 +15,7 @@ pub(super) const CAPACITY: usize = 20_000;
 pub(super) type Fingerprint = u64;
 
 #[derive(Default)]
-pub(super) struct Twins {
+pub(super) struct Deduplication {
     hasher: RandomState,
     /// Admitted from the main subscription, and not yet from the spare one.
     from_main: Recent,
@@ -23,7 +23,7 @@ pub(super) struct Twins {
     from_spare: Recent,
 }
 
-impl Twins {
+impl Deduplication {
     pub fn fingerprint(&self, bytes: &[u8]) -> Fingerprint {
         self.hasher.hash_one(bytes)
     }
@@ -38,12 +38,12 @@ impl Twins {
         admit(message, &mut self.from_spare, &mut self.from_main)
     }
 
-    /// From now on nothing that was admitted from the spare subscription has a twin.
+    /// From now on nothing that was admitted from the spare subscription has a duplicate.
     pub fn forget_spare(&mut self) {
         self.from_spare = Recent::default();
     }
 
-    /// Whether [`Twins::admit_spare`] would find its twin.
+    /// Whether [`Deduplication::admit_spare`] would find its duplicate.
     pub fn came_on_main(&self, message: Fingerprint) -> bool {
         self.from_main.counts.get(&message).is_some_and(|&(_, untaken)| untaken > 0)
     }
@@ -97,16 +97,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_twin_is_known_whichever_comes_first() {
-        let mut twins = Twins::default();
-        assert!(twins.admit_spare(1) && !twins.admit_main(1) && !twins.came_on_main(1));
-        assert!(twins.admit_main(2) && twins.came_on_main(2) && !twins.admit_spare(2));
+    fn a_duplicate_is_known_whichever_comes_first() {
+        let mut seen = Deduplication::default();
+        assert!(seen.admit_spare(1) && !seen.admit_main(1) && !seen.came_on_main(1));
+        assert!(seen.admit_main(2) && seen.came_on_main(2) && !seen.admit_spare(2));
     }
 
     #[test]
     fn a_message_that_was_sent_twice_is_admitted_twice() {
-        let mut twins = Twins::default();
-        assert!(twins.admit_main(1) && !twins.admit_spare(1) && twins.admit_spare(1) && !twins.admit_main(1));
+        let mut seen = Deduplication::default();
+        assert!(seen.admit_main(1) && !seen.admit_spare(1) && seen.admit_spare(1) && !seen.admit_main(1));
     }
 
     #[test]
