@@ -88,9 +88,9 @@ def test_a_map_that_its_data_contradicts_is_never_green(ros: Ros) -> None:
     send(ros, "/landmarks", [landmarks(100 + step, seen) for step, seen in enumerate(tags)])
     (status,) = markers(ros)["status"]
     assert "fit poor" in status.text and status.color.r > status.color.g
-    ros.wait_for(lambda: ros.value("fit", "verdict") == "poor", "the verdict")
+    ros.wait_for(lambda: "120 used" in (ros.value("fit", "sightings") or ""), "the figures of all sightings")
+    assert ros.value("fit", "verdict") == "poor"
     assert ros.statuses["fit"].level == DiagnosticStatus.WARN and "sightings" in ros.statuses["fit"].message
-    assert "120 used" in ros.value("fit", "sightings")
     assert ros.call("save", Save, name="lab").success
     report = json.loads((ros.folder / "maps" / "lab.certificate.json").read_text())
     assert report["fit"] == "poor" and any("sightings" in each for each in report["warnings"])
