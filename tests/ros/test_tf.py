@@ -144,6 +144,19 @@ def test_fiducials_arrive_as_tf_frames(ros: Ros) -> None:
     assert xy(markers(ros)["landmarks"][0].points[0]) == pytest.approx((3.5, 1))
 
 
+def test_a_backlog_of_odometry_does_not_set_the_transform_back(ros: Ros) -> None:
+    heard, drive = ros.listen("/tf", TFMessage, 100), straight(3)
+    ros.start(use_sim_time=True)
+    send(ros, "/odom", drive[:1])
+    set_clock(ros, heard, 101)
+    send(ros, "/odom", drive[1:2])
+    set_clock(ros, heard, 130)
+    send(ros, "/odom", drive[2:])
+    set_clock(ros, heard, 131)
+    stamps = [seconds(message.transforms[0].header) for message in heard]
+    assert stamps == sorted(stamps)
+
+
 def test_stamps_follow_simulated_time_and_a_jump_back_starts_afresh(ros: Ros) -> None:
     heard = ros.listen("/tf", TFMessage, 100)
     ros.start(use_sim_time=True, state_dir="state")

@@ -38,6 +38,8 @@ impl RosClock {
 #[derive(Clone, Default)]
 pub(in crate::ros) struct ClockSkew {
     nanoseconds: Stamp,
+    /// Once the two have agreed, stamps that lag are only a backlog.
+    has_agreed: bool,
     /// Clones share it, so that a fleet warns once.
     logged: Arc<OnceLock<()>>,
 }
@@ -45,8 +47,10 @@ pub(in crate::ros) struct ClockSkew {
 impl ClockSkew {
     /// Takes odometry as it arrives.
     pub fn measure(&mut self, stamp: Stamp, clock: &RosClock, parameters: &Parameters) {
-        let skew = clock.now().map_or(0, |now| stamp.saturating_sub(now));
+        let Some(now) = clock.now() else { return };
+        let skew = if self.has_agreed && stamp < now { 0 } else { stamp.saturating_sub(now) };
         let apart = Duration::from_nanos(skew.unsigned_abs());
+        self.has_agreed |= apart <= MAX_SKEW;
         self.nanoseconds = if apart > MAX_SKEW && parameters.use_sim_time() { skew } else { 0 };
         if apart > MAX_SKEW && parameters.publish_tf() && self.logged.set(()).is_ok() {
             let seconds = apart.as_secs();
