@@ -8,6 +8,7 @@ mod conversion;
 mod damage;
 mod messages;
 mod recordings;
+mod second_visit;
 mod shared_bags;
 mod simulated_drives;
 mod simulated_graphs;

@@ -72,6 +72,34 @@ fn both_byte_orders_and_both_layouts_of_a_range_are_read() {
 }
 
 #[test]
+fn a_fix_and_an_imu_are_read_as_ros_lays_them_out() {
+    let numbers =
+        |cdr: Cdr<BigEndian>, numbers: &[f64]| numbers.iter().fold(cdr, |cdr, x| cdr.number(x.to_bits(), 8));
+    let odometry =
+        numbers(numbers(Cdr::new(1).empty_text(), &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]), &[0.0; 78]);
+    let fix = numbers(Cdr::new(1).number(0xfe, 1).number(15, 2), &[49.0, 8.4, 113.0]);
+    let fix = numbers(fix, &[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]).number(2, 1);
+    let imu = numbers(numbers(Cdr::new(1), &[0.0, 0.0, 0.6, 0.8]), &[0.0; 33]);
+    let messages = [
+        ("/odom", "nav_msgs/msg/Odometry", odometry),
+        ("/gps/fix", "sensor_msgs/msg/NavSatFix", fix),
+        ("/imu/data", "sensor_msgs/msg/Imu", imu),
+    ]
+    .map(|(topic, type_name, cdr)| Stored {
+        topic: topic.into(),
+        type_name: type_name.into(),
+        time: 1,
+        data: cdr.0,
+    });
+    let file = tempfile::NamedTempFile::new().unwrap();
+    write_sqlite(file.path(), "", &messages);
+    let overrides = ["dimension:=3", "datum:=[49.0, 8.4, 110.0]", "use_imu_yaw:=true"];
+    let pose = replay(file.path(), parameters("backend.yaml", &overrides)).map.robots[0].path[0].1;
+    assert_close(pose.position()[2], 3.0, 1e-6);
+    assert_close(pose.yaw(), 2.0 * 0.6_f64.asin(), 1e-6);
+}
+
+#[test]
 fn a_message_that_does_not_decode_is_dropped_and_counted() {
     let outcome = ranging::<LittleEndian>(|mut cdr| {
         cdr.0.pop();

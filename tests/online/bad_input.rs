@@ -156,3 +156,22 @@ fn wild_input_gives_a_finite_map() {
         assert_eq!(rig.problem("refused by the graph"), None, "seed {seed}");
     }
 }
+
+#[test]
+fn an_infinite_range_is_no_return_and_no_fault() {
+    let mut rig = Rig::new("range_topics: {u: {topic: uwb, target: B}}");
+    rig.drive("odom", 0.0, 1.0, line);
+    for infinity in [f64::INFINITY, f64::NEG_INFINITY] {
+        rig.send("ranges", range(0.5, "B", infinity));
+        rig.send(
+            "uwb",
+            cfgo::online::SensorRange {
+                stamp: at(0.5),
+                range: infinity,
+                max_range: 9.0,
+                ..Default::default()
+            },
+        );
+    }
+    assert_eq!((rig.graph().landmark_count(), rig.mapper.statistics().problems), (0, vec![]));
+}

@@ -74,6 +74,15 @@ fn an_ill_typed_or_impossible_value_is_refused_by_name() {
         ("robots: [a, a]", "`robots` must be different names"),
         ("robots: [a, '']", "`robots` must be different names"),
         ("robots: [robot-1]", "`robots` must be different names"),
+        ("datum: [8.4, 49.0]", "`datum` must be [latitude, longitude, height]"),
+        ("datum: [151.2, -33.9, 0.0]", "`datum` must be [latitude, longitude, height]"),
+        ("noise_model: diagonal", "`noise_model` must be `full` or `isotropic`"),
+        ("localize_only: true", "`localize_only` must be false while no `map_file`"),
+        ("base_frame: odom", "`base_frame` must be another frame"),
+        ("calibrate: [wheels]", "`calibrate` must be a list of some of range_scale"),
+        ("odometry_turn_scale: [1.0, 1.1]", "one for each of `robots`"),
+        ("odometry_veer: 2", "`odometry_veer` must be from -1 to 1"),
+        ("beacon_heights: {B: -1}", "`beacon_heights.B` must be from 0"),
         ("map_frame: ''", "`map_frame` must be"),
         ("surveyed_landmarks: {B: [1]}", "`surveyed_landmarks.B` must be [x, y]"),
         ("surveyed_landmarks: {B: [1, .nan]}", "`surveyed_landmarks.B` must be [x, y]"),
@@ -139,6 +148,18 @@ fn a_node_takes_the_sections_that_match_its_name() {
             .all(matches)
     );
     assert!(!["cfgo", "/*", "/*/cfgo", "/hall/b/cfgo", "/**/amcl"].into_iter().any(matches));
+}
+
+#[test]
+fn a_file_in_utf_16_is_read_as_the_clean_one() {
+    let (file, text) = (tempfile::NamedTempFile::new().unwrap(), yaml("output_dir: Höfe") + "\r\n");
+    for mark in ["\u{feff}", ""] {
+        for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+            fs::write(&file, Vec::from_iter(mark.encode_utf16().chain(text.encode_utf16()).flat_map(bytes)))
+                .unwrap();
+            assert_eq!(Parameters::from_file(file.path()), Parameters::from_yaml(&text));
+        }
+    }
 }
 
 #[test]

@@ -46,10 +46,19 @@ impl Rig {
         Self::with(Parameters::from_pairs(file.into_iter().chain(more)).unwrap())
     }
 
+    /// With the parameters of a simulation, and `NAME:=VALUE` on top.
+    pub fn of(drive: &Drive, arguments: &[&str]) -> Self {
+        let own = drive.parameters();
+        let arguments = own.iter().map(String::as_str).chain(arguments.iter().copied());
+        let pairs = arguments.map(|argument| Parameters::pair_from_argument(argument).unwrap());
+        Self::with(Parameters::from_pairs(pairs).unwrap())
+    }
+
     fn with(parameters: Parameters) -> Self {
         tracing_subscriber::fmt().with_writer(|| Log).try_init().ok();
         let estimator = Estimator::new(&parameters);
-        Self { mapper: Mapper::open(parameters).unwrap(), estimator, now: Duration::ZERO }
+        let saved = cfgo::io::file::saved_map(&parameters).unwrap();
+        Self { mapper: Mapper::open_on(parameters, saved).unwrap(), estimator, now: Duration::ZERO }
     }
 
     pub fn send(&mut self, topic: &str, message: impl Into<Message>) -> Option<usize> {
@@ -112,6 +121,10 @@ impl Rig {
             problems.map(|problem| format!("{} x{}", problem.cause, problem.count)).collect();
         causes.sort();
         causes.join(", ")
+    }
+
+    pub fn notices(&self) -> String {
+        self.mapper.statistics().notices.join("; ")
     }
 
     pub fn problem(&self, cause: &str) -> Option<Problem> {
@@ -216,4 +229,13 @@ pub fn path_error(map: &MapEstimate, robot: usize, route: impl Fn(f64) -> Pose) 
         .iter()
         .map(|(stamp, pose)| distance(pose.position(), route(seconds(*stamp)).position()));
     errors.max_by(f64::total_cmp).unwrap()
+}
+
+/// The root mean square distance of a robot's keyframes from the truth of a simulation.
+pub fn rms_error(map: &MapEstimate, drive: &Drive, robot: usize) -> f64 {
+    let path = &map.robots[robot].path;
+    let squares = path
+        .iter()
+        .map(|&(stamp, pose)| distance(pose.position(), drive.pose(robot, stamp).position()).powi(2));
+    (squares.sum::<f64>() / path.len() as f64).sqrt()
 }
