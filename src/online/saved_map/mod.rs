@@ -5,6 +5,7 @@
 //! held back (`placing`), and turned into statements about its present pose (`clues`). A search from many starts
 //! (`search`) says when they allow one place and no other. Only then do they go into the journal and the graph.
 
+mod closures;
 mod clues;
 mod placing;
 mod search;
@@ -15,10 +16,8 @@ use std::sync::Arc;
 pub(super) use placing::Placing;
 
 use super::building::{Origin, Source, Track};
-use super::geometry::interpolate;
 use super::problems::Fault;
-use super::record::{ClosureReading, Observation, Reading};
-use super::time::fraction;
+use super::record::{Observation, Reading};
 use super::{Datum, Parameters, Snapshot, Stamp};
 use crate::graph::{Entry, Graph, Measurement, Point, Pose, PoseKey, Site};
 
@@ -90,7 +89,7 @@ impl SavedMap {
             Reading::Closure(closure) => {
                 let track = parameters.find_robot(&closure.from_robot).map(|robot| &tracks[robot]);
                 let is_new = track.is_some_and(|track| track.odom_from_base(closure.from_stamp).is_some());
-                return Ok(!is_new && self.restate(parameters, map, closure).is_some());
+                return Ok(!is_new && self.restate(parameters, map, closure)?);
             }
             Reading::Fix(_) => return Ok(true),
             Reading::Range(_) | Reading::Attitude(_) => return Ok(false),
@@ -152,46 +151,5 @@ impl SavedMap {
         self.graph.landmarks.values().any(|landmark| landmark.fixed)
             || self.graph.poses.values().any(|pose| pose.fixed)
             || self.graph.factors().iter().any(places)
-    }
-
-    /// Puts the id of a saved keyframe in the place of a closure's robot, if its stamp is of an earlier session.
-    fn restate(
-        &self,
-        parameters: &Parameters,
-        map: &mut Snapshot,
-        closure: &mut ClosureReading,
-    ) -> Option<()> {
-        let stamp = closure.from_stamp;
-        let (path, next) = self.paths.iter().rev().find_map(|(robot, path)| {
-            let next = path.partition_point(|&(then, _)| then < stamp);
-            let is_within = path.get(next).is_some_and(|&(then, _)| next > 0 || then == stamp);
-            let name = robot.split_once('/').map_or("", |(_, name)| name);
-            (is_within && name == closure.from_robot).then_some((path, next))
-        })?;
-        let at = |index: usize| Some((path[index].0, self.graph.poses[path[index].1.index()].initial?));
-        let ((after, pose_after), (before, pose_before)) = (at(next)?, at(next.saturating_sub(1))?);
-        let then = match after == stamp {
-            true => pose_after,
-            false => interpolate(&pose_before, &pose_after, fraction(before, stamp, after)),
-        };
-        // Keyframes may have been folded away since.
-        let nearby = path[next..].iter().chain(path[..next].iter().rev());
-        let (id, info) = nearby
-            .filter_map(|(_, key)| self.graph.poses.get_index(key.index()))
-            .find(|(id, _)| parameters.localize_only || map.graph.poses.contains_key(*id))?;
-        if !map.graph.poses.contains_key(id) {
-            Arc::make_mut(&mut map.graph).poses.entry(id.clone()).or_insert(info.clone()).fixed = true;
-        }
-        let keyframe_from_then = info.initial?.inverse() * then;
-        let mut turn = nalgebra::Matrix6::zeros();
-        for corner in [0, 3] {
-            turn.fixed_view_mut::<3, 3>(corner, corner).copy_from(&keyframe_from_then.rotation_matrix());
-        }
-        if keyframe_from_then.0.rotation.angle() > 1e-9 {
-            closure.covariance =
-                (turn * nalgebra::Matrix6::from(closure.covariance) * turn.transpose()).into();
-        }
-        (closure.from_robot, closure.pose) = (id.to_string(), keyframe_from_then * closure.pose);
-        Some(())
     }
 }
