@@ -178,6 +178,21 @@ fn a_loop_closure_into_the_earlier_session_places_the_robot() {
 }
 
 #[test]
+fn a_loop_closure_to_a_stretch_that_was_folded_away_is_dropped() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("map.cfgo");
+    let pose = |number: u32| format!("pose {number} - {} free {number} 0 0 0 0 0 1\n", at(number.into()));
+    fs::write(&path, format!("cfgo 1 planar\n{}{}end\n", pose(0), pose(15))).unwrap();
+    let mut rig = Rig::new(&format!("map_file: {path:?}, localize_only: true"));
+    go(&mut rig, [0.0, 2.0], seeing(&[]));
+    rig.send("loop_closures", closure(7.0, 1001.0, Pose::identity()));
+    assert_eq!(
+        (go(&mut rig, [2.0, 3.0], seeing(&[])), &*rig.dropped()),
+        (None, "folded out of the saved map x1")
+    );
+}
+
+#[test]
 fn a_saved_map_keeps_its_datum_or_its_lack_of_one() {
     let with_fixes = |rig: &mut Rig, time| _ = rig.send("gps/fix", fix(time, truth(time).position()));
     let (_folder, map_file) = mapped("datum: [-33.9, 151.2, 40.0]");
