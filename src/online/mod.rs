@@ -28,7 +28,6 @@
 mod building;
 mod datum;
 mod estimate;
-#[allow(dead_code, unused_imports)]
 mod folding;
 mod geometry;
 mod intake;
