@@ -38,6 +38,7 @@ mod messages;
 mod parameters;
 mod problems;
 mod record;
+mod restart;
 mod saved_map;
 mod statistics;
 mod time;

@@ -144,7 +144,7 @@ fn fixes_with_no_height_leave_a_spatial_map_at_the_datums() {
 fn fixes_that_resume_far_from_where_an_open_heading_has_the_robot_are_kept() {
     let mut rig = Rig::new(WITH_DATUM);
     drive(&mut rig, 0..50, |time, fix| fix.status = -i8::from((1.0..40.0).contains(&time)));
-    let map = rig.solve();
+    let map = rig.estimate();
     assert!(map.solution.rejected().is_empty() && path_error(&map, 0, truth) < 0.01);
 }
 

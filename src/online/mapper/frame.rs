@@ -1,13 +1,10 @@
 //! What ties a robot to the map's frame: the datum, and its place in a saved map.
 
-use std::sync::Arc;
-
 use super::Mapper;
-use crate::graph::PoseKey;
-use crate::online::geometry::project;
 use crate::online::intake::check_hint;
 use crate::online::problems::Fault;
 use crate::online::record::{FixReading, Observation, Reading, Record};
+use crate::online::restart::restart_segment;
 use crate::online::saved_map::Placing;
 use crate::online::{InitialPose, Stamp};
 
@@ -93,17 +90,8 @@ impl Mapper {
         if !placing.advance(&self.parameters, saved, &self.builder.tracks[robot], at_once) {
             return;
         }
-        // The next solve starts from there.
-        let (track, graph) = (&self.builder.tracks[robot], Arc::make_mut(&mut self.builder.map.graph));
-        if let Some((guess, (_, head))) = placing.guess.zip(track.head()) {
-            for index in 0..graph.pose_count() {
-                if let Some(keyframe) =
-                    track.keyframe(PoseKey(index as u32)).filter(|keyframe| keyframe.segment == head.segment)
-                {
-                    let value = project(guess.map_from_odom * keyframe.odom_from_base, graph.dimension());
-                    graph.poses[index].initial = Some(value);
-                }
-            }
+        if let Some(guess) = placing.guess {
+            restart_segment(&mut self.builder.map, &self.builder.tracks[robot], &guess.map_from_odom);
         }
         for (topic, observation) in placing.release() {
             self.accept(topic, Record::Observation(observation));

@@ -92,6 +92,7 @@ impl Mapper {
         self.ledger.now = self.ledger.now.max(now);
         let now = self.ledger.now;
         let quiet = QUIET.max(Duration::from_secs_f64(self.parameters.reorder_window));
+        self.retry_mounts();
         for robot in 0..self.robots.len() {
             if self.robots[robot].heard.is_some_and(|heard| now - heard >= quiet) {
                 self.release(robot, Patience::Quiet);
@@ -99,7 +100,6 @@ impl Mapper {
             }
         }
         self.warn_of_silence(false);
-        self.retry_mounts();
         if let Some(deadline) = now.checked_sub(Duration::from_secs_f64(self.parameters.max_wait)) {
             self.mounts.expire(&self.parameters, deadline, &mut self.ledger);
             let keep = self.builder.waiting_since(deadline);

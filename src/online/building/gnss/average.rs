@@ -4,7 +4,7 @@ use nalgebra::{Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::scatter::Errors;
-use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, PoseKey};
+use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, Pose, PoseKey};
 use crate::online::building::{Origin, Snapshot};
 use crate::online::folding::{Renumbering, stored};
 use crate::online::record::HUGE_VARIANCE;
@@ -84,6 +84,12 @@ impl Average {
         self.information += other.information;
         self.independent += other.independent;
         (self.count, self.stamp) = (self.count + other.count, self.stamp.max(other.stamp));
+    }
+
+    /// The antenna in the odometry frame and in the map, and the weight of a single fix.
+    pub fn places(&self, odom_from_keyframe: &Pose) -> ([Vector3<f64>; 2], f64) {
+        let in_odom = odom_from_keyframe.transform(self.lever.into()).into();
+        ([in_odom, self.position], level_variance(&self.mean_information()).recip())
     }
 
     /// Hands its factor to `other`.

@@ -5,6 +5,7 @@
 //! gate, so multipath stands out as it would in a single fix.
 
 mod average;
+mod heading;
 mod scatter;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -13,11 +14,12 @@ use nalgebra::{Complex, Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use self::average::Average;
+use self::heading::Spread;
 use self::scatter::{Errors, Sample, Scatter, length};
 use super::covariance::Stated;
 use super::{Placement, Snapshot, Track, refused};
 use crate::graph::{Dimension, GraphError};
-use crate::online::folding::{Renumbering, stored};
+use crate::online::folding::Renumbering;
 use crate::online::geometry::project_point;
 use crate::online::problems::Fault;
 use crate::online::record::FixReading;
@@ -32,8 +34,6 @@ const MEMORY: (f64, usize) = (60.0, 1024);
 const HYSTERESIS: f64 = 1.5;
 /// The most priors on one keyframe.
 const PER_KEYFRAME: usize = 3;
-/// The heading is open while its standard deviation is above so many radians.
-const OPEN_HEADING: f64 = 0.1;
 /// The variance of the height of a fix that has none.
 const NO_HEIGHT: f64 = 1e6;
 /// Fixes with this many times the variance that they state get a warning.
@@ -67,15 +67,6 @@ struct Receiver {
     /// The seconds between the newest two.
     period: Option<f64>,
     spread: Spread,
-}
-
-/// How widely the fixes lie in the odometry frame, each by its weight: the information on the heading.
-#[derive(Debug, Default, Serialize, Deserialize)]
-struct Spread {
-    weight: f64,
-    #[serde(with = "stored::complex")]
-    centre: Complex<f64>,
-    moment: f64,
 }
 
 impl Fixes {
@@ -116,6 +107,7 @@ impl Fixes {
         if receiver.span.is_some_and(|(_, last)| last.stamp == stamp) {
             return Err(Fault::new("repeated stamp", format!("the fix at {} came twice", Seconds(stamp))));
         }
+        let was_open = receiver.spread.leaves_heading_open();
         let independent = receiver.independence(parameters, &sample);
         let is_current = track.head().is_some_and(|(_, head)| head.segment == keyframe.segment);
         if is_current && receiver.span.is_none_or(|(_, last)| last.stamp < stamp) {
@@ -126,6 +118,10 @@ impl Fixes {
         }
         let average = Average::new(own.keyframe, stamp, lever.into(), position, information, independent);
         receiver.merge(parameters, map, average).map_err(|error| refused(&error))?;
+        let has_frame = parameters.map_file().is_some() || !parameters.surveyed_landmarks.is_empty();
+        if was_open && !has_frame && !parameters.use_imu_yaw {
+            heading::follow(map, track, &receiver.recent);
+        }
         map.cover(stamp);
         Ok(())
     }
@@ -148,7 +144,7 @@ impl Fixes {
     /// `None` while a robot's present segment has no fix.
     pub fn coverage(&self, robot: usize) -> Option<Coverage> {
         let Receiver { span, spread, .. } = self.receivers.get(&robot)?;
-        let heading_is_open = spread.moment < OPEN_HEADING.powi(-2);
+        let heading_is_open = spread.leaves_heading_open();
         span.map(|(first, last)| Coverage { first, last: last.stamp, heading_is_open })
     }
 }
@@ -174,9 +170,9 @@ impl Receiver {
     ) -> Result<(), GraphError> {
         self.period = self.span.map(|(_, last)| seconds_between(last.stamp, sample.stamp));
         self.span = Some((self.span.map_or(sample.stamp, |(first, _)| first), sample));
-        while self.recent.len() > MEMORY.1
-            || self.recent.front().is_some_and(|old| seconds_between(old.stamp, sample.stamp) > MEMORY.0)
-        {
+        let is_open = self.spread.leaves_heading_open();
+        let is_old = |old: &Average| !is_open && seconds_between(old.stamp, sample.stamp) > MEMORY.0;
+        while self.recent.len() > MEMORY.1 || self.recent.front().is_some_and(is_old) {
             self.recent.pop_front();
         }
         let weight = |errors: Errors| errors.effective_count(1.0, independent) / errors.total();
@@ -223,14 +219,6 @@ impl Receiver {
         fix.write(parameters, map, errors)?;
         self.recent.push_back(fix);
         Ok(())
-    }
-}
-
-impl Spread {
-    fn add(&mut self, place: Complex<f64>, weight: f64) {
-        let (offset, share) = (place - self.centre, weight / (self.weight + weight));
-        self.moment += share * self.weight * offset.norm_sqr();
-        (self.centre, self.weight) = (self.centre + offset * share, self.weight + weight);
     }
 }
 
