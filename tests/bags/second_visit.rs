@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use cfgo::Pose;
+
 use crate::common::shared_data;
 use crate::support::cfgo;
 
@@ -20,6 +22,19 @@ fn at(path: &[[f64; 3]], time: f64) -> [f64; 3] {
     path[path.partition_point(|pose| pose[0] < time - 0.1).min(path.len() - 1)]
 }
 
+/// The turn and shift that bring a path nearest to its truth.
+fn fit(path: &[[f64; 3]], truth: &[[f64; 3]]) -> Pose {
+    let truth: Vec<_> = path.iter().map(|pose| at(truth, pose[0])).collect();
+    let mean =
+        |path: &[[f64; 3]], axis: usize| path.iter().map(|pose| pose[axis]).sum::<f64>() / path.len() as f64;
+    let [from, to] = [path, &truth].map(|path| [mean(path, 1), mean(path, 2)]);
+    let (sine, cosine) = path.iter().zip(&truth).fold((0.0, 0.0), |(sine, cosine), (own, other)| {
+        let ([x, y], [u, v]) = ([own[1] - from[0], own[2] - from[1]], [other[1] - to[0], other[2] - to[1]]);
+        (sine + x * v - y * u, cosine + x * u + y * v)
+    });
+    Pose::planar(to[0], to[1], f64::atan2(sine, cosine)) * Pose::planar(-from[0], -from[1], 0.0)
+}
+
 #[test]
 fn it_is_within_half_a_metre_from_five_seconds_after_its_second_tag() {
     let Some(drives) = shared_data("drives") else { return };
@@ -28,10 +43,14 @@ fn it_is_within_half_a_metre_from_five_seconds_after_its_second_tag() {
         let bag = drives.join(drive).display().to_string();
         cfgo(folder.path(), &format!("replay {bag} --params {bag}/params.yaml --json {flags}")).json()
     };
-    replay("clean_tags", "-p solve_period:=20 --output map.cfgo");
-    // The first drive starts at the truth's origin, so its map is in the truth's frame.
+    replay("clean_tags", "-p solve_period:=20 --output map.cfgo --output first.tum");
+    let first_truth = trajectory(&drives.join("clean_tags/truth.tum"));
+    let truth_from_map = fit(&trajectory(&folder.path().join("first.tum")), &first_truth);
     let truth = trajectory(&drives.join("second_visit/truth.tum"));
-    let error = |&[time, x, y]: &[f64; 3]| (x - at(&truth, time)[1]).hypot(y - at(&truth, time)[2]);
+    let error = |&[time, x, y]: &[f64; 3]| {
+        let ([x, y, _], [_, true_x, true_y]) = (truth_from_map.transform([x, y, 0.0]), at(&truth, time));
+        (x - true_x).hypot(y - true_y)
+    };
     for localize_only in [true, false] {
         let flags = "-p map_file:=map.cfgo --live-path live.tum --output path.tum";
         replay("second_visit", &format!("{flags} -p localize_only:={localize_only}"));
