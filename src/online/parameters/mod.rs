@@ -104,7 +104,7 @@ parameters! {
     output_dir: String = "cfgo_maps".into();
 
     keyframe_distance: f64 = 0.5, 0.0..=1e6;
-    keyframe_angle: f64 = 0.5, 0.0..=1e6;
+    keyframe_angle: f64 = 0.25, 0.0..=1e6;
     merge_measurements: bool = true;
     max_merged_weight: f64 = 4.0, 1.0..=1e9;
     max_keyframes: i64 = 4000, 0..=1_000_000_000;
