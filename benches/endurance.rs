@@ -4,6 +4,9 @@
 //! message goes through the mapper. Solving once a second would take days, so the hours pass with a long period.
 //! Now and then the real period takes over until a fold has come and gone, and those cycles are
 //! timed. The node climbs behind the estimate, so no climb is timed.
+//!
+//! The cost of the run follows the distance, so the robot is slow by default. A timed cycle then takes in as much
+//! of its way as a period does at half a metre a second. With `--speed 0.5` that is the period itself.
 
 use std::error::Error;
 use std::iter::Peekable;
@@ -28,19 +31,22 @@ struct Args {
     #[arg(long, default_value_t = 120, value_parser = value_parser!(u64).range(2..=1000))]
     cycles: u64,
     /// Seconds between two solves outside the samples
-    #[arg(long, default_value_t = 1200, value_parser = value_parser!(u64).range(1..))]
+    #[arg(long, default_value_t = 2400, value_parser = value_parser!(u64).range(1..))]
     long_period: u64,
     /// In place of the default
     #[arg(long)]
     max_keyframes: Option<i64>,
+    /// Metres a second
+    #[arg(long, default_value_t = 0.1)]
+    speed: f64,
     /// The share of each hour that the robot stands on its dock
     #[arg(long, default_value_t = 0.0)]
     docked: f64,
     /// The rate of odometry, in Hz
-    #[arg(long, default_value_t = 10.0)]
+    #[arg(long, default_value_t = 4.0)]
     odometry_rate: f64,
     /// The rate of the camera and of UWB, in Hz
-    #[arg(long, default_value_t = 2.0)]
+    #[arg(long, default_value_t = 1.0)]
     sensor_rate: f64,
     /// Passed by cargo
     #[arg(long, hide = true)]
@@ -67,6 +73,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         ((hours * HOUR) as f64, hours as usize, args.docked);
     (scenario.landmarks, scenario.beacons, scenario.old_closures) = (12, 4, 0.5);
     (scenario.odometry_rate, scenario.sensor_rate) = (args.odometry_rate, args.sensor_rate);
+    scenario.speed = args.speed;
+    let stride = (0.5 / args.speed).clamp(1.0, 10.0).round() as u64;
 
     let state_dir = ("state_dir".to_owned(), ParameterValue::Text(folder.path().display().to_string()));
     let limit = args.max_keyframes.map(|limit| ("max_keyframes".to_owned(), ParameterValue::Integer(limit)));
@@ -85,7 +93,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         while run.second < end {
             run.cycle(args.long_period.min(end - run.second))?;
         }
-        let times = run.sample(args.cycles)?;
+        let times = run.sample(args.cycles, stride)?;
         let (map, statistics) = (run.estimator.latest().ok_or("no estimate")?, run.mapper.statistics());
         let memory = resident_megabytes().unwrap_or(f64::NAN);
         println!(
@@ -134,14 +142,14 @@ impl Run {
         Ok(start.elapsed())
     }
 
-    /// Times cycles up to the first one after a fold.
-    fn sample(&mut self, cycles: u64) -> Result<Vec<Duration>, Box<dyn Error>> {
+    /// Times cycles of `stride` seconds, up to the first one after a fold.
+    fn sample(&mut self, cycles: u64, stride: u64) -> Result<Vec<Duration>, Box<dyn Error>> {
         self.cycle(1)?;
         let (folded, mut times) = (self.mapper.statistics().folded, Vec::new());
         while self.mapper.statistics().folded == folded && (times.len() as u64) < cycles - 1 {
-            times.push(self.cycle(1)?);
+            times.push(self.cycle(stride)?);
         }
-        times.push(self.cycle(1)?);
+        times.push(self.cycle(stride)?);
         times.sort();
         Ok(times)
     }
