@@ -13,7 +13,8 @@ fn a_journal_of_format_2_still_opens() {
     for name in ["journal", "history/keyframes", "history/odometry.a", "history/odometry.b"] {
         fs::copy(repository("tests/lifelong/format-2").join(name), folder.path().join(name)).unwrap();
     }
-    let mut rig = Rig::new(&format!("state_dir: {:?}, dimension: 3, robots: [a, b]", folder.path()));
+    let settings = "dimension: 3, robots: [a, b], keyframe_distance: 0.5, keyframe_angle: 0.5";
+    let mut rig = Rig::new(&format!("state_dir: {:?}, {settings}", folder.path()));
     let graph = rig.graph();
     assert_eq!((graph.pose_count(), rig.mapper.statistics().folded), (20, 129));
     assert_eq!((graph.landmark_count(), graph.datum()), (15, Some([48.0, 11.0, 500.0])));
