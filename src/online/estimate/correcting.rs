@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Doubts;
 use super::calibration::Calibration;
 use super::corrections::{Corrected, Corrections};
-use super::diagnosis::{Examiner, follow_walls, heavy_tails};
+use super::diagnosis::{Examiner, follow_walls, heavy_tails, standing_moves};
 use super::evidence::Evidence;
 use super::explanation::Explanation;
 use crate::graph::Values;
@@ -114,10 +114,14 @@ impl CorrectingSolver {
         if !diagnoses(evidence.parameters) {
             return Ok(solved);
         }
-        let (walls, tails) =
-            (follow_walls(evidence, &solved.explanation), heavy_tails(evidence, &solved.explanation));
-        if walls != self.corrections.walls || tails != self.corrections.heavy_tails {
-            (self.corrections.walls, self.corrections.heavy_tails) = (walls, tails);
+        let followed = Corrections {
+            walls: follow_walls(evidence, &solved.explanation),
+            moves: standing_moves(evidence, &solved.explanation),
+            heavy_tails: heavy_tails(evidence, &solved.explanation),
+            ..self.corrections.clone()
+        };
+        if followed != self.corrections {
+            self.corrections = followed;
             solved = self.solve(evidence, budget)?;
         }
         self.examiner.earn(evidence.graph.factor_count());

@@ -19,6 +19,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use inquiry::Inquiry;
+pub(super) use moves::standing_moves;
 pub(super) use tails::heavy_tails;
 use trouble::Trouble;
 pub(super) use walls::follow_walls;

@@ -109,6 +109,21 @@ fn distance_moved(evidence: &Evidence, proposal: &Explanation, landmark: Landmar
     (2 * misfits > earlier.len()).then(|| apart(places[0], places[1]))
 }
 
+/// The moves in force, but for those whose earlier sightings fit again, as after a calibration.
+pub(in super::super) fn standing_moves(
+    evidence: &Evidence,
+    explanation: &Explanation,
+) -> BTreeMap<Arc<str>, Move> {
+    let mut moves = explanation.corrections.moves.clone();
+    moves.retain(|id, moved| {
+        let landmark = evidence.graph.find_landmark(id).map(Target::Landmark);
+        let is_earlier = |seen: &&Reading| Some(seen.target) == landmark && seen.stamp < moved.between[1];
+        let vote = |seen: &Reading| if explanation.score(seen).fits() { 1 } else { -1 };
+        evidence.of_kind(Kind::Sightings).filter(is_earlier).map(vote).sum::<i64>() <= 0
+    });
+    moves
+}
+
 /// The first observations from a stamp on of anything but this landmark that was known before.
 fn next_observations(evidence: &Evidence, landmark: LandmarkKey, since: Stamp) -> Vec<Reading> {
     let own = Target::Landmark(landmark);

@@ -52,6 +52,9 @@ pub(super) struct Sensitivity {
     prices: Vec<f64>,
     /// The least departure of each: no height has a negative square.
     floors: Vec<f64>,
+    /// Quantities that may not all depart at once. Among ranges alone, their scale, their offset and the scale of
+    /// odometry can together shrink the map at almost no cost, so any flaw of the model would decide its size.
+    confounded: Vec<usize>,
 }
 
 impl Sensitivity {
@@ -129,7 +132,19 @@ impl Sensitivity {
             }
             _ => f64::NEG_INFINITY,
         };
+        let is_scale = |at: &usize| {
+            matches!(
+                quantities[*at],
+                Quantity::RangeScale | Quantity::RangeOffset | Quantity::DistanceScale(_)
+            )
+        };
+        let scales: Vec<usize> = (0..count).filter(is_scale).collect();
+        let is_confounded = ranges_may_scale
+            && quantities.contains(&Quantity::RangeOffset)
+            && scales.len() > 2
+            && !inquiry.evidence.readings.iter().any(|one| matches!(one.kind, Kind::Sightings | Kind::Fixes));
         Self {
+            confounded: if is_confounded { scales } else { Vec::new() },
             pull: &curvature * &present - gradient,
             matrix: curvature + DMatrix::identity(count, count),
             prices: quantities.iter().map(price).collect(),
@@ -151,8 +166,11 @@ impl Sensitivity {
     /// The best departures of those quantities that are worth their price, and what they gain over the present.
     pub fn significant(&self) -> Option<(Departures, f64)> {
         let in_force = (0..self.quantities.len()).filter(|&at| self.present[at] != 0.0).collect();
-        let flat = self.shared().filter(|&at| self.floors[at].is_infinite()).collect();
-        let starts = [in_force, Vec::new(), self.shared().collect(), flat];
+        let flat: Vec<usize> = self.shared().filter(|&at| self.floors[at].is_infinite()).collect();
+        let mut starts: Vec<Vec<usize>> = vec![in_force, Vec::new(), self.shared().collect(), flat.clone()];
+        for held in &self.confounded {
+            starts.push(flat.iter().copied().filter(|at| at != held).collect());
+        }
         let best = starts
             .into_iter()
             .filter_map(|free| self.search(free))
@@ -166,12 +184,16 @@ impl Sensitivity {
 
     /// Frees or holds one quantity at a time, for as long as that lowers the loss.
     fn search(&self, mut free: Vec<usize>) -> Option<DVector<f64>> {
-        let mut best = self.best(&free)?;
+        let best_of = |free: &[usize]| {
+            let is_sound = self.confounded.is_empty() || self.confounded.iter().any(|at| !free.contains(at));
+            self.best(free).filter(|_| is_sound)
+        };
+        let mut best = best_of(&free)?;
         loop {
             let toggled = |at: usize| {
                 let mut other: Vec<_> = free.iter().copied().filter(|&one| one != at).collect();
                 other.extend((other.len() == free.len()).then_some(at));
-                self.best(&other).map(|departures| (self.loss(&departures), departures, other))
+                best_of(&other).map(|departures| (self.loss(&departures), departures, other))
             };
             match (0..self.quantities.len()).filter_map(toggled).min_by(|a, b| a.0.total_cmp(&b.0)) {
                 Some((loss, departures, other)) if loss < self.loss(&best) => {
