@@ -165,6 +165,7 @@ mod tests {
             camera.fit(&points[..count]);
             camera.frames() != before
         });
-        assert!(moves.count() < 40);
+        let moves = moves.count();
+        assert!(moves < points.len() / 20, "{moves}");
     }
 }
