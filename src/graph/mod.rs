@@ -258,10 +258,6 @@ impl Graph {
         [self.poses.len(), self.landmarks.len(), self.bearings.len()]
     }
 
-    pub(crate) fn push(&mut self, measurement: Measurement, trusted: bool) -> Result<FactorKey, GraphError> {
-        self.push_entry(Entry::new(measurement, trusted, self.dimension))
-    }
-
     pub(crate) fn push_entry(&mut self, entry: Entry) -> Result<FactorKey, GraphError> {
         self.validate(&entry)?;
         self.factors.push(entry);

@@ -35,10 +35,11 @@ impl<T: Scalar> Eigenpair<T> {
 }
 
 /// The lowest eigenpair of `S`, from the `factor` of `S + eta D`: inverse iteration, sped up by Lanczos.
+/// Its cover is left unfinished once it costs more than `slack`.
 pub(in crate::solver) fn lowest_eigenpair<T: Scalar>(
     problem: &Problem<T>,
     factor: &Cholesky<T>,
-    eta: f64,
+    (eta, slack): (f64, f64),
     random: &mut impl Rng,
 ) -> Option<Eigenpair<T>> {
     let rows: Vec<usize> = problem.stiefel_rows().map(|(.., row)| row).collect();
@@ -81,6 +82,9 @@ pub(in crate::solver) fn lowest_eigenpair<T: Scalar>(
         let sizes = || vector.iter().map(|entry| entry.modulus_squared().sqrt());
         let scale = -value * sizes().sum::<f64>();
         cover.iter_mut().zip(sizes()).for_each(|(eta, size)| *eta += scale * size);
+        if cover.iter().sum::<f64>() > slack {
+            break;
+        }
     }
     Some(Eigenpair { value, vector, cover })
 }

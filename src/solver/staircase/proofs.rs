@@ -85,6 +85,8 @@ impl<T: Scalar> Prover<T> {
         let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
         let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
         let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
+        let enough =
+            dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(ground.best.cost, iterate.cost));
         let mut lowest: Option<Eigenpair<T>> = None;
         while slack < dual.limit() {
             match dual.prove(slack, work)? {
@@ -93,7 +95,7 @@ impl<T: Scalar> Prover<T> {
                 Some(bound) => {
                     self.bound = self.bound.max(bound);
                     let eta = slack / dual.row_count() as f64;
-                    lowest = lowest_eigenpair(problem, dual.factor(), eta, random);
+                    lowest = lowest_eigenpair(problem, dual.factor(), (eta, enough), random);
                     // An eigenvalue that `eta` dwarfs is not resolved, and the bound is needlessly low.
                     slack /= 30.0;
                     if slack < least || lowest.as_ref().is_none_or(|pair| pair.value < -eta / 40.0) {
@@ -102,8 +104,6 @@ impl<T: Scalar> Prover<T> {
                 }
             }
         }
-        let enough =
-            dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(ground.best.cost, iterate.cost));
         if let Some(Eigenpair { cover, .. }) = &lowest {
             let needed: f64 = cover.iter().sum();
             if needed > 0.0 && needed < enough && dual.ceiling() - enough > self.bound.value() {

@@ -51,7 +51,15 @@ fn check_threshold<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) {
     assert!(dual.prove(0.999 * needed, &mut work()).unwrap().is_none());
     let bound = dual.prove(1.001 * needed, &mut work()).unwrap().unwrap().value();
     assert!(bound <= (trace - 1.001 * needed).max(0.0) && bound > trace - 1.002 * needed);
-    let found = lowest_eigenpair(problem, dual.factor(), -1.001 * lowest, &mut ChaCha8Rng::seed_from_u64(0));
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let shares: Vec<f64> =
+        (0..dual.row_count()).map(|_| 1.0 + f64::gaussian(&mut random).tanh() / 2.0).collect();
+    // No row gets three times the share of another, so all get more than they need, or all less.
+    assert!(dual.prove_unevenly(0.33 * needed, &shares, &mut work()).unwrap().is_none());
+    assert!(dual.prove_unevenly(3.01 * needed, &shares, &mut work()).unwrap().is_some());
+    assert!(dual.prove(1.001 * needed, &mut work()).unwrap().is_some());
+    let found =
+        lowest_eigenpair(problem, dual.factor(), (-1.001 * lowest, 0.0), &mut ChaCha8Rng::seed_from_u64(0));
     assert!((found.unwrap().value / lowest - 1.0).abs() < 1e-6);
 }
 
