@@ -225,5 +225,3 @@ fn matrix<const N: usize>(
         full
     })
 }
-
-pub use Sampler as Dice;

@@ -12,7 +12,7 @@ use cfgo::{
 };
 use rand::Rng;
 
-use crate::cases::Dice;
+use crate::cases::Sampler;
 use crate::common::shared_data;
 use crate::{assert_close, distance, options};
 
@@ -65,13 +65,13 @@ fn a_real_graph_survives_thirty_percent_of_false_closures() {
     let clean = file::read(&path, &Default::default()).unwrap().into_graph();
     let (poses, closures) = (clean.pose_count(), clean.factor_count() + 1 - clean.pose_count());
     for (seed, count) in [(0, 0), (1, closures * 3 / 7), (2, closures * 3 / 7)] {
-        let (mut graph, mut dice) = (clean.clone(), Dice::new(seed, Dimension::Planar));
+        let (mut graph, mut sampler) = (clean.clone(), Sampler::new(seed, Dimension::Planar));
         for _ in 0..count {
-            let from = dice.0.random_range(0..poses);
-            let [from, to] = [from, (from + dice.0.random_range(2..poses - 1)) % poses]
+            let from = sampler.0.random_range(0..poses);
+            let [from, to] = [from, (from + sampler.0.random_range(2..poses - 1)) % poses]
                 .map(|id| graph.pose(id.to_string()));
             graph
-                .add(Between::new(from, to, dice.pose(5.0, 3.0), PoseNoise::from_weights(150.0, 150.0)))
+                .add(Between::new(from, to, sampler.pose(5.0, 3.0), PoseNoise::from_weights(150.0, 150.0)))
                 .unwrap();
         }
         let solution = solve(&graph, &rejecting()).unwrap();

@@ -38,7 +38,7 @@ pub(in crate::solver) fn admit<T: Scalar>(
     let mut misfits: Vec<usize> =
         (kept.len()..graph.factor_count()).filter(|&factor| !cautious.kept[factor]).collect();
     if (1..=MAX_PRICED).contains(&misfits.len()) {
-        let marginals = Marginals::at(&cautious.ground.problem, graph, &cautious.values, work)?;
+        let marginals = Marginals::at(&cautious.base.problem, graph, &cautious.values, work)?;
         let mut rows = Rows::new(graph.dimension());
         misfits.retain(|&factor| {
             graph.load_chi_square(factor, &mut rows);

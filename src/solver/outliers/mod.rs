@@ -18,7 +18,7 @@ use crate::solver::algebra::sets::Sets;
 use crate::solver::problem::layout::Numbering;
 use crate::solver::problem::placement::extract;
 use crate::solver::problem::variables_of;
-use crate::solver::start::{Ground, Guess, Start, TOLERANCE};
+use crate::solver::start::{BaseLevel, Guess, Start, TOLERANCE};
 use crate::solver::work::Work;
 
 /// How much the control parameter grows from one solve to the next.
@@ -68,7 +68,7 @@ impl Verdict {
 
 /// A local minimum over the factors that are kept.
 pub(in crate::solver) struct Fit<T> {
-    pub ground: Ground<T>,
+    pub base: BaseLevel<T>,
     pub kept: Vec<bool>,
     pub values: Values,
     pub verdict: Verdict,
@@ -150,12 +150,12 @@ impl Graduation {
             .as_ref()
             .map(|values| Guess::new(graph, values, |factor| self.weights[factor] > 0.0, doubt));
         let start = guess.as_ref().map_or(start, Start::Warm);
-        let mut ground = Ground::<T>::solve(graph, &|factor| self.weights[factor], start, ROUGH, work)?;
-        let judge = |ground: &Ground<T>| {
-            let values = extract(&ground.problem, graph, &ground.best.y);
+        let mut base = BaseLevel::<T>::solve(graph, &|factor| self.weights[factor], start, ROUGH, work)?;
+        let judge = |base: &BaseLevel<T>| {
+            let values = extract(&base.problem, graph, &base.best.y);
             (Verdict::at(graph, &values), values)
         };
-        let (mut verdict, mut values) = judge(&ground);
+        let (mut verdict, mut values) = judge(&base);
         tracing::debug!(control = self.control, loss = verdict.loss, "graduation");
         if work.budget.is_spent() {
             self.corrections = MAX_CORRECTIONS;
@@ -163,14 +163,14 @@ impl Graduation {
         // Only a solve that may be the last is worth finishing.
         if is_binary && (self.control.is_some() || self.corrections > 0 || self.worst(&verdict.ratios) < 10.0)
         {
-            ground.minimise(TOLERANCE, work)?;
-            (verdict, values) = judge(&ground);
+            base.minimise(TOLERANCE, work)?;
+            (verdict, values) = judge(&base);
             let kept: Vec<bool> = self.weights.iter().map(|&weight| weight > 0.0).collect();
             let agrees = |(&kept, &ratio): (&bool, &f64)| {
                 if kept { ratio <= self.leeway } else { ratio * self.leeway > 1.0 }
             };
             if kept.iter().zip(&verdict.ratios).all(agrees) || self.corrections >= MAX_CORRECTIONS {
-                return Ok(Some(Fit { ground, kept, values, verdict }));
+                return Ok(Some(Fit { base, kept, values, verdict }));
             }
         }
         self.reweigh(graph, &verdict.ratios, is_binary);

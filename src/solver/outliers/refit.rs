@@ -7,7 +7,7 @@ use crate::graph::{Dimension, Graph, Values};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::Problem;
 use crate::solver::problem::placement::extract;
-use crate::solver::start::{Ground, Guess, Start};
+use crate::solver::start::{BaseLevel, Guess, Start};
 use crate::solver::work::Work;
 use crate::solver::{Budget, Marginals, Options, Solution, SolveError, solve};
 
@@ -63,9 +63,9 @@ impl Refit<'_> {
 
     fn weighted_in<T: Scalar>(&self, values: &Values, weights: &[f64]) -> Result<Values, SolveError> {
         let (guess, scale) = (self.guess(values), |factor: usize| weights[factor]);
-        let ground =
-            Ground::<T>::solve(self.graph, &scale, Start::Warm(&guess), ROUGH / 10.0, &mut self.work())?;
-        Ok(extract(&ground.problem, self.graph, &ground.best.y))
+        let base =
+            BaseLevel::<T>::solve(self.graph, &scale, Start::Warm(&guess), ROUGH / 10.0, &mut self.work())?;
+        Ok(extract(&base.problem, self.graph, &base.best.y))
     }
 
     fn selected_in<T: Scalar>(

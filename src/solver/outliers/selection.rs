@@ -66,7 +66,7 @@ fn dearest<T: Scalar>(graph: &Graph, fit: &Fit<T>, work: &mut Work) -> Result<Op
     if suspects.is_empty() || work.budget.is_spent() {
         return Ok(None);
     }
-    let marginals = Marginals::at(&fit.ground.problem, graph, &fit.values, work)?;
+    let marginals = Marginals::at(&fit.base.problem, graph, &fit.values, work)?;
     let mut rows = Rows::new(graph.dimension());
     let excesses = suspects.into_iter().filter_map(|factor| {
         graph.load_chi_square(factor, &mut rows);

@@ -4,7 +4,7 @@ use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, dot, orthonormali
 use crate::solver::problem::Problem;
 use crate::solver::problem::layout::{Kind, Layout};
 use crate::solver::problem::rounding::{along, principal_axes};
-use crate::solver::start::Ground;
+use crate::solver::start::BaseLevel;
 
 /// A direction of the lifted solution with less than this share of its squared norm is dropped, so that the
 /// level can fall again as the graph changes.
@@ -34,8 +34,8 @@ impl<T: Scalar> LiftedStart<T> {
 
     /// A lifted point of the grown problem. An old variable keeps its rows. A new one lies to the newest
     /// old pose that it is joined to as it does in the estimate at `p = d`.
-    pub fn grow(&self, ground: &Ground<T>) -> Tall<T> {
-        let (problem, flat, columns) = (&ground.problem, &ground.best.y, self.y.columns);
+    pub fn grow(&self, base: &BaseLevel<T>) -> Tall<T> {
+        let (problem, flat, columns) = (&base.problem, &base.best.y, self.y.columns);
         let (layout, nodes) = (&problem.layout, problem.nodes());
         let mut y = Tall::zeros(layout.row_count(), columns);
         let (mut is_old, mut guides) = (vec![false; nodes.len()], vec![None; nodes.len()]);

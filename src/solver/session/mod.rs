@@ -13,7 +13,7 @@ use crate::solver::problem::placement::{components, extract};
 use crate::solver::solution::{Components, Rival};
 use crate::solver::staircase::Staircase;
 use crate::solver::staircase::certificate::LowerBound;
-use crate::solver::start::{Ground, Guess, Start, TOLERANCE};
+use crate::solver::start::{BaseLevel, Guess, Start, TOLERANCE};
 use crate::solver::work::Work;
 use crate::solver::{Options, Solution, SolveError};
 use growth::{Growth, extend_chains};
@@ -88,17 +88,17 @@ impl<T: Scalar> Session<T> {
         work: &mut Work,
     ) -> Result<Self, SolveError> {
         let all = vec![true; graph.factor_count()];
-        let (ground, kept) = if options.reject_outliers {
+        let (base, kept) = if options.reject_outliers {
             let fit = select(graph, all, start, work)?;
-            (fit.ground, fit.kept)
+            (fit.base, fit.kept)
         } else {
-            (Ground::solve(graph, &|_| 1.0, start, TOLERANCE, work)?, all)
+            (BaseLevel::solve(graph, &|_| 1.0, start, TOLERANCE, work)?, all)
         };
         let mut reviews = Reviews::covering(kept.len());
         if options.reject_outliers && work.budget.is_spent() {
             reviews.begin(vec![true; kept.len()]);
         }
-        let mut staircase = Staircase::new(ground, LowerBound::ZERO, options, work);
+        let mut staircase = Staircase::new(base, LowerBound::ZERO, options, work);
         staircase.begin(work)?;
         let search = Search::new(options, true, Vec::new());
         Ok(Self { options: options.clone(), staircase, reviews, kept, lifted: None, search })
@@ -129,7 +129,7 @@ impl<T: Scalar> Session<T> {
             },
         );
         let guess = Guess::new(graph, values, |factor| was_kept.get(factor) != Some(&false), doubt);
-        let (ground, kept) = if options.reject_outliers {
+        let (base, kept) = if options.reject_outliers {
             let fit = admit(graph, &guess, &was_kept, work)?;
             if work.budget.is_spent() {
                 reviews
@@ -137,14 +137,14 @@ impl<T: Scalar> Session<T> {
             }
             reviews.update(&fit.kept);
             reviews.settle(&fit);
-            (fit.ground, fit.kept)
+            (fit.base, fit.kept)
         } else {
             (
-                Ground::solve(graph, &|_| 1.0, Start::Warm(&guess), TOLERANCE, work)?,
+                BaseLevel::solve(graph, &|_| 1.0, Start::Warm(&guess), TOLERANCE, work)?,
                 vec![true; graph.factor_count()],
             )
         };
-        let mut staircase = Staircase::new(ground, surviving(bound, &was_kept, &kept), &options, work);
+        let mut staircase = Staircase::new(base, surviving(bound, &was_kept, &kept), &options, work);
         // Where the last graph had a lifted solution, this proof is all but sure to fail, and waits for the climb.
         if lifted.is_none() {
             staircase.begin(work)?;
@@ -161,16 +161,15 @@ impl<T: Scalar> Session<T> {
 
     /// The estimate and its connected parts, with the poses that only extend chains.
     fn estimate(&self, graph: &Graph) -> (Values, Components) {
-        let ground = &self.staircase.ground;
-        let mut values = extract(&ground.problem, graph, &ground.best.y);
-        let mut components = components(&ground.problem, graph);
+        let base = &self.staircase.base;
+        let mut values = extract(&base.problem, graph, &base.best.y);
+        let mut components = components(&base.problem, graph);
         extend_chains(graph, self.kept.len(), &mut values, &mut components);
         (values, components)
     }
 
     fn take_lifted(&mut self) -> Option<LiftedStart<T>> {
-        let newest =
-            self.staircase.lifted().and_then(|y| LiftedStart::new(&self.staircase.ground.problem, y));
+        let newest = self.staircase.lifted().and_then(|y| LiftedStart::new(&self.staircase.base.problem, y));
         newest.or(self.lifted.take())
     }
 
@@ -191,7 +190,7 @@ impl<T: Scalar> Session<T> {
         if fit.kept != kept && fit.verdict.loss < Verdict::at(graph, &guess.values).loss {
             self.lifted = self.take_lifted();
             let bound = surviving(self.staircase.bound(), &self.kept, &fit.kept);
-            self.staircase = Staircase::new(fit.ground, bound, &self.options, work);
+            self.staircase = Staircase::new(fit.base, bound, &self.options, work);
             self.search = Search::new(&self.options, false, std::mem::take(&mut self.search.rivals));
             self.kept = fit.kept;
         }
@@ -219,7 +218,7 @@ impl<T: Scalar> Solved for Session<T> {
         let lifted = self.take_lifted();
         let Self { options, staircase, kept: was_kept, reviews, search, .. } = *self;
         let bound = if growth == Growth::Added { staircase.bound() } else { LowerBound::ZERO };
-        let doubt = DOUBT * staircase.ground.best.cost;
+        let doubt = DOUBT * staircase.base.best.cost;
         drop(staircase);
         Ok(Box::new(Self::resume(
             graph,
@@ -240,7 +239,7 @@ impl<T: Scalar> Solved for Session<T> {
         self.staircase.begin(work)?;
         self.lifted.take_if(|_| !self.staircase.can_climb());
         if let Some(lifted) = self.lifted.take_if(|_| !work.budget.is_spent()) {
-            self.staircase.resume_from(lifted.grow(&self.staircase.ground));
+            self.staircase.resume_from(lifted.grow(&self.staircase.base));
         }
         while self.can_climb() && !work.budget.is_spent() {
             if self.search.has_work(&self.staircase) {

@@ -13,7 +13,7 @@ use crate::solver::solution::Rival;
 use crate::solver::staircase::Staircase;
 use crate::solver::start::alternatives::Alternatives;
 use crate::solver::start::bodies::Bodies;
-use crate::solver::start::{Ground, cold_start};
+use crate::solver::start::{BaseLevel, cold_start};
 use crate::solver::work::Work;
 use crate::solver::{Init, Options, SolveError};
 
@@ -66,7 +66,7 @@ impl<T: Scalar> Search<T> {
         let is_busy = self.trial.is_some() || self.moving.is_some() || !self.pending.is_empty();
         !staircase.is_refining()
             && (is_busy
-                || self.is_pass_due(&staircase.ground)
+                || self.is_pass_due(&staircase.base)
                 || (may_restart && !staircase.can_climb() && !staircase.is_optimal()))
     }
 
@@ -78,28 +78,28 @@ impl<T: Scalar> Search<T> {
         staircase: &mut Staircase<T>,
         work: &mut Work,
     ) -> Result<(), SolveError> {
-        let Ground { problem, points, best, .. } = &staircase.ground;
+        let BaseLevel { problem, points, best, .. } = &staircase.base;
         if let Some(trial) = self.trial.take() {
             self.descend(graph, trial, staircase, work)?;
         } else if let Some((_, alternatives)) = &mut self.moving {
             self.trial = alternatives.maps.pop().map(|y| points.complete(problem, y));
             self.moving.take_if(|_| self.trial.is_none());
         } else if let Some((body, bodies)) = self.pending.pop().zip(self.bodies.as_ref()) {
-            let variable = first_variable(&staircase.ground, &bodies.members[body]);
+            let variable = first_variable(&staircase.base, &bodies.members[body]);
             self.rivals.retain(|rival| Some(rival.variable) != variable);
             let (axes, ranges) = (graph.dimension().axes(), bodies.ranges[body].len());
             if let Some(variable @ Variable::Pose(_)) = variable.filter(|_| ranges <= axes * (axes + 1) / 2) {
                 self.rivals.push(Rival { variable, distance: 0.0, excess: f64::INFINITY });
             }
             self.moving = Some((body, bodies.alternatives(problem, &best.y, body)));
-        } else if self.is_pass_due(&staircase.ground) {
+        } else if self.is_pass_due(&staircase.base) {
             let bodies = self.bodies.get_or_insert_with(|| Bodies::of(problem));
             (self.pending, self.passes, self.passed_at) =
                 (bodies.movable(problem), self.passes + 1, best.cost);
             let movable: Vec<_> = self
                 .pending
                 .iter()
-                .map(|&body| first_variable(&staircase.ground, &bodies.members[body]))
+                .map(|&body| first_variable(&staircase.base, &bodies.members[body]))
                 .collect();
             self.rivals.retain(|rival| movable.contains(&Some(rival.variable)));
         } else {
@@ -108,7 +108,7 @@ impl<T: Scalar> Search<T> {
                 match self.restarts.get_or_insert_with(|| restarts(graph, staircase, options, is_cold)).pop()
                 {
                     Some(Restart::Isotropic) => {
-                        Some(isotropic_optimum(graph, kept, options, &staircase.ground, work)?)
+                        Some(isotropic_optimum(graph, kept, options, &staircase.base, work)?)
                     }
                     Some(Restart::From(init, seed)) => {
                         Some(cold_start(graph, problem, points, (init, seed), work)?.0)
@@ -119,10 +119,8 @@ impl<T: Scalar> Search<T> {
         Ok(())
     }
 
-    fn is_pass_due(&self, ground: &Ground<T>) -> bool {
-        ground.problem.has_directions()
-            && self.passes < MAX_PASSES
-            && ground.best.cost < 0.99 * self.passed_at
+    fn is_pass_due(&self, base: &BaseLevel<T>) -> bool {
+        base.problem.has_directions() && self.passes < MAX_PASSES && base.best.cost < 0.99 * self.passed_at
     }
 
     /// Descends from `trial`, hands it to the staircase if it is better, and notes it if it is about as good.
@@ -133,17 +131,17 @@ impl<T: Scalar> Search<T> {
         staircase: &mut Staircase<T>,
         work: &mut Work,
     ) -> Result<(), SolveError> {
-        if !staircase.ground.descend_roughly(&mut trial, work)? {
+        if !staircase.base.descend_roughly(&mut trial, work)? {
             self.trial = Some(trial);
             return Ok(());
         }
-        let ground = &staircase.ground;
-        let excess = trial.cost - ground.best.cost;
+        let base = &staircase.base;
+        let excess = trial.cost - base.best.cost;
         if let Some(((body, alternatives), bodies)) = self.moving.as_ref().zip(self.bodies.as_ref())
-            && let Some(variable) = first_variable(ground, &bodies.members[*body])
+            && let Some(variable) = first_variable(base, &bodies.members[*body])
         {
             let distance =
-                if excess.abs() < AS_WELL { displacement(graph, ground, &trial, variable) } else { 0.0 };
+                if excess.abs() < AS_WELL { displacement(graph, base, &trial, variable) } else { 0.0 };
             let is_rival = distance > alternatives.resolution;
             if is_rival || excess <= -AS_WELL {
                 self.rivals
@@ -167,7 +165,7 @@ fn restarts<T: Scalar>(
 ) -> Vec<Restart> {
     let mut restarts = Vec::new();
     if staircase.is_stuck() || (staircase.relative_gap() > 0.01 && staircase.lifted().is_none()) {
-        let count = RANDOM_STARTS.0.min(RANDOM_STARTS.1 / staircase.ground.problem.nodes().len()) as u64;
+        let count = RANDOM_STARTS.0.min(RANDOM_STARTS.1 / staircase.base.problem.nodes().len()) as u64;
         restarts.extend((1..=count).map(|seed| Restart::From(Init::Random, options.seed.wrapping_add(seed))));
         let others = [Init::Odometry, Init::Auto].into_iter().filter(|&init| is_cold && init != options.init);
         restarts.extend(others.map(|init| Restart::From(init, 0)));
@@ -182,7 +180,7 @@ fn isotropic_optimum<T: Scalar>(
     graph: &Graph,
     kept: &[bool],
     options: &Options,
-    ground: &Ground<T>,
+    base: &BaseLevel<T>,
     work: &mut Work,
 ) -> Result<Iterate<T>, SolveError> {
     let mut averaged = graph.clone();
@@ -191,12 +189,12 @@ fn isotropic_optimum<T: Scalar>(
     averaged.factors_mut().iter_mut().for_each(|entry| entry.information = None);
     let options = Options { init: Init::Auto, reject_outliers: false, ..options.clone() };
     let values = super::Session::<T>::best_values(&averaged, &options, work)?;
-    Ok(ground.points.complete(&ground.problem, embed(&ground.problem, &values)))
+    Ok(base.points.complete(&base.problem, embed(&base.problem, &values)))
 }
 
 /// The pose or landmark of the lowest key among some nodes.
-fn first_variable<T>(ground: &Ground<T>, nodes: &[usize]) -> Option<Variable> {
-    let (layout, numbering) = (&ground.problem.layout, ground.problem.layout.numbering);
+fn first_variable<T>(base: &BaseLevel<T>, nodes: &[usize]) -> Option<Variable> {
+    let (layout, numbering) = (&base.problem.layout, base.problem.layout.numbering);
     let first =
         (0..numbering.bearings).find(|&variable| nodes.binary_search(&layout.place(variable)).is_ok())?;
     Some(match first.checked_sub(numbering.landmarks) {
@@ -206,8 +204,13 @@ fn first_variable<T>(ground: &Ground<T>, nodes: &[usize]) -> Option<Variable> {
 }
 
 /// How far a beacon is in `other` from where it is in the best estimate; for a robot, the furthest that any pose is.
-fn displacement<T: Scalar>(graph: &Graph, ground: &Ground<T>, other: &Iterate<T>, variable: Variable) -> f64 {
-    let [best, other] = [&ground.best, other].map(|iterate| extract(&ground.problem, graph, &iterate.y));
+fn displacement<T: Scalar>(
+    graph: &Graph,
+    base: &BaseLevel<T>,
+    other: &Iterate<T>,
+    variable: Variable,
+) -> f64 {
+    let [best, other] = [&base.best, other].map(|iterate| extract(&base.problem, graph, &iterate.y));
     let apart = |a: Point, b: Point| (Vector3::from(a) - Vector3::from(b)).norm();
     match variable {
         Variable::Landmark(key) => apart(best.landmarks[key.index()], other.landmarks[key.index()]),

@@ -17,7 +17,7 @@ use steps::{Lifted, highest};
 
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall};
 use crate::solver::problem::Iterate;
-use crate::solver::start::{Ground, ROUGH, TOLERANCE};
+use crate::solver::start::{BaseLevel, ROUGH, TOLERANCE};
 use crate::solver::work::Work;
 use crate::solver::{Cause, Certificate, Options, SolveError, Status};
 
@@ -37,7 +37,7 @@ enum Phase<T> {
 }
 
 pub(in crate::solver) struct Staircase<T> {
-    pub ground: Ground<T>,
+    pub base: BaseLevel<T>,
     phase: Phase<T>,
     prover: Prover<T>,
     lifted: Option<Lifted<T>>,
@@ -83,13 +83,13 @@ impl<T: Scalar> Staircase<T> {
         }
     }
 
-    /// Begins at the best point of `ground`, with a `bound` that is proven already.
-    pub fn new(mut ground: Ground<T>, bound: LowerBound, options: &Options, work: &Work) -> Self {
-        ground.local.reset();
+    /// Begins at the best point of `base`, with a `bound` that is proven already.
+    pub fn new(mut base: BaseLevel<T>, bound: LowerBound, options: &Options, work: &Work) -> Self {
+        base.local.reset();
         Self {
-            phase: if work.budget.is_spent() { Phase::Refine(ground.best.clone()) } else { Phase::Certify },
-            prover: Prover::new(bound, &ground.problem),
-            ground,
+            phase: if work.budget.is_spent() { Phase::Refine(base.best.clone()) } else { Phase::Certify },
+            prover: Prover::new(bound, &base.problem),
+            base,
             lifted: None,
             tolerance: TOLERANCE,
             fruitless_steps: None,
@@ -101,12 +101,12 @@ impl<T: Scalar> Staircase<T> {
 
     /// Tries to prove the best point optimal, unless that has been tried.
     pub fn begin(&mut self, work: &mut Work) -> Result<(), SolveError> {
-        if self.prover.has_begun() { Ok(()) } else { self.prover.prove_optimal(&self.ground, work) }
+        if self.prover.has_begun() { Ok(()) } else { self.prover.prove_optimal(&self.base, work) }
     }
 
     /// Goes on from a local minimum that was found elsewhere, if it is better than the best.
     pub fn offer(&mut self, candidate: Iterate<T>) {
-        if candidate.cost < (1.0 - ROUGH) * self.ground.best.cost {
+        if candidate.cost < (1.0 - ROUGH) * self.base.best.cost {
             if self.obstacle.take().is_some()
                 || self.lifted.as_ref().is_some_and(|lifted| lifted.iterate.cost > candidate.cost)
             {
@@ -118,8 +118,8 @@ impl<T: Scalar> Staircase<T> {
 
     /// Goes on from a lifted point that was reached on an earlier graph.
     pub fn resume_from(&mut self, y: Tall<T>) {
-        let iterate = self.ground.points.complete(&self.ground.problem, y);
-        self.lifted = Some(Lifted::new(&self.ground.problem, iterate, f64::INFINITY));
+        let iterate = self.base.points.complete(&self.base.problem, y);
+        self.lifted = Some(Lifted::new(&self.base.problem, iterate, f64::INFINITY));
         if !matches!(self.phase, Phase::Refine(_)) {
             self.phase = Phase::Optimise;
         }
@@ -150,7 +150,7 @@ impl<T: Scalar> Staircase<T> {
             self.lifted.as_ref().is_none_or(|lifted| lifted.roundings > usize::from(self.is_refining()));
         let (status, cause) = match () {
             () if resolution.is_optimal(objective, lower_bound) => (Status::Optimal, None),
-            () if resolution.is_blurred(objective, self.ground.best.cost) => {
+            () if resolution.is_blurred(objective, self.base.best.cost) => {
                 (Status::Unverified, Some(Cause::FarFromOrigin))
             }
             () if self.is_optimal() || (self.is_bounded() && is_rounded) => (Status::Bounded, None),
@@ -173,15 +173,15 @@ impl<T: Scalar> Staircase<T> {
     }
 
     pub fn relative_gap(&self) -> f64 {
-        1.0 - self.bound().value() / self.ground.best.cost
+        1.0 - self.bound().value() / self.base.best.cost
     }
 
     pub fn is_optimal(&self) -> bool {
-        self.prover.resolution.is_optimal(self.ground.best.cost, self.bound().value())
+        self.prover.resolution.is_optimal(self.base.best.cost, self.bound().value())
     }
 
     fn is_bounded(&self) -> bool {
-        let highest = highest(&self.ground, &self.lifted).cost;
-        self.prover.resolution.is_bounded(self.ground.best.cost, highest, self.bound().value())
+        let highest = highest(&self.base, &self.lifted).cost;
+        self.prover.resolution.is_bounded(self.base.best.cost, highest, self.bound().value())
     }
 }

@@ -8,7 +8,7 @@ use super::resolution::{AIM, OPTIMAL_GAP, Resolution};
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::{Iterate, Problem};
-use crate::solver::start::Ground;
+use crate::solver::start::BaseLevel;
 use crate::solver::work::Work;
 
 /// The best bound so far on one problem, and the means to raise it.
@@ -36,12 +36,12 @@ impl<T: Scalar> Prover<T> {
     }
 
     /// One factorisation at the best point, which settles the usual case.
-    pub fn prove_optimal(&mut self, ground: &Ground<T>, work: &mut Work) -> Result<(), SolveError> {
-        let cost = ground.best.cost;
+    pub fn prove_optimal(&mut self, base: &BaseLevel<T>, work: &mut Work) -> Result<(), SolveError> {
+        let cost = base.best.cost;
         if self.resolution.is_rounding(cost) {
             return Ok(());
         }
-        let mut dual = load_dual(&mut self.certifier, &ground.problem, &ground.best)?;
+        let mut dual = load_dual(&mut self.certifier, &base.problem, &base.best)?;
         self.resolution.allowance = dual.allowance();
         // The wider gap that rounding may keep open is the second choice.
         let mut gaps = vec![OPTIMAL_GAP * cost, self.resolution.unresolved().max(OPTIMAL_GAP * cost)];
@@ -58,14 +58,14 @@ impl<T: Scalar> Prover<T> {
     /// Tries the least bound that would end the climb at this `lifted` iterate.
     pub fn prove_near(
         &mut self,
-        ground: &Ground<T>,
+        base: &BaseLevel<T>,
         lifted: &Iterate<T>,
         work: &mut Work,
     ) -> Result<(), SolveError> {
-        let target = lifted.cost - self.resolution.allowed_gap(ground.best.cost, lifted.cost);
+        let target = lifted.cost - self.resolution.allowed_gap(base.best.cost, lifted.cost);
         if target > self.bound.value() && !(lifted.cost == self.tried.0 && target >= self.tried.1) {
             self.tried = (lifted.cost, target);
-            let mut dual = load_dual(&mut self.certifier, &ground.problem, lifted)?;
+            let mut dual = load_dual(&mut self.certifier, &base.problem, lifted)?;
             self.bound =
                 self.bound.max(dual.prove(dual.ceiling() - target, work)?.unwrap_or(LowerBound::ZERO));
         }
@@ -76,17 +76,17 @@ impl<T: Scalar> Prover<T> {
     /// comes the [`Dual::shortfall`].
     pub fn find_descent(
         &mut self,
-        ground: &Ground<T>,
+        base: &BaseLevel<T>,
         iterate: &Iterate<T>,
         random: &mut impl Rng,
         work: &mut Work,
     ) -> Result<(Option<Eigenpair<T>>, f64), SolveError> {
-        let problem = &ground.problem;
+        let problem = &base.problem;
         let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
         let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
         let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
         let enough =
-            dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(ground.best.cost, iterate.cost));
+            dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(base.best.cost, iterate.cost));
         let mut lowest: Option<Eigenpair<T>> = None;
         while slack < dual.limit() {
             match dual.prove(slack, work)? {

@@ -6,7 +6,7 @@ use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::{LocalSolver, Progress};
 use crate::solver::problem::rounding::{round, round_randomly};
 use crate::solver::problem::{Iterate, Problem};
-use crate::solver::start::{Ground, ROUGH};
+use crate::solver::start::{BaseLevel, ROUGH};
 use crate::solver::work::Work;
 use crate::solver::{Cause, SolveError};
 
@@ -52,14 +52,14 @@ impl<T: Scalar> Lifted<T> {
 }
 
 /// The lifted iterate or, before any lift, the best point.
-pub(super) fn highest<'a, T>(ground: &'a Ground<T>, lifted: &'a Option<Lifted<T>>) -> &'a Iterate<T> {
-    lifted.as_ref().map_or(&ground.best, |lifted| &lifted.iterate)
+pub(super) fn highest<'a, T>(base: &'a BaseLevel<T>, lifted: &'a Option<Lifted<T>>) -> &'a Iterate<T> {
+    lifted.as_ref().map_or(&base.best, |lifted| &lifted.iterate)
 }
 
 impl<T: Scalar> Staircase<T> {
     /// One local step on the lifted iterate. Once that has converged, or proves enough, it is rounded.
     pub(super) fn optimise(&mut self, work: &mut Work) -> Result<Phase<T>, SolveError> {
-        let (Some(lifted), Ground { problem, points, best, .. }) = (&mut self.lifted, &self.ground) else {
+        let (Some(lifted), BaseLevel { problem, points, best, .. }) = (&mut self.lifted, &self.base) else {
             return Ok(Phase::Certify);
         };
         let (cost, allowed) =
@@ -92,15 +92,13 @@ impl<T: Scalar> Staircase<T> {
         if self.prove_enough(work)? {
             return Ok(self.next_phase());
         }
-        let (problem, iterate) = (&self.ground.problem, highest(&self.ground, &self.lifted));
-        let (direction, shortfall) =
-            self.prover.find_descent(&self.ground, iterate, &mut self.random, work)?;
+        let (problem, iterate) = (&self.base.problem, highest(&self.base, &self.lifted));
+        let (direction, shortfall) = self.prover.find_descent(&self.base, iterate, &mut self.random, work)?;
         if self.is_optimal() || self.is_bounded() {
             return Ok(self.next_phase());
         }
         // A plane that passes well below the iterate does so at every level, and its curvature is not the cost's.
-        let is_touching =
-            shortfall <= self.prover.resolution.allowed_gap(self.ground.best.cost, iterate.cost);
+        let is_touching = shortfall <= self.prover.resolution.allowed_gap(self.base.best.cost, iterate.cost);
         match direction {
             Some(direction) if is_touching => return Ok(Phase::Escape(direction)),
             Some(direction) => self.prover.tighten(problem, iterate, &direction, work)?,
@@ -116,7 +114,7 @@ impl<T: Scalar> Staircase<T> {
         direction: &Eigenpair<T>,
         work: &mut Work,
     ) -> Result<Phase<T>, SolveError> {
-        let Ground { problem, points, best, .. } = &self.ground;
+        let BaseLevel { problem, points, best, .. } = &self.base;
         // At a saddle the way out is orthogonal to `Y`. Curvature within its span only shows it to be unconverged.
         if let Some(lifted) = &mut self.lifted
             && lifted.tolerance > LIFTED_TOLERANCES.1
@@ -125,7 +123,7 @@ impl<T: Scalar> Staircase<T> {
             (lifted.tolerance, lifted.has_converged) = (LIFTED_TOLERANCES.1, false);
             return Ok(Phase::Optimise);
         }
-        let iterate = highest(&self.ground, &self.lifted);
+        let iterate = highest(&self.base, &self.lifted);
         let cost = iterate.cost;
         let has_gained = self.lifted.as_ref().is_none_or(|lifted| cost < lifted.cost_below * (1.0 - 1e-10));
         if has_gained
@@ -150,7 +148,7 @@ impl<T: Scalar> Staircase<T> {
 
     /// Projects the lifted iterate onto its leading singular directions, and from then on onto random ones.
     pub(super) fn round(&mut self) -> Phase<T> {
-        let (Some(lifted), Ground { problem, points, .. }) = (&mut self.lifted, &self.ground) else {
+        let (Some(lifted), BaseLevel { problem, points, .. }) = (&mut self.lifted, &self.base) else {
             return Phase::Done;
         };
         let rounded = match lifted.roundings {
@@ -169,7 +167,7 @@ impl<T: Scalar> Staircase<T> {
         mut candidate: Iterate<T>,
         work: &mut Work,
     ) -> Result<Phase<T>, SolveError> {
-        let Ground { problem, points, local, best } = &mut self.ground;
+        let BaseLevel { problem, points, local, best } = &mut self.base;
         // Most candidates lose, which a rough solve shows.
         let mut is_done = local.minimise(problem, points, &mut candidate, ROUGH, work)?;
         if is_done && candidate.cost <= best.cost {
@@ -189,7 +187,7 @@ impl<T: Scalar> Staircase<T> {
         if !self.can_climb() || self.obstacle.is_some() {
             return Ok(());
         }
-        if let (Some(lifted), Ground { problem, points, .. }) = (&self.lifted, &self.ground) {
+        if let (Some(lifted), BaseLevel { problem, points, .. }) = (&self.lifted, &self.base) {
             self.keep_if_better(points.complete(problem, round(problem, &lifted.iterate.y)), work)?;
         }
         self.prove_most(work)
@@ -204,12 +202,7 @@ impl<T: Scalar> Staircase<T> {
 
     fn prove_most(&mut self, work: &mut Work) -> Result<(), SolveError> {
         if let Phase::Escape(direction) = self.certify(work)? {
-            self.prover.tighten(
-                &self.ground.problem,
-                highest(&self.ground, &self.lifted),
-                &direction,
-                work,
-            )?;
+            self.prover.tighten(&self.base.problem, highest(&self.base, &self.lifted), &direction, work)?;
         }
         Ok(())
     }
@@ -222,7 +215,7 @@ impl<T: Scalar> Staircase<T> {
         const SMALL: usize = 700;
         let wanted = match self.relative_gap() {
             0.15.. => MOST,
-            0.01.. => MOST.min(SMALL / self.ground.problem.nodes().len()),
+            0.01.. => MOST.min(SMALL / self.base.problem.nodes().len()),
             _ => 0,
         };
         self.lifted.as_ref().is_some_and(|lifted| lifted.roundings <= wanted)
@@ -231,21 +224,21 @@ impl<T: Scalar> Staircase<T> {
     /// Tries, from the lifted iterate, to prove the least bound that would end the climb.
     fn prove_enough(&mut self, work: &mut Work) -> Result<bool, SolveError> {
         if let Some(lifted) = &self.lifted {
-            self.prover.prove_near(&self.ground, &lifted.iterate, work)?;
+            self.prover.prove_near(&self.base, &lifted.iterate, work)?;
         }
         Ok(self.is_optimal() || self.is_bounded())
     }
 
     fn keep_if_better(&mut self, candidate: Iterate<T>, work: &mut Work) -> Result<(), SolveError> {
-        if candidate.cost >= self.ground.best.cost {
+        if candidate.cost >= self.base.best.cost {
             return Ok(());
         }
-        self.fruitless_steps.take_if(|_| candidate.cost < (1.0 - ROUGH) * self.ground.best.cost);
-        self.ground.best = candidate;
+        self.fruitless_steps.take_if(|_| candidate.cost < (1.0 - ROUGH) * self.base.best.cost);
+        self.base.best = candidate;
         // A lifted point that costs less refutes the proof in advance.
-        let (cost, floor) = (self.ground.best.cost, highest(&self.ground, &self.lifted).cost);
+        let (cost, floor) = (self.base.best.cost, highest(&self.base, &self.lifted).cost);
         if floor >= cost - self.prover.resolution.allowed_gap(cost, cost) {
-            self.prover.prove_optimal(&self.ground, work)?;
+            self.prover.prove_optimal(&self.base, work)?;
         }
         Ok(())
     }

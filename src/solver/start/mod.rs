@@ -29,7 +29,7 @@ pub(in crate::solver) const ROUGH: f64 = 1e-5;
 const POOR_START: f64 = 0.15;
 
 /// A problem, ready for local solves at `p = d`, and the best feasible point so far.
-pub(in crate::solver) struct Ground<T> {
+pub(in crate::solver) struct BaseLevel<T> {
     pub problem: Problem<T>,
     pub points: PointSolver,
     pub local: LocalSolver<T>,
@@ -55,7 +55,7 @@ pub(in crate::solver) struct Guess {
     pub doubt: f64,
 }
 
-impl<T: Scalar> Ground<T> {
+impl<T: Scalar> BaseLevel<T> {
     /// The local minimum at `p = d` that `start` leads to, with each factor's weights times `scale(factor)`.
     pub fn solve(
         graph: &Graph,
@@ -74,12 +74,12 @@ impl<T: Scalar> Ground<T> {
             return Err(SolveError::Numerical);
         }
         tracing::debug!(cost = best.cost, "start");
-        let mut ground = Self { local: LocalSolver::new(&problem, T::BASE), problem, points, best };
-        if is_chordal && tolerance <= TOLERANCE && !ground.problem.has_directions() {
-            ground.reconsider_start(work)?;
+        let mut base = Self { local: LocalSolver::new(&problem, T::BASE), problem, points, best };
+        if is_chordal && tolerance <= TOLERANCE && !base.problem.has_directions() {
+            base.reconsider_start(work)?;
         }
-        ground.minimise(tolerance, work)?;
-        Ok(ground)
+        base.minimise(tolerance, work)?;
+        Ok(base)
     }
 
     /// Goes on until less than the share `tolerance` of the cost is left to gain.

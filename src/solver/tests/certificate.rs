@@ -13,7 +13,7 @@ use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::{Iterate, Problem};
 use crate::solver::staircase::certificate::Certifier;
 use crate::solver::staircase::escape::lowest_eigenpair;
-use crate::solver::start::{Ground, Start, TOLERANCE};
+use crate::solver::start::{BaseLevel, Start, TOLERANCE};
 use crate::solver::{Init, Options, Status, solve};
 
 /// The least `value` of `S v = value D v`, and `trace(L)`, with dense matrices built straight from `A`.
@@ -92,9 +92,10 @@ fn twisted_ring(dimension: Dimension) -> Graph {
 
 fn check_escape<T: Scalar>(dimension: Dimension) {
     let (graph, options) = (twisted_ring(dimension), Options { init: Init::File, ..Options::default() });
-    let ground =
-        |options| Ground::<T>::solve(&graph, &|_| 1.0, Start::Cold(options), TOLERANCE, &mut work()).unwrap();
-    let trapped = ground(&options);
+    let base = |options| {
+        BaseLevel::<T>::solve(&graph, &|_| 1.0, Start::Cold(options), TOLERANCE, &mut work()).unwrap()
+    };
+    let trapped = base(&options);
     check_threshold(&trapped.problem, &trapped.best);
 
     let certificate = *solve(&graph, &options).unwrap().certificate();
@@ -102,7 +103,7 @@ fn check_escape<T: Scalar>(dimension: Dimension) {
     assert!(certificate.level() > 0 && certificate.objective() < trapped.best.cost / 100.0);
 
     let defaults = Options::default();
-    let optimum = ground(&defaults);
+    let optimum = base(&defaults);
     let (lowest, trace) = dense_certificate(&optimum.problem, &optimum.best);
     assert!(lowest > -1e-6 && (certificate.objective() / trace - 1.0).abs() < 1e-6);
 }
