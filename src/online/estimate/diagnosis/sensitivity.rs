@@ -37,7 +37,7 @@ fn prior_sigma(quantity: &Quantity) -> f64 {
         Quantity::RangeScale | Quantity::DistanceScale(_) => 0.1,
         Quantity::RangeOffset => 1.0,
         Quantity::Height | Quantity::HeightOf(_) => 30.0,
-        Quantity::TurnScale(_) => 0.25,
+        Quantity::TurnScale(_) => 0.12,
         Quantity::Veer(_) => 0.05,
     }
 }
