@@ -121,7 +121,7 @@ fn a_fold_keeps_the_estimate_and_most_of_the_information_and_invents_none() {
         assert!(left <= 14 && folds.keyframes() == u64::from(POSES - left), "{case:?}");
         assert!(folded.cost(&values).unwrap() < 1e-6, "{case:?}");
         for keyframe in folds.trajectory(&values).unwrap() {
-            let off = keyframe.pose.inverse() * truth(dimension, keyframe.stamp as u32);
+            let off = keyframe.pose.inverse() * solution.values().poses[keyframe.stamp as usize];
             assert!(Vector3::from(off.position()).norm() < 1e-4, "{case:?}");
         }
 
