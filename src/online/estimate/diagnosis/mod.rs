@@ -6,6 +6,7 @@
 
 mod calibrating;
 mod consensus;
+mod derivatives;
 mod fork;
 mod inquiry;
 mod moves;
