@@ -30,9 +30,14 @@ impl Root {
         let block_of = |axis: usize| axis / block * block..(axis / block * block + block).min(size);
         let scales: Vec<f64> =
             (0..size).map(|axis| block_of(axis).map(|at| whole[(at, at)]).fold(0.0, f64::max)).collect();
+        // An axis that is mixed with others shares their rounding.
+        let is_alone = |at: usize| (0..size).all(|other| other == at || whole[(other, at)] == 0.0);
+        let floors: Vec<f64> = (0..size)
+            .map(|at| ROUNDING * if is_alone(at) { whole[(at, at)].abs() } else { scales[at] })
+            .collect();
         let mut rows = Vec::with_capacity(size);
         while let Some(pivot) = (0..size)
-            .filter(|&at| matrix[(at, at)] > ROUNDING * whole[(at, at)].abs() && scales[at] > 0.0)
+            .filter(|&at| matrix[(at, at)] > floors[at] && scales[at] > 0.0)
             .max_by(|&a, &b| (matrix[(a, a)] / scales[a]).total_cmp(&(matrix[(b, b)] / scales[b])))
         {
             // No entry of a root exceeds the root of its diagonal entry. One that seems to is rounding.

@@ -273,3 +273,29 @@ fn a_stiff_axis_does_not_pass_the_cost_on_a_soft_one_off_as_rounding() {
     assert_close(certificate.objective(), 0.125, 1e-3);
     assert_close(certificate.relative_gap(), 1.0 - certificate.lower_bound() / certificate.objective(), 1e-6);
 }
+
+#[test]
+fn gravity_alone_leaves_position_and_heading_to_the_first_pose() {
+    let (mut graph, mut random) = (Graph::new(Dimension::Spatial), Sampler::new(0, Dimension::Spatial));
+    let truth: Vec<Pose> = (0..40).map(|_| random.pose(3.0, 0.1)).collect();
+    let keys: Vec<_> = (0..40).map(|index| graph.pose(index.to_string())).collect();
+    graph.set_initial_pose(keys[0], truth[0]).unwrap();
+    for index in 0..40 {
+        let up = truth[index].inverse().rotate([0.0, 0.0, 1.0]);
+        let entry = |a: usize, b: usize| {
+            if a.min(b) < 3 { 0.0 } else { 1e3 * (f64::from(a == b) - up[a - 3] * up[b - 3]) }
+        };
+        let level =
+            PoseInformation::new(std::array::from_fn(|a| std::array::from_fn(|b| entry(a, b)))).unwrap();
+        graph.add(PosePrior::full(keys[index], Pose::planar(0.0, 0.0, 2.5) * truth[index], level)).unwrap();
+        if index > 0 {
+            let step = truth[index - 1].inverse() * truth[index];
+            graph
+                .add(Between::new(keys[index - 1], keys[index], step, PoseNoise::sigmas(0.05, 0.02)))
+                .unwrap();
+        }
+    }
+    let solution = solve(&graph, &Options::default()).unwrap();
+    assert!(distance(solution.values().pose(keys[20]).unwrap().position(), truth[20].position()) < 1e-5);
+    assert!(Marginals::new(&graph, &solution).unwrap().pose(keys[20]).is_some());
+}
