@@ -194,7 +194,8 @@ fn fixes_with_no_height_hold_x_and_y_and_are_bounded_tightly() {
     }
 }
 
-/// Only the bearings hold the mark. A spring on it in the proof would give a bound above the optimum.
+/// Only the bearings hold the mark. A spring on it in the proof would give a bound above the optimum, the more
+/// readily the softer the measurements are.
 #[test]
 fn a_point_that_only_couplings_hold_gives_no_false_bound() {
     for (seed, dimension) in (0..8).zip(BOTH.into_iter().cycle()) {
@@ -203,8 +204,9 @@ fn a_point_that_only_couplings_hold_gives_no_false_bound() {
         for index in 0..4 {
             let [from, to] = [index, (index + 1) % 4].map(|index| graph.pose(index.to_string()));
             let step = Pose::planar(2.0, 0.0, FRAC_PI_2) * random.pose(0.1, 0.05);
-            graph.add(Between::new(from, to, step, PoseNoise::sigmas(0.5, 0.5))).unwrap();
-            let across = PointInformation::new(random.information(dimension.axes() - 1)).unwrap();
+            graph.add(Between::new(from, to, step, PoseNoise::sigmas(500.0, 500.0))).unwrap();
+            let soft = random.information(dimension.axes() - 1).map(|row| row.map(|entry| 1e-6 * entry));
+            let across = PointInformation::new(soft).unwrap();
             graph.add(Sighting::full(from, mark, random.near([0.0; 3], 3.0), across)).unwrap();
         }
         let run = |start: u64| {
@@ -276,8 +278,13 @@ fn a_stiff_axis_does_not_pass_the_cost_on_a_soft_one_off_as_rounding() {
 
 #[test]
 fn gravity_alone_leaves_position_and_heading_to_the_first_pose() {
-    let (mut graph, mut random) = (Graph::new(Dimension::Spatial), Sampler::new(0, Dimension::Spatial));
-    let truth: Vec<Pose> = (0..40).map(|_| random.pose(3.0, 0.1)).collect();
+    let mut graph = Graph::new(Dimension::Spatial);
+    let along = |a: f64| {
+        let tilted =
+            Pose::spatial([4.0 * a.cos(), 4.0 * a.sin(), 0.0], [0.05, 0.1 * a.cos(), 0.0, 1.0]).unwrap();
+        tilted * Pose::planar(0.0, 0.0, a + 1.5)
+    };
+    let truth: Vec<Pose> = (0..40).map(|index| along(0.45 * f64::from(index))).collect();
     let keys: Vec<_> = (0..40).map(|index| graph.pose(index.to_string())).collect();
     graph.set_initial_pose(keys[0], truth[0]).unwrap();
     for index in 0..40 {

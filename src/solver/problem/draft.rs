@@ -85,10 +85,11 @@ impl<T: Scalar> Draft<T> {
         let (held, root) = (coupling.frame.and_then(|key| graph.poses[key.index()].held()), &*coupling.root);
         let frame = coupling.frame.filter(|_| held.is_none()).map_or(self.numbering.world, |key| key.index());
         let turn = (held.unwrap_or(Pose::identity()) * coupling.turn).rotation_matrix();
-        // The mean weight of a row hides its softest axis.
-        let weights = root.row_iter().map(|error| scale * error.norm_squared());
-        self.softest = weights.filter(|&weight| weight > 0.0).fold(self.softest, f64::min);
         let used = || rows.all().enumerate().filter(|(row, _)| coupling.uses(*row));
+        // Isotropic rows weigh no more than the softest axis. Where they have no weight, the errors stand in.
+        let is_bare = used().any(|(_, (weight, _))| weight == 0.0);
+        let weights = root.row_iter().filter(|_| is_bare).map(|error| scale * error.norm_squared());
+        let softest = weights.filter(|&weight| weight > 0.0).fold(self.softest, f64::min);
         let (first_row, first_entry, count) = (self.residuals.len(), self.roots.len(), used().count());
         self.roots.resize(first_entry + root.nrows() * count * T::BASE, T::ZERO);
         for (at, (row, (_, terms))) in used().enumerate() {
@@ -101,6 +102,7 @@ impl<T: Scalar> Draft<T> {
                     .copy_from_slice(&turned[..T::BASE]);
             }
         }
+        self.softest = softest;
         self.couplings.push(Coupled {
             frame,
             rows: first_row..self.residuals.len(),
