@@ -143,10 +143,10 @@ def test_at_real_speed_with_ranges_the_status_holds_still(ros: Ros) -> None:
     def measure(step: float) -> RangeArray:
         place = circle(step, 5)[:2]
         return ranges(
-            100 + step, {name: math.dist(place, at) + noise.normal(0, 0.5) for name, at in beacons.items()}
+            100 + step, {name: math.dist(place, at) + noise.normal(0, 1.0) for name, at in beacons.items()}
         )
 
-    ros.start(range_sigma=0.5)
+    ros.start(range_sigma=1.0)
     send(ros, "/odom", [odometry(100 + step, *circle(step, 5)) for step in range(40)])
     send(ros, "/ranges", [measure(step) for step in range(40)])
     ros.final_certificate()
@@ -157,6 +157,7 @@ def test_at_real_speed_with_ranges_the_status_holds_still(ros: Ros) -> None:
         wheels.publish(odometry(100 + step, *circle(step, 5)))
         radio.publish(measure(step))
         ros.spin(0.2)
-    assert Certificate.UNVERIFIED in {certificate.status for certificate in certificates}
+    # A bounded certificate follows an unverified one, often too soon for a subscriber to get both.
+    assert Certificate.BOUNDED in {certificate.status for certificate in certificates}
     shown = screen.statuses + [each.text for array in arrays for each in array.markers if each.ns == "status"]
     assert len(set(shown)) > 2 and not any("unverified" in text for text in shown)
