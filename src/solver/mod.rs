@@ -22,6 +22,7 @@ mod work;
 
 use std::sync::Arc;
 
+pub(crate) use algebra::sets::Sets;
 pub use marginals::Marginals;
 pub use options::{Budget, Init, Options};
 use session::growth::{Growth, reseed};

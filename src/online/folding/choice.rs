@@ -8,9 +8,9 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 
 use super::link::{Link, Scene};
-use super::parts::Parts;
 use super::{Doubts, Limits};
 use crate::graph::{FactorKey, Site};
+use crate::solver::Sets;
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
@@ -104,7 +104,7 @@ impl Keyframes<'_> {
         let graph = self.scene.graph;
         let mut foldable: Vec<bool> =
             (0..held.len()).map(|at| !held[at] && !self.scene.is_fixed(at)).collect();
-        let mut parts = Parts::new(self.scene.variable_count());
+        let mut parts = Sets::new(self.scene.variable_count());
         for (at, (link, entry)) in self.links.iter().zip(graph.factors()).enumerate() {
             let is_of_a_pose = matches!(link, Link::Point { from: Some(_), to: Site::Pose(..) });
             if self.rejected.binary_search(&FactorKey(at as u32)).is_ok() {
@@ -118,7 +118,7 @@ impl Keyframes<'_> {
             }
         }
         for (pose, foldable) in foldable.iter_mut().enumerate() {
-            *foldable &= self.limits.is_window || parts.lowest(pose) != pose;
+            *foldable &= self.limits.is_window || parts.find(pose) != pose;
         }
         foldable
     }

@@ -16,7 +16,6 @@ mod fold;
 mod folds;
 mod link;
 mod merging;
-mod parts;
 mod plan;
 mod proposal;
 mod pruning;

@@ -3,8 +3,8 @@
 //! Leaving a factor out only ever widens a covariance.
 
 use super::link::Link;
-use super::parts::Parts;
 use super::reduction::{Reduction, Standing};
+use crate::solver::Sets;
 
 /// A factor stays if it is among so many strongest of either end: relative poses, and all others.
 const STRONGEST: [usize; 2] = [5, 10];
@@ -28,7 +28,7 @@ pub(super) fn prune(reduction: &mut Reduction<'_>) {
         })
         .collect();
     order.sort_by(|one, other| other.0.total_cmp(&one.0));
-    let (mut parts, mut ranks) = (Parts::new(scene.variable_count()), vec![[0; 2]; scene.variable_count()]);
+    let (mut parts, mut ranks) = (Sets::new(scene.variable_count()), vec![[0; 2]; scene.variable_count()]);
     order.retain(|&(_, _, ends, class, may_go)| {
         ends.iter().for_each(|&end| ranks[end][class] += 1);
         let is_strong = |&end: &usize| ranks[end][class] <= STRONGEST[class] && !scene.is_fixed(end);

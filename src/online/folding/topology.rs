@@ -8,10 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::{Matrix6, Vector3};
 
 use super::link::{Linear, Link, Scene};
-use super::parts::Parts;
 use super::recovery::Candidate;
 use super::system::Covariance;
 use crate::graph::{PoseKey, Site};
+use crate::solver::Sets;
 
 /// Besides a spanning tree, each neighbour is joined to so many of those that are tied best to it.
 const PARTNERS: usize = 3;
@@ -74,7 +74,7 @@ impl Surroundings<'_> {
         let mut pairs: Vec<_> =
             pairs.map(|[from, to]| (self.between(key(from), key(to)), [from, to])).collect();
         pairs.sort_by(|one, other| one.0.total_cmp(&other.0));
-        let (mut parts, mut partners) = (Parts::new(count), vec![0; count]);
+        let (mut parts, mut partners) = (Sets::new(count), vec![0; count]);
         pairs.retain(|&(_, ends)| {
             ends.iter().for_each(|&end| partners[end] += 1);
             parts.join(ends) | ends.iter().any(|&end| partners[end] <= PARTNERS)

@@ -3,4 +3,4 @@
 pub(super) mod dense;
 pub(super) mod exponential;
 pub(super) mod scalar;
-pub(super) mod sets;
+pub(crate) mod sets;

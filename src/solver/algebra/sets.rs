@@ -1,7 +1,7 @@
 //! Disjoint sets.
 
 /// Union-find in which the lowest member stands for each set.
-pub(in crate::solver) struct Sets(Vec<u32>);
+pub(crate) struct Sets(Vec<u32>);
 
 impl Sets {
     pub fn new(count: usize) -> Self {
@@ -45,7 +45,7 @@ impl Sets {
 
 /// The set that each member is in.
 #[derive(Clone, Debug)]
-pub(in crate::solver) struct Partition {
+pub(crate) struct Partition {
     pub count: usize,
     labels: Vec<u32>,
 }

@@ -4,28 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::graph::{Between, Graph, Measurement, Site};
 use crate::io::bag::reader::natural_order;
-
-/// Disjoint sets of indices.
-pub(super) struct Sets(Vec<usize>);
-
-impl Sets {
-    pub fn new(size: usize) -> Self {
-        Self((0..size).collect())
-    }
-
-    pub fn find(&mut self, mut index: usize) -> usize {
-        while self.0[index] != index {
-            self.0[index] = self.0[self.0[index]];
-            index = self.0[index];
-        }
-        index
-    }
-
-    pub fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.find(a), self.find(b));
-        self.0[a.max(b)] = a.min(b);
-    }
-}
+use crate::solver::Sets;
 
 pub(super) struct Chains {
     /// Each robot's name. A lone robot's is empty.
@@ -81,9 +60,9 @@ fn connected_parts(graph: &Graph) -> Sets {
     };
     for factor in graph.factors() {
         match factor.measurement {
-            Measurement::Between(edge) => parts.join(edge.from.index(), edge.to.index()),
-            Measurement::Sighting(seen) => parts.join(seen.from.index(), variable(seen.target)),
-            Measurement::Range(range) => parts.join(variable(range.from), variable(range.to)),
+            Measurement::Between(edge) => _ = parts.join([edge.from.index(), edge.to.index()]),
+            Measurement::Sighting(seen) => _ = parts.join([seen.from.index(), variable(seen.target)]),
+            Measurement::Range(range) => _ = parts.join([variable(range.from), variable(range.to)]),
             _ => {}
         }
     }

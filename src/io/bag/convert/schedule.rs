@@ -3,9 +3,10 @@
 //! A robot's stamps must rise, and a range between two robots needs both of its poses at the same instant.
 
 use super::Notes;
-use super::chains::{Chains, Sets};
+use super::chains::Chains;
 use crate::graph::{Graph, Measurement, Site};
 use crate::online::Stamp;
+use crate::solver::Sets;
 
 const SECOND: Stamp = 1_000_000_000;
 /// The start and the step of made-up stamps.
@@ -45,7 +46,7 @@ fn own_stamps(graph: &Graph, chains: &Chains, together: &[[usize; 2]]) -> Option
 fn in_step(chains: &Chains, together: &[[usize; 2]]) -> Vec<Stamp> {
     let count = chains.robot_of.len();
     let mut meetings = Sets::new(count);
-    together.iter().for_each(|&[a, b]| meetings.join(a, b));
+    together.iter().for_each(|&pair| _ = meetings.join(pair));
     let meeting_of: Vec<usize> = (0..count).map(|pose| meetings.find(pose)).collect();
     let mut awaited = vec![0usize; count];
     meeting_of.iter().for_each(|&meeting| awaited[meeting] += 1);

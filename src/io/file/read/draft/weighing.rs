@@ -10,6 +10,7 @@ use crate::io::file::read::dialect::Dialect;
 use crate::io::file::read::weights::{self, Precision};
 use crate::io::file::read::{Fault, GraphFile, NoiseModel};
 use crate::io::file::statement::{FullNoise, Statement, Subject};
+use crate::solver::Sets;
 
 const LEFT_OUT: &str = "a translation or rotation has information on only some of its axes: it was left out, \
                         since one weight must serve all axes; --noise full keeps it";
@@ -44,7 +45,7 @@ impl Draft {
         let mut parts = parts_joined_in_full(&factors, file.graph.pose_count());
         for Settled { mut measurement, matrix, precisions, line } in factors {
             let is_needed = matches!(&measurement, Measurement::Between(edge)
-                if root(&mut parts, edge.from.index()) != root(&mut parts, edge.to.index()));
+                if parts.find(edge.from.index()) != parts.find(edge.to.index()));
             let weights = precisions.map(|block| if is_needed { block.value } else { block.strict() });
             weigh(&mut measurement, weights, file);
             let (entry, caveat) = if file.noise == NoiseModel::Full {
@@ -128,21 +129,12 @@ fn weigh(measurement: &mut Measurement, precisions: [f64; 2], file: &GraphFile) 
 
 /// The sets of poses that edges with information on all axes join. Under isotropic noise a block with information
 /// on some axes only is left out, unless the graph would fall apart without it.
-fn parts_joined_in_full(factors: &[Settled], poses: usize) -> Vec<usize> {
-    let mut parents: Vec<usize> = (0..poses).collect();
+fn parts_joined_in_full(factors: &[Settled], poses: usize) -> Sets {
+    let mut parts = Sets::new(poses);
     for factor in factors.iter().filter(|factor| factor.precisions.iter().all(|block| block.strict() > 0.0)) {
         if let Measurement::Between(edge) = &factor.measurement {
-            let [from, to] = [edge.from, edge.to].map(|end| root(&mut parents, end.index()));
-            parents[from] = to;
+            parts.join([edge.from.index(), edge.to.index()]);
         }
     }
-    parents
-}
-
-fn root(parents: &mut [usize], mut node: usize) -> usize {
-    while parents[node] != node {
-        parents[node] = parents[parents[node]];
-        node = parents[node];
-    }
-    node
+    parts
 }
