@@ -78,7 +78,10 @@ fn spatial_derivatives_match_finite_differences() {
 }
 
 fn check_cost<T: Scalar>(graph: Graph) {
-    let values = graph.random_values(&mut ChaCha8Rng::seed_from_u64(11), 3.0);
+    let mut values = graph.random_values(&mut ChaCha8Rng::seed_from_u64(11), 3.0);
+    for (value, info) in values.poses.iter_mut().zip(graph.poses.values()) {
+        *value = info.held().unwrap_or(*value);
+    }
     let problem = Problem::<T>::new(&graph, &|_| 1.0).unwrap();
     let mut y = embed(&problem, &values);
     problem.aim_directions(&mut y);
