@@ -2,7 +2,7 @@
 
 mod checkpoint;
 mod covariance;
-mod dissent;
+mod disagreement;
 mod drift;
 mod folded;
 mod fusion;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use super::dissent::Dissent;
+use super::disagreement::Disagreement;
 use super::handover::Recent;
 use super::merge::{Fate, Merged, Slot};
 use super::noise::NoiseModel;
@@ -53,7 +53,7 @@ pub(super) struct Observations {
     /// How many loop closures go from one keyframe to another.
     closures: BTreeMap<[u32; 2], u32>,
     /// Among sightings, and among ranges.
-    dissent: [Dissent; 2],
+    disagreement: [Disagreement; 2],
     /// What the last observation showed about the noise settings.
     #[serde(skip)]
     pub warning: Option<Fault>,
@@ -97,7 +97,7 @@ impl Observations {
         };
         let pairing = Pairing { keyframe: own.keyframe, target, antenna };
         if let Some(error) = self.slots.get(&pairing).and_then(|slot| slot.error(&reading)) {
-            self.warning = self.dissent[usize::from(antenna.is_some())].count(error, name, stamp);
+            self.warning = self.disagreement[usize::from(antenna.is_some())].count(error, name, stamp);
         }
         let fate = if is_known && parameters.reject_outliers && self.is_misread(pairing, &reading) {
             Fate::Outvoted(1)

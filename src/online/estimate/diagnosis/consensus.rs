@@ -112,13 +112,12 @@ impl Hearing<'_> {
             patch.add(&self.corrected.graph.factors()[step]).ok()?;
         }
         let solution = self.inquiry.solver(&patch.graph, 1).cold().ok()?;
-        let dissenters: Vec<_> =
-            solution.rejected().iter().filter_map(|key| heard.get(key.index())).collect();
-        let agrees = |reading: &&Reading| dissenters.iter().all(|(_, other)| other.factor != reading.factor);
+        let misfits: Vec<_> = solution.rejected().iter().filter_map(|key| heard.get(key.index())).collect();
+        let agrees = |reading: &&Reading| misfits.iter().all(|(_, other)| other.factor != reading.factor);
         let witnesses: Vec<_> = objections.iter().filter(agrees).copied().collect();
-        let holds = dissenters.len() as f64 <= (1.0 - QUORUM) * heard.len() as f64
-            && self.weight(&witnesses) >= ENOUGH;
-        tracing::debug!(?span, heard = heard.len(), dissenters = dissenters.len(), holds, "a consensus");
+        let holds =
+            misfits.len() as f64 <= (1.0 - QUORUM) * heard.len() as f64 && self.weight(&witnesses) >= ENOUGH;
+        tracing::debug!(?span, heard = heard.len(), misfits = misfits.len(), holds, "a consensus");
         let poses = keys.iter().map(|&key| solution.values().pose(key)).collect::<Option<_>>()?;
         holds.then_some(Consensus { first: *span.start(), poses, witnesses })
     }

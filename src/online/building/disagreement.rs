@@ -15,13 +15,13 @@ const ROUND: usize = 64;
 const WORST: usize = 3;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Dissent {
+pub(super) struct Disagreement {
     compared: usize,
     /// The squared error in standard deviations, the target and the stamp of each reading that disagreed.
     disagreed: Vec<(f64, String, Stamp)>,
 }
 
-impl Dissent {
+impl Disagreement {
     /// Counts a reading with its squared error against the best supported average. A round in which most
     /// disagreed ends with a warning.
     pub fn count(&mut self, error: f64, target: &str, stamp: Stamp) -> Option<Fault> {
