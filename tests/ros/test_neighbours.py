@@ -11,9 +11,10 @@ from robot import DEEP, seconds, send, straight, transform
 from tf2_msgs.msg import TFMessage
 from tree import Tree
 
-from live.client import LATCHED
 from live.player import Bag
 
+# With a depth of 1, a message can replace the one before it unsent.
+KEPT = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ROSOUT = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -38,7 +39,7 @@ def test_odometry_in_the_map_frame_gets_a_warning_and_no_transform(ros: Ros) -> 
     assert not heard
 
 
-@pytest.mark.parametrize(("topic", "qos"), [("/tf", DEEP), ("/tf_static", LATCHED)], ids=["moving", "static"])
+@pytest.mark.parametrize(("topic", "qos"), [("/tf", DEEP), ("/tf_static", KEPT)], ids=["moving", "static"])
 def test_a_second_publisher_of_map_to_odom_is_named_once(ros: Ros, topic: str, qos: QoSProfile | int) -> None:
     ros.start()
     send(ros, "/odom", straight(3))
