@@ -11,7 +11,7 @@ use super::problem::Problem;
 use super::problem::layout::{Kind, Numbering};
 use super::problem::placement::{Anchors, embed};
 use super::problem::variables_of;
-use super::sparse::Cholesky;
+use super::sparse::{Block, Cholesky, Pattern};
 use super::work::Work;
 use super::{Budget, Options, Solution, SolveError};
 use crate::graph::{Dimension, Graph, LandmarkKey, Linearised, PoseKey, Rows, Values, Variable};
@@ -78,29 +78,32 @@ impl Marginals {
         let iterate = problem.evaluate(y);
         let frames = Frames::new(problem.nodes(), &iterate.y);
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, T::BASE);
-        let mut factor = Cholesky::new(&problem.pattern, size)?;
-        let mut blocks = TangentBlocks::new(problem, (&iterate, &frames), 0.0, &|_, _, _| 0.0);
+        let mut factor = Cholesky::new(&problem.structure, size);
+        let blocks = TangentBlocks::new(problem, (&iterate, &frames), 0.0, &|_, _, _| 0.0);
         let (layout, anchors) = (&problem.layout, Anchors::of(problem));
         let motions = motions(problem, &frames, &iterate.y, &factor);
         let spun = anchors
             .spin
             .map(|(axis, pose)| (axis, layout.place(pose), &motions[factor.span(layout.place(pose))]));
-        factor.load(&problem.pattern, |block, target| {
-            target.fill(0.0);
-            blocks.add(block, target, size(block.column));
+        let load = |block: Block, target: &mut [f64], stride: usize| {
+            blocks.add(block, target, stride);
             if let Some((axis, _, motions)) = spun.filter(|spun| [block.row, block.column] == [spun.1; 2]) {
-                let shares: Vec<f64> =
-                    motions.iter().map(|motion| motion.fixed_rows::<3>(3).dot(&axis)).collect();
+                let shares = || motions.iter().map(|motion| motion.fixed_rows::<3>(3).dot(&axis)).enumerate();
                 let spring = SPIN_STIFFNESS * target.iter().copied().fold(0.0, f64::max);
-                let products = shares.iter().flat_map(|a| shares.iter().map(move |b| a * b));
-                target.iter_mut().zip(products).for_each(|(entry, product)| *entry += spring * product);
+                for (a, left) in shares() {
+                    shares().for_each(|(b, right)| target[a * stride + b] += spring * (left * right));
+                }
             }
-        });
+        };
 
-        let mut stiffness = Vec::with_capacity(factor.size());
+        let (mut stiffness, mut firsts) = (Vec::with_capacity(factor.size()), Vec::new());
         for node in 0..layout.nodes.len() {
-            stiffness.extend((0..factor.span(node).len()).map(|local| *factor.diagonal_mut(node, local)));
+            let mut block = [0.0; 36];
+            load(Pattern::diagonal(node), &mut block, 6);
+            firsts.push(stiffness.len());
+            stiffness.extend((0..size(node)).map(|local| block[7 * local]));
         }
+        let mut diagonal = stiffness.clone();
         let axes = T::BASE * T::PARTS;
         let turns = anchors.turns.iter().flatten().map(|&variable| (variable, true));
         for (variable, is_turn) in
@@ -109,15 +112,18 @@ impl Marginals {
             let (node, size) = (layout.place(variable), factor.span(layout.place(variable)).len());
             let hardest = stiffness[factor.span(node)].iter().copied().fold(0.0, f64::max);
             for local in if is_turn { 0..size - axes } else { size - axes..size } {
-                *factor.diagonal_mut(node, local) += ANCHOR_STIFFNESS * hardest;
+                diagonal[firsts[node] + local] += ANCHOR_STIFFNESS * hardest;
             }
         }
         factorise_semidefinite(|share| {
-            for node in 0..layout.nodes.len() {
-                (0..size(node))
-                    .for_each(|at| stiffen(factor.diagonal_mut(node, at), share.max(4.0 * f64::EPSILON)));
-            }
-            factor.factorise(work)
+            diagonal.iter_mut().for_each(|entry| stiffen(entry, share.max(4.0 * f64::EPSILON)));
+            let fill = |block: Block, target: &mut [f64], stride: usize| {
+                load(block, target, stride);
+                for local in (0..size(block.row)).filter(|_| block.row == block.column) {
+                    target[local * stride + local] = diagonal[firsts[block.row] + local];
+                }
+            };
+            factor.factorise(&problem.pattern, &fill, work)
         })?;
         Ok(Self {
             motions,
@@ -212,7 +218,7 @@ impl Marginals {
         for &(variable, gradient) in gradients {
             self.in_coordinates(variable, gradient).for_each(|(coordinate, value)| x[coordinate][0] += value);
         }
-        self.factor.solve(&mut x);
+        self.factor.solve_rows(x.as_flattened_mut(), 1);
         move |variable| self.coordinates(variable).map(|(coordinate, motion)| motion * x[coordinate][0]).sum()
     }
 

@@ -17,6 +17,7 @@ mod staircase;
 mod start;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod warnings;
 mod work;
 

@@ -2,22 +2,8 @@
 
 use std::time::Instant;
 
+use super::threads::Threads;
 use super::{Budget, Cause, Effort, Options};
-
-/// The threads that the options allow.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Threads(usize);
-
-impl Threads {
-    /// Ask only where there is work to share: for any answer but one, this starts the pool.
-    pub fn count(self) -> usize {
-        match self.0 {
-            0 => rayon::current_num_threads(),
-            1 => 1,
-            threads => threads.min(rayon::current_num_threads()),
-        }
-    }
-}
 
 /// What a call may still spend, and what it has spent.
 #[derive(Debug)]

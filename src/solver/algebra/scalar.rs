@@ -12,7 +12,7 @@ use crate::graph::{Point, Pose};
 /// A vector of the map is a row of [`Scalar::BASE`] scalars: `x + iy`, or `x, y, z`. A rotation is `BASE`
 /// such rows, the images of the axes, so `R v` is the sum of those rows with the coefficients `v`.
 pub(in crate::solver) trait Scalar:
-    nalgebra::ComplexField<RealField = f64> + faer::traits::ComplexField<Real = f64> + Copy
+    nalgebra::ComplexField<RealField = f64> + bytemuck::Pod
 {
     /// The columns of `Y` at `p = d`, and the rows of a rotation.
     const BASE: usize;

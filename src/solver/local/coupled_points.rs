@@ -32,7 +32,7 @@ impl CoupledPoints {
         let size = |node: usize| if problem.nodes()[node].kind.has_point() { columns * T::PARTS } else { 1 };
         Self {
             factor: TiledFactor::new(
-                &problem.pattern,
+                &problem.structure,
                 size,
                 problem.stiffness().largest(problem.nodes().len()),
             ),
@@ -87,7 +87,7 @@ impl CoupledPoints {
         });
         let (width, factor, is_pinned) = (columns * T::PARTS, &mut self.factor, &self.is_pinned);
         let outcome = factorise_semidefinite(|share| {
-            let mut fill = |block: Block, target: &mut [f64], stride: usize| {
+            let fill = |block: Block, target: &mut [f64], stride: usize| {
                 let Some((a, b)) = point(block.row).zip(point(block.column)) else {
                     return target[0] = f64::from(block.row == block.column);
                 };
@@ -108,7 +108,7 @@ impl CoupledPoints {
                     }
                 }
             };
-            factor.factorise(&problem.pattern, &mut fill, work)
+            factor.factorise(&problem.pattern, &fill, work)
         });
         self.rotations.clear();
         self.rotations.extend(rotations(problem, &iterate.y).filter(|_| outcome.is_ok()));

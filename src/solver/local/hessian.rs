@@ -2,7 +2,7 @@
 
 use super::tangent::{Frames, dimension};
 use crate::solver::SolveError;
-use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, with_columns};
+use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, with_columns};
 use crate::solver::problem::layout::Kind;
 use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::Block;
@@ -55,8 +55,7 @@ impl<'a, T: Scalar> Hessian<'a, T> {
 pub(in crate::solver) struct TangentBlocks<'a, T> {
     problem: &'a Problem<T>,
     frames: &'a Frames<T>,
-    shift: &'a dyn Fn(usize, usize, usize) -> f64,
-    overlaps: [T; MAX_COLUMNS * MAX_COLUMNS],
+    shift: &'a (dyn Fn(usize, usize, usize) -> f64 + Sync),
     /// `Q + share B`, where that is not `Q`.
     gram: Option<Gram<T>>,
     /// `J' J`, in blocks of a pose's size. Empty where the noise is isotropic.
@@ -68,10 +67,9 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
         problem: &'a Problem<T>,
         (iterate, frames): (&Iterate<T>, &'a Frames<T>),
         share: f64,
-        shift: &'a dyn Fn(usize, usize, usize) -> f64,
+        shift: &'a (dyn Fn(usize, usize, usize) -> f64 + Sync),
     ) -> Self {
-        let overlaps = [T::ZERO; MAX_COLUMNS * MAX_COLUMNS];
-        let mut blocks = Self { problem, frames, shift, overlaps, gram: None, coupled: Vec::new() };
+        let mut blocks = Self { problem, frames, shift, gram: None, coupled: Vec::new() };
         if !problem.couplings.is_empty() {
             let (columns, at) = (frames.columns(), (&iterate.y, &iterate.coupled));
             blocks.gram =
@@ -92,7 +90,7 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
     }
 
     /// Adds a block to `target`, whose rows lie `stride` entries apart.
-    pub fn add(&mut self, block: Block, target: &mut [f64], stride: usize) {
+    pub fn add(&self, block: Block, target: &mut [f64], stride: usize) {
         let (problem, columns, side) = (self.problem, self.frames.columns(), Gram::<T>::SIDE);
         let (mut matrix, mut shifted) =
             (self.gram.as_ref().unwrap_or(&problem.gram).block(block.index), [T::ZERO; 16]);
@@ -107,7 +105,7 @@ impl<'a, T: Scalar> TangentBlocks<'a, T> {
             matrix = &shifted;
         }
         with_columns!(T, columns, {
-            self.frames.restrict(problem, columns, block, matrix, &mut self.overlaps, (target, stride));
+            self.frames.restrict(problem, columns, block, matrix, (target, stride));
             let width = dimension::<T>(Kind::Pose, columns);
             if let Some(coupled) =
                 self.coupled.get(block.index * width * width..).filter(|rest| !rest.is_empty())

@@ -245,14 +245,14 @@ impl<T: Scalar> State<T> {
                         0.0
                     }
             };
-            let mut blocks =
+            let blocks =
                 TangentBlocks::new(problem, (iterate, &self.frames), 1.0 - self.gauss_newton_share, &shift);
             if self.gauss_newton_share == 1.0 {
                 return factorise_semidefinite(|share| {
-                    preconditioner.factorise(problem, &mut blocks, Some(share), work)
+                    preconditioner.factorise(problem, &blocks, Some(share), work)
                 });
             }
-            if preconditioner.factorise(problem, &mut blocks, None, work)? {
+            if preconditioner.factorise(problem, &blocks, None, work)? {
                 return Ok(());
             }
             self.gauss_newton_share = (self.gauss_newton_share * 8.0).min(1.0);

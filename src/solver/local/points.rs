@@ -8,7 +8,7 @@ use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall};
 use crate::solver::algebra::sets::Partition;
 use crate::solver::problem::{Gram, Iterate, Problem};
-use crate::solver::sparse::Cholesky;
+use crate::solver::sparse::{Block, Cholesky};
 use crate::solver::work::Work;
 
 /// Finds the best points.
@@ -30,17 +30,22 @@ impl IsotropicPoints {
         work: &mut Work,
     ) -> Result<Self, SolveError> {
         let nodes = problem.nodes();
-        let mut cholesky = Cholesky::new(&problem.pattern, |node| usize::from(nodes[node].kind.has_point()))?;
-        cholesky.load(&problem.pattern, |block, target| {
-            let [a, b] = [block.row, block.column].map(|node| nodes[node].kind.stiefel_rows::<T>());
-            target[0] = gram.block(block.index)[a * Gram::<T>::SIDE + b].real();
-        });
+        let mut cholesky =
+            Cholesky::new(&problem.structure, |node| usize::from(nodes[node].kind.has_point()));
         let is_pinned = pinned_points(problem, gram, sets);
-        (0..nodes.len()).filter(|&node| is_pinned[node]).for_each(|node| pin(cholesky.diagonal_mut(node, 0)));
         // Rows with three or more points can leave more free than a shift. Damping then keeps it in place.
         factorise_semidefinite(|share| {
-            problem.points().for_each(|(node, ..)| *cholesky.diagonal_mut(node, 0) *= 1.0 + share);
-            cholesky.factorise(work)
+            let fill = |block: Block, target: &mut [f64], _| {
+                let [a, b] = [block.row, block.column].map(|node| nodes[node].kind.stiefel_rows::<T>());
+                target[0] = gram.block(block.index)[a * Gram::<T>::SIDE + b].real();
+                if block.row == block.column {
+                    if is_pinned[block.row] {
+                        pin(&mut target[0]);
+                    }
+                    target[0] *= 1.0 + share;
+                }
+            };
+            cholesky.factorise(&problem.pattern, &fill, work)
         })?;
         Ok(Self(cholesky))
     }

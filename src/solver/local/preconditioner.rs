@@ -23,7 +23,7 @@ impl Preconditioner {
     pub fn new<T: Scalar>(problem: &Problem<T>, columns: usize) -> Self {
         let size = |node: usize| dimension::<T>(problem.nodes()[node].kind, columns);
         let factor =
-            TiledFactor::new(&problem.pattern, size, problem.stiffness().largest(problem.nodes().len()));
+            TiledFactor::new(&problem.structure, size, problem.stiffness().largest(problem.nodes().len()));
         let is_pinned = pinned_points(problem, problem.stiffness(), &problem.point_sets);
         let (factorise, solve) = factor.costs();
         // Assembly costs about two iterations, and an iteration about three times its solve.
@@ -40,11 +40,11 @@ impl Preconditioner {
     pub fn factorise<T: Scalar>(
         &mut self,
         problem: &Problem<T>,
-        blocks: &mut TangentBlocks<'_, T>,
+        blocks: &TangentBlocks<'_, T>,
         stiffening: Option<f64>,
         work: &mut Work,
     ) -> Result<bool, SolveError> {
-        let mut fill = |block: Block, target: &mut [f64], stride: usize| {
+        let fill = |block: Block, target: &mut [f64], stride: usize| {
             blocks.add(block, target, stride);
             if block.row == block.column {
                 let size = dimension::<T>(problem.nodes()[block.row].kind, self.columns);
@@ -63,7 +63,7 @@ impl Preconditioner {
                 }
             }
         };
-        self.factor.factorise(&problem.pattern, &mut fill, work)
+        self.factor.factorise(&problem.pattern, &fill, work)
     }
 
     /// `result = M^-1 vector`.

@@ -252,11 +252,19 @@ impl<T: Scalar> Frames<T> {
         columns: usize,
         block: Block,
         matrix: &[T],
-        overlaps: &mut [T],
         (target, stride): (&mut [f64], usize),
     ) {
         let [left, right] =
             [block.row, block.column].map(|node| &self.data[node * columns * columns..][..columns * columns]);
+        // Clearing room for the highest level would take longer than all else at the first ones.
+        let (mut few, mut many);
+        let overlaps: &mut [T] = if columns <= T::BASE + 2 {
+            few = [T::ZERO; 25];
+            &mut few[..columns * columns]
+        } else {
+            many = [T::ZERO; MAX_COLUMNS * MAX_COLUMNS];
+            &mut many
+        };
         for k in 0..columns {
             for l in 0..columns {
                 // A frame is exactly unitary to itself, which keeps the zeros of a diagonal block.
@@ -270,19 +278,24 @@ impl<T: Scalar> Frames<T> {
         with_kind!(problem.nodes()[block.row].kind, row_kind, {
             with_kind!(problem.nodes()[block.column].kind, column_kind, {
                 let width = dimension::<T>(column_kind, columns);
-                for_each_entry::<T>(row_kind, columns, |alpha, a, k, left_unit| {
-                    let (target, overlaps) =
-                        (&mut target[alpha * stride..][..width], &overlaps[k * columns..][..columns]);
-                    let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
-                    for_each_entry::<T>(
-                        column_kind,
-                        columns,
-                        #[inline(always)]
-                        |beta, b, l, right_unit| {
-                            target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
-                        },
-                    );
-                });
+                for_each_entry::<T>(
+                    row_kind,
+                    columns,
+                    #[inline(always)]
+                    |alpha, a, k, left_unit| {
+                        let (target, overlaps) =
+                            (&mut target[alpha * stride..][..width], &overlaps[k * columns..][..columns]);
+                        let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
+                        for_each_entry::<T>(
+                            column_kind,
+                            columns,
+                            #[inline(always)]
+                            |beta, b, l, right_unit| {
+                                target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
+                            },
+                        );
+                    },
+                );
             });
         });
     }

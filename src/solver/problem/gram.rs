@@ -87,12 +87,14 @@ impl<T: Scalar> Gram<T> {
         diagonal.fold(0.0, f64::max)
     }
 
-    /// Copies the top left corner of a block into `target`, whose rows have `width` entries.
+    /// Copies the top left corner of a block, of so many rows and columns, into `target`, whose rows lie `stride` apart.
     #[inline(always)]
-    pub fn copy_corner(&self, index: usize, width: usize, target: &mut [T]) {
-        for (target, source) in target.chunks_exact_mut(width).zip(self.block(index).chunks_exact(Self::SIDE))
-        {
-            target.iter_mut().zip(source).for_each(|(target, source)| *target = *source);
+    pub fn copy_corner(&self, index: usize, [rows, columns]: [usize; 2], target: &mut [T], stride: usize) {
+        let block = self.block(index);
+        for a in 0..Self::SIDE {
+            for b in (0..Self::SIDE).filter(|&b| a < rows && b < columns) {
+                target[a * stride + b] = block[a * Self::SIDE + b];
+            }
         }
     }
 

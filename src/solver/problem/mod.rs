@@ -11,11 +11,13 @@ pub(super) mod placement;
 pub(super) mod residuals;
 pub(super) mod rounding;
 
+use std::sync::Arc;
+
 use crate::graph::Graph;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns};
 use crate::solver::algebra::sets::{Partition, Sets};
-use crate::solver::sparse::Pattern;
+use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_degree};
 use couplings::{Couplings, Evaluated};
 use draft::Draft;
 pub(super) use draft::variables_of;
@@ -26,6 +28,7 @@ use residuals::Residuals;
 pub(in crate::solver) struct Problem<T> {
     pub layout: Layout,
     pub pattern: Pattern,
+    pub structure: Arc<Structure>,
     pub residuals: Residuals<T>,
     /// `Q = A^H A`.
     pub gram: Gram<T>,
@@ -64,9 +67,12 @@ impl<T: Scalar> Problem<T> {
     /// scale of zero is absent, from the pattern too.
     pub fn new(graph: &Graph, scale: &dyn Fn(usize) -> f64) -> Result<Self, SolveError> {
         let draft = Draft::<T>::new(graph, scale);
-        let unordered = Pattern::new(draft.variable_count, draft.pairs().iter().copied());
-        let places = unordered.elimination_order(draft.numbering.world + 1)?;
-        let pattern = unordered.permuted(&places);
+        let (pairs, count) = (draft.pairs(), draft.variable_count);
+        let places = complete_order(count, minimum_degree(draft.numbering.world + 1, &pairs)?, &pairs);
+        let pattern =
+            Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
+        drop(pairs);
+        let structure = Arc::new(Structure::new(&pattern)?);
         let softest = draft.softest;
         let (layout, residuals, couplings) = draft.arrange(places, &pattern);
         let mut point_sets = point_sets(&layout, &residuals);
@@ -89,6 +95,7 @@ impl<T: Scalar> Problem<T> {
             components: components.into_partition(),
             layout,
             pattern,
+            structure,
             residuals,
         })
     }

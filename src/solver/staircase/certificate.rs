@@ -29,7 +29,7 @@ use crate::solver::algebra::dense::eigenpairs;
 use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
 use crate::solver::local::points::{best_points, pin};
 use crate::solver::problem::{Gram, Iterate, Problem};
-use crate::solver::sparse::Cholesky;
+use crate::solver::sparse::{Block, Cholesky};
 use crate::solver::work::Work;
 
 /// No feasible point costs less than this. Only this module can raise one above zero.
@@ -60,8 +60,12 @@ pub(in crate::solver) struct Certifier<T> {
 pub(in crate::solver) struct Dual<'a, T> {
     problem: &'a Problem<T>,
     cholesky: &'a mut Cholesky<T>,
-    /// The diagonal of `S` on the orthonormal rows.
+    /// `Q + B`, where that is not `Q`.
+    gram: Option<Gram<T>>,
+    multipliers: Vec<f64>,
+    /// The diagonal of `S`, less its margins.
     diagonal: Vec<f64>,
+    row_count: usize,
     /// `trace(L)`, less what rounding can do to it.
     trace: f64,
     allowance: f64,
@@ -83,7 +87,7 @@ impl<T: Scalar> Certifier<T> {
         let least = if problem.couplings.is_empty() { 1.5 } else { 2.5 };
         margins.iter_mut().for_each(|k: &mut f64| *k = f64::EPSILON * (least + k.sqrt() / 2.0));
         Ok(Self {
-            cholesky: Cholesky::new(&problem.pattern, |node| problem.nodes()[node].kind.rows::<T>())?,
+            cholesky: Cholesky::new(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>()),
             margins,
         })
     }
@@ -94,55 +98,51 @@ impl<T: Scalar> Certifier<T> {
         let gram = plane.as_ref().map_or(&problem.gram, |plane| &plane.gram);
         let product = plane.as_ref().and_then(|plane| plane.product.as_ref()).unwrap_or(&iterate.qy);
         let (nodes, multipliers) = (problem.nodes(), multipliers(problem, &iterate.y, product));
-        self.cholesky.load(&problem.pattern, |block, target| {
-            let kind = nodes[block.column].kind;
-            let width = kind.rows::<T>();
-            gram.copy_corner(block.index, width, target);
-            if block.row == block.column {
-                let own = &multipliers[block.row * T::BASE * T::BASE..];
-                for a in 0..width {
-                    let diagonal = problem.gram.diagonal(block.row, a);
-                    // A row that no residual uses is no part of the problem.
-                    let unused =
-                        diagonal == 0.0 && (a >= kind.stiefel_rows::<T>() || !problem.is_oriented(block.row));
-                    let margin = self.margins[nodes[block.row].row() + a] * diagonal;
-                    target[a * width + a] =
-                        if unused { T::ONE } else { T::from_real(gram.diagonal(block.row, a) - margin) };
-                }
-                for a in 0..kind.stiefel_rows::<T>() {
-                    (0..kind.stiefel_rows::<T>())
-                        .for_each(|b| target[a * width + b] -= T::from_real(own[a * T::BASE + b]));
-                }
+        let mut diagonal = Vec::with_capacity(self.margins.len());
+        for (index, node) in nodes.iter().enumerate() {
+            for a in 0..node.kind.rows::<T>() {
+                let (stiffness, is_point) =
+                    (problem.gram.diagonal(index, a), a >= node.kind.stiefel_rows::<T>());
+                // A row that no residual uses is no part of the problem.
+                let unused = stiffness == 0.0 && (is_point || !problem.is_oriented(index));
+                let margin = self.margins[node.row() + a] * stiffness;
+                let entry = if unused { 1.0 } else { gram.diagonal(index, a) - margin };
+                diagonal.push(if is_point {
+                    entry
+                } else {
+                    entry - multipliers[(index * T::BASE + a) * T::BASE + a]
+                });
             }
-        });
+        }
 
         // The optimum can be shifted to put any one point of each set at zero, where a spring on that
         // point adds nothing. The most central one keeps the coordinates, and so the margins' price, small.
         let mut centred = iterate.y.clone();
         problem.centre_points(&mut centred);
         for node in best_points(problem, problem.held_sets(), |_, _, row| -norm_squared(centred.row(row))) {
-            pin(self.cholesky.diagonal_mut(node, nodes[node].kind.stiefel_rows::<T>()));
+            pin(&mut diagonal[nodes[node].row() + nodes[node].kind.stiefel_rows::<T>()]);
         }
 
         let own = |(node, a, _): (usize, usize, usize)| multipliers[(node * T::BASE + a) * T::BASE + a];
         let (trace, size) =
             problem.stiefel_rows().map(own).fold((0.0, 0.0), |sums, l| (sums.0 + l, sums.1 + l.abs()));
-        let diagonal: Vec<f64> =
-            problem.stiefel_rows().map(|(node, a, _)| self.cholesky.diagonal_mut(node, a).real()).collect();
+        let row_count = problem.stiefel_rows().count();
         let weighted =
             |(node, local, row)| (row, problem.gram.diagonal(node, local) * norm_squared(centred.row(row)));
         let rows = || problem.points().chain(problem.stiefel_rows()).map(weighted);
-        let rounding =
-            f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (diagonal.len() + 4) as f64 * size);
+        let rounding = f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (row_count + 4) as f64 * size);
         let allowance = rows().map(|(row, size)| self.margins[row] * size).sum::<f64>()
             + plane.as_ref().map_or(0.0, |plane| plane.rounding);
         let (constant, shortfall) =
-            plane.map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
+            plane.as_ref().map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
         let largest = T::BASE as f64 * multipliers.iter().fold(0.0, |largest, l| l.abs().max(largest));
         Dual {
             problem,
             cholesky: &mut self.cholesky,
+            gram: plane.map(|plane| plane.gram),
+            multipliers,
             diagonal,
+            row_count,
             trace: trace - rounding - constant,
             allowance,
             largest,
@@ -195,7 +195,7 @@ impl<T: Scalar> Dual<'_, T> {
 
     /// `m`.
     pub fn row_count(&self) -> usize {
-        self.diagonal.len()
+        self.row_count
     }
 
     /// Tries to prove the bound that lies `slack = eta m` below the ceiling.
@@ -212,11 +212,25 @@ impl<T: Scalar> Dual<'_, T> {
     ) -> Result<Option<LowerBound>, SolveError> {
         let share = |row: usize| shares.get(row).copied().unwrap_or(1.0);
         let unit = slack / (0..self.row_count()).map(share).sum::<f64>();
-        for (row, ((node, a, _), diagonal)) in self.problem.stiefel_rows().zip(&self.diagonal).enumerate() {
-            *self.cholesky.diagonal_mut(node, a) = T::from_real(diagonal + unit * share(row));
-        }
+        let (problem, mut diagonal) = (self.problem, self.diagonal.clone());
+        problem.stiefel_rows().enumerate().for_each(|(at, (.., row))| diagonal[row] += unit * share(at));
+        let (gram, multipliers) = (self.gram.as_ref().unwrap_or(&problem.gram), &self.multipliers);
+        let fill = |block: Block, target: &mut [T], stride: usize| {
+            let [node, other] = [block.row, block.column].map(|node| problem.nodes()[node]);
+            gram.copy_corner(block.index, [node, other].map(|node| node.kind.rows::<T>()), target, stride);
+            if block.row == block.column {
+                let (own, stiefel) =
+                    (&multipliers[block.row * T::BASE * T::BASE..], node.kind.stiefel_rows::<T>());
+                for a in 0..node.kind.rows::<T>() {
+                    (a + 1..stiefel)
+                        .for_each(|b| target[a * stride + b] -= T::from_real(own[a * T::BASE + b]));
+                    target[a * stride + a] = T::from_real(diagonal[node.row() + a]);
+                }
+            }
+        };
         let bound = self.trace - slack * (1.0 + f64::EPSILON * (shares.len() + 2) as f64);
-        let proven = self.cholesky.factorise(work)? && slack >= 0.0 && bound.is_finite();
+        let proven =
+            self.cholesky.factorise(&problem.pattern, &fill, work)? && slack >= 0.0 && bound.is_finite();
         tracing::debug!(bound, slack, proven, "certificate");
         Ok(proven.then_some(LowerBound(bound.max(0.0))))
     }

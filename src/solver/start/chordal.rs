@@ -3,14 +3,14 @@
 use super::bodies::Bodies;
 use super::multilateration::place_bodies;
 use crate::solver::SolveError;
-use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
+use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, norm_squared};
 use crate::solver::algebra::sets::{Partition, Sets};
 use crate::solver::local::points::{IsotropicPoints, PointSolver, pin, pinned_points};
 use crate::solver::problem::layout::Kind;
 use crate::solver::problem::residuals::Residuals;
 use crate::solver::problem::rounding::make_feasible;
 use crate::solver::problem::{Gram, Iterate, Problem, point_sets};
-use crate::solver::sparse::{Block, TiledFactor};
+use crate::solver::sparse::{Block, Cholesky};
 use crate::solver::work::Work;
 
 /// Which rows the rotations are taken from.
@@ -99,27 +99,19 @@ fn solve_rotations<T: Scalar>(
         }
     }
 
-    // A complex entry stands as a real 2 x 2 block, and a node with no rows as a 1.
-    let mut factor =
-        TiledFactor::new(&problem.pattern, |node| (size(node) * T::PARTS).max(1), gram.largest(nodes.len()));
-    let mut fill = |block: Block, target: &mut [f64], stride: usize| {
-        let (node, is_diagonal) = (block.row, block.row == block.column);
-        target[0] = f64::from(is_diagonal);
-        for (a, b) in (0..size(node)).flat_map(|a| (0..size(block.column)).map(move |b| (a, b))) {
-            let mut entry = gram.block(block.index)[a * Gram::<T>::SIDE + b];
-            if is_diagonal && a == b && a < stiefel(node) {
-                entry +=
-                    T::from_real(if stiffness[node] > 0.0 { shares[node] * stiffness[node] } else { 1.0 });
-            } else if is_diagonal && a == b && is_pinned[node] {
-                pin(&mut entry);
-            }
-            let parts = [[entry.real(), -entry.imaginary()], [entry.imaginary(), entry.real()]];
-            for (row, parts) in (T::PARTS * a..).zip(&parts[..T::PARTS]) {
-                target[row * stride + T::PARTS * b..][..T::PARTS].copy_from_slice(&parts[..T::PARTS]);
+    let mut factor = Cholesky::new(&problem.structure, size);
+    let fill = |block: Block, target: &mut [T], stride: usize| {
+        let node = block.row;
+        gram.copy_corner(block.index, [node, block.column].map(size), target, stride);
+        if node == block.column {
+            let spring = if stiffness[node] > 0.0 { shares[node] * stiffness[node] } else { 1.0 };
+            (0..stiefel(node)).for_each(|a| target[a * stride + a] += T::from_real(spring));
+            if is_pinned[node] {
+                pin(&mut target[stiefel(node) * (stride + 1)]);
             }
         }
     };
-    Ok(if factor.factorise(&problem.pattern, &mut fill, work)? {
+    Ok(if factor.factorise(&problem.pattern, &fill, work)? {
         iterate_inverse(problem, &factor, &stiffness, pulls, if is_spectral { SPECTRAL_PASSES } else { 1 })
     } else {
         Tall::zeros(layout.row_count(), T::BASE)
@@ -133,24 +125,20 @@ fn solve_rotations<T: Scalar>(
 /// underflows. So the passes go on beyond `passes` for as long as they reach further.
 fn iterate_inverse<T: Scalar>(
     problem: &Problem<T>,
-    factor: &TiledFactor,
+    factor: &Cholesky<T>,
     stiffness: &[f64],
     mut y: Tall<T>,
     passes: usize,
 ) -> Tall<T> {
-    let place = |node: usize, a: usize| factor.first_row(node) + a * T::PARTS;
-    let (mut pulls, mut solved, mut lost) = (vec![0.0; factor.size()], Vec::new(), usize::MAX);
+    let (mut pulls, mut lost) = (Tall::zeros(factor.size(), T::BASE), usize::MAX);
     for pass in 1.. {
-        for column in 0..T::BASE {
-            for (node, a, row) in problem.stiefel_rows() {
-                let pull = y.row(row)[column].scale(stiffness[node]);
-                (0..T::PARTS).for_each(|part| pulls[place(node, a) + part] = pull.part(part));
-            }
-            factor.solve(&pulls, &mut solved);
-            for (node, a, row) in problem.stiefel_rows() {
-                y.row_mut(row)[column] =
-                    T::from_parts(solved[place(node, a)], solved[place(node, a) + T::PARTS - 1]);
-            }
+        pulls.data.fill(T::ZERO);
+        for (node, a, row) in problem.stiefel_rows() {
+            add_scaled(pulls.row_mut(factor.span(node).start + a), T::from_real(stiffness[node]), y.row(row));
+        }
+        factor.solve_rows(&mut pulls.data, T::BASE);
+        for (node, a, row) in problem.stiefel_rows() {
+            y.row_mut(row)[..T::BASE].copy_from_slice(&pulls.row(factor.span(node).start + a)[..T::BASE]);
         }
         let lost_before = std::mem::take(&mut lost);
         for (node, &stiffness) in problem.nodes().iter().zip(stiffness) {

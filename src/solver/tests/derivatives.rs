@@ -50,11 +50,11 @@ fn check_derivatives_of<T: Scalar>(graph: &Graph, level: usize) {
         .map(|at| multipliers[at] - if at % (T::BASE * T::BASE) % (T::BASE + 1) == 0 { 1e4 } else { 0.0 })
         .collect();
     let shift = |node: usize, a: usize, b: usize| -shifted[(node * T::BASE + a) * T::BASE + b];
-    let (mut factor, mut blocks) = (
+    let (mut factor, blocks) = (
         Preconditioner::new(&problem, columns),
         TangentBlocks::new(&problem, (&iterate, &frames), 1.0, &shift),
     );
-    assert!(factor.factorise(&problem, &mut blocks, None, &mut work()).unwrap());
+    assert!(factor.factorise(&problem, &blocks, None, &mut work()).unwrap());
     let mut hessian = Hessian::new(&problem, &frames, &shifted, &iterate);
     hessian.apply(&v, &mut product);
     // The factor is stored in `f32`, so its first answer is refined once.

@@ -3,154 +3,163 @@
 //! A front gathers its columns of the matrix and its children's updates into a dense panel, factorises that,
 //! and leaves `-L L^T` of the rows below it, with the rest of those updates, for its parent.
 
-use pulp::{Simd, WithSimd};
+use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
 
 use super::fronts::{Front, Fronts};
-use super::lanes::{Lanes, SIDE, ZEROS, add, load};
-use super::panel::Panel;
-use super::{Fill, TiledFactor};
+use super::panel::{Output, Panel};
+use super::update::{Remainder, Run, Update, extend_add, find_runs};
 use crate::solver::SolveError;
-use crate::solver::sparse::Pattern;
-use crate::solver::work::Threads;
+use crate::solver::sparse::buffer::Buffer;
+use crate::solver::sparse::lanes::{Lanes, SIDE};
+use crate::solver::sparse::subtrees::{Piece, cut};
+use crate::solver::sparse::{Fill, Pattern};
+use crate::solver::threads::Threads;
 
-pub(super) struct Elimination<'a> {
-    fronts: &'a Fronts,
-    pattern: &'a Pattern,
-    fill: Fill<'a>,
-    floor: f64,
-    threads: Threads,
+pub(super) struct Matrix<'a> {
+    pub fronts: &'a Fronts,
+    pub pattern: &'a Pattern,
+    pub fill: Fill<'a, f64>,
+    /// What is added to the diagonal.
+    pub floor: f64,
+    pub arch: Arch,
+}
+
+impl Matrix<'_> {
+    /// False if a pivot is not positive.
+    pub fn factorise(&self, mut output: Output<'_>, threads: Threads) -> Result<bool, SolveError> {
+        let list = &self.fronts.list;
+        let Some(threads) = threads.repaid_by(self.fronts.costs().0) else {
+            return Ok(Elimination::new(self, self.fronts.scratch)?.run(0..list.len(), output, Threads::ONE));
+        };
+        let mut pieces = Vec::new();
+        for piece in cut(&self.fronts.subtrees(), threads.count()) {
+            let (Piece::Subtree(range, _) | Piece::Rest(range)) = &piece;
+            pieces.push((Some(output.take(&list[range.clone()])), piece, Ok(None)));
+        }
+        let mut subtrees = Vec::new();
+        for (output, piece, outcome) in &mut pieces {
+            if let Piece::Subtree(range, work) = piece {
+                subtrees.extend(output.take().map(|output| (*work, range.clone(), output, outcome)));
+            }
+        }
+        subtrees.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let scratch = || Elimination::new(self, self.fronts.scratch);
+        threads.share_with(subtrees.into_iter(), scratch, |elimination, (_, range, output, outcome)| {
+            *outcome =
+                elimination.as_mut().map(|own| own.run_apart(range, output)).map_err(|error| error.clone());
+        });
+        let mut elimination = scratch()?;
+        threads.enter(|| {
+            for (output, piece, outcome) in pieces {
+                match (piece, output, outcome?) {
+                    (Piece::Subtree(range, _), _, Some(update)) => elimination.adopt(range.end - 1, &update),
+                    (Piece::Rest(range), Some(output), _) => {
+                        if !elimination.run(range, output, threads) {
+                            return Ok(false);
+                        }
+                    }
+                    _ => return Ok(false),
+                }
+            }
+            Ok(true)
+        })
+    }
+}
+
+/// What one thread works in.
+struct Elimination<'a> {
+    matrix: &'a Matrix<'a>,
     /// The row that each node of the present front has in it.
     places: Vec<u32>,
-    panel: Panel<'a>,
-    stacks: [Vec<Lanes>; 2],
-}
-
-const ON: u64 = u64::MAX;
-const MASKS: [[u64; SIDE]; SIDE] = [[ON, 0, 0, 0], [ON, ON, 0, 0], [ON, ON, ON, 0], [ON; SIDE]];
-
-/// Up to four rows of a child's update that follow each other in its parent too.
-struct Run {
-    from: usize,
-    to: usize,
-    length: usize,
-    /// All ones in the lanes that count.
-    mask: [u64; SIDE],
-}
-
-fn zeros(length: usize) -> Result<Vec<Lanes>, SolveError> {
-    // The last run of a column may reach past its end.
-    let length = length + 1;
-    // `vec!` cannot fail gracefully, but it leaves the pages above the diagonals untouched.
-    Vec::<Lanes>::new().try_reserve_exact(length).map_err(|_| SolveError::OutOfMemory)?;
-    Ok(vec![ZEROS; length])
+    /// The two parts of a [`Panel`], and the two stacks of updates.
+    buffers: [Buffer<Lanes>; 4],
+    /// The fronts that wait for a parent, each with where its update begins.
+    waiting: Vec<(&'a Front, usize)>,
+    /// Where each stack ends.
+    tops: [usize; 2],
 }
 
 impl<'a> Elimination<'a> {
-    pub fn new(
-        factor: &'a mut TiledFactor,
-        pattern: &'a Pattern,
-        fill: Fill<'a>,
-        threads: Threads,
-    ) -> Result<Self, SolveError> {
-        let TiledFactor { fronts, tiles, inverse_pivots, floor, .. } = factor;
-        let [panel, even, odd] = fronts.scratch;
+    fn new(matrix: &'a Matrix<'a>, [panel, even, odd]: [usize; 3]) -> Result<Self, SolveError> {
+        // The last run of a column may reach past its end.
+        let zeros = |length: usize| Buffer::zeros(length + 1);
+        let buffers = [zeros(panel)?, zeros(panel)?, zeros(even)?, zeros(odd)?];
         Ok(Self {
-            fronts,
-            pattern,
-            fill,
-            floor: *floor,
-            threads,
-            places: vec![0; pattern.node_count()],
-            panel: Panel { columns: zeros(panel)?, strips: zeros(panel)?, tiles, inverse_pivots },
-            stacks: [zeros(even)?, zeros(odd)?],
+            matrix,
+            places: vec![0; matrix.pattern.node_count()],
+            buffers,
+            waiting: Vec::new(),
+            tops: [0; 2],
         })
     }
 
-    /// Loads the front's columns of the matrix. Those that only fill its last tile are the identity's.
-    #[inline(always)]
-    fn gather(&mut self, front: &Front) {
-        let (own, below) = front.shape.in_tiles();
-        let mut row = 0;
-        for node in front.nodes.clone().chain(self.fronts.later_nodes(front).iter().copied()) {
-            self.places[node as usize] = row as u32;
-            row = if node + 1 == front.nodes.end { SIDE * own } else { row + self.fronts.rows_of(node) };
-        }
-        let (entries, height) = (self.panel.columns.as_flattened_mut(), SIDE * (own + below));
-        entries[..height * SIDE * own].fill(0.0);
-        for node in front.nodes.start as usize..front.nodes.end as usize {
-            let columns = &mut entries[self.places[node] as usize * height..];
-            for block in std::iter::once(Pattern::diagonal(node)).chain(self.pattern.right_of(node)) {
-                (self.fill)(block, &mut columns[self.places[block.column] as usize..], height);
-            }
-        }
-        for column in 0..SIDE * own {
-            entries[column * height + column] +=
-                if column < front.shape.own as usize { self.floor } else { 1.0 };
-        }
+    fn run(&mut self, range: Range<usize>, output: Output<'_>, threads: Threads) -> bool {
+        self.matrix.arch.dispatch(Pass { elimination: self, range, output, threads })
     }
 
-    /// Appends the runs of a child's rows. Returns where those that lie below the parent's `own` rows begin.
-    #[inline(always)]
-    fn find_runs(&self, child: &Front, own: usize, runs: &mut Vec<Run>) -> usize {
-        let (first, mut from, mut split) = (runs.len(), 0, runs.len());
-        for &node in self.fronts.later_nodes(child) {
-            let (mut to, mut left) = (self.places[node as usize] as usize, self.fronts.rows_of(node));
-            if to != own
-                && runs.len() > first
-                && let Some(last) = runs.pop_if(|last| last.to + last.length == to)
-            {
-                (from, to, left) = (last.from, last.to, left + last.length);
-            }
-            while left > 0 {
-                let length = left.min(SIDE);
-                runs.push(Run { from, to, length, mask: MASKS[length - 1] });
-                (from, to, left) = (from + length, to + length, left - length);
-            }
-            split = if to <= own { runs.len() } else { split };
-        }
-        split
+    /// The update that a whole subtree leaves, or `None` if a pivot is not positive.
+    fn run_apart(&mut self, range: Range<usize>, output: Output<'_>) -> Option<Vec<Lanes>> {
+        let root = &self.matrix.fronts.list[range.end - 1];
+        (self.waiting, self.tops) = Default::default();
+        let is_definite = self.run(range, output, Threads::ONE);
+        is_definite.then(|| self.buffers[2 + usize::from(root.stack)][..root.shape.update_length()].to_vec())
+    }
+
+    /// Takes over the `update` of a subtree, as if it had been run here.
+    fn adopt(&mut self, root: usize, update: &[Lanes]) {
+        let front = &self.matrix.fronts.list[root];
+        let top = &mut self.tops[usize::from(front.stack)];
+        self.buffers[2 + usize::from(front.stack)][*top..][..update.len()].copy_from_slice(update);
+        self.waiting.extend((!update.is_empty()).then_some((front, *top)));
+        *top += update.len();
     }
 }
 
-impl WithSimd for Elimination<'_> {
+/// The elimination of a range of fronts.
+struct Pass<'a, 'b> {
+    elimination: &'b mut Elimination<'a>,
+    range: Range<usize>,
+    output: Output<'b>,
+    threads: Threads,
+}
+
+impl WithSimd for Pass<'_, '_> {
     type Output = bool;
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> bool {
-        // The fronts that wait for a parent, each with where its update begins.
-        let (mut waiting, mut tops) = (Vec::<(&Front, usize)>::new(), [0; 2]);
-        let (mut runs, mut remainders) = (Vec::new(), Vec::new());
-        for front in &self.fronts.list {
-            let (own, below) = front.shape.in_tiles();
-            let side = usize::from(front.stack);
-            self.gather(front);
+        let Elimination { matrix, places, buffers, waiting, tops } = self.elimination;
+        let [columns, strips, even, odd] = buffers.each_mut().map(|buffer| &mut **buffer);
+        let mut panel = Panel { columns, strips, pivots: Vec::new() };
+        let (mut runs, mut remainders) = (Vec::<Run>::new(), Vec::new());
+        for front in &matrix.fronts.list[self.range] {
+            let ((own, below), side) = (front.shape.in_tiles(), usize::from(front.stack));
+            let (stack, other) = if side == 0 { (&mut *even, &*odd) } else { (&mut *odd, &*even) };
+            gather(matrix, front, places, panel.columns.as_flattened_mut());
             runs.clear();
+            remainders.clear();
             for (child, start) in waiting.drain(waiting.len() - front.children as usize..).rev() {
                 let (first, height) = (runs.len(), SIDE * child.shape.in_tiles().1);
-                let split = self.find_runs(child, SIDE * own, &mut runs);
-                let (source, target) =
-                    (&self.stacks[usize::from(child.stack)][start..], &mut self.panel.columns);
-                extend_add(
-                    &runs[first..],
-                    split - first,
-                    (source, height),
-                    (target, SIDE * (own + below)),
-                    0,
-                );
-                remainders.push((split..runs.len(), start, height));
-                tops[usize::from(child.stack)] = start;
+                let split = find_runs(matrix.fronts, child, places, SIDE * own, &mut runs);
+                let target = (&mut *panel.columns, SIDE * (own + below));
+                extend_add(&runs[first..], 0..SIDE * own, (&other[start..], height), target, 0);
+                remainders.push(Remainder { runs: split..runs.len(), start, height });
+                tops[1 - side] = start;
             }
-            if !self.panel.factorise(simd, front, self.fronts.first_row(front)) {
+            if !panel.factorise(simd, front, &mut self.output, self.threads) {
                 return false;
             }
-            let [even, odd] = &mut self.stacks;
-            let (stack, other) = if side == 0 { (even, odd) } else { (odd, even) };
-            let (update, length) = (&mut stack[tops[side]..], front.shape.update_length());
-            self.panel.write_update(simd, front, &mut update[..length], self.threads);
-            for (span, start, height) in remainders.drain(..) {
-                let source = (&other[start..], height);
-                extend_add(&runs[span.clone()], span.len(), source, (update, SIDE * below), SIDE * own);
-            }
+            let length = front.shape.update_length();
+            let update = Update {
+                shape: front.shape,
+                strips: panel.strips,
+                remainders: &remainders,
+                runs: &runs,
+                other,
+            };
+            update.write(simd, &mut stack[tops[side]..][..length], self.threads);
             waiting.extend((below > 0).then_some((front, tops[side])));
             tops[side] += length;
         }
@@ -158,28 +167,30 @@ impl WithSimd for Elimination<'_> {
     }
 }
 
-/// Adds the columns of the first `count` runs to a matrix that begins at the parent's row and column `corner`.
-/// Each matrix comes with the height of its columns, and holds nothing of use above its diagonal.
+/// Loads the front's columns of the matrix. Those that only fill its last tile are the identity's.
 #[inline(always)]
-fn extend_add(
-    runs: &[Run],
-    count: usize,
-    (source, source_height): (&[Lanes], usize),
-    (target, target_height): (&mut [Lanes], usize),
-    corner: usize,
-) {
-    for (index, columns) in runs[..count].iter().enumerate() {
-        for column in 0..columns.length {
-            let source = &source.as_flattened()[(columns.from + column) * source_height..];
-            let target = &mut target.as_flattened_mut()[(columns.to - corner + column) * target_height..];
-            for run in &runs[index..] {
-                let (mut lanes, to) = (load(source, run.from), run.to - corner);
-                for (lane, mask) in lanes.iter_mut().zip(run.mask) {
-                    *lane = f64::from_bits(lane.to_bits() & mask);
-                }
-                let sum = add(load(target, to), lanes);
-                target[to..to + SIDE].copy_from_slice(&sum);
-            }
+fn gather(matrix: &Matrix<'_>, front: &Front, places: &mut [u32], entries: &mut [f64]) {
+    let ((own, below), mut row) = (front.shape.in_tiles(), 0);
+    for node in front.nodes.clone() {
+        places[node as usize] = row as u32;
+        row += matrix.fronts.rows_of(node);
+    }
+    row = SIDE * own;
+    for &node in matrix.fronts.later_nodes(front) {
+        places[node as usize] = row as u32;
+        row += matrix.fronts.rows_of(node);
+    }
+    let height = SIDE * (own + below);
+    entries[..height * SIDE * own].fill(0.0);
+    for node in front.nodes.start as usize..front.nodes.end as usize {
+        let columns = &mut entries[places[node] as usize * height..];
+        (matrix.fill)(Pattern::diagonal(node), &mut columns[places[node] as usize..], height);
+        for block in matrix.pattern.right_of(node) {
+            (matrix.fill)(block, &mut columns[places[block.column] as usize..], height);
         }
+    }
+    for column in 0..SIDE * own {
+        entries[column * height + column] +=
+            if column < front.shape.own as usize { matrix.floor } else { 1.0 };
     }
 }

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use super::lanes::SIDE;
 use super::schedule::Families;
-use crate::solver::sparse::Pattern;
-use crate::solver::sparse::tree::EliminationTree;
+use crate::solver::sparse::Structure;
+use crate::solver::sparse::lanes::SIDE;
 
 /// The most columns of a front: two strips of so many stay in the first cache.
 const WIDEST: usize = 192;
@@ -82,12 +81,16 @@ pub(super) struct Fronts {
 }
 
 impl Fronts {
-    pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize) -> Self {
-        let offsets = pattern.offsets(size);
-        let tree = EliminationTree::new(pattern, &offsets);
-        let mut list = amalgamate(&tree, &offsets);
-        let families = Families::new(&list, &tree);
-        let members = find_members(&mut list, &families, pattern);
+    pub fn new(structure: &Structure, size: impl Fn(usize) -> usize) -> Self {
+        let offsets = structure.offsets(size);
+        let (mut list, mut members) = (amalgamate(structure, &offsets), Vec::new());
+        for front in &mut list {
+            members.extend(front.nodes.clone());
+            let start = members.len();
+            members.extend_from_slice(structure.below(front.nodes.end as usize - 1));
+            front.later = start..members.len();
+        }
+        let families = Families::new(&list, &members);
         let (later_rows, tallest, scratch) = Default::default();
         let mut fronts =
             Self { list: families.schedule(&list), offsets, members, later_rows, tallest, scratch };
@@ -125,6 +128,17 @@ impl Fronts {
         costs.fold((0.0, 0.0), |sums, costs| (sums.0 + costs.0, sums.1 + costs.1))
     }
 
+    /// For each front, the first of its subtree, and about how many cycles its own elimination takes.
+    pub fn subtrees(&self) -> Vec<(usize, f64)> {
+        let (mut members, mut waiting) = (Vec::with_capacity(self.list.len()), Vec::new());
+        for (index, front) in self.list.iter().enumerate() {
+            let first = waiting.drain(waiting.len() - front.children as usize..).next().unwrap_or(index);
+            waiting.extend((front.shape.below > 0).then_some(first));
+            members.push((first, front.shape.costs().0));
+        }
+        members
+    }
+
     fn list_rows(&mut self) {
         let mut rows = Vec::new();
         for front in &self.list {
@@ -153,45 +167,29 @@ impl Fronts {
 }
 
 /// Each node takes in the fronts just before it, for as long as they are its children and the zeros pay.
-fn amalgamate(tree: &EliminationTree, offsets: &[u32]) -> Vec<Front> {
-    let mut list: Vec<Front> = Vec::new();
-    for (node, &below) in tree.rows_below.iter().enumerate() {
-        let (mut first, mut shape) = (node as u32, Shape { own: offsets[node + 1] - offsets[node], below });
-        while let Some(child) = list.last() {
-            let merged = Shape { own: child.shape.own + shape.own, below };
-            let is_child = tree.parent(first as usize - 1).is_some_and(|parent| parent <= node);
-            if !is_child || merged.own as usize > WIDEST || merged.cost() > child.shape.cost() + shape.cost()
-            {
-                break;
+fn amalgamate(structure: &Structure, offsets: &[u32]) -> Vec<Front> {
+    let size = |&node: &u32| offsets[node as usize + 1] - offsets[node as usize];
+    // The cost of each front and the parent of its last node.
+    let (mut list, mut lasts) = (Vec::<Front>::new(), Vec::<(f64, u32)>::new());
+    for supernode in &structure.supernodes {
+        let rows = structure.rows(supernode);
+        let mut below: u32 = rows.iter().map(size).sum();
+        for (at, &node) in rows[..supernode.width as usize].iter().enumerate() {
+            below -= size(&node);
+            let (mut first, mut shape) = (node, Shape { own: size(&node), below });
+            let mut cost = shape.cost();
+            while let Some((child, &(child_cost, parent))) = list.last().zip(lasts.last()) {
+                let merged = Shape { own: child.shape.own + shape.own, below };
+                if parent > node || merged.own as usize > WIDEST || merged.cost() > child_cost + cost {
+                    break;
+                }
+                (first, shape, cost) = (child.nodes.start, merged, merged.cost());
+                list.pop();
+                lasts.pop();
             }
-            (first, shape) = (child.nodes.start, merged);
-            list.pop();
+            list.push(Front { shape, nodes: first..node + 1, later: 0..0, children: 0, stack: 0 });
+            lasts.push((cost, rows.get(at + 1).copied().unwrap_or(u32::MAX)));
         }
-        list.push(Front { shape, nodes: first..node as u32 + 1, later: 0..0, children: 0, stack: 0 });
     }
     list
-}
-
-/// A front has the later neighbours of its nodes below it, and what its children have that is later still.
-fn find_members(list: &mut [Front], families: &Families, pattern: &Pattern) -> Vec<u32> {
-    let (mut members, mut later, mut seen_by) = (Vec::new(), Vec::new(), vec![0; pattern.node_count()]);
-    for index in 0..list.len() {
-        let nodes = list[index].nodes.clone();
-        let mut meet = |node: u32| {
-            if node >= nodes.end && std::mem::replace(&mut seen_by[node as usize], nodes.end) != nodes.end {
-                later.push(node);
-            }
-        };
-        for &child in families.children(index) {
-            members[list[child as usize].later.clone()].iter().for_each(|&node| meet(node));
-        }
-        for node in nodes.clone() {
-            pattern.right_of(node as usize).for_each(|block| meet(block.column as u32));
-        }
-        later.sort_unstable();
-        members.extend(nodes);
-        list[index].later = members.len()..members.len() + later.len();
-        members.append(&mut later);
-    }
-    members
 }

@@ -1,4 +1,4 @@
-//! The Cholesky factor behind the start and the local solver's preconditioner: multifrontal, in 4 x 4 tiles, and stored in `f32`.
+//! The Cholesky factor behind the local solver's preconditioner: multifrontal, in 4 x 4 tiles, and stored in `f32`.
 //!
 //! A solve makes dozens of these factors and hundreds of substitutions, on supernodes of a few columns. There
 //! faer's general kernels spend their time on set-up, and the substitutions wait for memory. No proof rests on
@@ -9,53 +9,50 @@
 
 mod elimination;
 mod fronts;
-mod lanes;
 mod panel;
 mod schedule;
 mod substitution;
-#[cfg(test)]
-mod tests;
+mod update;
 
 use std::time::Instant;
 
-use elimination::Elimination;
+use elimination::Matrix;
 use fronts::Fronts;
-use lanes::{Lanes, SIDE, StoredTile};
+use panel::Output;
 use pulp::Arch;
 
-use super::{Block, MAX_BYTES, Pattern};
+use super::buffer::Buffer;
+use super::lanes::{Lanes, SIDE, StoredTile};
+use super::{Fill, MAX_BYTES, Pattern, Structure};
 use crate::solver::SolveError;
 use crate::solver::work::Work;
 
 /// No pivot is less than this share of the largest diagonal entry, which keeps `L` within the range of `f32`.
 const FLOOR: f64 = 1e-60;
 
-/// Puts a block of the matrix into a buffer of zeros, by rows that lie so many entries apart.
-pub(in crate::solver) type Fill<'a> = &'a mut dyn FnMut(Block, &mut [f64], usize);
-
 /// `L D L^T` with a unit `L`, for a matrix with a [`Pattern`]. The matrix itself is never stored.
 pub(in crate::solver) struct TiledFactor {
     fronts: Fronts,
     /// The vector instructions that this processor has.
-    arch: Arch,
+    pub(super) arch: Arch,
     /// What is added to the diagonal.
     floor: f64,
     /// Each front's columns, four at a time: the inverse of their diagonal tile, then the tiles below it.
-    tiles: Vec<StoredTile>,
-    /// `D^-1`.
-    inverse_pivots: Vec<f64>,
+    tiles: Buffer<StoredTile>,
+    /// `D^-1`, in the same order.
+    inverse_pivots: Buffer<Lanes>,
 }
 
 impl TiledFactor {
     /// Analyses a matrix in which each node has `size(node)` rows, at least one, and whose diagonal
     /// entries are about as `large` at most.
-    pub fn new(pattern: &Pattern, size: impl Fn(usize) -> usize, large: f64) -> Self {
+    pub fn new(structure: &Structure, size: impl Fn(usize) -> usize, large: f64) -> Self {
         Self {
-            fronts: Fronts::new(pattern, size),
+            fronts: Fronts::new(structure, size),
             arch: Arch::new(),
             floor: FLOOR * large,
-            tiles: Vec::new(),
-            inverse_pivots: Vec::new(),
+            tiles: Buffer::default(),
+            inverse_pivots: Buffer::default(),
         }
     }
 
@@ -82,17 +79,21 @@ impl TiledFactor {
     pub fn factorise(
         &mut self,
         pattern: &Pattern,
-        fill: Fill<'_>,
+        fill: Fill<'_, f64>,
         work: &mut Work,
     ) -> Result<bool, SolveError> {
         let started = Instant::now();
         if self.peak_bytes() as f64 > MAX_BYTES {
             return Err(SolveError::OutOfMemory);
         }
-        self.tiles.clear();
-        self.tiles.try_reserve_exact(self.fronts.tile_count()).map_err(|_| SolveError::OutOfMemory)?;
-        self.inverse_pivots.resize(self.size(), 0.0);
-        let is_definite = { self.arch }.dispatch(Elimination::new(self, pattern, fill, work.threads)?);
+        if self.tiles.is_empty() {
+            let groups = self.fronts.list.iter().map(|front| front.shape.in_tiles().0).sum();
+            (self.inverse_pivots, self.tiles) =
+                (Buffer::zeros(groups)?, Buffer::zeros(self.fronts.tile_count())?);
+        }
+        let matrix = Matrix { fronts: &self.fronts, pattern, fill, floor: self.floor, arch: self.arch };
+        let output = Output { tiles: &mut self.tiles, inverse_pivots: &mut self.inverse_pivots };
+        let is_definite = matrix.factorise(output, work.threads)?;
         work.count_factorisation(self.size(), is_definite, started);
         Ok(is_definite)
     }
@@ -111,5 +112,18 @@ impl TiledFactor {
     /// Frees the numbers and keeps the analysis.
     pub fn release(&mut self) {
         (self.tiles, self.inverse_pivots) = Default::default();
+    }
+}
+
+#[cfg(test)]
+impl TiledFactor {
+    /// How many fronts only add up updates.
+    pub(super) fn adding_fronts(&self) -> usize {
+        self.fronts.list.iter().filter(|front| front.nodes.is_empty()).count()
+    }
+
+    /// The most memory that it takes, over that of the factor alone.
+    pub(super) fn overhead(&self) -> f64 {
+        self.peak_bytes() as f64 / (self.fronts.tile_count() * size_of::<StoredTile>()) as f64
     }
 }

@@ -1,33 +1,46 @@
-//! The dense work on one front: the factor of its columns, and the update of the rows below them.
-
-use std::sync::Mutex;
+//! The factor of one front's columns.
 
 use pulp::{Simd, WithSimd};
-use rayon::prelude::*;
 
 use super::fronts::Front;
-use super::lanes::{
+use crate::solver::sparse::lanes::{
     Lanes, SIDE, StoredTile, Tile, ZEROS, add, less_product, narrow, scale, subtract_products,
 };
-use crate::solver::work::Threads;
+use crate::solver::threads::Threads;
 
-/// The tile columns of an update that are made in one pass over the strips.
-const BAND: usize = 8;
-/// The multiplications of one update above which it is shared among threads.
-const PARALLEL_WORK: usize = 4_000_000;
+/// The strips that a thread takes at a time.
+const SHARE: usize = 16;
 
 /// The columns of the present front.
 pub(super) struct Panel<'a> {
     /// As they were gathered, each a whole number of tiles high.
-    pub columns: Vec<Lanes>,
+    pub columns: &'a mut [Lanes],
     /// Their factor, in strips of four rows.
-    pub strips: Vec<Lanes>,
-    pub tiles: &'a mut Vec<StoredTile>,
-    pub inverse_pivots: &'a mut [f64],
+    pub strips: &'a mut [Lanes],
+    pub pivots: Vec<Pivots>,
+}
+
+/// The part of a factor that is yet to be written.
+pub(super) struct Output<'a> {
+    pub tiles: &'a mut [StoredTile],
+    pub inverse_pivots: &'a mut [Lanes],
+}
+
+impl<'a> Output<'a> {
+    /// Splits off the part of the next `fronts`.
+    #[inline(always)]
+    pub fn take(&mut self, fronts: &[Front]) -> Output<'a> {
+        let tiles = fronts.iter().map(|front| front.shape.tile_count()).sum();
+        let groups = fronts.iter().map(|front| front.shape.in_tiles().0).sum();
+        let (own_tiles, own_pivots);
+        (own_tiles, self.tiles) = std::mem::take(&mut self.tiles).split_at_mut(tiles);
+        (own_pivots, self.inverse_pivots) = std::mem::take(&mut self.inverse_pivots).split_at_mut(groups);
+        Output { tiles: own_tiles, inverse_pivots: own_pivots }
+    }
 }
 
 /// A diagonal tile as `L D L^T`.
-struct Pivots {
+pub(super) struct Pivots {
     lower: Tile,
     inverses: Lanes,
     inverse_roots: Lanes,
@@ -62,136 +75,127 @@ impl Pivots {
 impl Panel<'_> {
     /// Factorises the columns four at a time, and stores them.
     #[inline(always)]
-    pub fn factorise<S: Simd>(&mut self, simd: S, front: &Front, first_row: usize) -> bool {
+    pub fn factorise<S: Simd>(
+        &mut self,
+        simd: S,
+        front: &Front,
+        output: &mut Output<'_>,
+        threads: Threads,
+    ) -> bool {
         let (own, below) = front.shape.in_tiles();
-        let (end, height) = (first_row + front.shape.own as usize, own + below);
-        for group in 0..own {
-            let [diagonal] = self.reduced(simd, (own, height), group, group);
+        let (height, stride) = (own + below, SIDE * own);
+        self.pivots.clear();
+        for row in 0..own {
+            let (square, strips) = self.strips.split_at_mut(row * stride);
+            let rows = Rows { columns: self.columns, height, stride, square, pivots: &self.pivots };
+            rows.finish::<S, 1>(simd, row, strips);
+            let [diagonal] = rows.reduced(simd, row, row, strips, strips);
             let Some(pivots) = Pivots::new(diagonal) else { return false };
-            self.tiles.push(pivots.stored());
-            for (target, inverse) in
-                self.inverse_pivots[first_row + SIDE * group..end].iter_mut().zip(pivots.inverses)
-            {
-                *target = inverse;
+            self.pivots.push(pivots);
+        }
+        if own == 0 {
+            return true;
+        }
+        let (square, strips) = self.strips[..height * stride].split_at_mut(own * stride);
+        let rows = &Rows { columns: self.columns, height, stride, square, pivots: &self.pivots };
+        match threads.kept_busy_by((below * stride * (stride + 16)) as f64 / 3.0) {
+            Some(threads) => {
+                threads.share(strips.chunks_mut(SHARE * stride).enumerate(), |(part, strips)| {
+                    simd.vectorize(Part { rows, first: own + part * SHARE, strips });
+                })
             }
-            let mut row = group + 1;
-            while row + 2 <= height {
-                self.finish::<S, 2>(simd, (own, height), group, row, &pivots);
-                row += 2;
-            }
-            if row < height {
-                self.finish::<S, 1>(simd, (own, height), group, row, &pivots);
+            None => Part { rows, first: own, strips }.with_simd(simd),
+        }
+        let Output { mut tiles, inverse_pivots } = output.take(std::slice::from_ref(front));
+        for (group, pivots) in self.pivots.iter().enumerate() {
+            let column;
+            (column, tiles) = tiles.split_at_mut(height - group);
+            (column[0], inverse_pivots[group]) = (pivots.stored(), pivots.inverses);
+            for (row, stored) in (group + 1..).zip(&mut column[1..]) {
+                let tile = &self.strips[row * stride + SIDE * group..][..SIDE];
+                for at in 0..SIDE {
+                    stored[at] = narrow(scale(tile[at], pivots.inverse_roots[at]));
+                }
             }
         }
         true
     }
+}
 
-    /// `R` tiles of a group of columns from `row` down, less what the groups before it take.
+/// What the rows below the finished diagonal tiles are made from.
+struct Rows<'a> {
+    columns: &'a [Lanes],
+    /// In tiles.
+    height: usize,
+    /// The length of a strip.
+    stride: usize,
+    /// The strips of those tiles.
+    square: &'a [Lanes],
+    pivots: &'a [Pivots],
+}
+
+impl Rows<'_> {
+    /// `R` tiles of a group of columns from `row` down, less what the groups before it take: the products of their
+    /// `strips` and the group's `own`.
     #[inline(always)]
     fn reduced<S: Simd, const R: usize>(
         &self,
         simd: S,
-        (own, height): (usize, usize),
         group: usize,
         row: usize,
+        strips: &[Lanes],
+        own: &[Lanes],
     ) -> [Tile; R] {
-        let (mut tiles, mut left) = ([[ZEROS; SIDE]; R], [&self.strips[..]; R]);
+        let (mut tiles, mut left) = ([[ZEROS; SIDE]; R], [strips; R]);
         for r in 0..R {
-            left[r] = &self.strips[(row + r) * SIDE * own..];
+            left[r] = &strips[r * self.stride..];
             for (column, lanes) in tiles[r].iter_mut().enumerate() {
-                *lanes = self.columns[(SIDE * group + column) * height + row + r];
+                *lanes = self.columns[(SIDE * group + column) * self.height + row + r];
             }
         }
-        subtract_products(simd, &mut tiles, left, &self.strips[group * SIDE * own..][..SIDE * group]);
+        subtract_products(simd, &mut tiles, left, &own[..SIDE * group]);
         tiles
     }
 
+    /// Writes `R` strips, of the tiles from `row` down.
     #[inline(always)]
-    fn finish<S: Simd, const R: usize>(
-        &mut self,
-        simd: S,
-        (own, height): (usize, usize),
-        group: usize,
-        row: usize,
-        pivots: &Pivots,
-    ) {
-        let mut tiles = self.reduced::<S, R>(simd, (own, height), group, row);
-        for (r, tile) in tiles.iter_mut().enumerate() {
-            let strip = &mut self.strips[((row + r) * own + group) * SIDE..][..SIDE];
-            let mut stored = StoredTile::default();
-            for column in 0..SIDE {
-                for earlier in 0..column {
-                    let share = [pivots.lower[earlier][column]; SIDE];
-                    tile[column] = less_product(simd, tile[column], tile[earlier], share);
+    fn finish<S: Simd, const R: usize>(&self, simd: S, row: usize, strips: &mut [Lanes]) {
+        for (group, pivots) in self.pivots.iter().enumerate() {
+            let mut tiles =
+                self.reduced::<S, R>(simd, group, row, strips, &self.square[group * self.stride..]);
+            for (r, tile) in tiles.iter_mut().enumerate() {
+                let strip = &mut strips[r * self.stride + SIDE * group..][..SIDE];
+                for column in 0..SIDE {
+                    for earlier in 0..column {
+                        let share = [pivots.lower[earlier][column]; SIDE];
+                        tile[column] = less_product(simd, tile[column], tile[earlier], share);
+                    }
+                    strip[column] = scale(tile[column], pivots.inverse_roots[column]);
                 }
-                strip[column] = scale(tile[column], pivots.inverse_roots[column]);
-                stored[column] = narrow(scale(tile[column], pivots.inverses[column]));
-            }
-            self.tiles.push(stored);
-        }
-    }
-
-    /// Writes the lower triangle of `-L L^T`, for the rows below the front.
-    #[inline(always)]
-    pub fn write_update<S: Simd>(&self, simd: S, front: &Front, update: &mut [Lanes], threads: Threads) {
-        let ((own, below), width) = (front.shape.in_tiles(), front.shape.own as usize);
-        let strips = &self.strips[own * own * SIDE..];
-        let band = |(index, columns)| Band { strips, width, below, first: index * BAND, columns };
-        let length = (BAND * SIDE * below).max(1);
-        let threads = if update.len() * SIDE * width / 2 > PARALLEL_WORK { threads.count() } else { 1 };
-        if threads > 1 {
-            let queue = Mutex::new(update.chunks_mut(length).enumerate());
-            let parts = || std::iter::from_fn(|| queue.lock().ok()?.next());
-            (0..threads).into_par_iter().for_each(|_| parts().for_each(|part| simd.vectorize(band(part))));
-        } else {
-            for part in update.chunks_mut(length).enumerate() {
-                band(part).with_simd(simd);
             }
         }
     }
 }
 
-/// Some tile columns of an update, from `first` on.
-struct Band<'a> {
-    strips: &'a [Lanes],
-    width: usize,
-    below: usize,
+/// Some strips, from that of the row of tiles `first` on.
+struct Part<'a> {
+    rows: &'a Rows<'a>,
     first: usize,
-    columns: &'a mut [Lanes],
+    strips: &'a mut [Lanes],
 }
 
-impl Band<'_> {
-    #[inline(always)]
-    fn write<S: Simd, const R: usize>(&mut self, simd: S, row: usize) {
-        let (stride, mut left) = (self.width.next_multiple_of(SIDE), [self.strips; R]);
-        for (r, strip) in left.iter_mut().enumerate() {
-            *strip = &self.strips[(row + r) * stride..];
-        }
-        for group in self.first..(row + R).min(self.first + BAND) {
-            let mut tiles = [[ZEROS; SIDE]; R];
-            subtract_products(simd, &mut tiles, left, &self.strips[group * stride..][..self.width]);
-            for column in 0..SIDE {
-                let target =
-                    &mut self.columns[((group - self.first) * SIDE + column) * self.below + row..][..R];
-                for (target, tile) in target.iter_mut().zip(&tiles) {
-                    *target = tile[column];
-                }
-            }
-        }
-    }
-}
-
-impl WithSimd for Band<'_> {
+impl WithSimd for Part<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let odd = (self.below - self.first) % 2;
-        if odd == 1 {
-            self.write::<S, 1>(simd, self.first);
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { rows, mut first, mut strips } = self;
+        while strips.len() > rows.stride {
+            rows.finish::<S, 2>(simd, first, strips);
+            (first, strips) = (first + 2, &mut strips[2 * rows.stride..]);
         }
-        for row in (self.first + odd..self.below).step_by(2) {
-            self.write::<S, 2>(simd, row);
+        if !strips.is_empty() {
+            rows.finish::<S, 1>(simd, first, strips);
         }
     }
 }

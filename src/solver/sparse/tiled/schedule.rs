@@ -7,7 +7,6 @@
 
 use super::fronts::{Front, Shape};
 use crate::solver::sparse::order_by;
-use crate::solver::sparse::tree::EliminationTree;
 
 /// How many times the size of a front the updates may have that wait for it.
 const WAITING: usize = 4;
@@ -19,11 +18,12 @@ pub(super) struct Families {
 }
 
 impl Families {
-    /// For fronts in the order of their nodes.
-    pub fn new(fronts: &[Front], tree: &EliminationTree) -> Self {
+    /// For fronts in the order of their nodes, and the `members` that they point into.
+    pub fn new(fronts: &[Front], members: &[u32]) -> Self {
         let mut front_of = Vec::new();
         (0..).zip(fronts).for_each(|(index, front)| front_of.resize(front.nodes.end as usize, index));
-        let parent = |front: &Front| tree.parent(front.nodes.end as usize - 1).map(|node| front_of[node]);
+        let parent =
+            |front: &Front| members[front.later.clone()].first().map(|&node| front_of[node as usize]);
         let parents: Vec<u32> =
             fronts.iter().map(|front| parent(front).unwrap_or(fronts.len() as u32)).collect();
         let mut sizes = vec![1u32; fronts.len() + 1];

@@ -5,7 +5,9 @@
 use pulp::{Simd, WithSimd};
 
 use super::TiledFactor;
-use super::lanes::{Lanes, SIDE, StoredTile, ZEROS, add, less_product, load, prefetch, widen};
+use crate::solver::sparse::lanes::{
+    Lanes, SIDE, StoredTile, ZEROS, add, less_product, load, prefetch, widen,
+};
 
 /// How many tiles ahead the memory is asked for.
 const AHEAD: isize = 32;
@@ -23,7 +25,6 @@ impl WithSimd for Solve<'_> {
         let Self { factor, x } = self;
         let mut dense = vec![ZEROS; factor.fronts.tallest];
         forward(simd, factor, x, &mut dense);
-        x.iter_mut().zip(&factor.inverse_pivots).for_each(|(entry, inverse)| *entry *= inverse);
         backward(simd, factor, x, &mut dense);
     }
 }
@@ -52,10 +53,11 @@ fn less_adjoint_image<S: Simd>(simd: S, sum: Lanes, tiles: &[StoredTile], x: &[L
     add(sum, [total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])])
 }
 
-/// `x = L^-1 x`.
+/// `x = D^-1 L^-1 x`.
 #[inline(always)]
 fn forward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [Lanes]) {
     let (mut tiles, mut rows) = (&factor.tiles[..], &factor.fronts.later_rows[..]);
+    let mut inverse_pivots = &factor.inverse_pivots[..];
     for front in &factor.fronts.list {
         let ((own, below), first) = (front.shape.in_tiles(), factor.fronts.first_row(front));
         let dense = &mut dense[..own + below];
@@ -64,7 +66,8 @@ fn forward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [L
             ((column, tiles), at) = (tiles.split_at(own + below - group), first + SIDE * group);
             let given = add(load(x, at), std::mem::take(&mut dense[group]));
             let solved = less_image(simd, given, &column[0], given);
-            x[at..at + SIDE].copy_from_slice(&solved);
+            let inverses = inverse_pivots[group];
+            x[at..at + SIDE].copy_from_slice(&[0, 1, 2, 3].map(|lane| solved[lane] * inverses[lane]));
             for (sum, tile) in dense[group + 1..].iter_mut().zip(&column[1..]) {
                 *sum = less_image(simd, *sum, tile, solved);
             }
@@ -74,7 +77,7 @@ fn forward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [L
                 x[row as usize] += update;
             }
         }
-        rows = &rows[below..];
+        (rows, inverse_pivots) = (&rows[below..], &inverse_pivots[own..]);
     }
 }
 

@@ -15,7 +15,12 @@ pub(super) const ZEROS: Lanes = [0.0; SIDE];
 
 /// `sum - a b`, lane by lane.
 #[inline(always)]
-pub(super) fn less_product<S: Simd>(simd: S, mut sum: Lanes, a: Lanes, b: Lanes) -> Lanes {
+pub(super) fn less_product<S: Simd, const L: usize>(
+    simd: S,
+    mut sum: [f64; L],
+    a: [f64; L],
+    b: [f64; L],
+) -> [f64; L] {
     let (vectors, rest) = S::as_mut_simd_f64s(&mut sum);
     let ((a, a_rest), (b, b_rest)) = (S::as_simd_f64s(&a), S::as_simd_f64s(&b));
     for at in 0..vectors.len() {

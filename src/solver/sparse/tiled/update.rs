@@ -1,0 +1,178 @@
+//! The update that a front hands to its parent, and how the parent takes it in.
+
+use std::ops::Range;
+
+use pulp::{Simd, WithSimd};
+
+use super::fronts::{Front, Fronts, Shape};
+use crate::solver::sparse::lanes::{Lanes, SIDE, ZEROS, add, load, subtract_products};
+use crate::solver::threads::Threads;
+
+/// The tile columns of an update that are made in one pass over the strips.
+const BAND: usize = 8;
+
+const ON: u64 = u64::MAX;
+const MASKS: [[u64; SIDE]; SIDE] = [[ON, 0, 0, 0], [ON, ON, 0, 0], [ON, ON, ON, 0], [ON; SIDE]];
+
+/// Up to four rows of a child's update that follow each other in its parent too.
+pub(super) struct Run {
+    from: usize,
+    to: usize,
+    length: usize,
+}
+
+/// Appends the runs of a child's rows, given their `places` in its parent. Returns where those that lie below the
+/// parent's `own` rows begin.
+#[inline(always)]
+pub(super) fn find_runs(
+    fronts: &Fronts,
+    child: &Front,
+    places: &[u32],
+    own: usize,
+    runs: &mut Vec<Run>,
+) -> usize {
+    let (first, mut from, mut split) = (runs.len(), 0, runs.len());
+    for &node in fronts.later_nodes(child) {
+        let (mut to, mut left) = (places[node as usize] as usize, fronts.rows_of(node));
+        if to != own
+            && runs.len() > first
+            && let Some(last) = runs.pop_if(|last| last.to + last.length == to)
+        {
+            (from, to, left) = (last.from, last.to, left + last.length);
+        }
+        while left > 0 {
+            let length = left.min(SIDE);
+            runs.push(Run { from, to, length });
+            (from, to, left) = (from + length, to + length, left - length);
+        }
+        split = if to <= own { runs.len() } else { split };
+    }
+    split
+}
+
+/// Adds what a child has in some `columns` of its parent to a matrix that begins with those, at the parent's row
+/// `first_row`. Each matrix comes with the height of its columns, and holds nothing of use above its diagonal.
+#[inline(always)]
+pub(super) fn extend_add(
+    runs: &[Run],
+    columns: Range<usize>,
+    (source, source_height): (&[Lanes], usize),
+    (target, target_height): (&mut [Lanes], usize),
+    first_row: usize,
+) {
+    let (source, target) = (source.as_flattened(), target.as_flattened_mut());
+    for (index, own) in runs.iter().enumerate().take_while(|(_, own)| own.to < columns.end) {
+        let span = own.to.max(columns.start)..(own.to + own.length).min(columns.end);
+        if span.is_empty() {
+            continue;
+        }
+        for run in &runs[index..] {
+            let mask = MASKS[(run.length - 1) % SIDE];
+            let mut from = (own.from + span.start - own.to) * source_height + run.from;
+            let mut to = (span.start - columns.start) * target_height + run.to - first_row;
+            for _ in span.clone() {
+                let mut lanes = load(source, from);
+                for (lane, mask) in lanes.iter_mut().zip(mask) {
+                    *lane = f64::from_bits(lane.to_bits() & mask);
+                }
+                match target[to..].first_chunk_mut() {
+                    Some(target) => *target = add(*target, lanes),
+                    None => add_at_the_end(&mut target[to..], &source[from..][..run.length]),
+                }
+                (from, to) = (from + source_height, to + target_height);
+            }
+        }
+    }
+}
+
+#[cold]
+fn add_at_the_end(target: &mut [f64], source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(target, source)| *target += source);
+}
+
+/// The part of a child's update that lies below its parent's own rows.
+pub(super) struct Remainder {
+    pub runs: Range<usize>,
+    /// Where the update begins on its stack.
+    pub start: usize,
+    pub height: usize,
+}
+
+/// What the update of a front is made from.
+pub(super) struct Update<'a> {
+    pub shape: Shape,
+    /// The front's factor, in strips of four rows.
+    pub strips: &'a [Lanes],
+    pub remainders: &'a [Remainder],
+    pub runs: &'a [Run],
+    /// The children's stack.
+    pub other: &'a [Lanes],
+}
+
+impl Update<'_> {
+    /// Writes the lower triangle of `-L L^T` for the rows below the front, plus the remainders.
+    #[inline(always)]
+    pub fn write<S: Simd>(&self, simd: S, target: &mut [Lanes], threads: Threads) {
+        let bands = target.chunks_mut((BAND * SIDE * self.shape.in_tiles().1).max(1)).enumerate();
+        let band = |(index, columns)| Band { update: self, first: index * BAND, columns };
+        let cycles = f64::from(self.shape.below).powi(2) * (0.5 + f64::from(self.shape.own) / 14.0);
+        match threads.kept_busy_by(cycles) {
+            Some(threads) => threads.share(bands, |part| simd.vectorize(band(part))),
+            None => {
+                for part in bands {
+                    band(part).with_simd(simd);
+                }
+            }
+        }
+    }
+}
+
+/// Some tile columns of an update, from `first` on.
+struct Band<'a> {
+    update: &'a Update<'a>,
+    first: usize,
+    columns: &'a mut [Lanes],
+}
+
+impl Band<'_> {
+    #[inline(always)]
+    fn write<S: Simd, const R: usize>(&mut self, simd: S, row: usize) {
+        let ((own, below), width) = (self.update.shape.in_tiles(), self.update.shape.own as usize);
+        let (stride, strips) = (SIDE * own, &self.update.strips[own * own * SIDE..]);
+        let mut left = [strips; R];
+        for (r, strip) in left.iter_mut().enumerate() {
+            *strip = &strips[(row + r) * stride..];
+        }
+        for group in self.first..(row + R).min(self.first + BAND) {
+            let mut tiles = [[ZEROS; SIDE]; R];
+            subtract_products(simd, &mut tiles, left, &strips[group * stride..][..width]);
+            for column in 0..SIDE {
+                let target = &mut self.columns[((group - self.first) * SIDE + column) * below + row..][..R];
+                for (target, tile) in target.iter_mut().zip(&tiles) {
+                    *target = tile[column];
+                }
+            }
+        }
+    }
+}
+
+impl WithSimd for Band<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let (own, below) = self.update.shape.in_tiles();
+        let odd = (below - self.first) % 2;
+        if odd == 1 {
+            self.write::<S, 1>(simd, self.first);
+        }
+        for row in (self.first + odd..below).step_by(2) {
+            self.write::<S, 2>(simd, row);
+        }
+        let first = SIDE * (own + self.first);
+        for Remainder { runs, start, height } in self.update.remainders {
+            let (runs, source) = (&self.update.runs[runs.clone()], (&self.update.other[*start..], *height));
+            extend_add(runs, first..first + SIDE * BAND, source, (self.columns, SIDE * below), SIDE * own);
+        }
+    }
+}
