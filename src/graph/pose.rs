@@ -73,6 +73,7 @@ impl Pose {
     }
 
     /// The position.
+    #[inline]
     pub fn position(&self) -> Point {
         self.0.translation.vector.into()
     }
@@ -95,11 +96,13 @@ impl Pose {
     }
 
     /// `R vector`.
+    #[inline]
     pub fn rotate(&self, vector: Point) -> Point {
         (self.0.rotation * Vector3::from(vector)).into()
     }
 
     /// `t + R point`.
+    #[inline]
     pub fn transform(&self, point: Point) -> Point {
         (self.0.translation.vector + self.0.rotation * Vector3::from(point)).into()
     }
@@ -118,6 +121,7 @@ impl Pose {
 impl Mul for Pose {
     type Output = Pose;
 
+    #[inline]
     fn mul(self, other: Pose) -> Pose {
         let mut product = self.0 * other.0;
         // Keeps a product of a million poses a rotation.

@@ -88,6 +88,7 @@ impl Rows {
 
     /// Starts a row that costs `weight * |row|^2`. A row of weight zero is left out, unless it is given
     /// [`Rows::information`].
+    #[inline]
     pub fn row(&mut self, weight: f64) -> Row<'_> {
         self.heads.push((weight, self.terms.len()));
         Row(&mut self.terms)
@@ -137,6 +138,7 @@ impl Rows {
         self.coupling.as_ref().is_some_and(|coupling| coupling.uses(row))
     }
 
+    #[inline]
     fn get(&self, row: usize) -> (f64, &[Term]) {
         let (weight, start) = self.heads[row];
         let end = self.heads.get(row + 1).map_or(self.terms.len(), |head| head.1);
@@ -226,12 +228,14 @@ impl Factor for Rows {
 }
 
 impl Row<'_> {
+    #[inline]
     pub(crate) fn term(self, term: Term) -> Self {
         self.0.push(term);
         self
     }
 
     /// Adds `coefficient` times a point: a landmark, a pose's position, or a sensor on a pose.
+    #[inline]
     pub fn point(self, site: impl Into<Site>, coefficient: f64) -> Self {
         match site.into() {
             Site::Landmark(key) => self.term(Term::Landmark(key, coefficient)),
@@ -243,6 +247,7 @@ impl Row<'_> {
     }
 
     /// Adds `R vector`: a vector of the pose's own frame, turned into the map frame.
+    #[inline]
     pub fn rotated(self, pose: PoseKey, vector: Point) -> Self {
         self.term(Term::Rotated(pose, vector))
     }

@@ -39,6 +39,16 @@ impl Threads {
         rayon::scope(|_| job())
     }
 
+    /// Does two jobs, side by side if the shorter one's `cycles` repay that.
+    pub fn join<A: Send, B: Send>(
+        self,
+        cycles: f64,
+        first: impl FnOnce() -> A + Send,
+        second: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        if self.repaid_by(cycles).is_some() { rayon::join(first, second) } else { (first(), second()) }
+    }
+
     /// Hands out the `parts` in order, each to the first thread that is free.
     pub fn share<P>(self, parts: impl Iterator<Item = P> + Send, job: impl Fn(P) + Sync) {
         self.share_with(parts, || (), |(), part| job(part));

@@ -8,6 +8,7 @@ impl Sets {
         Self((0..count as u32).collect())
     }
 
+    #[inline]
     pub fn find(&mut self, mut member: usize) -> usize {
         while self.0[member] as usize != member {
             self.0[member] = self.0[self.0[member] as usize];
@@ -51,6 +52,7 @@ pub(crate) struct Partition {
 }
 
 impl Partition {
+    #[inline]
     pub fn of(&self, member: usize) -> usize {
         self.labels[member] as usize
     }

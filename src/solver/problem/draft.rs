@@ -3,16 +3,13 @@
 use nalgebra::Vector3;
 
 use super::couplings::{Coupled, Couplings};
-use super::layout::{Layout, Numbering};
+use super::layout::{Layout, Numbering, SLOTS};
 use super::residuals::Residuals;
 use crate::graph::{Coupling, Graph, Point, Pose, Rows, Term};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::{Pattern, order_by};
 
-/// Before the nodes are ordered, a column is `variable * SLOTS + the row within its node`.
-const SLOTS: u32 = 4;
-
-/// [`Residuals`] whose columns still name variables.
+/// [`Residuals`] whose columns still name variables: `variable * SLOTS + the row within its node`.
 pub(in crate::solver) struct Draft<T> {
     /// The rows of `A`, and among them those of the couplings.
     residuals: Residuals<T>,
@@ -45,7 +42,10 @@ impl<T: Scalar> Draft<T> {
     fn about(graph: &Graph, scale: &impl Fn(usize) -> f64, mut origin: Option<Vector3<f64>>) -> Self {
         let numbering = Numbering::of(graph);
         let mut draft = Self {
-            residuals: Residuals::empty(),
+            residuals: Residuals::with_capacity(
+                graph.factor_count() * (T::BASE + 1),
+                graph.factor_count() * (T::BASE * T::BASE + 2 * T::BASE + 2),
+            ),
             couplings: Vec::new(),
             roots: Vec::new(),
             softest: f64::INFINITY,
@@ -55,17 +55,19 @@ impl<T: Scalar> Draft<T> {
             world_moments: Default::default(),
         };
         let mut rows = Rows::new(graph.dimension());
-        for (index, entry) in graph.factors().iter().enumerate().filter(|(index, _)| scale(*index) > 0.0) {
+        let has_fixed = numbering.fixed_flags(graph).any(|is_fixed| is_fixed);
+        for (index, entry) in graph.factors().iter().enumerate() {
+            let Some(scale) = Some(scale(index)).filter(|&scale| scale > 0.0) else { continue };
             rows.load(entry);
             for (weight, terms) in rows.iter() {
                 draft.add_row(
-                    terms.iter().map(|&term| fixed_as_world(graph, term)),
-                    weight * scale(index),
+                    terms.iter().map(|&term| if has_fixed { fixed_as_world(graph, term) } else { term }),
+                    weight * scale,
                     &mut origin,
                 );
             }
             if let Some(coupling) = &rows.coupling {
-                draft.add_coupling(graph, &rows, coupling, scale(index), &mut origin);
+                draft.add_coupling(graph, &rows, coupling, scale, &mut origin);
             }
             draft.variable_count += rows.direction_count();
         }
@@ -131,19 +133,25 @@ impl<T: Scalar> Draft<T> {
         }
         let Residuals { starts, columns, coefficients } = &mut self.residuals;
         let start = starts[starts.len() - 1] as usize;
-        let is_point = |column: u32| {
-            let kind = self.numbering.kind((column / SLOTS) as usize);
-            kind.has_point() && (column % SLOTS) as usize == kind.stiefel_rows::<T>()
-        };
-        let entries =
-            || (start..columns.len()).map(|at| (is_point(columns[at]), coefficients[at].modulus_squared()));
-        let size = entries().filter(|entry| entry.0).map(|entry| entry.1).reduce(f64::max);
-        let size = weight * size.unwrap_or_else(|| entries().map(|entry| entry.1).sum());
+        // The largest coefficient of a point, those of all entries together, and the last two points.
+        let (mut largest, mut all, mut points) = (None, 0.0, (None, None));
+        for (at, (&column, &coefficient)) in
+            (start..).zip(columns[start..].iter().zip(&coefficients[start..]))
+        {
+            let (kind, size) =
+                (self.numbering.kind((column / SLOTS) as usize), coefficient.modulus_squared());
+            all += size;
+            if kind.has_point() && (column % SLOTS) as usize == kind.stiefel_rows::<T>() {
+                largest = Some(size.max(largest.unwrap_or(0.0)));
+                if coefficient != T::ZERO {
+                    points = (Some(at), points.0);
+                }
+            }
+        }
+        let size = weight * largest.unwrap_or(all);
         self.softest = if size > 0.0 { self.softest.min(size) } else { self.softest };
-        let mut points =
-            (start..columns.len()).filter(|&at| is_point(columns[at]) && coefficients[at] != T::ZERO);
         // The coefficients of the points sum to zero, so one that is left alone is the rounding of that sum.
-        match (points.next(), points.next(), first.filter(|_| sum != 0.0)) {
+        match (points.0, points.1, first.filter(|_| sum != 0.0)) {
             (Some(lone), None, None) => coefficients[lone] = T::ZERO,
             (Some(_), _, Some(first)) => {
                 let offset = first - *origin.get_or_insert(first);
@@ -157,12 +165,14 @@ impl<T: Scalar> Draft<T> {
         self.residuals.finish_row(weight.sqrt());
     }
 
+    #[inline(always)]
     fn add_rotated(&mut self, variable: usize, vector: Point) {
         for (local, &coefficient) in T::from_vector(vector)[..T::BASE].iter().enumerate() {
             self.add(variable, local, coefficient);
         }
     }
 
+    #[inline(always)]
     fn add(&mut self, variable: usize, local: usize, coefficient: T) {
         let Residuals { starts, columns, coefficients } = &mut self.residuals;
         let (start, column) = (starts[starts.len() - 1] as usize, variable as u32 * SLOTS + local as u32);
@@ -176,7 +186,7 @@ impl<T: Scalar> Draft<T> {
 
     /// The pairs of variables that meet in a row. Most repeats are left out.
     pub fn pairs(&self) -> Vec<(u32, u32)> {
-        let mut pairs = Vec::new();
+        let mut pairs = Vec::with_capacity(self.residuals.len());
         for (columns, _) in self.residuals.rows() {
             for (at, &column) in columns.iter().enumerate() {
                 for &other in &columns[..at] {

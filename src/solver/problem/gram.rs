@@ -13,15 +13,31 @@ pub(in crate::solver) struct Gram<T>(Vec<T>);
 impl<T: Scalar> Gram<T> {
     pub const SIDE: usize = T::BASE + 1;
 
-    pub fn new(layout: &Layout, pattern: &Pattern, residuals: &Residuals<T>) -> Self {
+    /// Of these rows of `A`.
+    pub fn new<'a>(
+        layout: &Layout,
+        pattern: &Pattern,
+        rows: impl Iterator<Item = (&'a [u32], &'a [T])>,
+    ) -> Self {
         let mut sum = Sum::new(vec![T::ZERO; pattern.block_count() * Self::SIDE * Self::SIDE]);
-        let mut located = Vec::new();
-        for (columns, coefficients) in residuals.rows() {
-            located.clear();
-            located.extend(columns.iter().map(|&column| layout.locate(column as usize)));
-            for (&row, &left) in located.iter().zip(coefficients) {
-                for (&column, &right) in located.iter().zip(coefficients).filter(|(at, _)| at.0 >= row.0) {
-                    sum.add(pattern, row, column, left.conjugate() * right);
+        // The nodes of a row, each with its coefficients.
+        let mut parts: Vec<(usize, [T; 4])> = Vec::new();
+        for (columns, coefficients) in rows {
+            parts.clear();
+            for (&column, &coefficient) in columns.iter().zip(coefficients) {
+                let (node, local) = layout.locate(column as usize);
+                let at = parts.iter().rposition(|part| part.0 == node).unwrap_or(parts.len());
+                if at == parts.len() {
+                    parts.push((node, [T::ZERO; 4]));
+                }
+                parts[at].1[local] = coefficient;
+            }
+            for (at, own) in parts.iter().enumerate() {
+                sum.add_product(own.0, &own.1, &own.1);
+                for other in &parts[..at] {
+                    let (left, right) = if own.0 < other.0 { (own, other) } else { (other, own) };
+                    let index = sum.find(pattern, left.0, right.0);
+                    sum.add_product(index, &left.1, &right.1);
                 }
             }
         }
@@ -137,16 +153,46 @@ impl<T: Scalar> Sum<T> {
         Self { errors: vec![T::ZERO; blocks.len()], blocks, last_edge: ((0, 0), 0) }
     }
 
+    /// The block of two nodes.
+    #[inline(always)]
+    fn find(&mut self, pattern: &Pattern, row: usize, column: usize) -> usize {
+        if self.last_edge.0 != (row, column) {
+            self.last_edge = ((row, column), pattern.find(row, column));
+        }
+        self.last_edge.1
+    }
+
     /// Adds to the entry of two rows, each given by its node and its place in that.
     #[inline(always)]
     fn add(&mut self, pattern: &Pattern, (row, a): (usize, usize), (column, b): (usize, usize), term: T) {
-        if row != column && self.last_edge.0 != (row, column) {
-            self.last_edge = ((row, column), pattern.find(row, column));
-        }
-        let index = if row == column { row } else { self.last_edge.1 };
+        let index = if row == column { row } else { self.find(pattern, row, column) };
         let at = (index * Gram::<T>::SIDE + a) * Gram::<T>::SIDE + b;
-        let term = term - self.errors[at];
-        let sum = self.blocks[at] + term;
-        (self.errors[at], self.blocks[at]) = ((sum - self.blocks[at]) - term, sum);
+        add_carefully(&mut self.blocks[at], &mut self.errors[at], term);
     }
+
+    /// Adds `left^H right` to a block.
+    #[inline(always)]
+    fn add_product(&mut self, index: usize, left: &[T; 4], right: &[T; 4]) {
+        let side = Gram::<T>::SIDE;
+        let span = index * side * side..(index + 1) * side * side;
+        let (block, errors) = (&mut self.blocks[span.clone()], &mut self.errors[span]);
+        for a in 0..side {
+            if left[a] != T::ZERO {
+                for b in 0..side {
+                    add_carefully(
+                        &mut block[a * side + b],
+                        &mut errors[a * side + b],
+                        left[a].conjugate() * right[b],
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_carefully<T: Scalar>(sum: &mut T, error: &mut T, term: T) {
+    let (before, term) = (*sum, term - *error);
+    *sum = before + term;
+    *error = (*sum - before) - term;
 }

@@ -3,6 +3,9 @@
 use crate::graph::{Graph, Point, Variable};
 use crate::solver::algebra::scalar::Scalar;
 
+/// No node has more rows.
+pub(super) const SLOTS: u32 = 4;
+
 /// What kind of variable a node is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::solver) enum Kind {
@@ -122,7 +125,9 @@ pub(in crate::solver) struct Layout {
     /// from drowning the certificate in rounding.
     pub origin: Point,
     node_of_variable: Vec<u32>,
-    node_of_row: Vec<u32>,
+    /// For each row, `SLOTS * node + its row within the node`.
+    slots: Vec<u32>,
+    is_point: Vec<bool>,
 }
 
 impl Layout {
@@ -131,16 +136,20 @@ impl Layout {
         for (variable, &node) in node_of_variable.iter().enumerate() {
             nodes[node as usize].kind = numbering.kind(variable);
         }
-        let mut node_of_row = Vec::new();
-        for (index, node) in nodes.iter_mut().enumerate() {
-            node.first_row = node_of_row.len() as u32;
-            node_of_row.resize(node_of_row.len() + node.kind.rows::<T>(), index as u32);
+        let most = nodes.len() * Kind::Pose.rows::<T>();
+        let (mut slots, mut is_point) = (Vec::with_capacity(most), Vec::with_capacity(most));
+        for (index, node) in (0..).zip(&mut nodes) {
+            node.first_row = slots.len() as u32;
+            for local in 0..node.kind.rows::<T>() {
+                slots.push(SLOTS * index + local as u32);
+                is_point.push(local == node.kind.stiefel_rows::<T>());
+            }
         }
-        Self { numbering, nodes, origin, node_of_variable, node_of_row }
+        Self { numbering, nodes, origin, node_of_variable, slots, is_point }
     }
 
     pub fn row_count(&self) -> usize {
-        self.node_of_row.len()
+        self.slots.len()
     }
 
     /// The index of a variable's node.
@@ -156,14 +165,13 @@ impl Layout {
 
     /// Whether a row of `Y` is a point.
     #[inline]
-    pub fn is_point<T: Scalar>(&self, row: u32) -> bool {
-        self.nodes[self.node_of_row[row as usize] as usize].point_row::<T>() == Some(row as usize)
+    pub fn is_point(&self, row: u32) -> bool {
+        self.is_point[row as usize]
     }
 
     /// The index of the node that owns a row of `Y`, and which of its rows that is.
     #[inline]
     pub fn locate(&self, row: usize) -> (usize, usize) {
-        let node = self.node_of_row[row] as usize;
-        (node, row - self.nodes[node].row())
+        ((self.slots[row] / SLOTS) as usize, (self.slots[row] % SLOTS) as usize)
     }
 }

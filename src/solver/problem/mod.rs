@@ -87,7 +87,7 @@ impl<T: Scalar> Problem<T> {
             components.join([block.row, block.column]);
         }
         Ok(Self {
-            gram: Gram::new(&layout, &pattern, &residuals),
+            gram: Gram::new(&layout, &pattern, residuals.rows()),
             point_sets,
             couplings,
             surrogate,
@@ -122,7 +122,7 @@ impl<T: Scalar> Problem<T> {
 
     /// Whether the noise of some position differs from axis to axis.
     pub fn has_coupled_points(&self) -> bool {
-        self.couplings.rows.rows().flat_map(|row| row.0).any(|&column| self.layout.is_point::<T>(column))
+        self.couplings.rows.rows().flat_map(|row| row.0).any(|&column| self.layout.is_point(column))
     }
 
     /// Each node with a point: its index, and the point's row within the node and within `Y`.
@@ -231,7 +231,7 @@ impl<T: Scalar> Problem<T> {
 pub(in crate::solver) fn point_sets<T: Scalar>(layout: &Layout, residuals: &Residuals<T>) -> Partition {
     let mut sets = Sets::new(layout.nodes.len());
     for (columns, _) in residuals.rows() {
-        let points = columns.iter().filter(|&&column| layout.is_point::<T>(column));
+        let points = columns.iter().filter(|&&column| layout.is_point(column));
         sets.join(points.map(|&column| layout.locate(column as usize).0));
     }
     sets.into_partition()

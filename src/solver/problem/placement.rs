@@ -107,10 +107,12 @@ pub(in crate::solver) fn extract<T: Scalar>(problem: &Problem<T>, graph: &Graph,
         turn.0.rotation = UnitQuaternion::try_new(twist, 1e-9).unwrap_or_default() * turn.0.rotation;
     }
     let turn = |variable: usize| turns[problem.components.of(layout.place(variable))].unwrap_or_default();
+    // Where the anchor of each set of points is, in the map and in `y`.
+    let place = |variable: usize| (home(variable).0.translation.vector, point(layout.node(variable)));
+    let shifts: Vec<_> = anchors.shifts.iter().map(|anchor| anchor.map(place).unwrap_or_default()).collect();
     let position = |variable: usize| {
-        let anchor = anchors.shifts[problem.point_sets.of(layout.place(variable))].unwrap_or(variable);
-        let offset = point(layout.node(variable)) - point(layout.node(anchor));
-        home(anchor).0.translation.vector + turn(variable).0.rotation * offset
+        let (in_map, in_y) = &shifts[problem.point_sets.of(layout.place(variable))];
+        in_map + turn(variable).0.rotation * (point(layout.node(variable)) - in_y)
     };
     let pose = |variable: usize| {
         let oriented = problem.is_oriented(layout.place(variable));

@@ -13,8 +13,10 @@ pub(in crate::solver) struct Residuals<T> {
 }
 
 impl<T: Scalar> Residuals<T> {
-    pub(super) fn empty() -> Self {
-        Self { starts: vec![0], columns: Vec::new(), coefficients: Vec::new() }
+    pub(super) fn with_capacity(rows: usize, entries: usize) -> Self {
+        let mut starts = Vec::with_capacity(rows + 1);
+        starts.push(0);
+        Self { starts, columns: Vec::with_capacity(entries), coefficients: Vec::with_capacity(entries) }
     }
 
     /// The number of rows.
@@ -49,6 +51,7 @@ impl<T: Scalar> Residuals<T> {
     }
 
     /// Scales the row that is being written, and drops what cancelled in it.
+    #[inline]
     pub(super) fn finish_row(&mut self, root_of_weight: f64) {
         let start = self.starts[self.starts.len() - 1] as usize;
         let mut kept = start;
@@ -85,14 +88,12 @@ impl<T: Scalar> Residuals<T> {
 
     pub(super) fn select(&self, rows: &[u32]) -> Self {
         let entries = rows.iter().map(|&row| self.row(row as usize).0.len()).sum();
-        let mut kept = Self {
-            starts: vec![0],
-            columns: Vec::with_capacity(entries),
-            coefficients: Vec::with_capacity(entries),
-        };
+        let mut kept = Self::with_capacity(rows.len(), entries);
         for (columns, coefficients) in rows.iter().map(|&row| self.row(row as usize)) {
-            kept.columns.extend_from_slice(columns);
-            kept.coefficients.extend_from_slice(coefficients);
+            for (&column, &coefficient) in columns.iter().zip(coefficients) {
+                kept.columns.push(column);
+                kept.coefficients.push(coefficient);
+            }
             kept.starts.push(kept.columns.len() as u32);
         }
         kept
@@ -115,24 +116,40 @@ impl<T: Scalar> Residuals<T> {
 
     #[inline(always)]
     fn apply_with(&self, width: usize, y: &[T], product: &mut [T]) -> f64 {
-        let (mut cost, mut buffer) = (0.0, [T::ZERO; MAX_COLUMNS]);
-        let residual = &mut buffer[..width];
-        for (columns, coefficients) in self.rows() {
-            residual.fill(T::ZERO);
-            for (&column, &coefficient) in columns.iter().zip(coefficients) {
-                add_scaled(residual, coefficient, &y[column as usize * width..][..width]);
-            }
-            cost += norm_squared(residual);
-            for (&column, &coefficient) in columns.iter().zip(coefficients) {
-                add_scaled(
-                    &mut product[column as usize * width..][..width],
-                    coefficient.conjugate(),
-                    residual,
-                );
-            }
+        let (mut cost, mut columns, mut coefficients) = (0.0, &self.columns[..], &self.coefficients[..]);
+        for span in self.starts.windows(2) {
+            let length = (span[1] - span[0]) as usize;
+            let row = |length: usize| (&columns[..length], &coefficients[..length]);
+            // The lengths of the rows of a relative pose, for which the loops unroll.
+            cost += match length {
+                _ if length == T::BASE + 1 => apply_row(row(T::BASE + 1), width, y, product),
+                _ if length == T::BASE + 2 => apply_row(row(T::BASE + 2), width, y, product),
+                _ => apply_row(row(length), width, y, product),
+            };
+            (columns, coefficients) = (&columns[length..], &coefficients[length..]);
         }
         cost
     }
+}
+
+/// Adds `a^H (a y)` to `product` for one row `a`, and returns `|a y|^2`.
+#[inline(always)]
+fn apply_row<T: Scalar>(
+    (columns, coefficients): (&[u32], &[T]),
+    width: usize,
+    y: &[T],
+    product: &mut [T],
+) -> f64 {
+    let (mut buffer, product) = ([T::ZERO; MAX_COLUMNS], &mut product[..y.len()]);
+    let residual = &mut buffer[..width];
+    for (&column, &coefficient) in columns.iter().zip(coefficients) {
+        add_scaled(residual, coefficient, &y[column as usize * width..column as usize * width + width]);
+    }
+    for (&column, &coefficient) in columns.iter().zip(coefficients) {
+        let target = &mut product[column as usize * width..column as usize * width + width];
+        add_scaled(target, coefficient.conjugate(), residual);
+    }
+    norm_squared(residual)
 }
 
 /// [`Residuals::apply`], compiled for each set of vector instructions.

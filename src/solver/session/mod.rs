@@ -80,7 +80,7 @@ impl<T> Past<T> {
 }
 
 impl<T: Scalar> Session<T> {
-    /// Solves at `p = d` with no earlier solution.
+    /// Solves at `p = d` from `start`, with nothing proven or rejected yet.
     pub fn new(
         graph: &Graph,
         options: &Options,

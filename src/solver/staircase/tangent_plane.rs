@@ -134,7 +134,7 @@ fn bridges<T: Scalar>(problem: &Problem<T>, coupled: &Coupled) -> Vec<(usize, us
     for (at, row) in coupled.rows.clone().enumerate() {
         let (mut sets, (columns, coefficients)) = (BTreeMap::new(), problem.couplings.rows.row(row));
         for (&column, coefficient) in
-            columns.iter().zip(coefficients).filter(|(column, _)| problem.layout.is_point::<T>(**column))
+            columns.iter().zip(coefficients).filter(|(column, _)| problem.layout.is_point(**column))
         {
             let set = problem.held_sets().of(problem.layout.locate(column as usize).0);
             *sets.entry(set).or_insert(0.0) += coefficient.real();

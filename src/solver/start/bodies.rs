@@ -74,7 +74,7 @@ impl Bodies {
             }
             let is_own = self.partition.of(node) == body;
             add_scaled(&mut sums[usize::from(is_own)], coefficient, y.row(column as usize));
-            if is_own && problem.layout.is_point::<T>(column) {
+            if is_own && problem.layout.is_point(column) {
                 scale += coefficient.real();
             }
         }

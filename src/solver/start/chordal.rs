@@ -37,14 +37,21 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
 ) -> Result<(Iterate<T>, Relaxation), SolveError> {
     let (layout, filtered) = (&problem.layout, problem.has_directions().then(|| without_ranges(problem)));
     let linear = filtered.as_ref().unwrap_or(problem.isotropic_rows());
-    let bodies = joined_by(problem, linear);
-    let rotations = linear.filtered(|columns| !columns.iter().any(|&column| layout.is_point::<T>(column)));
-    let is_enough = least == Relaxation::Chordal && joined_by(problem, &rotations).count == bodies.count;
-    let (relaxation, rows) = if is_enough { (least, &rotations) } else { (Relaxation::Spectral, linear) };
-    let mut y = solve_rotations(problem, rows, &bodies, relaxation, work)?;
+    let bodies = joined_by(problem, linear.rows());
+    let rotations = || linear.rows().filter(|row| !row.0.iter().any(|&column| layout.is_point(column)));
+    let is_enough = least == Relaxation::Chordal && joined_by(problem, rotations()).count == bodies.count;
+    let relaxation = if is_enough { least } else { Relaxation::Spectral };
+    let mut y = if is_enough {
+        solve_rotations(problem, &Gram::new(layout, &problem.pattern, rotations()), None, &bodies, work)?
+    } else if std::ptr::eq(linear, &problem.residuals) {
+        solve_rotations(problem, &problem.gram, Some(&problem.point_sets), &bodies, work)?
+    } else {
+        let gram = Gram::new(layout, &problem.pattern, linear.rows());
+        solve_rotations(problem, &gram, Some(&point_sets(layout, linear)), &bodies, work)?
+    };
     make_feasible(problem, &mut y);
     if problem.has_directions() {
-        let (gram, mut qy) = (Gram::new(layout, &problem.pattern, linear), Tall::zeros(0, T::BASE));
+        let (gram, mut qy) = (Gram::new(layout, &problem.pattern, linear.rows()), Tall::zeros(0, T::BASE));
         linear.apply(&y, &mut qy);
         IsotropicPoints::new(problem, &gram, &point_sets(layout, linear), work)?
             .correct(problem, &mut y, &qy);
@@ -59,33 +66,32 @@ fn without_ranges<T: Scalar>(problem: &Problem<T>) -> Residuals<T> {
 }
 
 /// The nodes that these rows join.
-fn joined_by<T: Scalar>(problem: &Problem<T>, rows: &Residuals<T>) -> Partition {
+fn joined_by<'a, T: Scalar>(
+    problem: &Problem<T>,
+    rows: impl Iterator<Item = (&'a [u32], &'a [T])>,
+) -> Partition {
     let mut sets = Sets::new(problem.nodes().len());
-    for (columns, _) in rows.rows() {
+    for (columns, _) in rows {
         sets.join(columns.iter().map(|&column| problem.layout.locate(column as usize).0));
     }
     sets.into_partition()
 }
 
-/// Minimises over `rows` with no constraints, but with one pose of each body held by a spring.
+/// Minimises the form `gram` with no constraints, but with one pose of each body held by a spring. With the `sets`
+/// of points that it joins, that is the spectral relaxation.
 fn solve_rotations<T: Scalar>(
     problem: &Problem<T>,
-    rows: &Residuals<T>,
+    gram: &Gram<T>,
+    sets: Option<&Partition>,
     bodies: &Partition,
-    relaxation: Relaxation,
     work: &mut Work,
 ) -> Result<Tall<T>, SolveError> {
-    let (layout, nodes, is_spectral) = (&problem.layout, problem.nodes(), relaxation == Relaxation::Spectral);
-    let gram = Gram::new(layout, &problem.pattern, rows);
+    let (layout, nodes, is_spectral) = (&problem.layout, problem.nodes(), sets.is_some());
     let stiefel = |node: usize| nodes[node].kind.stiefel_rows::<T>();
     let size = |node: usize| if is_spectral { nodes[node].kind.rows::<T>() } else { stiefel(node) };
     let stiffness: Vec<f64> =
         (0..nodes.len()).map(|node| (0..stiefel(node)).map(|a| gram.diagonal(node, a)).sum()).collect();
-    let is_pinned = if is_spectral {
-        pinned_points(problem, &gram, &point_sets(layout, rows))
-    } else {
-        vec![false; nodes.len()]
-    };
+    let is_pinned = sets.map_or_else(|| vec![false; nodes.len()], |sets| pinned_points(problem, gram, sets));
 
     let (mut pulls, mut is_held) = (Tall::zeros(layout.row_count(), T::BASE), vec![false; bodies.count]);
     // The weak spring on all others settles what the rows leave open.
