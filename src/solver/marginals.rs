@@ -1,9 +1,8 @@
 //! Marginal covariances, from the sparse factor of the Gauss-Newton matrix at `p = d`.
 
-use faer::c64;
 use nalgebra::{DMatrix, Matrix3, SMatrix, Vector3, Vector6};
 
-use super::algebra::scalar::{Scalar, Tall};
+use super::algebra::scalar::{Scalar, Tall, c64};
 use super::algebra::sets::Partition;
 use super::local::hessian::{TangentBlocks, factorise_semidefinite, stiffen};
 use super::local::tangent::{Frames, dimension};

@@ -23,6 +23,7 @@ mod work;
 
 use std::sync::Arc;
 
+use algebra::scalar::c64;
 pub(crate) use algebra::sets::Sets;
 pub use marginals::Marginals;
 pub use options::{Budget, Init, Options};
@@ -87,7 +88,7 @@ fn begin(
     work: &mut Work,
 ) -> Result<Box<dyn Solved>, SolveError> {
     Ok(match graph.dimension() {
-        Dimension::Planar => Box::new(Session::<faer::c64>::new(graph, options, start, work)?),
+        Dimension::Planar => Box::new(Session::<c64>::new(graph, options, start, work)?),
         Dimension::Spatial => Box::new(Session::<f64>::new(graph, options, start, work)?),
     })
 }
@@ -173,7 +174,7 @@ impl Solver {
         self.last = None;
         let solved: Box<dyn Solved> = match graph.dimension() {
             Dimension::Planar => {
-                Box::new(Session::<faer::c64>::resume(graph, values, Past::of(options, kept), &mut work)?)
+                Box::new(Session::<c64>::resume(graph, values, Past::of(options, kept), &mut work)?)
             }
             Dimension::Spatial => {
                 Box::new(Session::<f64>::resume(graph, values, Past::of(options, kept), &mut work)?)

@@ -1,11 +1,13 @@
 //! The two number fields of the engine, and the tall matrix `Y` over them.
 
-use faer::c64;
 use nalgebra::{Matrix3, Quaternion, Rotation3, UnitQuaternion};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
 use crate::graph::{Point, Pose};
+
+#[allow(non_camel_case_types)]
+pub(in crate::solver) type c64 = num_complex::Complex64;
 
 /// `c64` for planar graphs and `f64` for spatial ones.
 ///

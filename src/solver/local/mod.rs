@@ -35,6 +35,8 @@ const FAR: f64 = 0.1;
 const STALLED: f64 = 0.05;
 /// The first radius above `p = d`, as a share of `|A Y|`: an escape leaves a saddle, where long steps fail.
 const LIFTED_RADIUS: f64 = 0.05;
+/// No step is taken to gain less than an error of a nanometre or a nanoradian costs in the softest measurement.
+const EXACT: f64 = 1e-18;
 /// The least and the most of `g.M^-1 g` that conjugate gradients leave unsolved.
 const FORCING: (f64, f64) = (1e-4, 0.1);
 
@@ -145,7 +147,8 @@ impl<T: Scalar> State<T> {
     ) -> Result<Progress, SolveError> {
         // Rounding puts an error of this square into the residuals, and so blurs the cost.
         let noise = f64::EPSILON * f64::EPSILON * self.magnitude;
-        let tolerance = tolerance.max((noise * iterate.cost).sqrt()).max(100.0 * noise);
+        let tolerance =
+            tolerance.max((noise * iterate.cost).sqrt()).max(100.0 * noise).max(EXACT * problem.softest);
         self.steps += 1;
         if iterate.cost <= tolerance || self.steps > MAX_STEPS {
             return Ok(Progress::Converged);

@@ -1,10 +1,8 @@
 //! Local solves for trying out another version of a graph. They prove nothing, and cost no certificate.
 
-use faer::c64;
-
 use super::{Graduation, ROUGH};
 use crate::graph::{Dimension, Graph, Values};
-use crate::solver::algebra::scalar::Scalar;
+use crate::solver::algebra::scalar::{Scalar, c64};
 use crate::solver::problem::Problem;
 use crate::solver::problem::placement::extract;
 use crate::solver::start::{BaseLevel, Guess, Start};

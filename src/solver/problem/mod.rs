@@ -17,7 +17,7 @@ use crate::graph::Graph;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns};
 use crate::solver::algebra::sets::{Partition, Sets};
-use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_degree};
+use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_fill};
 use couplings::{Couplings, Evaluated};
 use draft::Draft;
 pub(super) use draft::variables_of;
@@ -68,7 +68,7 @@ impl<T: Scalar> Problem<T> {
     pub fn new(graph: &Graph, scale: &dyn Fn(usize) -> f64) -> Result<Self, SolveError> {
         let draft = Draft::<T>::new(graph, scale);
         let (pairs, count) = (draft.pairs(), draft.variable_count);
-        let places = complete_order(count, minimum_degree(draft.numbering.world + 1, &pairs)?, &pairs);
+        let places = complete_order(count, minimum_fill(draft.numbering.world + 1, &pairs)?, &pairs);
         let pattern =
             Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
         drop(pairs);

@@ -3,8 +3,10 @@
 mod buffer;
 mod cholesky;
 mod lanes;
+mod minimum_fill;
 mod ordering;
 mod pattern;
+mod queue;
 mod structure;
 mod subtrees;
 #[cfg(test)]
@@ -12,7 +14,8 @@ mod tests;
 mod tiled;
 
 pub(super) use cholesky::Cholesky;
-pub(super) use ordering::{complete_order, minimum_degree};
+pub(super) use minimum_fill::minimum_fill;
+pub(super) use ordering::complete_order;
 pub(super) use pattern::{Block, Pattern};
 pub(super) use structure::Structure;
 pub(super) use tiled::TiledFactor;

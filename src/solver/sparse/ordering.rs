@@ -1,25 +1,6 @@
-//! An order of elimination that keeps the factors sparse.
+//! Completes an order of elimination, and arranges it by subtrees.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
-
-use super::{NONE, Pattern, group};
-use crate::solver::SolveError;
-
-/// A place for each of the nodes below `core`, by approximate minimum degree. Pairs with another node are ignored.
-pub(in crate::solver) fn minimum_degree(core: usize, pairs: &[(u32, u32)]) -> Result<Vec<u32>, SolveError> {
-    let pattern = Pattern::new(core, pairs.iter().copied().filter(|&(a, b)| (a.max(b) as usize) < core));
-    let matrix = SymbolicSparseColMatRef::new_checked(core, core, &pattern.starts, None, &pattern.later);
-    let (mut order, mut places) = (vec![0u32; core], vec![0u32; core]);
-    let mut scratch = MemBuffer::try_new(amd::order_scratch::<u32>(core, pattern.later.len()))
-        .map_err(|_| SolveError::OutOfMemory)?;
-    // A beacon meets a large share of all poses. Calling it dense puts it last and keeps the search fast.
-    let control = amd::Control { dense: 2.0, ..Default::default() };
-    amd::order(&mut order, &mut places, matrix, control, MemStack::new(&mut scratch))
-        .map_err(|_| SolveError::OutOfMemory)?;
-    Ok(places)
-}
+use super::{NONE, group};
 
 /// The place of each of the `nodes`, in an order of elimination that has each subtree in one run, given the
 /// places of the first of them among themselves.

@@ -3,15 +3,14 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use faer::c64;
 use nalgebra::{DMatrix, DVector};
 use pulp::Arch;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::subtrees::{Piece, cut};
-use super::{Block, Cholesky, Pattern, Structure, TiledFactor, complete_order, minimum_degree};
-use crate::solver::algebra::scalar::Scalar;
+use super::{Block, Cholesky, Pattern, Structure, TiledFactor, complete_order, minimum_fill};
+use crate::solver::algebra::scalar::{Scalar, c64};
 use crate::solver::threads::Threads;
 use crate::solver::work::Work;
 use crate::solver::{Budget, Options};
@@ -29,7 +28,7 @@ fn work(threads: usize) -> Work {
 }
 
 fn ordered(nodes: usize, pairs: &[(u32, u32)]) -> Pattern {
-    let places = complete_order(nodes, minimum_degree(nodes, pairs).unwrap(), pairs);
+    let places = complete_order(nodes, minimum_fill(nodes, pairs).unwrap(), pairs);
     Pattern::new(nodes, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])))
 }
 
@@ -239,5 +238,32 @@ fn landmarks_with_many_views_need_less_scratch_space_than_factor() {
     for (poses, views) in [(100, 100), (3000, 20)] {
         let structure = Structure::new(&sightings(poses, 5000, views)).unwrap();
         assert!(TiledFactor::new(&structure, |_| 6, 0.0).overhead() < 2.0);
+    }
+}
+
+#[test]
+fn the_order_fills_a_tree_nowhere_and_a_mesh_far_less_than_its_rows_would() {
+    let mut random = ChaCha8Rng::seed_from_u64(6);
+    let tree: Vec<_> = (1..500).map(|node| (random.random_range(0..node), node)).collect();
+    let structure = Structure::new(&ordered(500, &tree)).unwrap();
+    assert_eq!((0..500).map(|node| structure.below(node).len()).sum::<usize>(), 499);
+
+    let edges = (0..3600).flat_map(|node| [(node, node + 1), (node, node + 60)]);
+    let mesh: Vec<_> = edges.filter(|&(a, b)| b < 3600 && (b - a > 1 || b % 60 > 0)).collect();
+    let by_rows = Structure::new(&Pattern::new(3600, mesh.iter().copied())).unwrap();
+    assert!(Structure::new(&ordered(3600, &mesh)).unwrap().products < by_rows.products / 4.0);
+}
+
+#[test]
+fn every_node_gets_a_place_of_its_own_whatever_the_graph() {
+    let mut random = ChaCha8Rng::seed_from_u64(7);
+    for nodes in 1..150 {
+        let edges = random.random_range(0..nodes * [1, 3, 40][nodes as usize % 3]);
+        // Low numbers are drawn more often, which makes hubs and repeats.
+        let mut node = || (random.random::<f64>().powi(2) * f64::from(nodes)) as u32;
+        let pairs: Vec<_> = (0..edges).map(|_| (node(), node())).filter(|(a, b)| a != b).collect();
+        let mut places = minimum_fill(nodes as usize, &pairs).unwrap();
+        places.sort_unstable();
+        assert!(places.into_iter().eq(0..nodes));
     }
 }

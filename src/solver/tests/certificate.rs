@@ -2,14 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use faer::c64;
 use nalgebra::DMatrix;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::{random_point, tangle, work};
 use crate::graph::{Between, Dimension, Graph, Pose, PoseNoise};
-use crate::solver::algebra::scalar::Scalar;
+use crate::solver::algebra::scalar::{Scalar, c64};
 use crate::solver::problem::{Iterate, Problem};
 use crate::solver::staircase::certificate::Certifier;
 use crate::solver::staircase::escape::lowest_eigenpair;

@@ -1,12 +1,11 @@
 //! The gradient and the Hessian against finite differences, far from any optimum.
 
-use faer::c64;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::{coupled_tangle, random_point, tangle, work};
 use crate::graph::{Dimension, Graph, Rows, Variable};
-use crate::solver::algebra::scalar::Scalar;
+use crate::solver::algebra::scalar::{Scalar, c64};
 use crate::solver::local::conjugate_gradient::inner;
 use crate::solver::local::hessian::{Hessian, TangentBlocks};
 use crate::solver::local::preconditioner::Preconditioner;
