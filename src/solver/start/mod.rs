@@ -3,6 +3,7 @@
 pub(super) mod alternatives;
 pub(super) mod bodies;
 mod chordal;
+mod inverse_iteration;
 mod multilateration;
 
 use rand::SeedableRng;
@@ -10,15 +11,16 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::graph::{Graph, Values};
 use crate::solver::algebra::scalar::Scalar;
+use crate::solver::local::LocalSolver;
 use crate::solver::local::points::PointSolver;
-use crate::solver::local::{LocalSolver, Progress};
 use crate::solver::problem::layout::Numbering;
 use crate::solver::problem::placement::embed;
 use crate::solver::problem::{Iterate, Problem};
 use crate::solver::work::Work;
 use crate::solver::{Init, Options, SolveError};
 use bodies::Bodies;
-use chordal::{Relaxation, relaxed};
+use chordal::relaxed;
+use inverse_iteration::untangle;
 use multilateration::place_bodies;
 
 /// The share of the cost that a converged estimate may leave to gain.
@@ -102,7 +104,7 @@ impl<T: Scalar> BaseLevel<T> {
     }
 
     /// Takes two steps from the chordal start. If they show that it was poor, as it is under heavy rotation
-    /// noise, the spectral start gets its chance.
+    /// noise, the start is untangled.
     fn reconsider_start(&mut self, work: &mut Work) -> Result<(), SolveError> {
         let Self { problem, points, local, best } = self;
         // Measurements that agree exactly leave only rounding, of which each step gains nearly all.
@@ -110,16 +112,17 @@ impl<T: Scalar> BaseLevel<T> {
             return Ok(());
         }
         for _ in 0..2 {
-            let progress = local.step(problem, points, best, TOLERANCE * best.cost, work)?;
-            if !matches!(progress, Progress::Moved(gain) if gain > POOR_START * best.cost) {
+            let before = best.cost;
+            local.step(problem, points, best, TOLERANCE * before, work)?;
+            if before - best.cost <= POOR_START * best.cost {
                 return Ok(());
             }
         }
-        let (spectral, _) = relaxed(problem, points, Relaxation::Spectral, work)?;
-        tracing::debug!(cost = spectral.cost, "spectral start");
-        if spectral.cost < best.cost {
+        let untangled = untangle(problem, &best.y, work)?.map(|y| points.complete(problem, y));
+        if let Some(untangled) = untangled.filter(|untangled| untangled.cost < best.cost) {
+            tracing::debug!(cost = untangled.cost, "untangled");
             local.reset();
-            *best = spectral;
+            *best = untangled;
         }
         Ok(())
     }
@@ -134,10 +137,7 @@ pub(in crate::solver) fn cold_start<T: Scalar>(
     work: &mut Work,
 ) -> Result<(Iterate<T>, bool), SolveError> {
     let values = match init {
-        Init::Auto => {
-            let (start, relaxation) = relaxed(problem, points, Relaxation::Chordal, work)?;
-            return Ok((start, relaxation == Relaxation::Chordal));
-        }
+        Init::Auto => return relaxed(problem, points, work),
         Init::Odometry => graph.odometry_values(),
         Init::File => graph.initial_values(),
         Init::Random => graph.random_values(&mut ChaCha8Rng::seed_from_u64(seed), 1.0),
@@ -162,6 +162,6 @@ fn warm<T: Scalar>(
     if warm.cost <= guess.doubt {
         return Ok(warm);
     }
-    let (fresh, _) = relaxed(problem, points, Relaxation::Chordal, work)?;
+    let (fresh, _) = relaxed(problem, points, work)?;
     Ok(if fresh.cost < warm.cost { fresh } else { warm })
 }
