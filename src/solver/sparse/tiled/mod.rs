@@ -1,8 +1,7 @@
 //! The Cholesky factor behind the local solver's preconditioner: multifrontal, in 4 x 4 tiles, and stored in `f32`.
 //!
-//! A solve makes dozens of these factors and hundreds of substitutions, on supernodes of a few columns. There
-//! faer's general kernels spend their time on set-up, and the substitutions wait for memory. No proof rests on
-//! this factor: a fault in it can only slow the descent.
+//! Its nodes have any number of rows, and it serves hundreds of substitutions, which wait for memory. No proof rests
+//! on this factor: a fault in it can only slow the descent.
 //!
 //! The elimination runs in `f64`. Rounding its result to `f32` changes `|L^T v|^2` by the square of that
 //! rounding wherever `L^T v` cancels, which is about what the elimination itself has lost.
