@@ -29,25 +29,36 @@ impl<'a, T: Scalar> Hessian<'a, T> {
     }
 
     pub fn apply(&mut self, coordinates: &[f64], product: &mut [f64]) {
-        let (nodes, [vector, image]) = (self.problem.nodes(), &mut self.scratch);
-        self.frames.expand(nodes, coordinates, vector);
-        self.problem.residuals.apply(vector, image);
-        self.problem.couplings.add_hessian(&self.iterate.y, &self.iterate.coupled, vector, image);
-        let columns = vector.columns;
-        with_columns!(T, columns, {
-            for (node, block) in nodes.iter().zip(self.multipliers.chunks_exact(T::BASE * T::BASE)) {
-                let rows = node.kind.stiefel_rows::<T>();
-                for a in 0..rows {
-                    let target = &mut image.data[(node.row() + a) * columns..][..columns];
-                    for b in 0..rows {
-                        let source = &vector.data[(node.row() + b) * columns..][..columns];
-                        add_scaled(target, T::from_real(-block[a * T::BASE + b]), source);
-                    }
+        let Self { problem, frames, multipliers, iterate, scratch: [vector, image] } = self;
+        frames.expand(problem.nodes(), coordinates, vector);
+        apply_ambient(problem, multipliers, iterate, vector, image);
+        frames.project(problem.nodes(), image, product);
+    }
+}
+
+/// `image = (S + J' J) vector`, with no projection.
+pub(super) fn apply_ambient<T: Scalar>(
+    problem: &Problem<T>,
+    multipliers: &[f64],
+    iterate: &Iterate<T>,
+    vector: &Tall<T>,
+    image: &mut Tall<T>,
+) {
+    problem.residuals.apply(vector, image);
+    problem.couplings.add_hessian(&iterate.y, &iterate.coupled, vector, image);
+    let columns = vector.columns;
+    with_columns!(T, columns, {
+        for (node, block) in problem.nodes().iter().zip(multipliers.chunks_exact(T::BASE * T::BASE)) {
+            let rows = node.kind.stiefel_rows::<T>();
+            for a in 0..rows {
+                let target = &mut image.data[(node.row() + a) * columns..][..columns];
+                for b in 0..rows {
+                    let source = &vector.data[(node.row() + b) * columns..][..columns];
+                    add_scaled(target, T::from_real(-block[a * T::BASE + b]), source);
                 }
             }
-        });
-        self.frames.project(nodes, image, product);
-    }
+        }
+    });
 }
 
 /// The blocks of `Q + share B + shift` and `J' J` on the tangent space, where `shift(node, a, b)` is a block on

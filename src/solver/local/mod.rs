@@ -4,6 +4,8 @@
 //! factor of a positive definite blend of the Gauss-Newton matrix and the Hessian, kept until the
 //! iterations that it has cost would have paid for a new one. After each step the points and the directions
 //! get their exact optimum, which takes most of the non-linearity out of a long trajectory.
+//!
+//! [`primal_dual`] has the faster steps, with no guarantee of descent, that the staircase tries first above `p = d`.
 
 pub(super) mod conjugate_gradient;
 mod coupled_points;
@@ -11,6 +13,7 @@ pub(super) mod hessian;
 pub(super) mod line_search;
 pub(super) mod points;
 pub(super) mod preconditioner;
+pub(super) mod primal_dual;
 pub(super) mod tangent;
 
 use crate::solver::SolveError;
@@ -69,6 +72,9 @@ struct State<T> {
     /// `sum Q_ii |Y_i|^2`.
     magnitude: f64,
     steps: usize,
+    /// Whether an old factor has cost more than a new one, as it does where the directions of ranges swing round.
+    /// From then on each step gets its own.
+    spoils_factors: bool,
     /// What the last step gained.
     gain: f64,
 }
@@ -132,6 +138,7 @@ impl<T: Scalar> State<T> {
             is_newton: iterate.y.level() == 0,
             magnitude: problem.magnitude(&iterate.y),
             steps: 0,
+            spoils_factors: false,
             gain: 1e-3 * iterate.cost,
         }
     }
@@ -161,7 +168,8 @@ impl<T: Scalar> State<T> {
         };
         // The last step or two would not repay a new factor, and the old one can tell that none is left.
         let is_nearly_done = self.is_newton && self.gain < 1e4 * tolerance && self.extra_products.is_finite();
-        let is_fresh = self.extra_products > factor_cost * if is_nearly_done { 2.0 } else { 1.0 };
+        let is_fresh =
+            self.spoils_factors || self.extra_products > factor_cost * if is_nearly_done { 2.0 } else { 1.0 };
         if is_fresh {
             if is_nearly_done
                 && is_done(
@@ -189,8 +197,9 @@ impl<T: Scalar> State<T> {
         } else {
             let forcing = (predicted_decrease / iterate.cost).sqrt().clamp(FORCING.0, FORCING.1);
             let enough = if self.is_newton { 0.3 * tolerance / self.amplification } else { 0.0 };
-            let (residual, products) =
-                ((predicted_decrease * forcing).max(enough), 5 + (3.0 * factor_cost) as usize);
+            let residual = (predicted_decrease * forcing).max(enough);
+            let is_on_trial = !is_fresh && problem.has_directions();
+            let products = if is_on_trial { 2.0 + factor_cost } else { 5.0 + 3.0 * factor_cost } as usize;
             let mut hessian = Hessian::new(problem, &self.frames, &multipliers, iterate);
             let limits = Limits { radius: self.radius, residual, products };
             truncated(&mut hessian, preconditioner, &gradient, preconditioned, &limits)
@@ -200,6 +209,7 @@ impl<T: Scalar> State<T> {
         self.is_newton = step.end == End::Converged;
         let quality = search.search(iterate, &mut self.frames, &mut step, tolerance);
         tracing::debug!(level = iterate.y.level(), cost = iterate.cost, gain, quality, step.products, ?step.end, "step");
+        self.spoils_factors |= !is_fresh && problem.has_directions() && step.end == End::OutOfProducts;
         self.adapt(&step, step.length < length, quality, is_fresh, factor_cost);
         self.gain = before - iterate.cost;
         let left = gain.max(before - iterate.cost);
@@ -216,8 +226,14 @@ impl<T: Scalar> State<T> {
         }
         self.extra_products +=
             if was_cut && !is_fresh { f64::INFINITY } else { (step.products as f64 - 1.0).max(0.5) };
-        // Where even a fresh factor needs many products, it is too far from the Hessian.
-        if is_fresh && step.products as f64 > factor_cost && step.end != End::NegativeCurvature {
+        // Where even a fresh factor needs many products, it is too far from the Hessian. So is one that needs more
+        // than one, if the next is due anyway.
+        let is_poor = if self.spoils_factors {
+            step.products > 1
+        } else {
+            is_fresh && step.products as f64 > factor_cost
+        };
+        if is_poor && step.end != End::NegativeCurvature {
             self.gauss_newton_share = (self.gauss_newton_share / 4.0).max(1e-6);
         }
     }

@@ -13,12 +13,17 @@ use crate::solver::sparse::Cholesky;
 
 /// Enough for an eigenvalue a tenth of `eta` below zero to stand out.
 const LANCZOS_STEPS: usize = 16;
+/// Enough for an eigenvalue that takes half of the shift to stand out.
+const INVERSE_ITERATIONS: usize = 5;
+
+/// The least, the first and the largest turn that an escape tries.
+const TURNS: [f64; 3] = [1e-5, 0.5, 50.0];
 
 /// An approximate solution of `S v = value D v`, with `|v|_D = 1`.
 pub(in crate::solver) struct Eigenpair<T> {
     pub value: f64,
     /// The orthonormal rows' entries of `v`. The points' follow from them.
-    vector: Vec<T>,
+    pub vector: Vec<T>,
     /// For each of those rows, an `eta` of its own, such that together they outweigh every negative eigenvalue
     /// that was found. Where the curvature is in a few rows, that costs far less than one `eta` on all.
     pub cover: Vec<f64>,
@@ -62,6 +67,15 @@ pub(in crate::solver) fn lowest_eigenpair<T: Scalar>(
         if !length.is_normal() || length < 1e-8 * tridiagonal[(0, 0)] {
             break;
         }
+        // Curvature that is far beyond any cover needs no more than a rough direction.
+        let is_plain = |(inverse, weights): &(f64, Vec<f64>)| {
+            length * weights[step].abs() < 0.3 * (inverse - 1.0)
+                && (eta - eta / inverse) * rows.len() as f64 > 100.0 * slack
+        };
+        let so_far = tridiagonal.view((0, 0), (step + 1, step + 1));
+        if step >= 3 && eigenpairs(so_far.into_owned()).first().is_some_and(is_plain) {
+            break;
+        }
         (tridiagonal[(step + 1, step)], tridiagonal[(step, step + 1)]) = (length, length);
     }
     let tridiagonal = tridiagonal.resize(basis.len(), basis.len(), 0.0);
@@ -71,6 +85,9 @@ pub(in crate::solver) fn lowest_eigenpair<T: Scalar>(
             .iter()
             .zip(&weights)
             .for_each(|(row, &weight)| add_scaled(&mut vector, T::from_real(weight), row));
+        // With the residual it is one more inverse iteration, after which its curvature is at most the value.
+        add_scaled(&mut vector, T::from_real(weights[basis.len() - 1] / inverse), &next);
+        normalise(&mut vector);
         (eta / inverse - eta, vector)
     };
     let mut pairs = eigenpairs(tridiagonal).into_iter().take_while(|pair| pair.0 > 0.0).map(ritz_pair);
@@ -89,38 +106,80 @@ pub(in crate::solver) fn lowest_eigenpair<T: Scalar>(
     Some(Eigenpair { value, vector, cover })
 }
 
-/// `iterate` with one more column, moved along `direction` in it. `None` if that gains nothing.
+/// A direction of strongly negative curvature that the columns of `y` lack, if a few inverse iterations with the
+/// `factor` of `S + E` find one. `shifts` is the diagonal of `E`, and the metric.
+pub(super) fn missing_direction<T: Scalar>(
+    problem: &Problem<T>,
+    (factor, shifts): (&Cholesky<T>, &[f64]),
+    y: &Tall<T>,
+    random: &mut impl Rng,
+) -> Option<Vec<T>> {
+    let rows: Vec<(usize, f64)> =
+        problem.stiefel_rows().zip(shifts).map(|((.., row), shift)| (row, shift.sqrt())).collect();
+    let column = |column: usize| rows.iter().map(move |&(row, root)| y.row(row)[column].scale(root));
+    let mut span: Vec<T> = (0..y.columns).flat_map(column).collect();
+    orthonormalise(&mut span, rows.len());
+    let mut vector: Vec<T> = rows.iter().map(|row| T::gaussian(random).scale(row.1)).collect();
+    let mut full = vec![T::ZERO; factor.size()];
+    for _ in 0..INVERSE_ITERATIONS {
+        normalise(&mut vector);
+        full.fill(T::ZERO);
+        rows.iter().zip(&vector).for_each(|(&(row, root), entry)| full[row] = entry.scale(root));
+        factor.solve_rows(&mut full, 1);
+        rows.iter().zip(&mut vector).for_each(|(&(row, root), entry)| *entry = full[row].scale(root));
+        for axis in span.chunks_exact(rows.len()) {
+            let overlap = dot(axis, &vector);
+            add_scaled(&mut vector, -overlap, axis);
+        }
+    }
+    // Each iteration stretches an eigenvector of `S v = value E v` by `1 / (1 + value)`.
+    let stretch = norm_squared(&vector).sqrt();
+    (stretch > 1.2).then(|| rows.iter().zip(vector).map(|(row, entry)| entry.scale(1.0 / row.1)).collect())
+}
+
+/// `below` with one more column, along `direction` so far that the tangent of the largest angle is `turn`.
+pub(super) fn widen<T: Scalar>(
+    problem: &Problem<T>,
+    points: &PointSolver,
+    below: &Tall<T>,
+    direction: &[T],
+    turn: f64,
+) -> Iterate<T> {
+    let (old, columns) = (below.columns, below.columns + 1);
+    let length = turn / direction.iter().fold(0.0, |peak, entry| entry.modulus_squared().max(peak)).sqrt();
+    let mut y = Tall::zeros(problem.layout.row_count(), columns);
+    for (row, source) in y.data.chunks_exact_mut(columns).zip(below.data.chunks_exact(old)) {
+        row[..old].copy_from_slice(source);
+    }
+    for ((.., row), entry) in problem.stiefel_rows().zip(direction) {
+        y.row_mut(row)[old] = entry.scale(length);
+    }
+    for node in problem.nodes() {
+        orthonormalise(y.rows_mut(node.row(), node.kind.stiefel_rows::<T>()), columns);
+    }
+    points.settle(problem, y)
+}
+
+/// `iterate` with one more column, moved along `direction` in it, and the `turn` of [`widen`] that does so.
+/// `None` if none gains anything.
 pub(in crate::solver) fn lift<T: Scalar>(
     problem: &Problem<T>,
     points: &PointSolver,
     iterate: &Iterate<T>,
     direction: &Eigenpair<T>,
-) -> Option<Iterate<T>> {
-    let (old, columns) = (iterate.y.columns, iterate.y.columns + 1);
-    let moved = |length: f64| {
-        let mut y = Tall::zeros(problem.layout.row_count(), columns);
-        for (row, source) in y.data.chunks_exact_mut(columns).zip(iterate.y.data.chunks_exact(old)) {
-            row[..old].copy_from_slice(source);
-        }
-        for ((.., row), entry) in problem.stiefel_rows().zip(&direction.vector) {
-            y.row_mut(row)[old] = entry.scale(length);
-        }
-        for node in problem.nodes() {
-            orthonormalise(y.rows_mut(node.row(), node.kind.stiefel_rows::<T>()), columns);
-        }
-        points.settle(problem, y)
-    };
-    // Start where a typical row turns by 45 degrees, and halve until the cost stops falling.
-    let mut length = (direction.vector.len() as f64).sqrt();
-    let mut best: Option<Iterate<T>> = None;
-    while length > 1e-4 {
-        let trial = moved(length);
-        if trial.cost < best.as_ref().unwrap_or(iterate).cost {
-            best = Some(trial);
-        } else if best.is_some() {
-            break;
-        }
-        length /= 2.0;
+) -> Option<(Iterate<T>, f64)> {
+    let trial = |turn: f64| (widen(problem, points, &iterate.y, &direction.vector, turn), turn);
+    let is_lower = |(higher, _): &(Iterate<T>, f64)| higher.cost < (1.0 - 1e-10) * iterate.cost;
+    let mut best = trial(TURNS[1]);
+    if !is_lower(&best) {
+        let shorter = std::iter::successors(Some(TURNS[1] / 4.0), |turn| Some(turn / 4.0));
+        return shorter.take_while(|&turn| turn > TURNS[0]).map(trial).find(is_lower);
     }
-    best
+    while best.1 < TURNS[2] {
+        match trial(2.0 * best.1) {
+            longer if longer.0.cost < best.0.cost => best = longer,
+            _ => break,
+        }
+    }
+    Some(best)
 }

@@ -1,6 +1,7 @@
 //! The Riemannian Staircase (Xu, Sanderson, Zhang and Rosen, "Certifiable Factor Graph Optimization", Algorithm 1),
 //! in a form that can stop after any step and go on later.
 
+mod ascent;
 pub(super) mod certificate;
 pub(super) mod escape;
 mod proofs;
@@ -23,7 +24,9 @@ use crate::solver::{Cause, Certificate, Options, SolveError, Status};
 
 /// What the staircase does next.
 enum Phase<T> {
-    /// One local step on the lifted iterate.
+    /// One primal-dual step, with the proof that comes with it.
+    Ascend,
+    /// One trust-region step on the lifted iterate.
     Optimise,
     /// Prove what the highest iterate allows, or find a direction of negative curvature.
     Certify,
@@ -56,6 +59,7 @@ impl<T: Scalar> Staircase<T> {
     pub fn climb(&mut self, work: &mut Work) -> Result<(), SolveError> {
         while self.can_climb() && !work.budget.is_spent() {
             self.phase = match std::mem::replace(&mut self.phase, Phase::Done) {
+                Phase::Ascend => self.ascend(work)?,
                 Phase::Optimise => self.optimise(work)?,
                 Phase::Certify => self.certify(work)?,
                 Phase::Escape(direction) => self.escape(&direction, work)?,
@@ -78,6 +82,7 @@ impl<T: Scalar> Staircase<T> {
                     Phase::Done
                 }
             }
+            Some(lifted) if lifted.ascent.is_some() => Phase::Ascend,
             Some(lifted) if !lifted.has_converged => Phase::Optimise,
             _ => Phase::Certify,
         }
@@ -119,7 +124,7 @@ impl<T: Scalar> Staircase<T> {
     /// Goes on from a lifted point that was reached on an earlier graph.
     pub fn resume_from(&mut self, y: Tall<T>) {
         let iterate = self.base.points.complete(&self.base.problem, y);
-        self.lifted = Some(Lifted::new(&self.base.problem, iterate, f64::INFINITY));
+        self.lifted = Some(Lifted::new(iterate, f64::INFINITY));
         if !matches!(self.phase, Phase::Refine(_)) {
             self.phase = Phase::Optimise;
         }

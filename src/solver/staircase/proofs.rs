@@ -35,6 +35,15 @@ impl<T: Scalar> Prover<T> {
         self.certifier.is_some()
     }
 
+    /// The multipliers of `iterate`, and the bound for their proofs to raise.
+    pub fn load<'a>(
+        &'a mut self,
+        problem: &'a Problem<T>,
+        iterate: &Iterate<T>,
+    ) -> Result<(Dual<'a, T>, &'a mut LowerBound), SolveError> {
+        Ok((load_dual(&mut self.certifier, problem, iterate)?, &mut self.bound))
+    }
+
     /// One factorisation at the best point, which settles the usual case.
     pub fn prove_optimal(&mut self, base: &BaseLevel<T>, work: &mut Work) -> Result<(), SolveError> {
         let cost = base.best.cost;
@@ -83,22 +92,28 @@ impl<T: Scalar> Prover<T> {
     ) -> Result<(Option<Eigenpair<T>>, f64), SolveError> {
         let problem = &base.problem;
         let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
-        let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
+        // The curvature comes from the multipliers, and they can be far larger than the cost.
+        let size: f64 = problem.multipliers(&iterate.y, &iterate.qy).iter().map(|entry| entry.abs()).sum();
+        let mut slack = (0.15 * size).max(0.1 * iterate.cost) + 4.0 * dual.allowance();
         let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
         let enough =
             dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(base.best.cost, iterate.cost));
         let mut lowest: Option<Eigenpair<T>> = None;
+        let mut has_failed = false;
         while slack < dual.limit() {
+            let eta = slack / dual.row_count() as f64;
             match dual.prove(slack, work)? {
-                None if lowest.is_none() => slack *= 10.0,
-                None => break,
+                None if lowest.as_ref().is_some_and(|pair| pair.value < -eta / 2.0) => break,
+                None => (slack, has_failed) = (5.0 * slack, true),
                 Some(bound) => {
                     self.bound = self.bound.max(bound);
-                    let eta = slack / dual.row_count() as f64;
                     lowest = lowest_eigenpair(problem, dual.factor(), (eta, enough), random);
                     // An eigenvalue that `eta` dwarfs is not resolved, and the bound is needlessly low.
                     slack /= 30.0;
-                    if slack < least || lowest.as_ref().is_none_or(|pair| pair.value < -eta / 40.0) {
+                    if has_failed
+                        || slack < least
+                        || lowest.as_ref().is_none_or(|pair| pair.value < -eta / 40.0)
+                    {
                         break;
                     }
                 }

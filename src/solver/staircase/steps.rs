@@ -1,11 +1,12 @@
-//! The five steps of the staircase. Each says which comes next.
+//! The steps of the staircase. Each says which comes next.
 
+use super::ascent::{Ascent, Verdict};
 use super::escape::{Eigenpair, lift};
 use super::{Phase, Staircase};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::{LocalSolver, Progress};
+use crate::solver::problem::Iterate;
 use crate::solver::problem::rounding::{round, round_randomly};
-use crate::solver::problem::{Iterate, Problem};
 use crate::solver::start::{BaseLevel, ROUGH};
 use crate::solver::work::Work;
 use crate::solver::{Cause, SolveError};
@@ -25,10 +26,13 @@ const PATIENCE: (usize, usize) = (200, 40_000);
 /// The lowest point of the relaxation so far.
 pub(super) struct Lifted<T> {
     pub iterate: Iterate<T>,
+    /// The primal-dual steps that lead on from it, until they stall.
+    pub ascent: Option<Ascent<T>>,
     pub has_converged: bool,
     /// How often it has been rounded where it is: first by the SVD, then at random.
     pub roundings: usize,
-    local: LocalSolver<T>,
+    /// `None` before the first trust-region step.
+    local: Option<LocalSolver<T>>,
     /// The cost one level down.
     cost_below: f64,
     /// One of [`LIFTED_TOLERANCES`].
@@ -38,10 +42,11 @@ pub(super) struct Lifted<T> {
 }
 
 impl<T: Scalar> Lifted<T> {
-    pub fn new(problem: &Problem<T>, iterate: Iterate<T>, cost_below: f64) -> Self {
+    pub fn new(iterate: Iterate<T>, cost_below: f64) -> Self {
         Self {
-            local: LocalSolver::new(problem, iterate.y.columns),
+            local: None,
             iterate,
+            ascent: None,
             has_converged: false,
             roundings: 0,
             cost_below,
@@ -57,7 +62,37 @@ pub(super) fn highest<'a, T>(base: &'a BaseLevel<T>, lifted: &'a Option<Lifted<T
 }
 
 impl<T: Scalar> Staircase<T> {
-    /// One local step on the lifted iterate. Once that has converged, or proves enough, it is rounded.
+    /// Proves what the multipliers of the last primal-dual step allow. Unless that is enough, it takes the next.
+    pub(super) fn ascend(&mut self, work: &mut Work) -> Result<Phase<T>, SolveError> {
+        let Some(mut ascent) = self.lifted.as_mut().and_then(|lifted| lifted.ascent.take()) else {
+            return Ok(self.next_phase());
+        };
+        let best = self.base.best.cost;
+        let lowest = highest(&self.base, &self.lifted).cost.min(best);
+        let target = lowest - self.prover.resolution.allowed_gap(best, lowest);
+        let verdict = ascent.prove(&self.base, &mut self.prover, target, &mut self.random, work)?;
+        let goes_on = match verdict {
+            Verdict::Stalled => false,
+            _ if self.is_optimal() || self.is_bounded() => true,
+            Verdict::Widen(_) if ascent.newton.iterate.y.level() >= self.max_level => false,
+            Verdict::Widen(direction) => {
+                ascent = ascent.widen(&self.base, &direction);
+                ascent.step(&self.base, work)?
+            }
+            Verdict::Stay => ascent.step(&self.base, work)?,
+        };
+        if let Some(lifted) = self.lifted.as_mut().filter(|_| goes_on) {
+            if ascent.newton.iterate.cost < lifted.iterate.cost {
+                lifted.iterate.clone_from(&ascent.newton.iterate);
+            }
+            lifted.ascent = Some(ascent);
+        } else {
+            tracing::debug!("the primal-dual steps have stalled");
+        }
+        self.after_step(self.is_bounded(), work)
+    }
+
+    /// One trust-region step on the lifted iterate. Once that has converged, or proves enough, it is rounded.
     pub(super) fn optimise(&mut self, work: &mut Work) -> Result<Phase<T>, SolveError> {
         let (Some(lifted), BaseLevel { problem, points, best, .. }) = (&mut self.lifted, &self.base) else {
             return Ok(Phase::Certify);
@@ -65,24 +100,33 @@ impl<T: Scalar> Staircase<T> {
         let (cost, allowed) =
             (lifted.iterate.cost, self.prover.resolution.allowed_gap(best.cost, lifted.iterate.cost));
         let tolerance = (lifted.tolerance * allowed.min(1e-2 * cost)).max(1e-2 * self.tolerance * cost);
-        let progress = lifted.local.step(problem, points, &mut lifted.iterate, tolerance, work)?;
+        let local = lifted.local.get_or_insert_with(|| LocalSolver::new(problem, lifted.iterate.y.columns));
+        let progress = local.step(problem, points, &mut lifted.iterate, tolerance, work)?;
         lifted.has_converged = progress == Progress::Converged;
         if lifted.has_converged {
-            lifted.local.reset();
+            local.reset();
         }
+        // A certificate costs far less than a lifted step, so it is tried as soon as it stands a chance.
+        let is_near = matches!(progress, Progress::Moved(left) if left < 0.05 * allowed);
+        let is_ripe = lifted.has_converged || self.is_bounded() || (is_near && self.prove_enough(work)?);
+        self.after_step(is_ripe, work)
+    }
+
+    /// Counts a lifted step, and rounds the point if it `is_ripe`.
+    fn after_step(&mut self, is_ripe: bool, work: &mut Work) -> Result<Phase<T>, SolveError> {
         if let Some(steps) = &mut self.fruitless_steps {
             *steps += 1;
-            if *steps > PATIENCE.0.max(PATIENCE.1 / problem.nodes().len()) {
+            if *steps > PATIENCE.0.max(PATIENCE.1 / self.base.problem.nodes().len()) {
                 return self.give_up(Cause::SlowClimb, work);
             }
         }
-        // A point that has hardly moved since it was rounded would round to the same estimate.
-        let has_moved = lifted.iterate.cost < lifted.rounded_at - allowed;
-        // A certificate costs far less than a lifted step, so it is tried as soon as it stands a chance.
-        let is_near = matches!(progress, Progress::Moved(left) if left < 0.05 * allowed);
-        if (lifted.has_converged || self.is_bounded() || (is_near && self.prove_enough(work)?)) && has_moved {
-            self.lifted.iter_mut().for_each(|lifted| lifted.roundings = 0);
-            return Ok(Phase::Round);
+        if let Some(lifted) = self.lifted.as_mut().filter(|_| is_ripe) {
+            // A point that has hardly moved since it was rounded would round to the same estimate.
+            let allowed = self.prover.resolution.allowed_gap(self.base.best.cost, lifted.iterate.cost);
+            if lifted.iterate.cost < lifted.rounded_at - allowed {
+                lifted.roundings = 0;
+                return Ok(Phase::Round);
+            }
         }
         Ok(self.next_phase())
     }
@@ -128,12 +172,12 @@ impl<T: Scalar> Staircase<T> {
         let has_gained = self.lifted.as_ref().is_none_or(|lifted| cost < lifted.cost_below * (1.0 - 1e-10));
         if has_gained
             && iterate.y.level() < self.max_level
-            && let Some(higher) = lift(problem, points, iterate, direction)
+            && let Some((higher, turn)) = lift(problem, points, iterate, direction)
         {
-            // The level below gives its memory back first.
-            self.lifted = None;
-            self.lifted = Some(Lifted::new(problem, higher, cost));
-            return Ok(Phase::Optimise);
+            let ascent = Ascent::new(&self.base, iterate, direction, turn);
+            let next = if ascent.is_some() { Phase::Ascend } else { Phase::Optimise };
+            self.lifted = Some(Lifted { ascent, ..Lifted::new(higher, cost) });
+            return Ok(next);
         }
         if self.tolerance > POLISHED {
             self.tolerance = POLISHED;
@@ -156,7 +200,8 @@ impl<T: Scalar> Staircase<T> {
             _ => round_randomly(problem, &lifted.iterate.y, &mut self.random),
         };
         (lifted.roundings, lifted.rounded_at) = (lifted.roundings + 1, lifted.iterate.cost);
-        lifted.local.reset();
+        lifted.local.iter_mut().for_each(LocalSolver::reset);
+        lifted.ascent.iter_mut().for_each(|ascent| ascent.newton.release());
         self.fruitless_steps.get_or_insert(0);
         Phase::Refine(points.complete(problem, rounded))
     }
