@@ -81,7 +81,8 @@ pub(in crate::solver) fn truncated<T: Scalar>(
     let mut residual = gradient.to_vec();
     let mut direction: Vec<f64> = preconditioned.iter().map(|entry| -entry).collect();
     let (mut coordinates, mut product) = (vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
-    let mut error = inner(&residual, &preconditioned);
+    let first_error = inner(&residual, &preconditioned);
+    let mut error = first_error;
     // The inner products, in the norm of `M`, of the step and the direction follow by recurrence.
     let (mut step_step, mut step_direction, mut direction_direction) = (0f64, 0f64, error);
     let (mut gain, mut products) = (0.0, 0);
@@ -89,7 +90,9 @@ pub(in crate::solver) fn truncated<T: Scalar>(
         hessian.apply(&direction, &mut product);
         products += 1;
         let curvature = inner(&direction, &product);
-        let radius_left = (limits.radius.powi(2) - step_step).max(0.0);
+        // Along negative curvature the model sets no length, and the radius may be far beyond any that was tried.
+        let trusted = if curvature > 0.0 { f64::INFINITY } else { 4.0 * step_step.max(first_error) };
+        let radius_left = (limits.radius.powi(2).min(trusted) - step_step).max(0.0);
         let reach = radius_left
             / (step_direction + (step_direction.powi(2) + direction_direction * radius_left).sqrt());
         let inside = curvature * reach > error;
