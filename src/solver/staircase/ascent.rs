@@ -29,7 +29,7 @@ const FALL: (f64, f64) = (4.0, 32.0);
 /// A level may be too low if a short step leaves more than this share of the slack.
 const TOO_LOW: f64 = 0.3;
 /// The steps that may go by without halving the least slack so far.
-const PATIENCE: usize = 8;
+const PATIENCE: usize = 5;
 
 pub(super) struct Ascent<T> {
     pub newton: PrimalDual<T>,
@@ -39,6 +39,8 @@ pub(super) struct Ascent<T> {
     shares: Vec<f64>,
     /// By how much the next step tries to divide the slack.
     fall: f64,
+    /// By how much the cost exceeds `trace(L)`: how high the point is on the wall of its valley.
+    height: f64,
     /// The steps at this level.
     steps: usize,
     /// The slack when it was last halved, and the steps since.
@@ -60,12 +62,13 @@ impl<T: Scalar> Ascent<T> {
         let (BaseLevel { problem, points, .. }, rows) = (base, direction.vector.len());
         let slack = -1.5 * direction.value * rows as f64;
         (SHALLOW.contains(&turn) && slack > 0.0).then(|| {
-            let higher = widen(problem, points, &below.y, &direction.vector, FIRST_TURN);
+            let higher = widen(problem, points, &below.y, &direction.vector, FIRST_TURN.min(4.0 * turn));
             Self {
                 newton: PrimalDual::new(problem, higher, below.clone()),
                 slack,
                 shares: vec![1.0 / rows as f64; rows],
                 fall: FALL.0,
+                height: 0.0,
                 steps: 0,
                 record: (slack, 0),
             }
@@ -85,6 +88,7 @@ impl<T: Scalar> Ascent<T> {
             return Ok(Verdict::Stay);
         }
         let (mut dual, best_bound) = prover.load(&base.problem, &self.newton.prediction)?;
+        self.height = self.newton.iterate.cost - dual.ceiling();
         let (before, enough) = (self.slack, dual.ceiling() - target);
         let tried = if before / self.fall < 3.0 * enough { enough } else { before / self.fall };
         self.slack = tried.max(dual.allowance());
@@ -110,8 +114,12 @@ impl<T: Scalar> Ascent<T> {
         if self.steps < 2 || !self.newton.is_settling || self.slack <= enough.max(TOO_LOW * before) {
             return Ok(Verdict::Stay);
         }
-        let missing =
-            missing_direction(&base.problem, (dual.factor(), &self.shifts()), &self.newton.iterate.y, random);
+        let missing = missing_direction(
+            &base.problem,
+            (dual.factor(), &self.shifts(self.slack)),
+            &self.newton.iterate.y,
+            random,
+        );
         Ok(missing.map_or(Verdict::Stay, Verdict::Widen))
     }
 
@@ -125,21 +133,24 @@ impl<T: Scalar> Ascent<T> {
 
     /// One step. False if none can be taken.
     pub fn step(&mut self, base: &BaseLevel<T>, work: &mut Work) -> Result<bool, SolveError> {
+        // Where the valley is flat, long steps would go from wall to wall long after the multipliers are right.
+        let mut slack = self.slack.max(2.0 * self.height);
         // The first slack is an estimate, and rounding can fail a later one.
         for _ in 0..3 {
-            if let Some(turns) = self.newton.step(&base.problem, &base.points, &self.shifts(), work)? {
+            if let Some(turns) = self.newton.step(&base.problem, &base.points, &self.shifts(slack), work)? {
                 self.steps += 1;
                 self.reshare(&turns);
                 return Ok(self.newton.iterate.cost.is_finite());
             }
-            self.slack *= 4.0;
+            slack *= 4.0;
+            self.slack = slack;
         }
         Ok(false)
     }
 
-    /// The diagonal of `E`.
-    fn shifts(&self) -> Vec<f64> {
-        self.shares.iter().map(|share| share * self.slack).collect()
+    /// The diagonal of the `E` whose trace is `slack`.
+    fn shifts(&self, slack: f64) -> Vec<f64> {
+        self.shares.iter().map(|share| share * slack).collect()
     }
 
     /// Moves slack to the rows that have turned most. Negative curvature is often in a few rows, and an even shift that

@@ -169,7 +169,7 @@ pub(in crate::solver) fn lift<T: Scalar>(
     direction: &Eigenpair<T>,
 ) -> Option<(Iterate<T>, f64)> {
     let trial = |turn: f64| (widen(problem, points, &iterate.y, &direction.vector, turn), turn);
-    let is_lower = |(higher, _): &(Iterate<T>, f64)| higher.cost < (1.0 - 1e-10) * iterate.cost;
+    let is_lower = |(higher, _): &(Iterate<T>, f64)| higher.cost < iterate.cost;
     let mut best = trial(TURNS[1]);
     if !is_lower(&best) {
         let shorter = std::iter::successors(Some(TURNS[1] / 4.0), |turn| Some(turn / 4.0));

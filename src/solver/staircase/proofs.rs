@@ -92,9 +92,9 @@ impl<T: Scalar> Prover<T> {
     ) -> Result<(Option<Eigenpair<T>>, f64), SolveError> {
         let problem = &base.problem;
         let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
+        let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
         // The curvature comes from the multipliers, and they can be far larger than the cost.
         let size: f64 = problem.multipliers(&iterate.y, &iterate.qy).iter().map(|entry| entry.abs()).sum();
-        let mut slack = (0.15 * size).max(0.1 * iterate.cost) + 4.0 * dual.allowance();
         let least = OPTIMAL_GAP * iterate.cost + 4.0 * dual.allowance();
         let enough =
             dual.ceiling() - (iterate.cost - self.resolution.allowed_gap(base.best.cost, iterate.cost));
@@ -104,6 +104,7 @@ impl<T: Scalar> Prover<T> {
             let eta = slack / dual.row_count() as f64;
             match dual.prove(slack, work)? {
                 None if lowest.as_ref().is_some_and(|pair| pair.value < -eta / 2.0) => break,
+                None if lowest.is_none() && 5.0 * slack < 0.15 * size => slack = 0.15 * size,
                 None => (slack, has_failed) = (5.0 * slack, true),
                 Some(bound) => {
                     self.bound = self.bound.max(bound);
