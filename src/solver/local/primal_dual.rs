@@ -79,8 +79,8 @@ impl<T: Scalar> PrimalDual<T> {
         // The Hessian takes `B` from the predicted errors. The gradient keeps the true ones.
         self.iterate.coupled.slopes.clone_from(&self.prediction.coupled.slopes);
         let curvature = |node: usize, a: usize, b: usize| -multipliers[(node * T::BASE + a) * T::BASE + b];
-        let mut blocks = TangentBlocks::new(problem, (&self.iterate, &self.frames), 1.0, &curvature);
-        if !self.factor.factorise(problem, &mut blocks, Some(0.0), work)? {
+        let blocks = TangentBlocks::new(problem, (&self.iterate, &self.frames), 1.0, &curvature);
+        if !self.factor.factorise(problem, &blocks, Some(0.0), work)? {
             return Ok(None);
         }
         work.take_step();
