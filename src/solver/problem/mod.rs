@@ -15,7 +15,9 @@ use std::sync::Arc;
 
 use crate::graph::Graph;
 use crate::solver::SolveError;
-use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns};
+use crate::solver::algebra::scalar::{
+    MAX_COLUMNS, Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns,
+};
 use crate::solver::algebra::sets::{Partition, Sets};
 use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_fill};
 use couplings::{Couplings, Evaluated};
@@ -166,16 +168,26 @@ impl<T: Scalar> Problem<T> {
     /// rows, zero outside its orthonormal rows. (A complex block has one such row, so `L_i` is real.)
     pub fn multipliers(&self, y: &Tall<T>, qy: &Tall<T>) -> Vec<f64> {
         let mut multipliers = vec![0.0; self.nodes().len() * T::BASE * T::BASE];
-        for (node, block) in self.nodes().iter().zip(multipliers.chunks_exact_mut(T::BASE * T::BASE)) {
-            let rows = node.kind.stiefel_rows::<T>();
-            for a in 0..rows {
-                for b in 0..rows {
-                    let half = dot(y.row(node.row() + b), qy.row(node.row() + a)).real() / 2.0;
-                    block[a * T::BASE + b] += half;
-                    block[b * T::BASE + a] += half;
+        let columns = y.columns;
+        with_columns!(T, columns, {
+            for (node, block) in self.nodes().iter().zip(multipliers.chunks_exact_mut(T::BASE * T::BASE)) {
+                let [y, qy] = [y, qy].map(|matrix| &matrix.data[node.row() * columns..]);
+                let product = |a: usize, b: usize| {
+                    dot(&y[b * columns..][..columns], &qy[a * columns..][..columns]).real()
+                };
+                match node.kind {
+                    Kind::Pose => {
+                        for a in 0..T::BASE {
+                            (0..T::BASE).for_each(|b| {
+                                block[a * T::BASE + b] = product(a, b) / 2.0 + product(b, a) / 2.0
+                            });
+                        }
+                    }
+                    Kind::Bearing | Kind::Direction => block[0] = product(0, 0),
+                    Kind::Landmark => {}
                 }
             }
-        }
+        });
         multipliers
     }
 
@@ -184,19 +196,21 @@ impl<T: Scalar> Problem<T> {
         let (nodes, columns) = (self.nodes(), y.columns);
         with_columns!(T, columns, {
             for (index, node) in nodes.iter().enumerate().filter(|(_, node)| node.kind == Kind::Direction) {
-                let (direction, later) = y.data[node.row() * columns..].split_at_mut(columns);
-                direction.fill(T::ZERO);
+                let direction = &mut [T::ZERO; MAX_COLUMNS][..columns];
                 for block in self.pattern.right_of(index) {
                     let (other, entries) = (nodes[block.column], self.gram.block(block.index));
-                    for (local, &entry) in entries[..other.kind.rows::<T>()].iter().enumerate() {
-                        add_scaled(
-                            direction,
-                            -entry,
-                            &later[(other.row() + local - node.row() - 1) * columns..][..columns],
-                        );
+                    for (local, &entry) in entries[..Gram::<T>::SIDE].iter().enumerate() {
+                        if entry != T::ZERO {
+                            add_scaled(
+                                direction,
+                                -entry,
+                                &y.data[(other.row() + local) * columns..][..columns],
+                            );
+                        }
                     }
                 }
                 normalise(direction);
+                y.data[node.row() * columns..][..columns].copy_from_slice(direction);
             }
         });
     }

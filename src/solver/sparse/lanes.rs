@@ -38,6 +38,11 @@ pub(super) fn add(a: Lanes, b: Lanes) -> Lanes {
 }
 
 #[inline(always)]
+pub(super) fn multiply(a: Lanes, b: Lanes) -> Lanes {
+    [a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]]
+}
+
+#[inline(always)]
 pub(super) fn scale(a: Lanes, factor: f64) -> Lanes {
     [a[0] * factor, a[1] * factor, a[2] * factor, a[3] * factor]
 }

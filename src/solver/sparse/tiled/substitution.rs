@@ -6,7 +6,7 @@ use pulp::{Simd, WithSimd};
 
 use super::TiledFactor;
 use crate::solver::sparse::lanes::{
-    Lanes, SIDE, StoredTile, ZEROS, add, less_product, load, prefetch, widen,
+    Lanes, SIDE, StoredTile, ZEROS, add, less_product, load, multiply, prefetch, widen,
 };
 
 /// How many tiles ahead the memory is asked for.
@@ -66,8 +66,7 @@ fn forward<S: Simd>(simd: S, factor: &TiledFactor, x: &mut [f64], dense: &mut [L
             ((column, tiles), at) = (tiles.split_at(own + below - group), first + SIDE * group);
             let given = add(load(x, at), std::mem::take(&mut dense[group]));
             let solved = less_image(simd, given, &column[0], given);
-            let inverses = inverse_pivots[group];
-            x[at..at + SIDE].copy_from_slice(&[0, 1, 2, 3].map(|lane| solved[lane] * inverses[lane]));
+            x[at..at + SIDE].copy_from_slice(&multiply(solved, inverse_pivots[group]));
             for (sum, tile) in dense[group + 1..].iter_mut().zip(&column[1..]) {
                 *sum = less_image(simd, *sum, tile, solved);
             }
