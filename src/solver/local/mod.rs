@@ -72,8 +72,8 @@ struct State<T> {
     /// `sum Q_ii |Y_i|^2`.
     magnitude: f64,
     steps: usize,
-    /// Whether an old factor has cost more than a new one, as it does where the directions of ranges swing round.
-    /// From then on each step gets its own.
+    /// Whether an old factor has cost more than a new one, as it does where rotations or the directions of ranges
+    /// swing round. From then on each step gets its own.
     spoils_factors: bool,
     /// What the last step gained.
     gain: f64,
@@ -198,8 +198,7 @@ impl<T: Scalar> State<T> {
             let forcing = (predicted_decrease / iterate.cost).sqrt().clamp(FORCING.0, FORCING.1);
             let enough = if self.is_newton { 0.3 * tolerance / self.amplification } else { 0.0 };
             let residual = (predicted_decrease * forcing).max(enough);
-            let is_on_trial = !is_fresh && problem.has_directions();
-            let products = if is_on_trial { 2.0 + factor_cost } else { 5.0 + 3.0 * factor_cost } as usize;
+            let products = if is_fresh { 5.0 + 3.0 * factor_cost } else { 2.0 + factor_cost } as usize;
             let mut hessian = Hessian::new(problem, &self.frames, &multipliers, iterate);
             let limits = Limits { radius: self.radius, residual, products };
             truncated(&mut hessian, preconditioner, &gradient, preconditioned, &limits)
@@ -209,7 +208,7 @@ impl<T: Scalar> State<T> {
         self.is_newton = step.end == End::Converged;
         let quality = search.search(iterate, &mut self.frames, &mut step, tolerance);
         tracing::debug!(level = iterate.y.level(), cost = iterate.cost, gain, quality, step.products, ?step.end, "step");
-        self.spoils_factors |= !is_fresh && problem.has_directions() && step.end == End::OutOfProducts;
+        self.spoils_factors |= !is_fresh && step.end == End::OutOfProducts;
         self.adapt(&step, step.length < length, quality, is_fresh, factor_cost);
         self.gain = before - iterate.cost;
         let left = gain.max(before - iterate.cost);
@@ -234,7 +233,7 @@ impl<T: Scalar> State<T> {
             is_fresh && step.products as f64 > factor_cost
         };
         if is_poor && step.end != End::NegativeCurvature {
-            self.gauss_newton_share = (self.gauss_newton_share / 4.0).max(1e-6);
+            self.gauss_newton_share = (self.gauss_newton_share / 16.0).max(1e-6);
         }
     }
 
