@@ -61,8 +61,12 @@ impl Marginals {
             &mut Work::new(&Options::default(), Budget::default()),
         );
         match graph.dimension() {
-            Dimension::Planar => Self::at(&Problem::<c64>::new(graph, &scale)?, graph, values, work),
-            Dimension::Spatial => Self::at(&Problem::<f64>::new(graph, &scale)?, graph, values, work),
+            Dimension::Planar => {
+                Self::at(&Problem::<c64>::new(graph, &scale, work.threads)?, graph, values, work)
+            }
+            Dimension::Spatial => {
+                Self::at(&Problem::<f64>::new(graph, &scale, work.threads)?, graph, values, work)
+            }
         }
     }
 

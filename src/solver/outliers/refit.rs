@@ -49,8 +49,12 @@ impl Refit<'_> {
     pub fn marginals(&self, values: &Values, weights: &[f64]) -> Result<Marginals, SolveError> {
         let (graph, scale, work) = (self.graph, |factor: usize| weights[factor], &mut self.work());
         match graph.dimension() {
-            Dimension::Planar => Marginals::at(&Problem::<c64>::new(graph, &scale)?, graph, values, work),
-            Dimension::Spatial => Marginals::at(&Problem::<f64>::new(graph, &scale)?, graph, values, work),
+            Dimension::Planar => {
+                Marginals::at(&Problem::<c64>::new(graph, &scale, work.threads)?, graph, values, work)
+            }
+            Dimension::Spatial => {
+                Marginals::at(&Problem::<f64>::new(graph, &scale, work.threads)?, graph, values, work)
+            }
         }
     }
 

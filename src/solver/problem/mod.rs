@@ -20,6 +20,7 @@ use crate::solver::algebra::scalar::{
 };
 use crate::solver::algebra::sets::{Partition, Sets};
 use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_fill};
+use crate::solver::threads::Threads;
 use couplings::{Couplings, Evaluated};
 use draft::Draft;
 pub(super) use draft::variables_of;
@@ -67,17 +68,23 @@ pub(in crate::solver) struct Iterate<T> {
 impl<T: Scalar> Problem<T> {
     /// The problem of `graph`, with each factor's weights multiplied by `scale(factor)`. A factor with a
     /// scale of zero is absent, from the pattern too.
-    pub fn new(graph: &Graph, scale: &dyn Fn(usize) -> f64) -> Result<Self, SolveError> {
+    pub fn new(graph: &Graph, scale: &dyn Fn(usize) -> f64, threads: Threads) -> Result<Self, SolveError> {
         let draft = Draft::<T>::new(graph, scale);
         let (pairs, count) = (draft.pairs(), draft.variable_count);
         let places = complete_order(count, minimum_fill(draft.numbering.world + 1, &pairs)?, &pairs);
         let pattern =
             Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
         drop(pairs);
-        let structure = Arc::new(Structure::new(&pattern)?);
         let softest = draft.softest;
-        let (layout, residuals, couplings) = draft.arrange(places, &pattern);
-        let mut point_sets = point_sets(&layout, &residuals);
+        let cycles = 100.0 * pattern.block_count() as f64;
+        let (structure, (layout, residuals, couplings)) =
+            threads.join(cycles, || Structure::new(&pattern), || draft.arrange(places, &pattern));
+        let structure = Arc::new(structure?);
+        let (gram, mut point_sets) = threads.join(
+            cycles,
+            || Gram::new(&layout, &pattern, residuals.rows()),
+            || point_sets(&layout, &residuals),
+        );
         let surrogate = (!couplings.is_empty()).then(|| {
             let rows = residuals.followed_by(&couplings.rows);
             let frames = couplings.list.iter().map(|coupled| coupled.frame);
@@ -89,7 +96,7 @@ impl<T: Scalar> Problem<T> {
             components.join([block.row, block.column]);
         }
         Ok(Self {
-            gram: Gram::new(&layout, &pattern, residuals.rows()),
+            gram,
             point_sets,
             couplings,
             surrogate,

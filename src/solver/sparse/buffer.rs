@@ -8,6 +8,7 @@ use memmap2::MmapMut;
 
 use super::MAX_BYTES;
 use crate::solver::SolveError;
+use crate::solver::threads::Threads;
 
 /// The bytes in a line of the cache, and in a huge page.
 const LINE: usize = 64;
@@ -47,6 +48,16 @@ impl<V: Pod> Buffer<V> {
             (Memory::Mapped(mapped), start)
         };
         Ok(Self { memory, span: start..start + bytes, content: PhantomData })
+    }
+
+    /// Has the system clear its pages now, on all these `threads`, and not later on one of them.
+    pub fn touched(mut self, threads: Option<Threads>) -> Self {
+        if let Some((threads, Memory::Mapped(mapped))) = threads.map(|threads| (threads, &mut self.memory)) {
+            threads.share(mapped[self.span.clone()].chunks_mut(HUGE_PAGE), |pages| {
+                pages.iter_mut().step_by(4096).for_each(|byte| *byte = 0);
+            });
+        }
+        self
     }
 }
 

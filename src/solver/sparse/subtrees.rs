@@ -4,7 +4,7 @@ use std::ops::Range;
 
 /// The work of a subtree, as a share of one thread's: below it is not worth handing out, and above it the others
 /// might have to wait.
-const SHARES: Range<f64> = 1e-3..0.25;
+const SHARES: Range<f64> = 2e-5..0.2;
 
 /// A run of the tree's members, in their order of elimination.
 pub(super) enum Piece {

@@ -66,7 +66,7 @@ impl<T: Scalar> BaseLevel<T> {
         tolerance: f64,
         work: &mut Work,
     ) -> Result<Self, SolveError> {
-        let problem = Problem::new(graph, scale)?;
+        let problem = Problem::new(graph, scale, work.threads)?;
         let points = PointSolver::new(&problem, work)?;
         let (best, is_chordal) = match start {
             Start::Warm(guess) => (warm(&problem, &points, guess, work)?, false),

@@ -64,7 +64,7 @@ fn check_threshold<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) {
 
 fn check_any_point<T: Scalar>(dimension: Dimension) {
     for seed in 0..6 {
-        let problem = Problem::<T>::new(&tangle(dimension, seed), &|_| 1.0).unwrap();
+        let problem = Problem::<T>::new(&tangle(dimension, seed), &|_| 1.0, work().threads).unwrap();
         let y = random_point(&problem, seed as usize % 3, &mut ChaCha8Rng::seed_from_u64(seed));
         check_threshold(&problem, &problem.evaluate(y));
     }

@@ -20,7 +20,7 @@ fn check_derivatives<T: Scalar>(space: Dimension, level: usize) {
 }
 
 fn check_derivatives_of<T: Scalar>(graph: &Graph, level: usize) {
-    let problem = Problem::<T>::new(graph, &|_| 1.0).unwrap();
+    let problem = Problem::<T>::new(graph, &|_| 1.0, work().threads).unwrap();
     let (nodes, mut random) = (problem.nodes(), ChaCha8Rng::seed_from_u64(7));
     let iterate = problem.evaluate(random_point(&problem, level, &mut random));
     let (frames, columns) = (Frames::new(nodes, &iterate.y), iterate.y.columns);
@@ -81,7 +81,7 @@ fn check_cost<T: Scalar>(graph: Graph) {
     for (value, info) in values.poses.iter_mut().zip(graph.poses.values()) {
         *value = info.held().unwrap_or(*value);
     }
-    let problem = Problem::<T>::new(&graph, &|_| 1.0).unwrap();
+    let problem = Problem::<T>::new(&graph, &|_| 1.0, work().threads).unwrap();
     let mut y = embed(&problem, &values);
     problem.aim_directions(&mut y);
     let iterate = problem.evaluate(y);

@@ -24,16 +24,16 @@ pub(super) struct Matrix<'a, const N: usize, const R: usize, const M: usize> {
 
 impl<const N: usize, const R: usize, const M: usize> Matrix<'_, N, R, M> {
     /// About how many processor cycles a product of two blocks takes.
-    const CYCLES: f64 = 1.0 + (N * R * R) as f64 / 8.0;
+    pub const CYCLES: f64 = 1.0 + (N * R * R) as f64 / 8.0;
 
     /// False if a pivot is not positive.
-    pub fn factorise(&self, values: &mut [Tile<N, R>], threads: Threads) -> bool {
+    pub fn factorise(&self, values: &mut [Tile<N, R>], threads: Option<Threads>) -> bool {
         let supernodes = &self.structure.supernodes;
         let run = |range, places: &mut [u32], values: &mut [Tile<N, R>], skipped, threads| {
             self.arch.dispatch(Run { matrix: self, range, places, values, skipped, threads })
         };
         let new_places = || vec![0; self.structure.node_count()];
-        let Some(threads) = threads.repaid_by(Self::CYCLES * self.structure.products) else {
+        let Some(threads) = threads else {
             return run(0..supernodes.len(), &mut new_places(), values, 0, Threads::ONE);
         };
         let mut members: Vec<(usize, f64)> = Vec::with_capacity(supernodes.len());

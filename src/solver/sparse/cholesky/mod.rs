@@ -90,8 +90,9 @@ impl<T: Scalar> Cholesky<T> {
         let (started, offsets) = (Instant::now(), &self.offsets);
         let size = |node: usize| (offsets[node + 1] - offsets[node]) as usize;
         let is_definite = with_shape!(T, self.side, |N, R, M| {
+            let threads = work.threads.repaid_by(Matrix::<N, R, M>::CYCLES * self.structure.products);
             if self.values.is_empty() {
-                self.values = Buffer::zeros(self.structure.block_count() * N * R)?;
+                self.values = Buffer::zeros(self.structure.block_count() * N * R)?.touched(threads);
             }
             let fill = |block: Block, target: &mut [f64], _| {
                 let (target, stride): (&mut [T], _) = (cast_slice_mut(target), R / T::PARTS);
@@ -104,7 +105,7 @@ impl<T: Scalar> Cholesky<T> {
             };
             let matrix =
                 Matrix::<N, R, M> { structure: &self.structure, pattern, fill: &fill, arch: self.arch };
-            matrix.factorise(self.values.as_chunks_mut().0.as_chunks_mut().0, work.threads)
+            matrix.factorise(self.values.as_chunks_mut().0.as_chunks_mut().0, threads)
         });
         work.count_factorisation(self.size(), is_definite, started);
         Ok(is_definite)

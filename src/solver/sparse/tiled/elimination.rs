@@ -7,13 +7,12 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::fronts::{Front, Fronts};
+use super::fronts::{Front, Fronts, Span};
 use super::panel::{Output, Panel};
 use super::update::{Remainder, Run, Update, extend_add, find_runs};
 use crate::solver::SolveError;
 use crate::solver::sparse::buffer::Buffer;
 use crate::solver::sparse::lanes::{Lanes, SIDE};
-use crate::solver::sparse::subtrees::{Piece, cut};
 use crate::solver::sparse::{Fill, Pattern};
 use crate::solver::threads::Threads;
 
@@ -28,39 +27,49 @@ pub(super) struct Matrix<'a> {
 
 impl Matrix<'_> {
     /// False if a pivot is not positive.
-    pub fn factorise(&self, mut output: Output<'_>, threads: Threads) -> Result<bool, SolveError> {
-        let list = &self.fronts.list;
-        let Some(threads) = threads.repaid_by(self.fronts.costs().0) else {
-            return Ok(Elimination::new(self, self.fronts.scratch)?.run(0..list.len(), output, Threads::ONE));
-        };
-        let mut pieces = Vec::new();
-        for piece in cut(&self.fronts.subtrees(), threads.count()) {
-            let (Piece::Subtree(range, _) | Piece::Rest(range)) = &piece;
-            pieces.push((Some(output.take(&list[range.clone()])), piece, Ok(None)));
-        }
-        let mut subtrees = Vec::new();
-        for (output, piece, outcome) in &mut pieces {
-            if let Piece::Subtree(range, work) = piece {
-                subtrees.extend(output.take().map(|output| (*work, range.clone(), output, outcome)));
+    pub fn factorise(&self, output: Output<'_>) -> Result<bool, SolveError> {
+        Ok(Elimination::new(self)?.run(0..self.fronts.list.len(), output, Threads::ONE))
+    }
+
+    /// The same with the subtrees among the `spans` side by side, and then each large front of the rest shared.
+    pub fn factorise_on(
+        &self,
+        threads: Threads,
+        spans: &[Span],
+        mut output: Output<'_>,
+    ) -> Result<bool, SolveError> {
+        let (mut subtrees, mut rest, mut updates) = (Vec::new(), Vec::new(), vec![Ok(None); spans.len()]);
+        for (span, update) in spans.iter().zip(&mut updates) {
+            let output = output.take(&self.fronts.list[span.fronts.clone()]);
+            match span.subtree {
+                Some(_) => subtrees.push((span, output, update)),
+                None => rest.push(output),
             }
         }
-        subtrees.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let scratch = || Elimination::new(self, self.fronts.scratch);
-        threads.share_with(subtrees.into_iter(), scratch, |elimination, (_, range, output, outcome)| {
-            *outcome =
-                elimination.as_mut().map(|own| own.run_apart(range, output)).map_err(|error| error.clone());
-        });
-        let mut elimination = scratch()?;
+        subtrees.sort_by(|a, b| b.0.cycles.total_cmp(&a.0.cycles));
+        threads.share_with(
+            subtrees.into_iter(),
+            || Elimination::new(self),
+            |own, (span, output, update)| {
+                *update = own
+                    .as_mut()
+                    .map(|own| own.run_apart(span.fronts.clone(), output))
+                    .map_err(|error| error.clone());
+            },
+        );
+        let (mut elimination, mut rest) = (Elimination::new(self)?, rest.into_iter());
         threads.enter(|| {
-            for (output, piece, outcome) in pieces {
-                match (piece, output, outcome?) {
-                    (Piece::Subtree(range, _), _, Some(update)) => elimination.adopt(range.end - 1, &update),
-                    (Piece::Rest(range), Some(output), _) => {
-                        if !elimination.run(range, output, threads) {
-                            return Ok(false);
-                        }
+            for (span, update) in spans.iter().zip(updates) {
+                let is_definite = match span.subtree {
+                    Some(_) => {
+                        update?.map(|update| elimination.adopt(span.fronts.end - 1, &update)).is_some()
                     }
-                    _ => return Ok(false),
+                    None => rest
+                        .next()
+                        .is_some_and(|output| elimination.run(span.fronts.clone(), output, threads)),
+                };
+                if !is_definite {
+                    return Ok(false);
                 }
             }
             Ok(true)
@@ -82,7 +91,8 @@ struct Elimination<'a> {
 }
 
 impl<'a> Elimination<'a> {
-    fn new(matrix: &'a Matrix<'a>, [panel, even, odd]: [usize; 3]) -> Result<Self, SolveError> {
+    fn new(matrix: &'a Matrix<'a>) -> Result<Self, SolveError> {
+        let [panel, even, odd] = matrix.fronts.scratch;
         // The last run of a column may reach past its end.
         let zeros = |length: usize| Buffer::zeros(length + 1);
         let buffers = [zeros(panel)?, zeros(panel)?, zeros(even)?, zeros(odd)?];

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::schedule::Families;
 use crate::solver::sparse::Structure;
 use crate::solver::sparse::lanes::SIDE;
+use crate::solver::sparse::subtrees::{Piece, cut};
 
 /// The most columns of a front: two strips of so many stay in the first cache.
 const WIDEST: usize = 192;
@@ -65,6 +66,20 @@ pub(super) struct Front {
     pub stack: u8,
 }
 
+/// Some fronts in a run, and their parts of the factor.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Span {
+    pub fronts: Range<usize>,
+    pub tiles: Range<usize>,
+    /// Of four columns each.
+    pub groups: Range<usize>,
+    pub later_rows: Range<usize>,
+    /// Their own rows, if they are a subtree for a thread of its own.
+    pub subtree: Option<Range<usize>>,
+    /// About how many cycles their elimination takes.
+    pub cycles: f64,
+}
+
 pub(super) struct Fronts {
     /// Each after its children.
     pub list: Vec<Front>,
@@ -119,17 +134,51 @@ impl Fronts {
         &self.members[front.later.clone()]
     }
 
-    pub fn tile_count(&self) -> usize {
-        self.list.iter().map(|front| front.shape.tile_count()).sum()
+    /// All fronts, as one span.
+    pub fn whole(&self) -> Span {
+        self.span_after(&Span::default(), self.list.len(), false)
     }
 
-    pub fn costs(&self) -> (f64, f64) {
-        let costs = self.list.iter().map(|front| front.shape.costs());
-        costs.fold((0.0, 0.0), |sums, costs| (sums.0 + costs.0, sums.1 + costs.1))
+    /// All fronts, in spans for so many `threads`.
+    pub fn spans(&self, threads: usize) -> Vec<Span> {
+        let (pieces, mut last) = (cut(&self.subtrees(), threads).into_iter(), Span::default());
+        let next = |piece: Piece| {
+            let (Piece::Subtree(fronts, _) | Piece::Rest(fronts)) = &piece;
+            last = self.span_after(&last, fronts.end, matches!(piece, Piece::Subtree(..)));
+            last.clone()
+        };
+        pieces.map(next).collect()
+    }
+
+    /// From the end of `last` to the front `end`.
+    fn span_after(&self, last: &Span, end: usize, is_subtree: bool) -> Span {
+        let fronts = &self.list[last.fronts.end..end];
+        let part = |last: &Range<usize>, size: fn(Shape) -> usize| {
+            last.end..last.end + fronts.iter().map(|front| size(front.shape)).sum::<usize>()
+        };
+        // Below a front that only adds up updates, the nodes need not be in one run.
+        let own = || fronts.iter().filter(|front| !front.nodes.is_empty()).map(|front| front.nodes.clone());
+        let nodes = own().filter(|_| is_subtree).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
+        let nodes = nodes.filter(|nodes| nodes.len() == own().map(|own| own.len()).sum::<usize>());
+        Span {
+            fronts: last.fronts.end..end,
+            tiles: part(&last.tiles, Shape::tile_count),
+            groups: part(&last.groups, |shape| shape.in_tiles().0),
+            later_rows: part(&last.later_rows, |shape| shape.in_tiles().1),
+            subtree: nodes.map(|nodes| {
+                self.offsets[nodes.start as usize] as usize..self.offsets[nodes.end as usize] as usize
+            }),
+            cycles: fronts.iter().map(|front| front.shape.costs().0).sum(),
+        }
+    }
+
+    /// About how many cycles a solve takes.
+    pub fn solve_cycles(&self) -> f64 {
+        self.list.iter().map(|front| front.shape.costs().1).sum()
     }
 
     /// For each front, the first of its subtree, and about how many cycles its own elimination takes.
-    pub fn subtrees(&self) -> Vec<(usize, f64)> {
+    fn subtrees(&self) -> Vec<(usize, f64)> {
         let (mut members, mut waiting) = (Vec::with_capacity(self.list.len()), Vec::new());
         for (index, front) in self.list.iter().enumerate() {
             let first = waiting.drain(waiting.len() - front.children as usize..).next().unwrap_or(index);

@@ -16,14 +16,15 @@ mod update;
 use std::time::Instant;
 
 use elimination::Matrix;
-use fronts::Fronts;
+use fronts::{Fronts, Span};
 use panel::Output;
 use pulp::Arch;
 
 use super::buffer::Buffer;
-use super::lanes::{Lanes, SIDE, StoredTile};
+use super::lanes::{Lanes, StoredTile};
 use super::{Fill, MAX_BYTES, Pattern, Structure};
 use crate::solver::SolveError;
+use crate::solver::threads::Threads;
 use crate::solver::work::Work;
 
 /// No pivot is less than this share of the largest diagonal entry, which keeps `L` within the range of `f32`.
@@ -32,6 +33,10 @@ const FLOOR: f64 = 1e-60;
 /// `L D L^T` with a unit `L`, for a matrix with a [`Pattern`]. The matrix itself is never stored.
 pub(in crate::solver) struct TiledFactor {
     fronts: Fronts,
+    whole: Span,
+    solve_cycles: f64,
+    /// The threads of the last factorisation and their spans, if it had several.
+    shared: Option<(Threads, Vec<Span>)>,
     /// The vector instructions that this processor has.
     pub(super) arch: Arch,
     /// What is added to the diagonal.
@@ -46,8 +51,12 @@ impl TiledFactor {
     /// Analyses a matrix in which each node has `size(node)` rows, at least one, and whose diagonal
     /// entries are about as `large` at most.
     pub fn new(structure: &Structure, size: impl Fn(usize) -> usize, large: f64) -> Self {
+        let fronts = Fronts::new(structure, size);
         Self {
-            fronts: Fronts::new(structure, size),
+            whole: fronts.whole(),
+            solve_cycles: fronts.solve_cycles(),
+            shared: None,
+            fronts,
             arch: Arch::new(),
             floor: FLOOR * large,
             tiles: Buffer::default(),
@@ -66,11 +75,11 @@ impl TiledFactor {
 
     /// About how many processor cycles a factorisation takes, and how many a solve.
     pub fn costs(&self) -> (f64, f64) {
-        self.fronts.costs()
+        (self.whole.cycles, self.solve_cycles)
     }
 
     fn peak_bytes(&self) -> usize {
-        self.fronts.tile_count() * size_of::<StoredTile>()
+        self.whole.tiles.len() * size_of::<StoredTile>()
             + self.fronts.scratch.iter().sum::<usize>() * size_of::<Lanes>()
     }
 
@@ -85,14 +94,20 @@ impl TiledFactor {
         if self.peak_bytes() as f64 > MAX_BYTES {
             return Err(SolveError::OutOfMemory);
         }
+        let threads = work.threads.repaid_by(self.whole.cycles);
+        if threads != self.shared.as_ref().map(|shared| shared.0) {
+            self.shared = threads.map(|threads| (threads, self.fronts.spans(threads.count())));
+        }
         if self.tiles.is_empty() {
-            let groups = self.fronts.list.iter().map(|front| front.shape.in_tiles().0).sum();
-            (self.inverse_pivots, self.tiles) =
-                (Buffer::zeros(groups)?, Buffer::zeros(self.fronts.tile_count())?);
+            self.inverse_pivots = Buffer::zeros(self.whole.groups.len())?;
+            self.tiles = Buffer::zeros(self.whole.tiles.len())?.touched(threads);
         }
         let matrix = Matrix { fronts: &self.fronts, pattern, fill, floor: self.floor, arch: self.arch };
         let output = Output { tiles: &mut self.tiles, inverse_pivots: &mut self.inverse_pivots };
-        let is_definite = matrix.factorise(output, work.threads)?;
+        let is_definite = match &self.shared {
+            Some((threads, spans)) => matrix.factorise_on(*threads, spans, output)?,
+            None => matrix.factorise(output)?,
+        };
         work.count_factorisation(self.size(), is_definite, started);
         Ok(is_definite)
     }
@@ -100,12 +115,11 @@ impl TiledFactor {
     /// Solves `L D L^T x = b`, after a factorisation that succeeded.
     pub fn solve(&self, b: &[f64], x: &mut Vec<f64>) {
         x.clear();
-        x.reserve_exact(self.size() + SIDE);
         x.extend_from_slice(b);
-        // The last front's last tile may reach past the end.
-        x.resize(self.size() + SIDE, 0.0);
-        self.arch.dispatch(substitution::Solve { factor: self, x });
-        x.truncate(self.size());
+        match self.shared.as_ref().filter(|shared| shared.0.repaid_by(self.solve_cycles).is_some()) {
+            Some((threads, spans)) => self.substitute(spans, x, *threads),
+            None => self.substitute(std::slice::from_ref(&self.whole), x, Threads::ONE),
+        }
     }
 
     /// Frees the numbers and keeps the analysis.
@@ -123,6 +137,6 @@ impl TiledFactor {
 
     /// The most memory that it takes, over that of the factor alone.
     pub(super) fn overhead(&self) -> f64 {
-        self.peak_bytes() as f64 / (self.fronts.tile_count() * size_of::<StoredTile>()) as f64
+        self.peak_bytes() as f64 / (self.whole.tiles.len() * size_of::<StoredTile>()) as f64
     }
 }
