@@ -1,5 +1,7 @@
 //! Turns a frame by the exponential of a skew matrix.
 
+use nalgebra::Vector3;
+
 use super::scalar::{Scalar, add_scaled, norm_squared, normalise, orthonormalise};
 
 /// More than half a turn is never a useful step, and would need a long series.
@@ -47,6 +49,23 @@ pub(in crate::solver) fn turn<T: Scalar>(
         order += 1.0;
     }
     orthonormalise(frame, columns);
+}
+
+/// [`turn`] for a real frame of three columns, by Rodrigues' formula.
+#[inline(always)]
+pub(in crate::solver) fn turn_in_space<T: Scalar>(frame: &mut [T], skew: &[T]) {
+    let axis = Vector3::new(skew[7].real(), skew[2].real(), skew[3].real());
+    let square = axis.norm_squared();
+    let shrink =
+        if 2.0 * square > LONGEST_TURN * LONGEST_TURN { LONGEST_TURN / (2.0 * square).sqrt() } else { 1.0 };
+    let (axis, (cos, sinc)) = (axis * shrink, cos_and_sinc(square * shrink * shrink / 4.0));
+    for column in 0..3 {
+        let old = Vector3::from_fn(|row, _| frame[3 * row + column].real());
+        let across = axis.cross(&old) * sinc;
+        let new = old + across * cos + axis.cross(&across) * (sinc / 2.0);
+        (0..3).for_each(|row| frame[3 * row + column] = T::from_real(new[row]));
+    }
+    orthonormalise(frame, 3);
 }
 
 /// [`complete_generator`] and [`turn`] for a single orthonormal row `y`, whose generator's first row is `[i t, k]`.

@@ -8,7 +8,7 @@
 //! The frames move with the iterate, so in these coordinates the Hessian depends only on how neighbours lie
 //! to each other, and an old factor of it stays a good preconditioner.
 
-use crate::solver::algebra::exponential::{complete_generator, turn, turn_one_row};
+use crate::solver::algebra::exponential::{complete_generator, turn, turn_in_space, turn_one_row};
 use crate::solver::algebra::scalar::{
     MAX_COLUMNS, Scalar, Tall, add_scaled, dot, orthonormalise, with_columns,
 };
@@ -234,8 +234,12 @@ impl<T: Scalar> Frames<T> {
                         turn_one_row(frame, &mut skew[..columns], &mut term[..columns]);
                         rows[..columns].copy_from_slice(&frame[..columns]);
                     } else if stiefel > 0 {
-                        complete_generator(skew, stiefel, columns);
-                        turn(frame, skew, term, next, columns);
+                        if stiefel == columns {
+                            turn_in_space(frame, skew);
+                        } else {
+                            complete_generator(skew, stiefel, columns);
+                            turn(frame, skew, term, next, columns);
+                        }
                         rows[..stiefel * columns].copy_from_slice(&frame[..stiefel * columns]);
                     }
                 });
@@ -256,6 +260,19 @@ impl<T: Scalar> Frames<T> {
     ) {
         let [left, right] =
             [block.row, block.column].map(|node| &self.data[node * columns * columns..][..columns * columns]);
+        let matrix = &matrix[..Gram::<T>::SIDE * Gram::<T>::SIDE];
+        if block.row == block.column {
+            // A frame is exactly unitary to itself, which keeps the zeros of a diagonal block.
+            return with_kind!(problem.nodes()[block.row].kind, kind, {
+                add_restricted(
+                    [kind, kind],
+                    columns,
+                    matrix,
+                    |k, l| (k == l).then_some(T::ONE),
+                    (target, stride),
+                );
+            });
+        }
         // Clearing room for the highest level would take longer than all else at the first ones.
         let (mut few, mut many);
         let overlaps: &mut [T] = if columns <= T::BASE + 2 {
@@ -267,38 +284,48 @@ impl<T: Scalar> Frames<T> {
         };
         for k in 0..columns {
             for l in 0..columns {
-                // A frame is exactly unitary to itself, which keeps the zeros of a diagonal block.
-                overlaps[k * columns + l] = match block.row == block.column {
-                    true => T::from_real(f64::from(k == l)),
-                    false => dot(&left[k * columns..][..columns], &right[l * columns..][..columns]),
-                };
+                overlaps[k * columns + l] =
+                    dot(&left[k * columns..][..columns], &right[l * columns..][..columns]);
             }
         }
-        let matrix = &matrix[..Gram::<T>::SIDE * Gram::<T>::SIDE];
         with_kind!(problem.nodes()[block.row].kind, row_kind, {
             with_kind!(problem.nodes()[block.column].kind, column_kind, {
-                let width = dimension::<T>(column_kind, columns);
-                for_each_entry::<T>(
-                    row_kind,
-                    columns,
-                    #[inline(always)]
-                    |alpha, a, k, left_unit| {
-                        let (target, overlaps) =
-                            (&mut target[alpha * stride..][..width], &overlaps[k * columns..][..columns]);
-                        let matrix = &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE];
-                        for_each_entry::<T>(
-                            column_kind,
-                            columns,
-                            #[inline(always)]
-                            |beta, b, l, right_unit| {
-                                target[beta] += left_unit.share(right_unit.times(matrix[b] * overlaps[l]));
-                            },
-                        );
-                    },
-                );
+                let overlap = |k: usize, l: usize| Some(overlaps[k * columns + l]);
+                add_restricted([row_kind, column_kind], columns, matrix, overlap, (target, stride));
             });
         });
     }
+}
+
+/// [`Frames::restrict`] between nodes of these `kinds`, given the `overlap` of each two axes of their frames.
+#[inline(always)]
+fn add_restricted<T: Scalar>(
+    kinds: [Kind; 2],
+    columns: usize,
+    matrix: &[T],
+    overlap: impl Fn(usize, usize) -> Option<T>,
+    (target, stride): (&mut [f64], usize),
+) {
+    let width = dimension::<T>(kinds[1], columns);
+    for_each_entry::<T>(
+        kinds[0],
+        columns,
+        #[inline(always)]
+        |alpha, a, k, left_unit| {
+            let (target, matrix) =
+                (&mut target[alpha * stride..][..width], &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE]);
+            for_each_entry::<T>(
+                kinds[1],
+                columns,
+                #[inline(always)]
+                |beta, b, l, right_unit| {
+                    if let Some(overlap) = overlap(k, l) {
+                        target[beta] += left_unit.share(right_unit.times(matrix[b] * overlap));
+                    }
+                },
+            );
+        },
+    );
 }
 
 /// Fills the rows of a frame after the `given` ones, from the axes that are least in their span.
