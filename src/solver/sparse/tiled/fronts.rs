@@ -43,7 +43,7 @@ impl Shape {
         let (own, below) = self.in_tiles();
         let (own, below, tiles) = (own as f64, below as f64, self.tile_count() as f64);
         let products = own * (own * own / 3.0 + own * below + below * below) / 2.0;
-        let eliminate = 18.0 * products + 20.0 * below * below + 40.0 * tiles + 150.0 * own + 400.0;
+        let eliminate = 18.0 * products + 50.0 * below * below + 40.0 * tiles + 150.0 * own + 400.0;
         (eliminate, 20.0 * tiles + 20.0 * below + 60.0 * own + 80.0)
     }
 
