@@ -49,6 +49,19 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
     Ok((points.complete(problem, y), is_chordal))
 }
 
+/// About the angle by which `y`, with `d` columns, misses the rows that compare rotations, in the root of the mean square.
+pub(super) fn rotation_misfit<T: Scalar>(problem: &Problem<T>, y: &Tall<T>) -> f64 {
+    let (rows, mut value) = (problem.isotropic_rows(), [T::ZERO; 3]);
+    let (mut cost, mut weight) = (0.0, f64::MIN_POSITIVE);
+    for (index, (columns, coefficients)) in rows.rows().enumerate() {
+        if !columns.iter().any(|&column| problem.layout.is_point(column)) {
+            rows.evaluate_row(index, &y.data, &mut value[..T::BASE]);
+            (cost, weight) = (cost + norm_squared(&value), weight + norm_squared(coefficients) / 2.0);
+        }
+    }
+    (cost / weight).sqrt()
+}
+
 fn without_ranges<T: Scalar>(problem: &Problem<T>) -> Residuals<T> {
     let kind = |&column: &u32| problem.nodes()[problem.layout.locate(column as usize).0].kind;
     problem.isotropic_rows().filtered(|columns| columns.iter().all(|column| kind(column) != Kind::Direction))

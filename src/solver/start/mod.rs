@@ -19,7 +19,7 @@ use crate::solver::problem::{Iterate, Problem};
 use crate::solver::work::Work;
 use crate::solver::{Init, Options, SolveError};
 use bodies::Bodies;
-use chordal::relaxed;
+use chordal::{relaxed, rotation_misfit};
 use inverse_iteration::untangle;
 use multilateration::place_bodies;
 
@@ -27,8 +27,9 @@ use multilateration::place_bodies;
 pub(in crate::solver) const TOLERANCE: f64 = 1e-8;
 /// The same for a point that may only be a rival.
 pub(in crate::solver) const ROUGH: f64 = 1e-5;
-/// A chordal start is poor if the second step from it still gains this share of the cost.
-const POOR_START: f64 = 0.15;
+/// A chordal start is poor if its rotations miss their measurements by so many radians, in the root of the mean
+/// square, and the first step from it gains this share of the cost.
+const POOR_START: (f64, f64) = (0.1, 0.4);
 
 /// A problem, ready for local solves at `p = d`, and the best feasible point so far.
 pub(in crate::solver) struct BaseLevel<T> {
@@ -103,20 +104,13 @@ impl<T: Scalar> BaseLevel<T> {
         Ok(is_done)
     }
 
-    /// Takes two steps from the chordal start. If they show that it was poor, as it is under heavy rotation
-    /// noise, the start is untangled.
+    /// Takes a step from the chordal start. If that shows it to be poor, it is untangled.
     fn reconsider_start(&mut self, work: &mut Work) -> Result<(), SolveError> {
         let Self { problem, points, local, best } = self;
-        // Measurements that agree exactly leave only rounding, of which each step gains nearly all.
-        if best.cost < f64::EPSILON * problem.magnitude(&best.y) {
+        let before = best.cost;
+        local.step(problem, points, best, TOLERANCE * before, work)?;
+        if before - best.cost <= POOR_START.1 * before || rotation_misfit(problem, &best.y) < POOR_START.0 {
             return Ok(());
-        }
-        for _ in 0..2 {
-            let before = best.cost;
-            local.step(problem, points, best, TOLERANCE * before, work)?;
-            if before - best.cost <= POOR_START * best.cost {
-                return Ok(());
-            }
         }
         let untangled = untangle(problem, &best.y, work)?.map(|y| points.complete(problem, y));
         if let Some(untangled) = untangled.filter(|untangled| untangled.cost < best.cost) {
