@@ -55,6 +55,8 @@ pub(in crate::solver) enum Progress {
 pub(in crate::solver) struct LocalSolver<T> {
     preconditioner: Preconditioner,
     state: Option<State<T>>,
+    /// See [`State::spoils_factors`], which holds for the next descent too.
+    spoils_factors: bool,
 }
 
 /// What is carried from step to step.
@@ -81,7 +83,7 @@ struct State<T> {
 
 impl<T: Scalar> LocalSolver<T> {
     pub fn new(problem: &Problem<T>, columns: usize) -> Self {
-        Self { preconditioner: Preconditioner::new(problem, columns), state: None }
+        Self { preconditioner: Preconditioner::new(problem, columns), state: None, spoils_factors: false }
     }
 
     /// Forgets the iterate, and frees the factor.
@@ -120,15 +122,16 @@ impl<T: Scalar> LocalSolver<T> {
         if work.budget.is_spent() {
             return Ok(Progress::OutOfBudget);
         }
-        let state = self.state.get_or_insert_with(|| State::new(problem, iterate));
+        let state = self.state.get_or_insert_with(|| State::new(problem, iterate, self.spoils_factors));
         let progress = state.step(&mut self.preconditioner, problem, points, iterate, tolerance, work);
+        self.spoils_factors = state.spoils_factors;
         points.account(work);
         progress
     }
 }
 
 impl<T: Scalar> State<T> {
-    fn new(problem: &Problem<T>, iterate: &Iterate<T>) -> Self {
+    fn new(problem: &Problem<T>, iterate: &Iterate<T>, spoils_factors: bool) -> Self {
         Self {
             frames: Frames::new(problem.nodes(), &iterate.y),
             radius: iterate.cost.sqrt() * if iterate.y.level() == 0 { 1.0 } else { LIFTED_RADIUS },
@@ -138,7 +141,7 @@ impl<T: Scalar> State<T> {
             is_newton: iterate.y.level() == 0,
             magnitude: problem.magnitude(&iterate.y),
             steps: 0,
-            spoils_factors: false,
+            spoils_factors,
             gain: 1e-3 * iterate.cost,
         }
     }

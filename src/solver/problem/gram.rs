@@ -121,7 +121,7 @@ impl<T: Scalar> Gram<T> {
             return 0.0;
         }
         let block = nalgebra::Matrix3::from_fn(|a, b| self.block(node)[a * Self::SIDE + b].real());
-        if (block / block.trace()).determinant() < 1e-14 { block.trace() } else { 0.0 }
+        if (block * block.trace().recip()).determinant() < 1e-14 { block.trace() } else { 0.0 }
     }
 
     /// The one axis of a spatial pose that the residuals use, if they use neither another nor its position.

@@ -61,6 +61,15 @@ impl<V: Pod> Buffer<V> {
     }
 }
 
+impl<V> Buffer<V> {
+    /// Frees a large one. A small one would cost more to get again than to keep.
+    pub fn release(&mut self) {
+        if matches!(self.memory, Memory::Mapped(_)) {
+            *self = Self::default();
+        }
+    }
+}
+
 impl<V> Default for Buffer<V> {
     fn default() -> Self {
         Self { memory: Memory::Heap(Vec::new()), span: 0..0, content: PhantomData }

@@ -148,8 +148,8 @@ impl<T: Scalar> Cholesky<T> {
 }
 
 impl<T> Cholesky<T> {
-    /// Frees the numbers.
+    /// Gives up the numbers.
     pub fn release(&mut self) {
-        self.values = Buffer::default();
+        self.values.release();
     }
 }

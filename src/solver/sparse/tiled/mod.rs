@@ -98,7 +98,7 @@ impl TiledFactor {
         if threads != self.shared.as_ref().map(|shared| shared.0) {
             self.shared = threads.map(|threads| (threads, self.fronts.spans(threads.count())));
         }
-        if self.tiles.is_empty() {
+        if self.tiles.is_empty() || self.inverse_pivots.is_empty() {
             self.inverse_pivots = Buffer::zeros(self.whole.groups.len())?;
             self.tiles = Buffer::zeros(self.whole.tiles.len())?.touched(threads);
         }
@@ -122,9 +122,10 @@ impl TiledFactor {
         }
     }
 
-    /// Frees the numbers and keeps the analysis.
+    /// Gives up the numbers and keeps the analysis.
     pub fn release(&mut self) {
-        (self.tiles, self.inverse_pivots) = Default::default();
+        self.tiles.release();
+        self.inverse_pivots.release();
     }
 }
 
