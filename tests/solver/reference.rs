@@ -98,3 +98,13 @@ fn public_graphs_are_proven_optimal_under_their_full_matrices() {
 fn random_starts_lead_to_the_same_optimum_under_full_matrices() {
     check_full_noise(Init::Random, |bytes| bytes < 400_000);
 }
+
+#[test]
+fn heavy_rotation_noise_needs_no_climb_from_the_default_start() {
+    let Some(data) = shared_data("graphs") else { return };
+    for name in ["M3500b.g2o", "M3500c.g2o"] {
+        let graph = file::read(data.join(name), &Default::default()).unwrap().into_graph();
+        let certificate = *solve(&graph, &options(|o| o.max_level = 0)).unwrap().certificate();
+        assert_eq!(certificate.status(), Status::Optimal, "{name}");
+    }
+}

@@ -140,3 +140,46 @@ fn a_fleet_that_a_few_ranges_join_is_optimal_only_where_it_is() {
 fn precise_priors_hide_no_mirror_image() {
     check((0..6).map(long_drive_with_precise_priors), 1);
 }
+
+/// A winding drive in short steps, with precise ranges from each pose to some beacons.
+fn ranged_walk(seed: u64, steps: usize, beacons: usize, sigma: f64) -> Graph {
+    let (mut graph, mut random) = (Graph::new(Dimension::Planar), Sampler::new(seed, Dimension::Planar));
+    let places: Vec<Point> = (0..beacons).map(|_| random.near([0.0; 3], 15.0)).collect();
+    let mut pose = Pose::identity();
+    for index in 1..steps {
+        let (from, to) = (graph.pose((index - 1).to_string()), graph.pose(index.to_string()));
+        let step = Pose::planar(1.0, 0.0, random.number(0.3));
+        let edge = Between::new(from, to, step * random.pose(0.06, 0.03), PoseNoise::sigmas(0.06, 0.03));
+        graph.add_trusted(edge).unwrap();
+        pose = pose * step;
+        for (id, &place) in places.iter().enumerate() {
+            let (key, range) = (graph.landmark(id.to_string()), distance(pose.position(), place));
+            graph
+                .add(Range::new(to, key, (range + random.number(sigma)).abs(), Noise::sigma(sigma)))
+                .unwrap();
+        }
+    }
+    graph
+}
+
+#[test]
+fn a_random_start_never_ends_with_a_gap_that_the_default_start_would_close() {
+    for seed in 0..4 {
+        let graph = ranged_walk(seed, 400, 2, 0.04);
+        let best = solve(&graph, &Options::default()).unwrap().certificate().objective();
+        let found =
+            *solve(&graph, &options(|o| (o.init, o.seed) = (Init::Random, seed))).unwrap().certificate();
+        assert!(found.objective() < 2.0 * best, "seed {seed}: {found:?} beside {best}");
+    }
+}
+
+#[test]
+fn the_climb_over_ranges_takes_a_few_steps() {
+    let mut steps = 0;
+    for seed in 0..8 {
+        let solution = solve(&ranged_walk(seed, 150, 4, 0.3), &Options::default()).unwrap();
+        assert_ne!(solution.certificate().status(), Status::Unverified);
+        steps += solution.effort().iterations;
+    }
+    assert!(steps < 8 * 20, "{steps}");
+}

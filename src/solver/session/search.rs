@@ -21,6 +21,8 @@ use crate::solver::{Init, Options, SolveError};
 const AS_WELL: f64 = 9.0;
 /// How often all bodies are tried elsewhere: once, and again after the estimate has changed.
 const MAX_PASSES: usize = 4;
+/// Above this share of the cost, a gap may be the fault of the start.
+const WIDE_GAP: f64 = 0.5;
 /// The random starts, and the nodes that they may have between them.
 const RANDOM_STARTS: (usize, usize) = (8, 700);
 
@@ -164,9 +166,13 @@ fn restarts<T: Scalar>(
     is_cold: bool,
 ) -> Vec<Restart> {
     let mut restarts = Vec::new();
-    if staircase.is_stuck() || (staircase.relative_gap() > 0.01 && staircase.lifted().is_none()) {
+    let is_blind = staircase.is_stuck() || (staircase.relative_gap() > 0.01 && staircase.lifted().is_none());
+    if is_blind {
         let count = RANDOM_STARTS.0.min(RANDOM_STARTS.1 / staircase.base.problem.nodes().len()) as u64;
         restarts.extend((1..=count).map(|seed| Restart::From(Init::Random, options.seed.wrapping_add(seed))));
+    }
+    // Any bound is near the relaxation's, as the gap measures it, if the estimate is poor enough.
+    if is_blind || staircase.relative_gap() > WIDE_GAP {
         let others = [Init::Odometry, Init::Auto].into_iter().filter(|&init| is_cold && init != options.init);
         restarts.extend(others.map(|init| Restart::From(init, 0)));
     }
