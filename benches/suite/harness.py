@@ -17,6 +17,8 @@ Result = dict[str, Any]
 TOLERANCE = 1e-5
 # How much slower a run may measure before it is more than the noise of a timing.
 TIMING_NOISE = 1.05
+# About how long commands take turns for, so that their medians are steady.
+TURNS_SECONDS = 8
 # A command that takes longer has hung, and its section fails.
 LONGEST_SECONDS = 600
 
@@ -102,12 +104,13 @@ class Bench:
         return result | {"wall_seconds": wall, "cpu_seconds": user + system, "megabytes": kilobytes / 1024}
 
     def in_turns(self, *commands: Sequence[object]) -> list[Result]:
-        """The median run of each command: of three, or of nine where they are quick.
+        """The median run of each command: of three, or of up to 21 where they are quick.
 
         They take turns, since a shared machine changes its pace within seconds.
         """
         rounds = [[self.measure(command) for command in commands]]
-        count = 9 if max(run["wall_seconds"] for run in rounds[0]) < 0.1 else 3
+        seconds = sum(run["wall_seconds"] for run in rounds[0])
+        count = 1 + 2 * min(max(int(TURNS_SECONDS / (2 * seconds + 0.01)), 1), 10)
         rounds += [[self.measure(command) for command in commands] for _ in range(count - 1)]
         return [
             sorted(runs, key=lambda run: run["solve_seconds"])[count // 2]
