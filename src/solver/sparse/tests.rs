@@ -223,7 +223,7 @@ fn a_balanced_tree_is_cut_into_equal_subtrees_and_its_top() {
         assert_eq!(std::mem::replace(&mut end, range.end), range.start);
         subtrees.extend(matches!(piece, Piece::Subtree(..)).then_some(range.len()));
     }
-    assert_eq!((end, subtrees), (127, vec![15; 8]));
+    assert_eq!((end, subtrees), (127, vec![7; 16]));
 }
 
 #[test]
