@@ -42,6 +42,16 @@ fn a_moved_tag_has_its_later_place_and_the_move_is_reported() {
 }
 
 #[test]
+fn a_tag_that_folded_sightings_hold_is_not_said_to_have_its_later_place() {
+    let mut scenario = cfgo::sim::Scenario::default();
+    (scenario.seconds, scenario.beacons, scenario.closures) = (500.0, 0, 0.0);
+    scenario.faults.moved_tags.push((3, 300.0));
+    let run = Run::edited(&scenario, "max_keyframes: 100", 5, |_, message| Some(message));
+    let said = [run.warnings("\"tag3\" is not where the map has it"), run.warnings("has its later place")];
+    assert_eq!(said.map(|warnings| warnings.len()), [1, 0], "{:?}", run.map.warnings);
+}
+
+#[test]
 fn a_burst_of_multipath_is_rejected_and_does_not_break_odometry() {
     let mut scenario = scenario(0, 0);
     scenario.gnss_rate = 2.0;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::graph::{Graph, LandmarkKey, Measurement, PoseKey, Site};
+use crate::graph::{Graph, LandmarkKey, Measurement, PoseKey, Rows, Site, Term};
 use crate::online::building::{Origin, Source};
 use crate::online::time::seconds_between;
 use crate::online::{Parameters, Stamp};
@@ -89,6 +89,16 @@ impl<'a> Evidence<'a> {
 
     pub fn is_fixed(&self, key: LandmarkKey) -> bool {
         self.graph.landmarks[key.index()].fixed
+    }
+
+    /// Whether something that was folded, or is from a saved map, measures this landmark.
+    pub fn is_settled(&self, key: LandmarkKey) -> bool {
+        let mut rows = Rows::new(self.graph.dimension());
+        let factors = self.graph.factors().iter().zip(self.origins);
+        factors.filter(|(_, origin)| origin.kind == Source::Settled).any(|(entry, _)| {
+            rows.load(entry);
+            rows.terms().any(|term| matches!(term, Term::Landmark(other, _) if other == key))
+        })
     }
 
     pub fn of_kind(&self, kind: Kind) -> impl DoubleEndedIterator<Item = &Reading> {

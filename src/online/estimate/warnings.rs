@@ -6,6 +6,7 @@ use super::calibration::{Calibration, Quantity};
 use super::corrections::{Excuse, Move, Slip};
 use super::evidence::{Evidence, Kind, Target, sensor_name};
 use super::explanation::Explanation;
+use crate::graph::LandmarkKey;
 use crate::online::Stamp;
 use crate::online::time::{Seconds, seconds_between};
 use crate::solver::{self, WarningKind};
@@ -16,6 +17,8 @@ const PATIENCE: f64 = 30.0;
 const NAMED: usize = 10;
 /// So many subjects are remembered as logged. Later ones go unlogged, but are still in each estimate.
 const SUBJECTS: usize = 10_000;
+/// Fewer rejected sightings in a row than this do not say that a landmark was moved.
+const IN_A_ROW: usize = 4;
 /// Fewer ranges through walls than this are not worth a warning.
 const TELLING: usize = 8;
 
@@ -81,7 +84,12 @@ pub(super) fn of_corrections(evidence: &Evidence, explanation: &Explanation) -> 
     moves.sort_by_key(|(_, moved)| moved.between[1]);
     let moves = moves.into_iter().rev().take(NAMED).rev().map(|(id, moved)| of_move(id, moved));
     let calibration = of_calibration(evidence, &explanation.corrected.calibration);
-    slips.chain(moves).chain(of_walls(evidence, explanation)).chain(calibration).collect()
+    slips
+        .chain(moves)
+        .chain(of_held_landmarks(evidence, explanation))
+        .chain(of_walls(evidence, explanation))
+        .chain(calibration)
+        .collect()
 }
 
 fn of_slip(evidence: &Evidence, slip: &Slip) -> Warning {
@@ -107,6 +115,27 @@ fn of_move(id: &str, Move { between, distance }: &Move) -> Warning {
          was not, two tags share that id"
     );
     Warning::lasting(format!("{id} {to}"), text)
+}
+
+/// Landmarks that are no longer seen at the place where folded sightings, or a saved map, hold them.
+fn of_held_landmarks(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
+    let mut rejected = vec![0; evidence.graph.landmark_count()];
+    for seen in evidence.of_kind(Kind::Sightings) {
+        if let Target::Landmark(key) = seen.target {
+            rejected[key.index()] =
+                if explanation.score(seen).is_kept { 0 } else { rejected[key.index()] + 1 };
+        }
+    }
+    let missed = evidence.graph.landmarks().filter(|(key, _)| rejected[key.index()] >= IN_A_ROW);
+    let warning = |(key, id): (LandmarkKey, &str)| {
+        let text = format!(
+            "landmark {id:?} is not where the map has it: its last {} sightings were rejected. If it was moved, the \
+             map keeps its earlier place, which is folded or saved. Move it back, or give it another id",
+            rejected[key.index()]
+        );
+        Warning::lasting(format!("{id} held"), text)
+    };
+    missed.filter(|(key, _)| evidence.is_settled(*key)).take(NAMED).map(warning).collect()
 }
 
 fn of_walls(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {

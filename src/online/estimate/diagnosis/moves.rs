@@ -84,7 +84,11 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
         let next = next_observations(evidence, landmark, between[1]);
         let is_confirmed = |proposal: &Explanation| {
             let fitting = next.iter().filter(|reading| proposal.score(reading).is_used()).count();
-            fitting >= 2 && 2 * fitting > next.len()
+            // What was folded may hold the landmark at its earlier place.
+            let own =
+                evidence.of_kind(Kind::Sightings).filter(|seen| seen.target == Target::Landmark(landmark));
+            let followed = own.filter(|seen| proposal.score(seen).is_used()).count();
+            fitting >= 2 && 2 * fitting > next.len() && followed >= SIGHTINGS
         };
         let proposal = inquiry.settle(corrections, start).filter(is_confirmed).and_then(|mut proposal| {
             let distance = distance_moved(evidence, &proposal, landmark)?;
