@@ -9,10 +9,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::blocks::{Products, Tile, divide_rows, factorise_square};
-use crate::solver::sparse::structure::Supernode;
+use crate::solver::sparse::structure::{Source, Supernode};
 use crate::solver::sparse::subtrees::{Piece, cut};
 use crate::solver::sparse::{Fill, Pattern, Structure};
 use crate::solver::threads::Threads;
+
+/// The most descendants whose contributions are subtracted one by one.
+const UNBATCHED: usize = 16;
 
 /// A matrix in blocks of [`Tile`]s, of which `M` are worked on at a time.
 pub(super) struct Matrix<'a, const N: usize, const R: usize, const M: usize> {
@@ -157,10 +160,33 @@ struct Target<'a, const N: usize, const R: usize, const M: usize> {
 
 impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
     /// Subtracts what the descendants contribute to some `rows`, whose `blocks` these are.
+    ///
+    /// The leaves of a hub may all contribute the same, and then the roundings of `k` subtractions add up where the
+    /// proof's margins expect them to average out. In batches of `sqrt(k)`, they grow only as that root.
     #[inline(always)]
     fn subtract<S: Simd>(&self, simd: S, rows: Range<usize>, blocks: &mut [Tile<N, R>]) {
+        let sources = self.structure.sources(self.index);
+        let is_batched = sources.len() > UNBATCHED;
+        let mut sums = if is_batched { vec![[[0.0; R]; N]; blocks.len()] } else { Vec::new() };
+        for batch in sources.chunks(if is_batched { sources.len().isqrt() + 1 } else { UNBATCHED }) {
+            self.subtract_batch(simd, batch, rows.clone(), if is_batched { &mut sums } else { blocks });
+            let entries = blocks.as_flattened_mut().as_flattened_mut();
+            for (entry, sum) in entries.iter_mut().zip(sums.as_flattened_mut().as_flattened_mut()) {
+                *entry += std::mem::take(sum);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn subtract_batch<S: Simd>(
+        &self,
+        simd: S,
+        sources: &[Source],
+        rows: Range<usize>,
+        blocks: &mut [Tile<N, R>],
+    ) {
         let is_all = rows.len() == self.structure.supernodes[self.index].height as usize;
-        for source in self.structure.sources(self.index) {
+        for source in sources {
             let from = &self.structure.supernodes[source.supernode as usize];
             let (first, depth) = (source.first as usize, from.width as usize);
             let update = Update {
