@@ -44,7 +44,7 @@ fn a_moved_tag_has_its_later_place_and_the_move_is_reported() {
 #[test]
 fn a_tag_that_folded_sightings_hold_is_not_said_to_have_its_later_place() {
     let mut scenario = cfgo::sim::Scenario::default();
-    (scenario.seconds, scenario.beacons, scenario.closures) = (500.0, 0, 0.0);
+    (scenario.seconds, scenario.landmarks, scenario.closures) = (500.0, 20, 0.0);
     scenario.faults.moved_tags.push((3, 300.0));
     let run = Run::edited(&scenario, "max_keyframes: 100", 5, |_, message| Some(message));
     let said = [run.warnings("\"tag3\" is not where the map has it"), run.warnings("has its later place")];
