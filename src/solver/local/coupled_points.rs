@@ -15,8 +15,9 @@ use crate::solver::work::Work;
 const STALE_TURN: f64 = 0.02;
 /// A correction that gains what it should, to this share, has been made with the right matrix.
 const FAITHFUL: f64 = 0.02;
-/// The share of a point's stiffness that holds it along an axis with no information.
-pub(super) const FREE_AXIS: f64 = 1e-12;
+/// The share of a point's stiffness that holds it along an axis with no information. With less, rounding moves
+/// a map far along that axis, where the proof's margins swallow the bound; with more, long chains converge slowly.
+pub(super) const FREE_AXIS: f64 = 1e-10;
 
 /// The factor of the points' matrix at one level.
 pub(in crate::solver) struct CoupledPoints {
