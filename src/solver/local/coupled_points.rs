@@ -15,9 +15,15 @@ use crate::solver::work::Work;
 const STALE_TURN: f64 = 0.02;
 /// A correction that gains what it should, to this share, has been made with the right matrix.
 const FAITHFUL: f64 = 0.02;
-/// The share of a point's stiffness that holds it along an axis with no information. With less, rounding moves
-/// a map far along that axis, where the proof's margins swallow the bound; with more, long chains converge slowly.
-pub(super) const FREE_AXIS: f64 = 1e-10;
+
+/// The share of a point's stiffness that holds it along an axis with no information.
+///
+/// With less than 1e-10, rounding can move a map far along that axis, where the proof's margins
+/// swallow the bound. But where weights are very unequal, so much would outweigh the softest measurement.
+pub(super) fn free_axis_share<T: Scalar>(problem: &Problem<T>) -> f64 {
+    let stiffnesses = problem.points().map(|(node, local, _)| problem.stiffness().diagonal(node, local));
+    if stiffnesses.fold(0.0, f64::max) < 1e6 * problem.softest { 1e-10 } else { 1e-12 }
+}
 
 /// The factor of the points' matrix at one level.
 pub(in crate::solver) struct CoupledPoints {
@@ -87,6 +93,7 @@ impl CoupledPoints {
             problem.couplings.gauss_newton(&problem.pattern, at, (columns, columns * T::PARTS), coordinates)
         });
         let (width, factor, is_pinned) = (columns * T::PARTS, &mut self.factor, &self.is_pinned);
+        let free_axis = free_axis_share(problem);
         let outcome = factorise_semidefinite(|share| {
             let fill = |block: Block, target: &mut [f64], stride: usize| {
                 let Some((a, b)) = point(block.row).zip(point(block.column)) else {
@@ -101,7 +108,7 @@ impl CoupledPoints {
                     target[row] += isotropic;
                     if block.row == block.column {
                         let stiffness = problem.stiffness().diagonal(block.row, a);
-                        target[row] += FREE_AXIS * stiffness;
+                        target[row] += free_axis * stiffness;
                         stiffen(&mut target[row], share);
                         if is_pinned[block.row] {
                             pin(&mut target[row]);

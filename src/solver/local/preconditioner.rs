@@ -1,6 +1,6 @@
 //! A factor that stands in for the Hessian at one level.
 
-use super::coupled_points::FREE_AXIS;
+use super::coupled_points::free_axis_share;
 use super::hessian::{TangentBlocks, stiffen};
 use super::points::{pin, pinned_points};
 use super::tangent::dimension;
@@ -44,6 +44,7 @@ impl Preconditioner {
         stiffening: Option<f64>,
         work: &mut Work,
     ) -> Result<bool, SolveError> {
+        let free_axis = if problem.couplings.is_empty() { 0.0 } else { free_axis_share(problem) };
         let fill = |block: Block, target: &mut [f64], stride: usize| {
             blocks.add(block, target, stride);
             if block.row == block.column {
@@ -53,7 +54,7 @@ impl Preconditioner {
                 {
                     let stiffness = problem.stiffness().diagonal(block.row, problem.layout.locate(point).1);
                     (size - self.columns * T::PARTS..size)
-                        .for_each(|at| target[at * stride + at] += FREE_AXIS * stiffness);
+                        .for_each(|at| target[at * stride + at] += free_axis * stiffness);
                 }
                 if self.is_pinned[block.row] {
                     (size - self.columns * T::PARTS..size).for_each(|at| pin(&mut target[at * stride + at]));
