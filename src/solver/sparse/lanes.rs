@@ -2,6 +2,8 @@
 
 use pulp::Simd;
 
+use super::deep::deep_products;
+
 /// The rows and the columns of a tile.
 pub(super) const SIDE: usize = 4;
 
@@ -73,6 +75,12 @@ pub(super) fn subtract_products<S: Simd, const R: usize>(
     mut left: [&[Lanes]; R],
     right: &[Lanes],
 ) {
+    if let Some(products) = deep_products(simd, left, right) {
+        for (tile, product) in tiles.iter_mut().zip(&products) {
+            *tile = std::array::from_fn(|column| add(tile[column], product[column]));
+        }
+        return;
+    }
     for strip in &mut left {
         *strip = &strip[..right.len()];
     }

@@ -2,6 +2,7 @@
 
 mod buffer;
 mod cholesky;
+mod deep;
 mod lanes;
 mod minimum_fill;
 mod ordering;

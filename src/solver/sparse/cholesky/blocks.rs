@@ -2,7 +2,8 @@
 
 use pulp::Simd;
 
-use crate::solver::sparse::lanes::less_product;
+use crate::solver::sparse::deep::deep_products;
+use crate::solver::sparse::lanes::{Lanes, SIDE, less_product};
 
 /// `N` rows of `R` real numbers. Where `R` is twice `N`, they are the two parts of complex ones.
 pub(super) type Tile<const N: usize, const R: usize> = [[f64; R]; N];
@@ -22,6 +23,12 @@ fn turned<const R: usize>(row: [f64; R]) -> [f64; R] {
     turned
 }
 
+/// The rows of these blocks, if they have four numbers each.
+#[inline(always)]
+fn lanes<const N: usize, const R: usize>(blocks: &[Tile<N, R>]) -> &[Lanes] {
+    blocks.as_flattened().as_flattened().as_chunks().0
+}
+
 /// `-sum_k left[k]^H right[m][k]` for each `m`, by the real numbers of the rows of `left`.
 pub(super) struct Products<const N: usize, const R: usize, const M: usize>([[[f64; R]; R]; M]);
 
@@ -32,6 +39,13 @@ impl<const N: usize, const R: usize, const M: usize> Products<N, R, M> {
             *strip = &strip[..left.len()];
         }
         let mut sums = [[[0.0; R]; R]; M];
+        if const { R == SIDE }
+            && let Some(products) = deep_products(simd, right.map(lanes), lanes(left))
+        {
+            let flat = sums.as_flattened_mut().as_flattened_mut();
+            flat.copy_from_slice(products.as_flattened().as_flattened());
+            return Self(sums);
+        }
         for k in 0..left.len() {
             for row in 0..N {
                 for part in 0..N * parts::<N, R>() {
