@@ -8,96 +8,17 @@
 //! The frames move with the iterate, so in these coordinates the Hessian depends only on how neighbours lie
 //! to each other, and an old factor of it stays a good preconditioner.
 
+mod coordinates;
+mod restriction;
+
+pub(in crate::solver) use coordinates::dimension;
+use coordinates::{for_each_entry, with_kind};
+
 use crate::solver::algebra::exponential::{complete_generator, turn, turn_in_space, turn_one_row};
 use crate::solver::algebra::scalar::{
     MAX_COLUMNS, Scalar, Tall, add_scaled, dot, orthonormalise, with_columns,
 };
 use crate::solver::problem::layout::{Kind, Node};
-use crate::solver::problem::{Gram, Problem};
-use crate::solver::sparse::Block;
-
-/// Calls `visit(coordinate, row, column, unit)` for each entry of `C` that a coordinate sets to `unit`, and
-/// returns the number of coordinates. A rotation within the Stiefel corner sets two entries.
-#[inline(always)]
-fn for_each_entry<T: Scalar>(
-    kind: Kind,
-    columns: usize,
-    mut visit: impl FnMut(usize, usize, usize, Unit),
-) -> usize {
-    let (stiefel, mut coordinate) = (kind.stiefel_rows::<T>(), 0);
-    for row in 0..kind.rows::<T>() {
-        for column in if row < stiefel { row } else { 0 }..columns {
-            if row >= stiefel || column != row {
-                visit(coordinate, row, column, Unit::One);
-                if row < stiefel && column < stiefel {
-                    visit(coordinate, column, row, Unit::MinusOne);
-                }
-                coordinate += 1;
-            }
-            if T::PARTS == 2 {
-                visit(coordinate, row, column, Unit::I);
-                coordinate += 1;
-            }
-        }
-    }
-    coordinate
-}
-
-#[derive(Clone, Copy)]
-enum Unit {
-    One,
-    MinusOne,
-    I,
-}
-
-impl Unit {
-    #[inline(always)]
-    fn times<T: Scalar>(self, value: T) -> T {
-        match self {
-            Unit::One => value,
-            Unit::MinusOne => -value,
-            Unit::I => T::from_parts(-value.imaginary(), value.real()),
-        }
-    }
-
-    /// `Re(conj(unit) value)`.
-    #[inline(always)]
-    fn share<T: Scalar>(self, value: T) -> f64 {
-        match self {
-            Unit::One => value.real(),
-            Unit::MinusOne => -value.real(),
-            Unit::I => value.imaginary(),
-        }
-    }
-}
-
-/// Evaluates `$body` with `$kind` known at compile time.
-macro_rules! with_kind {
-    ($value:expr, $kind:ident, $body:expr) => {
-        match $value {
-            Kind::Pose => {
-                let $kind = Kind::Pose;
-                $body
-            }
-            Kind::Landmark => {
-                let $kind = Kind::Landmark;
-                $body
-            }
-            Kind::Bearing | Kind::Direction => {
-                let $kind = Kind::Bearing;
-                $body
-            }
-        }
-    };
-}
-
-/// The number of coordinates of a node. Those of its point come last.
-#[inline(always)]
-pub(in crate::solver) fn dimension<T: Scalar>(kind: Kind, columns: usize) -> usize {
-    let stiefel = kind.stiefel_rows::<T>();
-    let constraints = if T::PARTS == 2 { stiefel } else { stiefel * (stiefel + 1) / 2 };
-    kind.rows::<T>() * columns * T::PARTS - constraints
-}
 
 /// The frame of every node.
 #[derive(Clone, Debug)]
@@ -246,86 +167,6 @@ impl<T: Scalar> Frames<T> {
             }
         });
     }
-
-    /// Adds one block of the matrix, in these coordinates, of the form `V -> M V`, given that block of `M`.
-    /// The rows of the target lie `stride` entries apart.
-    #[inline(always)]
-    pub fn restrict(
-        &self,
-        problem: &Problem<T>,
-        columns: usize,
-        block: Block,
-        matrix: &[T],
-        (target, stride): (&mut [f64], usize),
-    ) {
-        let [left, right] =
-            [block.row, block.column].map(|node| &self.data[node * columns * columns..][..columns * columns]);
-        let matrix = &matrix[..Gram::<T>::SIDE * Gram::<T>::SIDE];
-        if block.row == block.column {
-            // A frame is exactly unitary to itself, which keeps the zeros of a diagonal block.
-            return with_kind!(problem.nodes()[block.row].kind, kind, {
-                add_restricted(
-                    [kind, kind],
-                    columns,
-                    matrix,
-                    |k, l| (k == l).then_some(T::ONE),
-                    (target, stride),
-                );
-            });
-        }
-        // Clearing room for the highest level would take longer than all else at the first ones.
-        let (mut few, mut many);
-        let overlaps: &mut [T] = if columns <= T::BASE + 2 {
-            few = [T::ZERO; 25];
-            &mut few[..columns * columns]
-        } else {
-            many = [T::ZERO; MAX_COLUMNS * MAX_COLUMNS];
-            &mut many
-        };
-        for k in 0..columns {
-            for l in 0..columns {
-                overlaps[k * columns + l] =
-                    dot(&left[k * columns..][..columns], &right[l * columns..][..columns]);
-            }
-        }
-        with_kind!(problem.nodes()[block.row].kind, row_kind, {
-            with_kind!(problem.nodes()[block.column].kind, column_kind, {
-                let overlap = |k: usize, l: usize| Some(overlaps[k * columns + l]);
-                add_restricted([row_kind, column_kind], columns, matrix, overlap, (target, stride));
-            });
-        });
-    }
-}
-
-/// [`Frames::restrict`] between nodes of these `kinds`, given the `overlap` of each two axes of their frames.
-#[inline(always)]
-fn add_restricted<T: Scalar>(
-    kinds: [Kind; 2],
-    columns: usize,
-    matrix: &[T],
-    overlap: impl Fn(usize, usize) -> Option<T>,
-    (target, stride): (&mut [f64], usize),
-) {
-    let width = dimension::<T>(kinds[1], columns);
-    for_each_entry::<T>(
-        kinds[0],
-        columns,
-        #[inline(always)]
-        |alpha, a, k, left_unit| {
-            let (target, matrix) =
-                (&mut target[alpha * stride..][..width], &matrix[a * Gram::<T>::SIDE..][..Gram::<T>::SIDE]);
-            for_each_entry::<T>(
-                kinds[1],
-                columns,
-                #[inline(always)]
-                |beta, b, l, right_unit| {
-                    if let Some(overlap) = overlap(k, l) {
-                        target[beta] += left_unit.share(right_unit.times(matrix[b] * overlap));
-                    }
-                },
-            );
-        },
-    );
 }
 
 /// Fills the rows of a frame after the `given` ones, from the axes that are least in their span.
