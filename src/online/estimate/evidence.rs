@@ -91,14 +91,24 @@ impl<'a> Evidence<'a> {
         self.graph.landmarks[key.index()].fixed
     }
 
-    /// Whether something that was folded, or is from a saved map, measures this landmark.
-    pub fn is_settled(&self, key: LandmarkKey) -> bool {
-        let mut rows = Rows::new(self.graph.dimension());
+    /// For each landmark, whether something that was folded, or is from a saved map, measures it.
+    pub fn settled_landmarks(&self) -> Vec<bool> {
+        let (mut rows, mut is_settled) =
+            (Rows::new(self.graph.dimension()), vec![false; self.graph.landmark_count()]);
         let factors = self.graph.factors().iter().zip(self.origins);
-        factors.filter(|(_, origin)| origin.kind == Source::Settled).any(|(entry, _)| {
+        for (entry, _) in factors.filter(|(_, origin)| origin.kind == Source::Settled) {
             rows.load(entry);
-            rows.terms().any(|term| matches!(term, Term::Landmark(other, _) if other == key))
-        })
+            for term in rows.terms() {
+                if let Term::Landmark(key, _) = term {
+                    is_settled[key.index()] = true;
+                }
+            }
+        }
+        is_settled
+    }
+
+    pub fn sightings_of(&self, landmark: LandmarkKey) -> impl Iterator<Item = &Reading> {
+        self.of_kind(Kind::Sightings).filter(move |seen| seen.target == Target::Landmark(landmark))
     }
 
     pub fn of_kind(&self, kind: Kind) -> impl DoubleEndedIterator<Item = &Reading> {

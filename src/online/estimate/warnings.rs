@@ -1,5 +1,6 @@
 //! Tells the user what was corrected, and why a map should not be trusted.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 use super::calibration::{Calibration, Quantity};
@@ -135,7 +136,8 @@ fn of_held_landmarks(evidence: &Evidence, explanation: &Explanation) -> Vec<Warn
         );
         Warning::lasting(format!("{id} held"), text)
     };
-    missed.filter(|(key, _)| evidence.is_settled(*key)).take(NAMED).map(warning).collect()
+    let is_settled = LazyCell::new(|| evidence.settled_landmarks());
+    missed.filter(|(key, _)| is_settled[key.index()]).take(NAMED).map(warning).collect()
 }
 
 fn of_walls(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {

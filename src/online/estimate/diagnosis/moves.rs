@@ -85,9 +85,8 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
         let is_confirmed = |proposal: &Explanation| {
             let fitting = next.iter().filter(|reading| proposal.score(reading).is_used()).count();
             // What was folded may hold the landmark at its earlier place.
-            let own =
-                evidence.of_kind(Kind::Sightings).filter(|seen| seen.target == Target::Landmark(landmark));
-            let followed = own.filter(|seen| proposal.score(seen).is_used()).count();
+            let followed =
+                evidence.sightings_of(landmark).filter(|seen| proposal.score(seen).is_used()).count();
             fitting >= 2 && 2 * fitting > next.len() && followed >= SIGHTINGS
         };
         let proposal = inquiry.settle(corrections, start).filter(is_confirmed).and_then(|mut proposal| {
@@ -106,7 +105,7 @@ pub(super) fn propose(inquiry: &mut Inquiry, troubles: &[Trouble], tried: &mut B
 /// How far a landmark is from where the sightings that were set aside put it. `None` if most of them still fit:
 /// then the proposal gains by something else than a move.
 fn distance_moved(evidence: &Evidence, proposal: &Explanation, landmark: LandmarkKey) -> Option<f64> {
-    let own = evidence.of_kind(Kind::Sightings).filter(|seen| seen.target == Target::Landmark(landmark));
+    let own = evidence.sightings_of(landmark);
     let earlier: Vec<_> = own.filter(|seen| proposal.score(seen).excuse.is_some()).copied().collect();
     let misfits = earlier.iter().filter(|seen| !proposal.score(seen).fits()).count();
     let places = [middle(&points(proposal, &earlier)), proposal.values.landmarks[landmark.index()]];
