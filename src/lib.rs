@@ -37,3 +37,8 @@ pub use graph::{
     PosePrior, Range, Sighting, Values,
 };
 pub use solver::{Certificate, Options, Solution, Solver, Status, solve};
+
+/// Runs the manual's program as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
