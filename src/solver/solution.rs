@@ -41,7 +41,8 @@ pub enum Cause {
     LevelLimit,
     /// Some points are held along only some axes, or can move in other ways than all together.
     FreePoints,
-    /// The proof fails, and yet no step along its direction of descent gains more than rounding.
+    /// The proof fails, and yet no step along its direction of descent gains more than rounding. Or the estimate
+    /// has refuted a bound.
     NoDescent,
     /// The relaxation is far from tight, and hundreds of steps on it have neither ended nor improved the estimate.
     SlowClimb,

@@ -6,6 +6,7 @@ mod common;
 mod custom_factors;
 mod full_noise;
 mod marginals;
+mod margins;
 mod modelling;
 mod outliers;
 mod reference;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cfgo::solver::Init;
-use cfgo::{Between, Dimension, Graph, Noise, Options, Pose, PoseNoise, Sighting, Solution, Status, solve};
+use cfgo::{Between, Dimension, Graph, Options, Pose, PoseNoise, Solution, Status, solve};
 
 use crate::cases::{Case, Disguise, Matrices, PLAIN, Sampler};
 use crate::{assert_close, options};
@@ -144,29 +144,4 @@ fn the_same_seed_gives_the_same_result() {
     let (graph, options) = (Case::new(27).graph(PLAIN), options(|o| o.init = Init::Random));
     let [first, second] = [(); 2].map(|()| solve(&graph, &options).unwrap());
     assert_eq!((first.values(), first.certificate()), (second.values(), second.certificate()));
-}
-
-#[test]
-fn equal_leaves_at_a_hub_lift_no_bound_above_the_optimum() {
-    let ring = |leaves: usize, sigma: f64| {
-        let mut graph = Graph::new(Dimension::Planar);
-        let step = Pose::planar(1000.0, 0.0, 3.0 * std::f64::consts::PI / 7.0 - 0.03);
-        for index in 0..7 {
-            let (from, to) = (graph.pose(index.to_string()), graph.pose(((index + 1) % 7).to_string()));
-            graph.add(Between::new(from, to, step, PoseNoise::from_weights(1e-5, 1.0))).unwrap();
-            // A landmark that is seen once costs nothing.
-            for leaf in 0..leaves {
-                let landmark = graph.landmark(format!("{index} {leaf}"));
-                graph.add(Sighting::new(from, landmark, [0.0; 3], Noise::sigma(sigma))).unwrap();
-            }
-        }
-        graph
-    };
-    let optimum = solve(&ring(0, 1.0), &Options::default()).unwrap().certificate().objective();
-    for (sigma, seed) in [0.011, 0.012, 0.013, 0.015, 0.017].into_iter().zip(0..) {
-        for init in [Init::Auto, Init::Random] {
-            let solution = solve(&ring(1000, sigma), &options(|o| (o.init, o.seed) = (init, seed))).unwrap();
-            assert!(solution.certificate().lower_bound() <= optimum, "{sigma}: {:?}", solution.certificate());
-        }
-    }
 }

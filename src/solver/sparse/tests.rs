@@ -77,6 +77,9 @@ impl<T: Scalar> Case<T> {
     fn exact(&self, arch: Arch) -> Option<Cholesky<T>> {
         let mut factor = Cholesky::new(&self.structure, |node| self.size(node));
         factor.arch = arch;
+        if self.offsets.len().is_multiple_of(2) {
+            factor.bound_roundings();
+        }
         let fill = |block, target: &mut [T], stride| self.fill(block, target, stride);
         factor.factorise(&self.pattern, &fill, &mut work(1)).unwrap().then_some(factor)
     }
@@ -157,6 +160,25 @@ fn the_exact_factor_exists_just_above_the_lowest_eigenvalue_and_not_just_below()
 }
 
 #[test]
+fn a_hub_loses_none_of_its_smallest_updates_in_a_proof() {
+    let pattern = Pattern::new(1001, (0..1000).map(|leaf| (leaf, 1000)));
+    let mut factor = Cholesky::<f64>::new(&Arc::new(Structure::new(&pattern).unwrap()), |_| 1);
+    let roundings = factor.bound_roundings()[1000];
+    // Each leaf takes a quarter of an epsilon from the hub's pivot, but for the last, which takes 1.
+    let mut is_definite = |epsilons: usize| {
+        let fill = |block: Block, target: &mut [f64], _| {
+            target[0] = match (block.row, block.column) {
+                (1000, _) => 1.0 + epsilons as f64 * f64::EPSILON,
+                (0..999, 1000) => f64::EPSILON.sqrt() / 2.0,
+                _ => 1.0,
+            };
+        };
+        factor.factorise(&pattern, &fill, &mut work(1)).unwrap()
+    };
+    assert!(roundings < 12 && !is_definite(250 - roundings) && is_definite(250 + roundings));
+}
+
+#[test]
 fn one_bad_entry_anywhere_fails_both() {
     let mut random = ChaCha8Rng::seed_from_u64(2);
     let mut case = Case::<f64>::new(tangled(12, 20, &mut random), 1..=4, &mut random);
@@ -188,6 +210,7 @@ fn solve_cube(threads: usize, weak: Option<usize>) -> [Option<Vec<f64>>; 2] {
         Threads(2).repaid_by(tiled.costs().0.min(structure.products * 9.0)).is_some()
             || Threads(0).count() == 1
     );
+    exact.bound_roundings();
     let given: Vec<f64> = (0..exact.size()).map(|row| (row as f64).cos()).collect();
     let (mut first, mut second) = (given.clone(), Vec::new());
     let is_exact = exact.factorise(&pattern, &fill, &mut work(threads)).unwrap();

@@ -87,7 +87,7 @@ impl<T: Scalar> Ascent<T> {
         if self.steps == 0 {
             return Ok(Verdict::Stay);
         }
-        let (mut dual, best_bound) = prover.load(&base.problem, &self.newton.prediction)?;
+        let (mut dual, best_bound) = prover.load(&base.problem, &self.newton.prediction);
         self.height = self.newton.iterate.cost - dual.ceiling();
         let (before, enough) = (self.slack, dual.ceiling() - target);
         let tried = if before / self.fall < 3.0 * enough { enough } else { before / self.fall };

@@ -18,8 +18,8 @@
 //! Rounding is allowed for twice, both times against the bound. Each diagonal entry is lowered, before the
 //! factorisation, by a margin for the rounding in its row, so that success says something about the exact
 //! matrix whatever the size of the true optimum's coordinates. And the bound is lowered by what rounding can
-//! do to `A` and to the trace. The margins take the errors of different operations to be independent: they
-//! are an allowance, not interval arithmetic.
+//! do to `A` and to the trace. The margins take the errors in the rest of a row to add up to no more than its
+//! pivot's can: they are an allowance, not interval arithmetic.
 
 use nalgebra::{DMatrix, Matrix3, Vector3};
 
@@ -31,6 +31,9 @@ use crate::solver::local::points::{best_points, pin};
 use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::{Block, Cholesky};
 use crate::solver::work::Work;
+
+/// The margin of a row that nothing is subtracted from: for the entries of `Q`, the root and the division.
+const ENTRY_EPSILONS: usize = 3;
 
 /// No feasible point costs less than this. Only this module can raise one above zero.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -76,20 +79,16 @@ pub(in crate::solver) struct Dual<'a, T> {
 }
 
 impl<T: Scalar> Certifier<T> {
-    pub fn new(problem: &Problem<T>) -> Result<Self, SolveError> {
-        // An entry of `Q` is good to an epsilon. A pivot then takes an update from each of about `k`
-        // neighbours, whose errors have a standard deviation of `sqrt(k) / 8` epsilons.
+    pub fn new(problem: &Problem<T>) -> Self {
+        let mut cholesky = Cholesky::new(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>());
+        // A rounding moves a pivot by half an epsilon, and the rest of its row by as much. Equal terms all round the
+        // same way, so the errors are added up and not averaged.
+        let least = ENTRY_EPSILONS + usize::from(!problem.couplings.is_empty());
         let mut margins = vec![0.0; problem.layout.row_count()];
-        for (columns, _) in problem.residuals.rows() {
-            columns.iter().for_each(|&column| margins[column as usize] += 1.0);
+        for (node, roundings) in problem.nodes().iter().zip(cholesky.bound_roundings()) {
+            margins[node.row()..][..node.kind.rows::<T>()].fill(f64::EPSILON * (least + roundings) as f64);
         }
-        problem.couplings.for_each_entry(|_, column, _, _| margins[column] += 1.0);
-        let least = if problem.couplings.is_empty() { 1.5 } else { 2.5 };
-        margins.iter_mut().for_each(|k: &mut f64| *k = f64::EPSILON * (least + k.sqrt() / 2.0));
-        Ok(Self {
-            cholesky: Cholesky::new(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>()),
-            margins,
-        })
+        Self { cholesky, margins }
     }
 
     /// Loads `S` with the multipliers of `iterate`, which may be any point at any level.

@@ -135,7 +135,12 @@ impl<T: Scalar> Staircase<T> {
     }
 
     pub fn bound(&self) -> LowerBound {
-        self.prover.bound
+        if self.is_refuted() { LowerBound::ZERO } else { self.prover.bound }
+    }
+
+    /// Whether a feasible point costs less than the bound. The margins are there to keep that from happening.
+    fn is_refuted(&self) -> bool {
+        self.prover.bound.value() > self.base.best.cost
     }
 
     pub fn is_refining(&self) -> bool {
@@ -155,6 +160,7 @@ impl<T: Scalar> Staircase<T> {
             self.lifted.as_ref().is_none_or(|lifted| lifted.roundings > usize::from(self.is_refining()));
         let (status, cause) = match () {
             () if resolution.is_optimal(objective, lower_bound) => (Status::Optimal, None),
+            () if self.is_refuted() => (Status::Unverified, Some(Cause::NoDescent)),
             () if resolution.is_blurred(objective, self.base.best.cost) => {
                 (Status::Unverified, Some(Cause::FarFromOrigin))
             }
@@ -182,11 +188,11 @@ impl<T: Scalar> Staircase<T> {
     }
 
     pub fn is_optimal(&self) -> bool {
-        self.prover.resolution.is_optimal(self.base.best.cost, self.bound().value())
+        self.prover.resolution.is_optimal(self.base.best.cost, self.prover.bound.value())
     }
 
     fn is_bounded(&self) -> bool {
         let highest = highest(&self.base, &self.lifted).cost;
-        self.prover.resolution.is_bounded(self.base.best.cost, highest, self.bound().value())
+        self.prover.resolution.is_bounded(self.base.best.cost, highest, self.prover.bound.value())
     }
 }

@@ -40,8 +40,8 @@ impl<T: Scalar> Prover<T> {
         &'a mut self,
         problem: &'a Problem<T>,
         iterate: &Iterate<T>,
-    ) -> Result<(Dual<'a, T>, &'a mut LowerBound), SolveError> {
-        Ok((load_dual(&mut self.certifier, problem, iterate)?, &mut self.bound))
+    ) -> (Dual<'a, T>, &'a mut LowerBound) {
+        (load_dual(&mut self.certifier, problem, iterate), &mut self.bound)
     }
 
     /// One factorisation at the best point, which settles the usual case.
@@ -50,7 +50,7 @@ impl<T: Scalar> Prover<T> {
         if self.resolution.is_rounding(cost) {
             return Ok(());
         }
-        let mut dual = load_dual(&mut self.certifier, &base.problem, &base.best)?;
+        let mut dual = load_dual(&mut self.certifier, &base.problem, &base.best);
         self.resolution.allowance = dual.allowance();
         // The wider gap that rounding may keep open is the second choice.
         let mut gaps = vec![OPTIMAL_GAP * cost, self.resolution.unresolved().max(OPTIMAL_GAP * cost)];
@@ -74,7 +74,7 @@ impl<T: Scalar> Prover<T> {
         let target = lifted.cost - self.resolution.allowed_gap(base.best.cost, lifted.cost);
         if target > self.bound.value() && !(lifted.cost == self.tried.0 && target >= self.tried.1) {
             self.tried = (lifted.cost, target);
-            let mut dual = load_dual(&mut self.certifier, &base.problem, lifted)?;
+            let mut dual = load_dual(&mut self.certifier, &base.problem, lifted);
             self.bound =
                 self.bound.max(dual.prove(dual.ceiling() - target, work)?.unwrap_or(LowerBound::ZERO));
         }
@@ -91,7 +91,7 @@ impl<T: Scalar> Prover<T> {
         work: &mut Work,
     ) -> Result<(Option<Eigenpair<T>>, f64), SolveError> {
         let problem = &base.problem;
-        let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
+        let mut dual = load_dual(&mut self.certifier, problem, iterate);
         let mut slack = 0.1 * iterate.cost + 4.0 * dual.allowance();
         // The curvature comes from the multipliers, and they can be far larger than the cost.
         let size: f64 = problem.multipliers(&iterate.y, &iterate.qy).iter().map(|entry| entry.abs()).sum();
@@ -141,7 +141,7 @@ impl<T: Scalar> Prover<T> {
         lowest: &Eigenpair<T>,
         work: &mut Work,
     ) -> Result<(), SolveError> {
-        let mut dual = load_dual(&mut self.certifier, problem, iterate)?;
+        let mut dual = load_dual(&mut self.certifier, problem, iterate);
         let needed = -lowest.value * dual.row_count() as f64;
         let mut slack = (1.05 * needed).max(OPTIMAL_GAP * iterate.cost) + 2.0 * dual.allowance();
         while dual.ceiling() - slack > self.bound.value() {
@@ -160,7 +160,6 @@ fn load_dual<'a, T: Scalar>(
     certifier: &'a mut Option<Certifier<T>>,
     problem: &'a Problem<T>,
     iterate: &Iterate<T>,
-) -> Result<Dual<'a, T>, SolveError> {
-    let made = certifier.take().map_or_else(|| Certifier::new(problem), Ok)?;
-    Ok(certifier.insert(made).dual(problem, iterate))
+) -> Dual<'a, T> {
+    certifier.get_or_insert_with(|| Certifier::new(problem)).dual(problem, iterate)
 }

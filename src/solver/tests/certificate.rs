@@ -10,10 +10,11 @@ use super::{random_point, tangle, work};
 use crate::graph::{Between, Dimension, Graph, Pose, PoseNoise};
 use crate::solver::algebra::scalar::{Scalar, c64};
 use crate::solver::problem::{Iterate, Problem};
-use crate::solver::staircase::certificate::Certifier;
+use crate::solver::staircase::Staircase;
+use crate::solver::staircase::certificate::{Certifier, LowerBound};
 use crate::solver::staircase::escape::lowest_eigenpair;
 use crate::solver::start::{BaseLevel, Start, TOLERANCE};
-use crate::solver::{Init, Options, Status, solve};
+use crate::solver::{Cause, Init, Options, Status, solve};
 
 /// The least `value` of `S v = value D v`, and `trace(L)`, with dense matrices built straight from `A`.
 fn dense_certificate<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) -> (f64, f64) {
@@ -44,7 +45,7 @@ fn dense_certificate<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) -> (
 fn check_threshold<T: Scalar>(problem: &Problem<T>, iterate: &Iterate<T>) {
     let (lowest, trace) = dense_certificate(problem, iterate);
     assert!(lowest < -1e-3, "the point must not be optimal");
-    let mut certifier = Certifier::new(problem).unwrap();
+    let mut certifier = Certifier::new(problem);
     let mut dual = certifier.dual(problem, iterate);
     let needed = -lowest * dual.row_count() as f64;
     assert!(dual.prove(0.999 * needed, &mut work()).unwrap().is_none());
@@ -111,4 +112,19 @@ fn check_escape<T: Scalar>(dimension: Dimension) {
 fn the_staircase_escapes_a_local_minimum() {
     check_escape::<c64>(Dimension::Planar);
     check_escape::<f64>(Dimension::Spatial);
+}
+
+#[test]
+fn a_bound_that_a_feasible_point_refutes_is_dropped() {
+    let (graph, options) = (twisted_ring(Dimension::Planar), Options::default());
+    let staircase = |weight: f64, bound| {
+        let base =
+            BaseLevel::<c64>::solve(&graph, &|_| weight, Start::Cold(&options), TOLERANCE, &mut work());
+        let mut staircase = Staircase::new(base.unwrap(), bound, &options, &work());
+        staircase.begin(&mut work()).unwrap();
+        staircase
+    };
+    let refuted = staircase(1.0, staircase(2.0, LowerBound::ZERO).bound());
+    let certificate = refuted.certificate(refuted.base.best.cost, Cause::LevelLimit);
+    assert_eq!((certificate.status(), certificate.lower_bound()), (Status::Unverified, 0.0));
 }

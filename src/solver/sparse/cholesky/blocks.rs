@@ -60,14 +60,34 @@ impl<const N: usize, const R: usize, const M: usize> Products<N, R, M> {
     }
 
     #[inline(always)]
+    fn row(&self, m: usize, row: usize) -> [f64; R] {
+        let mut sum = self.0[m][row * parts::<N, R>()];
+        if parts::<N, R>() == 2 {
+            let other = turned(self.0[m][2 * row + 1]);
+            (0..R).for_each(|at| sum[at] += other[at]);
+        }
+        sum
+    }
+
+    #[inline(always)]
     pub fn add_to(&self, m: usize, target: &mut Tile<N, R>) {
         for (row, target) in target.iter_mut().enumerate() {
-            let mut sum = self.0[m][row * parts::<N, R>()];
-            if parts::<N, R>() == 2 {
-                let other = turned(self.0[m][2 * row + 1]);
-                (0..R).for_each(|at| sum[at] += other[at]);
-            }
-            *target = std::array::from_fn(|at| target[at] + sum[at]);
+            let term = self.row(m, row);
+            *target = std::array::from_fn(|at| target[at] + term[at]);
+        }
+    }
+
+    /// The same, and adds what that rounds away to `errors` (Knuth's two-sum).
+    #[inline(always)]
+    pub fn add_exactly(&self, m: usize, target: &mut Tile<N, R>, errors: &mut Tile<N, R>) {
+        for row in 0..N {
+            let (before, term, error) = (target[row], self.row(m, row), errors[row]);
+            let sum: [f64; R] = std::array::from_fn(|at| before[at] + term[at]);
+            target[row] = sum;
+            errors[row] = std::array::from_fn(|at| {
+                let taken = sum[at] - before[at];
+                error[at] + ((before[at] - (sum[at] - taken)) + (term[at] - taken))
+            });
         }
     }
 }

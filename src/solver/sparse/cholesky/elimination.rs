@@ -9,13 +9,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::blocks::{Products, Tile, divide_rows, factorise_square};
-use crate::solver::sparse::structure::{Source, Supernode};
+use super::rounding::PLAIN_SUM;
+use crate::solver::sparse::structure::Supernode;
 use crate::solver::sparse::subtrees::{Piece, cut};
 use crate::solver::sparse::{Fill, Pattern, Structure};
 use crate::solver::threads::Threads;
-
-/// The most descendants whose contributions are subtracted one by one.
-const UNBATCHED: usize = 16;
 
 /// A matrix in blocks of [`Tile`]s, of which `M` are worked on at a time.
 pub(super) struct Matrix<'a, const N: usize, const R: usize, const M: usize> {
@@ -23,6 +21,8 @@ pub(super) struct Matrix<'a, const N: usize, const R: usize, const M: usize> {
     pub pattern: &'a Pattern,
     pub fill: Fill<'a, f64>,
     pub arch: Arch,
+    /// Whether long sums are compensated.
+    pub is_careful: bool,
 }
 
 impl<const N: usize, const R: usize, const M: usize> Matrix<'_, N, R, M> {
@@ -118,8 +118,15 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Run<'_, N, R, 
                     );
                 }
             }
-            let target =
-                Target::<N, R, M> { structure: matrix.structure, index, width, places, done, skipped };
+            let target = Target::<N, R, M> {
+                structure: matrix.structure,
+                is_careful: matrix.is_careful,
+                index,
+                width,
+                places,
+                done,
+                skipped,
+            };
             let threads =
                 if threads == Threads::ONE { None } else { threads.kept_busy_by(matrix.cycles(index)) };
             let first_rows = if threads.is_some() { width } else { rows.len() };
@@ -151,6 +158,7 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Run<'_, N, R, 
 /// The supernode that is being eliminated.
 struct Target<'a, const N: usize, const R: usize, const M: usize> {
     structure: &'a Structure,
+    is_careful: bool,
     index: usize,
     width: usize,
     places: &'a [u32],
@@ -160,31 +168,11 @@ struct Target<'a, const N: usize, const R: usize, const M: usize> {
 
 impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
     /// Subtracts what the descendants contribute to some `rows`, whose `blocks` these are.
-    ///
-    /// The leaves of a hub may all contribute the same, and then the roundings of `k` subtractions add up where the
-    /// proof's margins expect them to average out. In batches of `sqrt(k)`, they grow only as that root.
     #[inline(always)]
     fn subtract<S: Simd>(&self, simd: S, rows: Range<usize>, blocks: &mut [Tile<N, R>]) {
         let sources = self.structure.sources(self.index);
-        let is_batched = sources.len() > UNBATCHED;
-        let mut sums = if is_batched { vec![[[0.0; R]; N]; blocks.len()] } else { Vec::new() };
-        for batch in sources.chunks(if is_batched { sources.len().isqrt() + 1 } else { UNBATCHED }) {
-            self.subtract_batch(simd, batch, rows.clone(), if is_batched { &mut sums } else { blocks });
-            let entries = blocks.as_flattened_mut().as_flattened_mut();
-            for (entry, sum) in entries.iter_mut().zip(sums.as_flattened_mut().as_flattened_mut()) {
-                *entry += std::mem::take(sum);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn subtract_batch<S: Simd>(
-        &self,
-        simd: S,
-        sources: &[Source],
-        rows: Range<usize>,
-        blocks: &mut [Tile<N, R>],
-    ) {
+        let is_compensated = self.is_careful && sources.len() > PLAIN_SUM;
+        let errors = &mut if is_compensated { vec![[[0.0; R]; N]; blocks.len()] } else { Vec::new() };
         let is_all = rows.len() == self.structure.supernodes[self.index].height as usize;
         for source in sources {
             let from = &self.structure.supernodes[source.supernode as usize];
@@ -201,16 +189,20 @@ impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
             let (mut at, end) =
                 if is_all { (0, update.nodes.len()) } else { (find(rows.start), find(rows.end)) };
             while at + M <= end {
-                self.subtract_rows::<S, M>(simd, &update, at, rows.start, blocks);
+                self.subtract_rows::<S, M>(simd, &update, at, rows.start, (blocks, errors));
                 at += M;
             }
             for at in at..end {
-                self.subtract_rows::<S, 1>(simd, &update, at, rows.start, blocks);
+                self.subtract_rows::<S, 1>(simd, &update, at, rows.start, (blocks, errors));
             }
+        }
+        let entries = blocks.as_flattened_mut().as_flattened_mut();
+        for (entry, error) in entries.iter_mut().zip(errors.as_flattened().as_flattened()) {
+            *entry += error;
         }
     }
 
-    /// The same for `K` rows of one descendant, from `at` on.
+    /// The same for `K` rows of one descendant, from `at` on. The `errors` are empty in a plain sum.
     #[inline(always)]
     fn subtract_rows<S: Simd, const K: usize>(
         &self,
@@ -218,7 +210,7 @@ impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
         update: &Update<'_, N, R>,
         at: usize,
         first_row: usize,
-        blocks: &mut [Tile<N, R>],
+        (blocks, errors): (&mut [Tile<N, R>], &mut [Tile<N, R>]),
     ) {
         let (mut right, mut starts) = ([update.strips; K], [0; K]);
         for k in 0..K {
@@ -229,7 +221,11 @@ impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
             let (products, place) =
                 (Products::new(simd, update.strip(column), right), self.places[node as usize]);
             for (k, start) in starts.into_iter().enumerate() {
-                products.add_to(k, &mut blocks[start + place as usize]);
+                let at = start + place as usize;
+                match errors.get_mut(at) {
+                    Some(errors) => products.add_exactly(k, &mut blocks[at], errors),
+                    None => products.add_to(k, &mut blocks[at]),
+                }
             }
         }
     }

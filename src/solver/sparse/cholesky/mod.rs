@@ -6,6 +6,7 @@
 
 mod blocks;
 mod elimination;
+mod rounding;
 mod substitution;
 
 use std::marker::PhantomData;
@@ -54,6 +55,8 @@ pub(in crate::solver) struct Cholesky<T> {
     side: usize,
     /// The vector instructions that this processor has.
     pub(super) arch: Arch,
+    /// Whether long sums are compensated.
+    is_careful: bool,
     /// For each supernode and each of its rows, the blocks of its nodes. A pivot is held as its inverse.
     values: Buffer<f64>,
     scalar: PhantomData<T>,
@@ -65,7 +68,7 @@ impl<T: Scalar> Cholesky<T> {
         let offsets = structure.offsets(size);
         let side = offsets.windows(2).map(|span| (span[1] - span[0]) as usize).max().unwrap_or(0);
         let (structure, values, scalar) = (Arc::clone(structure), Buffer::default(), PhantomData);
-        Self { structure, offsets, side, arch: Arch::new(), values, scalar }
+        Self { structure, offsets, side, arch: Arch::new(), is_careful: false, values, scalar }
     }
 
     pub fn size(&self) -> usize {
@@ -76,6 +79,13 @@ impl<T: Scalar> Cholesky<T> {
     #[inline]
     pub fn span(&self, node: usize) -> Range<usize> {
         self.offsets[node] as usize..self.offsets[node + 1] as usize
+    }
+
+    /// Makes it round as little as a proof needs. Gives for each node the most roundings that a term then passes
+    /// through on its way into one of the node's entries.
+    pub fn bound_roundings(&mut self) -> Vec<usize> {
+        self.is_careful = true;
+        rounding::roundings(&self.structure, self.side, T::PARTS)
     }
 
     /// Factorises the matrix whose blocks `fill` gives, which is not asked for empty ones, and whose
@@ -103,8 +113,13 @@ impl<T: Scalar> Cholesky<T> {
                     (size(block.row)..N).for_each(|unused| target[unused * stride + unused] = T::ONE);
                 }
             };
-            let matrix =
-                Matrix::<N, R, M> { structure: &self.structure, pattern, fill: &fill, arch: self.arch };
+            let matrix = Matrix::<N, R, M> {
+                structure: &self.structure,
+                pattern,
+                fill: &fill,
+                arch: self.arch,
+                is_careful: self.is_careful,
+            };
             matrix.factorise(self.values.as_chunks_mut().0.as_chunks_mut().0, threads)
         });
         work.count_factorisation(self.size(), is_definite, started);
