@@ -6,22 +6,25 @@ from pathlib import Path
 from harness import TIMING_NOISE, Bench, digits, table
 from scale import LARGE, solve_simulated
 
-# A graph gets rounds until two of these hold: it has had two, two threads look no slower, and patience is up.
-MOST_ROUNDS = 9
-PATIENCE_SECONDS = 6
+# The least and the most pairs of runs on a graph. It gets more for as long as two threads look slower.
+PAIRS = (7, 31)
 GAIN = 1.5
 
 
-def fastest(bench: Bench, path: Path) -> tuple[float, float]:
-    """With one thread and with two, in turns, since a shared machine changes its pace within seconds."""
-    one, two = float("inf"), float("inf")
-    for rounds in range(1, MOST_ROUNDS + 1):
-        one = min(one, bench.run("solve", path, "--threads", 1)["solve_seconds"])
-        two = min(two, bench.run("solve", path, "--threads", 2)["solve_seconds"])
-        signs = rounds > 1, two <= TIMING_NOISE * one, rounds * (one + two) > PATIENCE_SECONDS
-        if sum(signs) >= 2:
-            break
-    return one, two
+def median_pair(bench: Bench, path: Path) -> tuple[float, float]:
+    """The times with one thread and with two whose ratio is the median.
+
+    A shared machine changes its pace within seconds, so only neighbouring runs compare.
+    """
+    pairs: list[tuple[float, float]] = []
+    while True:
+        order = (1, 2) if len(pairs) % 2 else (2, 1)
+        seconds = {count: bench.run("solve", path, "--threads", count)["solve_seconds"] for count in order}
+        pairs.append((seconds[1], seconds[2]))
+        one, two = sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+        is_enough = len(pairs) >= PAIRS[0 if two <= TIMING_NOISE * one else 1]
+        if is_enough and len(pairs) % 2:
+            return one, two
 
 
 def threads(bench: Bench) -> None:
@@ -33,7 +36,7 @@ def threads(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
         for reference in bench.references():
             if reference.speed_up is not None:
-                one, two = fastest(bench, reference.path)
+                one, two = median_pair(bench, reference.path)
                 verdicts[reference.name] = two <= TIMING_NOISE * one
                 yield row(reference.name, one, two)
         for name in filter(bench.wants, LARGE):
@@ -44,8 +47,8 @@ def threads(bench: Bench) -> None:
             yield row(name, one, two)
 
     note = (
-        f"The fastest of 2 runs each (1 on a slow graph), taken in turns; of up to {MOST_ROUNDS} for as "
-        "long as two threads look slower. The simulated graphs are solved once each way."
+        f"The pair of runs with the median ratio, of {PAIRS[0]}; of up to {PAIRS[1]} for as long as two "
+        "threads look slower. The simulated graphs are solved once each way."
     )
     table("Threads", note, ["Graph", "One, s", "Two, s", "Speed-up"], rows())
     text = f"Two threads no slower than one, to {TIMING_NOISE - 1:.0%} of timing noise"
