@@ -4,7 +4,9 @@ use std::sync::Mutex;
 
 /// The processor cycles of work that repay waking another thread, whose caches and pages are all cold.
 const WAKING: f64 = 3e7;
-/// The same for one that has just been at work.
+/// The same for a factorisation, whose numbers the next steps must then fetch from the other core.
+const FACTORISING: f64 = 2e8;
+/// The same for a thread that has just been at work.
 const SHARING: f64 = 2e5;
 
 /// How many threads may work; 0 for one on each core.
@@ -26,6 +28,11 @@ impl Threads {
     /// These threads, if there are several and a job of so many `cycles` is worth waking them.
     pub fn repaid_by(self, cycles: f64) -> Option<Self> {
         (cycles > WAKING && self.count() > 1).then(|| Self(self.count()))
+    }
+
+    /// The same for a factorisation.
+    pub fn repaid_by_factor(self, cycles: f64) -> Option<Self> {
+        if cycles > FACTORISING { self.repaid_by(cycles) } else { None }
     }
 
     /// The same for a part of such a job.

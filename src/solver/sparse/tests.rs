@@ -193,13 +193,18 @@ fn one_bad_entry_anywhere_fails_both() {
     }
 }
 
+/// The side of a cube whose factors are worth two threads.
+const CUBE: u32 = 20;
+
 /// The solution of a shifted Laplacian on a cube of nodes, by both factors. The node `weak` has a negative diagonal.
 fn solve_cube(threads: usize, weak: Option<usize>) -> [Option<Vec<f64>>; 2] {
-    let steps = [1, 14, 14 * 14].into_iter();
-    let edges = steps.flat_map(|step| (0..14 * 14 * 14).map(move |node| (node, step)));
-    let pairs: Vec<_> =
-        edges.filter(|(node, step)| node / step % 14 < 13).map(|(node, step)| (node, node + step)).collect();
-    let pattern = ordered(14 * 14 * 14, &pairs);
+    let steps = [1, CUBE, CUBE * CUBE].into_iter();
+    let edges = steps.flat_map(|step| (0..CUBE.pow(3)).map(move |node| (node, step)));
+    let pairs: Vec<_> = edges
+        .filter(|(node, step)| node / step % CUBE < CUBE - 1)
+        .map(|(node, step)| (node, node + step))
+        .collect();
+    let pattern = ordered(CUBE.pow(3) as usize, &pairs);
     let structure = Arc::new(Structure::new(&pattern).unwrap());
     let fill = |block: Block, target: &mut [f64], stride: usize| {
         let diagonal = if Some(block.row) == weak { -1.0 } else { 6.1 };
@@ -207,7 +212,7 @@ fn solve_cube(threads: usize, weak: Option<usize>) -> [Option<Vec<f64>>; 2] {
     };
     let (mut exact, mut tiled) = (Cholesky::new(&structure, |_| 4), TiledFactor::new(&structure, |_| 4, 0.0));
     assert!(
-        Threads(2).repaid_by(tiled.costs().0.min(structure.products * 9.0)).is_some()
+        Threads(2).repaid_by_factor(tiled.costs().0.min(structure.products * 9.0)).is_some()
             || Threads(0).count() == 1
     );
     exact.bound_roundings();
@@ -227,7 +232,7 @@ fn threads_change_no_digit_and_hide_no_failure() {
     let [Some(exact), Some(tiled)] = solve_cube(1, None) else { panic!("the matrix is definite") };
     assert!(exact.iter().zip(&tiled).all(|(a, b)| (a - b).abs() < 1e-5));
     assert_eq!(solve_cube(2, None), [Some(exact), Some(tiled)]);
-    for weak in [0, 700, 1400, 2100, 14 * 14 * 14 - 1] {
+    for weak in [0, 3000, 6000, CUBE.pow(3) as usize - 1] {
         assert_eq!(solve_cube(2, Some(weak)), [None, None], "{weak}");
     }
 }

@@ -100,7 +100,7 @@ impl<T: Scalar> Cholesky<T> {
         let (started, offsets) = (Instant::now(), &self.offsets);
         let size = |node: usize| (offsets[node + 1] - offsets[node]) as usize;
         let is_definite = with_shape!(T, self.side, |N, R, M| {
-            let threads = work.threads.repaid_by(Matrix::<N, R, M>::CYCLES * self.structure.products);
+            let threads = work.threads.repaid_by_factor(Matrix::<N, R, M>::CYCLES * self.structure.products);
             if self.values.is_empty() {
                 self.values = Buffer::zeros(self.structure.block_count() * N * R)?.touched(threads);
             }

@@ -94,7 +94,7 @@ impl TiledFactor {
         if self.peak_bytes() as f64 > MAX_BYTES {
             return Err(SolveError::OutOfMemory);
         }
-        let threads = work.threads.repaid_by(self.whole.cycles);
+        let threads = work.threads.repaid_by_factor(self.whole.cycles);
         if threads != self.shared.as_ref().map(|shared| shared.0) {
             self.shared = threads.map(|threads| (threads, self.fronts.spans(threads.count())));
         }
