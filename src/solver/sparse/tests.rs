@@ -169,7 +169,7 @@ fn a_hub_loses_none_of_its_smallest_updates_in_a_proof() {
         let fill = |block: Block, target: &mut [f64], _| {
             target[0] = match (block.row, block.column) {
                 (1000, _) => 1.0 + epsilons as f64 * f64::EPSILON,
-                (0..999, 1000) => f64::EPSILON.sqrt() / 2.0,
+                (leaf, 1000) if leaf < 999 => f64::EPSILON.sqrt() / 2.0,
                 _ => 1.0,
             };
         };
