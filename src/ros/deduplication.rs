@@ -8,8 +8,7 @@ use std::collections::VecDeque;
 use std::collections::hash_map::{Entry, HashMap, RandomState};
 use std::hash::BuildHasher;
 
-/// How many messages of each subscription are remembered, and how many are held.
-pub(super) const CAPACITY: usize = 20_000;
+use super::bounds::MAX_HELD;
 
 /// The hash of a message's bytes.
 pub(super) type Fingerprint = u64;
@@ -57,7 +56,7 @@ fn admit(message: Fingerprint, own: &mut Recent, other: &mut Recent) -> bool {
     is_new
 }
 
-/// A multiset of the last [`CAPACITY`] hashes.
+/// A multiset of the last [`MAX_HELD`] hashes.
 #[derive(Default)]
 struct Recent {
     order: VecDeque<u64>,
@@ -70,7 +69,7 @@ impl Recent {
         let (listed, untaken) = self.counts.entry(hash).or_default();
         (*listed, *untaken) = (*listed + 1, *untaken + 1);
         self.order.push_back(hash);
-        if self.order.len() > CAPACITY
+        if self.order.len() > MAX_HELD
             && let Some(oldest) = self.order.pop_front()
             && let Entry::Occupied(mut entry) = self.counts.entry(oldest)
         {
@@ -112,8 +111,8 @@ mod tests {
     #[test]
     fn memory_is_bounded() {
         let mut recent = Recent::default();
-        (0..3 * CAPACITY as u64).for_each(|hash| recent.insert(hash / 2));
-        assert_eq!((recent.order.len(), recent.counts.len()), (CAPACITY, CAPACITY / 2));
-        assert!(!recent.take(0) && recent.take(CAPACITY as u64));
+        (0..3 * MAX_HELD as u64).for_each(|hash| recent.insert(hash / 2));
+        assert_eq!((recent.order.len(), recent.counts.len()), (MAX_HELD, MAX_HELD / 2));
+        assert!(!recent.take(0) && recent.take(MAX_HELD as u64));
     }
 }

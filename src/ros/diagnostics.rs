@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 
+use super::bounds::MAX_REJECTED_NAMES;
 use super::inputs::Input;
 use super::messages;
 use super::worker::{self, Progress};
@@ -15,8 +16,6 @@ use crate::solver::Status;
 const WARNING_LIFE: Duration = Duration::from_secs(30);
 /// How long it stays in RViz.
 const NOTE_LIFE: Duration = Duration::from_secs(6);
-/// How many rejected measurements are named, the worst first.
-const MAX_REJECTED_NAMES: usize = 10;
 
 const NO_MAP: &str = "no map yet";
 

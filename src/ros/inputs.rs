@@ -10,15 +10,14 @@ use futures::stream::LocalBoxStream;
 use r2r::QosProfile;
 use r2r::qos::{DurabilityPolicy, ReliabilityPolicy};
 
-use super::merge::{Merge, Overtaken, REPAIR_PATIENCE, StampReader};
+use super::bounds::{REPAIR_PATIENCE, SPARE_DEPTH};
+use super::merge::{Merge, Overtaken, StampReader};
 use super::{StartError, next_ready};
 use crate::io::messages::decode;
 use crate::online::{Message, Stamp, Topic, TopicKind};
 
 type Subscription = LocalBoxStream<'static, Vec<u8>>;
 
-/// How many messages the spare subscription keeps for us.
-const SPARE_DEPTH: usize = 5_000;
 /// How long the spare subscription outlives the last publisher that needed it, to hand over what it has.
 const SPARE_LINGER: Duration = Duration::from_secs(5);
 

@@ -11,12 +11,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::deduplication::{CAPACITY, Deduplication, Fingerprint};
+use super::bounds::{MAX_HELD, REPAIR_PATIENCE};
+use super::deduplication::{Deduplication, Fingerprint};
 use crate::online::Stamp;
 
-/// How long a reliable publisher's silence may be a repair. Fast DDS starts one with a heartbeat, every 3 s,
-/// and this outlasts the loss of one.
-pub(super) const REPAIR_PATIENCE: Duration = Duration::from_secs(7);
 /// How long the main subscription gets to hand over what a reliable publisher left behind.
 const DRAIN_PATIENCE: Duration = Duration::from_millis(100);
 /// Odometry that is further behind the main subscription may be a copy from after a jump of the clock.
@@ -96,7 +94,7 @@ impl Merge {
     pub fn next(&mut self, now: Duration) -> Option<Result<Vec<u8>, Overtaken>> {
         while self.ready.is_empty()
             && self.is_holding()
-            && (self.first_is_settled(self.main_stamp) || self.held.len() > CAPACITY || self.outwaits(now))
+            && (self.first_is_settled(self.main_stamp) || self.held.len() > MAX_HELD || self.outwaits(now))
         {
             self.release_first();
         }
@@ -272,10 +270,10 @@ mod tests {
     fn what_is_held_is_bounded_and_comes_out_at_the_end() {
         let mut merge = Merge::new(ORDERED);
         merge.note_reliable_publishers(1);
-        (0..CAPACITY + 3).for_each(|_| merge.take_spare(vec![1]));
+        (0..MAX_HELD + 3).for_each(|_| merge.take_spare(vec![1]));
         let drain = |merge: &mut Merge| std::iter::from_fn(|| merge.next(Duration::ZERO)).count();
         assert_eq!(drain(&mut merge), 3);
         merge.clear_held();
-        assert_eq!((drain(&mut merge), merge.is_holding()), (CAPACITY, false));
+        assert_eq!((drain(&mut merge), merge.is_holding()), (MAX_HELD, false));
     }
 }

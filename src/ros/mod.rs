@@ -10,6 +10,7 @@
 //! | tokio's | Publishes `map` to `odom` on a timer, answers for the parameters, and hears signals |
 
 mod arguments;
+mod bounds;
 mod deduplication;
 mod diagnostics;
 mod drawing;

@@ -11,6 +11,7 @@ use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::arguments::Arguments;
+use super::bounds::{BACKLOG_PATIENCE, MAX_WAITING_CALLS};
 use super::diagnostics::Health;
 use super::drawing::{Notices, ORIGIN_FRAME, Painter};
 use super::inputs::Input;
@@ -32,9 +33,6 @@ const SPIN_TIMEOUT: Duration = Duration::from_millis(10);
 const TICK_PERIOD: Duration = Duration::from_millis(50);
 const JOURNAL_SYNC_PERIOD: Duration = Duration::from_millis(400);
 const DIAGNOSTICS_PERIOD: Duration = Duration::from_secs(1);
-/// The longest that a call, or the end of the process, waits for messages that came before it.
-const BACKLOG_PATIENCE: Duration = Duration::from_secs(2);
-const MAX_WAITING_CALLS: usize = 32;
 
 pub(super) fn run() -> Result<(), StartError> {
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;

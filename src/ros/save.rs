@@ -4,10 +4,9 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::bounds::MAX_NAME_BYTES;
 use crate::io::file::{self, Map, Report, WriteError};
 use crate::online::MapEstimate;
-
-const MAX_NAME_BYTES: usize = 128;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum SaveError {

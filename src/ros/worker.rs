@@ -5,14 +5,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::bounds::CALL_PATIENCE;
 use super::outputs::MapOutputs;
 use super::services::Call;
 use super::{lock, save};
 use crate::online::{Estimator, MapEstimate, Parameters, Snapshot};
 use crate::solver::{Budget, SolveError};
-
-/// How long a call waits for a climb, before it is answered with the certificate so far.
-const CALL_PATIENCE: Duration = Duration::from_secs(5);
 
 /// How the solver is doing.
 #[derive(Clone, Default)]

@@ -98,10 +98,10 @@ def test_the_reference_lists_exactly_the_diagnostics(ros: Ros) -> None:
 
 
 def test_the_bounds_are_those_of_the_source() -> None:
-    source = "".join(path.read_text() for path in (ROOT / "src" / "ros").rglob("*.rs"))
+    source = (ROOT / "src" / "ros" / "bounds.rs").read_text()
     constants = dict(re.findall(r"const (\w+): \w+ = (?:Duration::from_secs\()?([\d_]+)\)?;", source))
     rows = [row for row in table("Bounds") if "<!--" in row[1]]
-    assert len(rows) >= 6
+    assert len(rows) == len(constants) > 0
     for _, bound, _ in rows:
         number, name = re.fullmatch(r"([\d,]+).*<!-- (\w+) -->", bound).groups()
         assert int(number.replace(",", "")) == int(constants[name]), name

@@ -7,10 +7,7 @@ use super::Scene;
 use super::pen::{self, BLUE, GREEN, ORANGE, PURPLE, Pen, RED, WHITE, deletion, faint};
 use crate::graph::Point;
 use crate::online::LandmarkEstimate;
-
-/// RViz draws each label as an object of its own, and slows down with hundreds of them.
-pub(super) const MAX_LABELS: usize = 100;
-const MAX_ELLIPSES: usize = 500;
+use crate::ros::bounds::{MAX_ELLIPSES, MAX_LABELS};
 
 /// Sizes, in pixels.
 pub(super) const LABEL_HEIGHT: f64 = 15.0;

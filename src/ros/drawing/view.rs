@@ -3,11 +3,12 @@
 use r2r::geometry_msgs::msg::Vector3;
 use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
-use super::map::{self, LABEL_HEIGHT, MAX_LABELS};
+use super::map::{self, LABEL_HEIGHT};
 use super::pen::{self, Colour, GREY, ORANGE, Pen, WHITE, YELLOW, faint};
 use super::{ORIGIN_FRAME, Scene};
 use crate::graph::Point;
 use crate::online::{LandmarkEstimate, Localization, RobotEstimate};
+use crate::ros::bounds::MAX_LABELS;
 use crate::ros::messages;
 
 /// Sizes, in pixels. What is lifted is drawn over the rest.
