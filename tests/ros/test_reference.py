@@ -92,8 +92,6 @@ def test_the_reference_lists_exactly_the_diagnostics(ros: Ros) -> None:
         re.sub(" /.*", " TOPIC", name): [entry.key for entry in each.values]
         for name, each in ros.statuses.items()
     }
-    # The rest of their values are named after sensors and parameters.
-    found["fit"], found["calibration"] = found["fit"][:1], found["calibration"][:0]
     assert {quoted(row[0])[0]: quoted(row[1]) for row in table("Diagnostics")} == found
 
 
