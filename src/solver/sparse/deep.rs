@@ -1,4 +1,4 @@
-//! Products of long strips in AVX-512, which doubles the speed of the dense parts of a factor.
+//! Products of long strips in AVX-512, for the dense parts of a factor.
 //!
 //! A register holds two columns of a strip, so its halves sum the even and the odd terms.
 

@@ -74,21 +74,25 @@ impl<T: Scalar> Case<T> {
         }
     }
 
-    fn exact(&self, arch: Arch) -> Option<Cholesky<T>> {
-        let mut factor = Cholesky::new(&self.structure, |node| self.size(node));
-        factor.arch = arch;
-        if self.offsets.len().is_multiple_of(2) {
-            factor.bound_roundings();
-        }
+    /// The plain factor and a proof's, where they exist.
+    fn exact(&self, arch: Arch) -> [Option<Cholesky<T>>; 2] {
+        let size = |node| self.size(node);
         let fill = |block, target: &mut [T], stride| self.fill(block, target, stride);
-        factor.factorise(&self.pattern, &fill, &mut work(1)).unwrap().then_some(factor)
+        [Cholesky::new(&self.structure, size), Cholesky::for_proof(&self.structure, size).0].map(
+            |mut factor| {
+                factor.arch = arch;
+                factor.factorise(&self.pattern, &fill, &mut work(1)).unwrap().then_some(factor)
+            },
+        )
     }
 
     fn check_exact(&self, arch: Arch, columns: usize, random: &mut ChaCha8Rng) {
         let x = DMatrix::from_fn(self.matrix.nrows(), columns, |_, _| T::gaussian(random));
-        let mut solved = (&self.matrix * &x).transpose();
-        self.exact(arch).unwrap().solve_rows(solved.as_mut_slice(), columns);
-        assert!((solved.transpose() - &x).norm() <= 1e-13 * x.norm());
+        for factor in self.exact(arch) {
+            let mut solved = (&self.matrix * &x).transpose();
+            factor.unwrap().solve_rows(solved.as_mut_slice(), columns);
+            assert!((solved.transpose() - &x).norm() <= 1e-13 * x.norm());
+        }
     }
 }
 
@@ -148,7 +152,11 @@ fn check_threshold<T: Scalar>(side: usize) {
         for (sign, is_definite) in [(1.0, true), (-1.0, false)] {
             let shift = sign * 1e-13 * eigenvalues.max() - eigenvalues.min();
             case.matrix.set_diagonal(&diagonal.add_scalar(T::from_real(shift)));
-            assert_eq!(case.exact(Arch::new()).is_some(), is_definite, "{edges} edges");
+            assert_eq!(
+                case.exact(Arch::new()).map(|factor| factor.is_some()),
+                [is_definite; 2],
+                "{edges} edges"
+            );
         }
     }
 }
@@ -162,8 +170,9 @@ fn the_exact_factor_exists_just_above_the_lowest_eigenvalue_and_not_just_below()
 #[test]
 fn a_hub_loses_none_of_its_smallest_updates_in_a_proof() {
     let pattern = Pattern::new(1001, (0..1000).map(|leaf| (leaf, 1000)));
-    let mut factor = Cholesky::<f64>::new(&Arc::new(Structure::new(&pattern).unwrap()), |_| 1);
-    let roundings = factor.bound_roundings()[1000];
+    let (mut factor, roundings) =
+        Cholesky::<f64>::for_proof(&Arc::new(Structure::new(&pattern).unwrap()), |_| 1);
+    let roundings = roundings[1000];
     // Each leaf takes a quarter of an epsilon from the hub's pivot, but for the last, which takes 1.
     let mut is_definite = |epsilons: usize| {
         let fill = |block: Block, target: &mut [f64], _| {
@@ -186,7 +195,8 @@ fn one_bad_entry_anywhere_fails_both() {
     for at in (0..size).flat_map(|row| (row..size).map(move |column| (row, column))) {
         for bad in [if at.0 == at.1 { -1e-3 } else { 1e200 }, f64::NAN, f64::INFINITY] {
             let good = std::mem::replace(&mut case.matrix[at], bad);
-            let fails = case.tiled(Arch::new()).is_none() && case.exact(Arch::new()).is_none();
+            let fails =
+                case.tiled(Arch::new()).is_none() && case.exact(Arch::new()).iter().all(Option::is_none);
             assert!(fails || good == 0.0, "{bad} at {at:?}");
             case.matrix[at] = good;
         }
@@ -210,12 +220,12 @@ fn solve_cube(threads: usize, weak: Option<usize>) -> [Option<Vec<f64>>; 2] {
         let diagonal = if Some(block.row) == weak { -1.0 } else { 6.1 };
         (0..4).for_each(|a| target[a * stride + a] = if block.row == block.column { diagonal } else { -1.0 });
     };
-    let (mut exact, mut tiled) = (Cholesky::new(&structure, |_| 4), TiledFactor::new(&structure, |_| 4, 0.0));
+    let (mut exact, _) = Cholesky::for_proof(&structure, |_| 4);
+    let mut tiled = TiledFactor::new(&structure, |_| 4, 0.0);
     assert!(
         Threads(2).repaid_by_factor(tiled.costs().0.min(structure.products * 9.0)).is_some()
             || Threads(0).count() == 1
     );
-    exact.bound_roundings();
     let given: Vec<f64> = (0..exact.size()).map(|row| (row as f64).cos()).collect();
     let (mut first, mut second) = (given.clone(), Vec::new());
     let is_exact = exact.factorise(&pattern, &fill, &mut work(threads)).unwrap();

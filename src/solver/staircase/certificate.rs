@@ -80,12 +80,13 @@ pub(in crate::solver) struct Dual<'a, T> {
 
 impl<T: Scalar> Certifier<T> {
     pub fn new(problem: &Problem<T>) -> Self {
-        let mut cholesky = Cholesky::new(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>());
+        let (cholesky, roundings) =
+            Cholesky::for_proof(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>());
         // A rounding moves a pivot by half an epsilon, and the rest of its row by as much. Equal terms all round the
         // same way, so the errors are added up and not averaged.
         let least = ENTRY_EPSILONS + usize::from(!problem.couplings.is_empty());
         let mut margins = vec![0.0; problem.layout.row_count()];
-        for (node, roundings) in problem.nodes().iter().zip(cholesky.bound_roundings()) {
+        for (node, roundings) in problem.nodes().iter().zip(roundings) {
             margins[node.row()..][..node.kind.rows::<T>()].fill(f64::EPSILON * (least + roundings) as f64);
         }
         Self { cholesky, margins }

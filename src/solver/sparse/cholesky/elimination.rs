@@ -101,6 +101,7 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Run<'_, N, R, 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> bool {
         let Self { matrix, range, places, values, skipped, threads } = self;
+        let mut errors = Vec::new();
         for index in range {
             let supernode = &matrix.structure.supernodes[index];
             let (done, panel) = values.split_at_mut(supernode.blocks().start - skipped);
@@ -130,7 +131,7 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Run<'_, N, R, 
             let threads =
                 if threads == Threads::ONE { None } else { threads.kept_busy_by(matrix.cycles(index)) };
             let first_rows = if threads.is_some() { width } else { rows.len() };
-            target.subtract(simd, 0..first_rows, panel);
+            target.subtract(simd, 0..first_rows, panel, &mut errors);
             let (square, below) = panel.split_at_mut(width * width);
             if !factorise_square(simd, square, width) {
                 return false;
@@ -167,12 +168,19 @@ struct Target<'a, const N: usize, const R: usize, const M: usize> {
 }
 
 impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
-    /// Subtracts what the descendants contribute to some `rows`, whose `blocks` these are.
+    /// Subtracts what the descendants contribute to some `rows`, whose `blocks` these are. `errors` is scratch space.
     #[inline(always)]
-    fn subtract<S: Simd>(&self, simd: S, rows: Range<usize>, blocks: &mut [Tile<N, R>]) {
+    fn subtract<S: Simd>(
+        &self,
+        simd: S,
+        rows: Range<usize>,
+        blocks: &mut [Tile<N, R>],
+        errors: &mut Vec<Tile<N, R>>,
+    ) {
         let sources = self.structure.sources(self.index);
         let is_compensated = self.is_careful && sources.len() > PLAIN_SUM;
-        let errors = &mut if is_compensated { vec![[[0.0; R]; N]; blocks.len()] } else { Vec::new() };
+        errors.clear();
+        errors.resize(if is_compensated { blocks.len() } else { 0 }, [[0.0; R]; N]);
         let is_all = rows.len() == self.structure.supernodes[self.index].height as usize;
         for source in sources {
             let from = &self.structure.supernodes[source.supernode as usize];
@@ -260,7 +268,7 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Rows<'_, N, R,
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.target.subtract(simd, self.rows, self.blocks);
+        self.target.subtract(simd, self.rows, self.blocks, &mut Vec::new());
         divide_rows::<S, N, R, M>(simd, self.square, self.blocks, self.target.width);
     }
 }

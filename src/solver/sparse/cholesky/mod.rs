@@ -71,6 +71,14 @@ impl<T: Scalar> Cholesky<T> {
         Self { structure, offsets, side, arch: Arch::new(), is_careful: false, values, scalar }
     }
 
+    /// The same, rounding as little as a proof needs. With it comes, for each node, the most roundings that a term
+    /// passes through on its way into one of the node's entries.
+    pub fn for_proof(structure: &Arc<Structure>, size: impl Fn(usize) -> usize) -> (Self, Vec<usize>) {
+        let factor = Self { is_careful: true, ..Self::new(structure, size) };
+        let roundings = rounding::roundings(structure, factor.side, T::PARTS);
+        (factor, roundings)
+    }
+
     pub fn size(&self) -> usize {
         self.offsets[self.offsets.len() - 1] as usize
     }
@@ -81,16 +89,8 @@ impl<T: Scalar> Cholesky<T> {
         self.offsets[node] as usize..self.offsets[node + 1] as usize
     }
 
-    /// Makes it round as little as a proof needs. Gives for each node the most roundings that a term then passes
-    /// through on its way into one of the node's entries.
-    pub fn bound_roundings(&mut self) -> Vec<usize> {
-        self.is_careful = true;
-        rounding::roundings(&self.structure, self.side, T::PARTS)
-    }
-
-    /// Factorises the matrix whose blocks `fill` gives, which is not asked for empty ones, and whose
-    /// entries below the diagonal do not count. False if a pivot is
-    /// not positive.
+    /// Factorises the matrix whose blocks `fill` gives, which is not asked for empty ones, and whose entries below
+    /// the diagonal do not count. False if a pivot is not positive.
     pub fn factorise(
         &mut self,
         pattern: &Pattern,
