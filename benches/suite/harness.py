@@ -58,7 +58,6 @@ class Bench:
     scratch: Path
     options: argparse.Namespace
     targets: list[tuple[str, str, bool]] = field(default_factory=list)
-    remembered: dict[tuple[object, ...], Result] = field(default_factory=dict)
 
     def wants(self, name: str) -> bool:
         return not self.options.only or name in self.options.only

@@ -1,6 +1,7 @@
 """Simulated graphs, up to a million poses."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from harness import Bench, Result, digits, table
 
@@ -14,14 +15,11 @@ SCENES = {
 LARGE = ("grid-20x20x20", "planar-1M")
 
 
-def solve_simulated(bench: Bench, name: str, threads: int = 1) -> Result:
-    path, key = bench.scratch / f"{name}.cfgo", (name, threads)
+def simulated(bench: Bench, name: str) -> Path:
+    path = bench.scratch / f"{name}.cfgo"
     if not path.exists():
         bench.output("cfgo", "simulate", path, "--no-truth", *SCENES[name])
-    if key not in bench.remembered:
-        solve = [bench.programs["cfgo"], "solve", path, "--threads", threads]
-        bench.remembered[key] = bench.measure(solve) if name in LARGE else bench.in_turns(solve)[0]
-    return bench.remembered[key]
+    return path
 
 
 def scale(bench: Bench) -> None:
@@ -29,7 +27,9 @@ def scale(bench: Bench) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name in filter(bench.wants, SCENES):
-            run = results[name] = solve_simulated(bench, name)
+            path = simulated(bench, name)
+            run = bench.run("solve", path, "--threads", 1) if name in LARGE else bench.solve(path)
+            results[name] = run
             run["each"] = run["factorisation_seconds"] / max(run["factorisations"], 1)
             work = digits(run["solve_seconds"]), run["factorisations"], digits(run["each"])
             yield [name, run["poses"], run["measurements"], run["status"], *work, f"{run['megabytes']:.0f}"]
