@@ -3,6 +3,7 @@
 mod check;
 mod convert;
 mod failure;
+mod heap;
 mod input;
 mod output;
 mod replay;
@@ -47,6 +48,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    heap::prepare();
     let cli = Cli::parse();
     start_logging(cli.verbose);
     let outcome = match &cli.command {
