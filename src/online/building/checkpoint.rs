@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use byteorder::LittleEndian;
 
-use super::observations::{Observations, survey};
+use super::factors::survey;
+use super::observations::Observations;
 use super::{Attitudes, Builder, Fixes, Origin, Track};
 use crate::graph::Dimension;
 use crate::online::folding::Folds;

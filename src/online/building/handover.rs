@@ -8,7 +8,8 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::Placement;
-use super::merge::{Merged, Slot};
+use super::cluster::Merged;
+use super::merge::Slot;
 use super::readings::seen_from;
 use crate::online::record::SightingReading;
 use crate::online::{Parameters, Stamp};

@@ -3,11 +3,10 @@
 //! Readings that agree form a cluster. The graph gets the best supported cluster, and a rival if there is a
 //! serious one, so that outlier rejection can decide between the two with the whole map in view.
 
-use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
-use super::fusion::{Fusion, PointNoise};
-use crate::graph::{FactorKey, Point};
+use super::cluster::{Cluster, Merged, is_close};
+use crate::graph::FactorKey;
 use crate::online::folding::{Renumbering, stored};
 
 /// The most clusters that are followed. A new one then takes the place of the least supported.
@@ -19,164 +18,6 @@ const RIVAL_ODDS: u64 = 3;
 pub(super) const GATE: f64 = 16.27;
 /// A cluster of so many readings has settled: its factor follows only changes that matter.
 const SETTLED: u64 = 64;
-/// A change matters from this share of the standard deviation, or of the variance.
-const CHANGE: f64 = 0.02;
-
-/// A sighting or a range in its keyframe's frame, or the average of several.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Merged {
-    /// The point that was seen, or the antenna.
-    pub point: Point,
-    /// The target's antenna, in the frame of the target's keyframe.
-    pub far_point: Point,
-    /// `None` for a sighting.
-    pub range: Option<f64>,
-    /// The sensor's own variance, which averaging lowers.
-    pub sensor_variance: f64,
-    /// What odometry adds since the keyframe. Readings share that error, so averaging leaves it.
-    pub offset_variance: f64,
-    /// Both of those as matrices, for a sighting under full noise. The variances then only weigh its offsets.
-    pub noise: Option<PointNoise>,
-    /// As in an [`Origin`](super::Origin).
-    pub offsets: [[f32; 6]; 2],
-    pub rise: Option<f32>,
-}
-
-impl Merged {
-    pub fn variance(&self) -> f64 {
-        self.sensor_variance + self.offset_variance
-    }
-
-    /// The same with half the weight.
-    fn halved(self) -> Self {
-        let noise =
-            self.noise.map(|noise| PointNoise { sensor: noise.sensor / 2.0, offset: 2.0 * noise.offset });
-        Self {
-            sensor_variance: 2.0 * self.sensor_variance,
-            offset_variance: 2.0 * self.offset_variance,
-            noise,
-            ..self
-        }
-    }
-
-    fn shift(&self, other: &Self) -> Vector3<f64> {
-        Vector3::from(self.point) - Vector3::from(other.point)
-    }
-
-    /// How far the antennas, or the points seen, are from those of `other`.
-    fn moved(&self, other: &Self) -> f64 {
-        let apart = |one: Point, other: Point| (Vector3::from(one) - Vector3::from(other)).norm();
-        apart(self.point, other.point) + apart(self.far_point, other.far_point)
-    }
-
-    fn range_change(&self, other: &Self) -> Option<f64> {
-        Some((self.range? - other.range?).abs())
-    }
-
-    /// The error that one of the two must have. A range may change by as much as its antennas moved.
-    fn disagreement(&self, other: &Self) -> f64 {
-        let moved = self.moved(other);
-        self.range_change(other).map_or(moved, |change| (change - moved).max(0.0))
-    }
-}
-
-/// A running weighted mean, with the mean squared distance from it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(bound(serialize = "[f64; N]: Serialize", deserialize = "[f64; N]: Deserialize<'de>"))]
-struct Moments<const N: usize> {
-    mean: [f64; N],
-    spread: f64,
-}
-
-impl<const N: usize> Default for Moments<N> {
-    fn default() -> Self {
-        Self { mean: [0.0; N], spread: 0.0 }
-    }
-}
-
-impl<const N: usize> Moments<N> {
-    /// Adds a value that has the `share` of all the weight so far.
-    fn add(&mut self, value: [f64; N], share: f64) {
-        let mut squared = 0.0;
-        for (mean, value) in self.mean.iter_mut().zip(value) {
-            squared += (value - *mean).powi(2);
-            *mean += share * (value - *mean);
-        }
-        self.spread = (1.0 - share) * (self.spread + share * squared);
-    }
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Cluster {
-    count: u64,
-    weight: f64,
-    point: Moments<3>,
-    far_point: Moments<3>,
-    range: Option<Moments<1>>,
-    /// The sensor's variance and the offset's.
-    variances: Moments<2>,
-    fusion: Option<Box<Fusion>>,
-    offsets: [Moments<6>; 2],
-    rise: Option<f32>,
-}
-
-impl Cluster {
-    fn add(&mut self, reading: &Merged) {
-        self.count += 1;
-        self.weight += 1.0 / reading.variance();
-        let share = 1.0 / reading.variance() / self.weight;
-        self.point.add(reading.point, share);
-        self.far_point.add(reading.far_point, share);
-        self.variances.add([reading.sensor_variance, reading.offset_variance], share);
-        for (mean, offset) in self.offsets.iter_mut().zip(reading.offsets) {
-            mean.add(offset.map(f64::from), share);
-        }
-        self.rise = reading.rise;
-        if let Some(noise) = &reading.noise {
-            self.fusion.get_or_insert_default().add(reading.point, noise, share);
-        }
-        if let Some(range) = reading.range {
-            self.range.get_or_insert_default().add([range], share);
-        }
-    }
-
-    /// The one measurement that stands for all, and counts for at most `max_weight` of them.
-    ///
-    /// For ranges `r` from antennas `a` to a point `b`, `mean r^2 = |b - mean a|^2 + spread a` exactly. The
-    /// true ranges spread no more than the antennas do, so what they spread beyond that is noise. Where both
-    /// ends moved, a cross term of at most `2 sqrt(spread a * spread b)` is left, and counts as noise.
-    fn average(&self, max_weight: f64) -> Merged {
-        let [sensor_variance, mut offset_variance] = self.variances.mean;
-        let motion = self.point.spread + self.far_point.spread;
-        let range = self.range.map(|Moments { mean: [mean], spread }| {
-            let squared = (mean * mean + spread.min(motion) - motion).max(0.0);
-            let cross = self.point.spread * self.far_point.spread;
-            offset_variance += if cross > 0.0 { cross / squared.max(motion) } else { 0.0 };
-            squared.sqrt()
-        });
-        let independent = max_weight.min(self.count as f64);
-        Merged {
-            point: self.fusion.as_ref().map_or(self.point.mean, |fusion| fusion.point(self.point.mean)),
-            noise: self.fusion.as_ref().map(|fusion| fusion.noise(independent / self.count as f64)),
-            far_point: self.far_point.mean,
-            range,
-            sensor_variance: sensor_variance / independent,
-            offset_variance,
-            offsets: self.offsets.map(|offset| offset.mean.map(|number| number as f32)),
-            rise: self.rise,
-        }
-    }
-
-    /// A reading's squared distance from the average, in standard deviations.
-    fn error(&self, reading: &Merged) -> f64 {
-        let average = self.average(f64::INFINITY);
-        let drift = (reading.offset_variance - average.offset_variance).abs();
-        if let Some((own, other)) = reading.noise.zip(average.noise) {
-            return own.error(&other, reading.shift(&average), drift);
-        }
-        average.disagreement(reading).powi(2) / (reading.sensor_variance + average.sensor_variance + drift)
-    }
-}
 
 /// What became of a reading.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -300,14 +141,4 @@ impl Slot {
     fn rival(&self) -> Option<&Cluster> {
         self.clusters.get(1).filter(|rival| RIVAL_ODDS * rival.count >= self.clusters[0].count)
     }
-}
-
-fn is_close(written: &Merged, average: &Merged) -> bool {
-    if let Some((before, now)) = written.noise.zip(average.noise) {
-        let (before, now, shift) = (before.information(), now.information(), written.shift(average));
-        return shift.dot(&(now * shift)) <= CHANGE * CHANGE && (now - before).norm() <= CHANGE * now.norm();
-    }
-    let change = written.moved(average) + written.range_change(average).unwrap_or_default();
-    change <= CHANGE * average.variance().sqrt()
-        && (written.variance() - average.variance()).abs() <= CHANGE * average.variance()
 }

@@ -1,9 +1,11 @@
 //! From accepted measurements to a graph: keyframes, the pose of each stamp, noise and merging.
 
 mod checkpoint;
+mod cluster;
 mod covariance;
 mod disagreement;
 mod drift;
+mod factors;
 mod folded;
 mod fusion;
 mod gnss;
@@ -16,6 +18,7 @@ mod merge;
 mod noise;
 mod observations;
 mod odometer;
+mod odometry;
 mod readings;
 mod snapshot;
 mod track;
@@ -29,23 +32,18 @@ use gnss::Fixes;
 pub(super) use gnss::{in_map as fix_in_map, information as fix_information};
 use gravity::Attitudes;
 use history::Miss;
-use noise::NoiseModel;
 use observations::Observations;
 pub use snapshot::Snapshot;
 pub(super) use snapshot::{Origin, Source};
-use track::{Cut, Placement};
+use track::Placement;
 pub(super) use track::{Keyframe, Track};
 
-use super::geometry::tilt;
 use super::problems::{Fault, Ledger};
-use super::record::{Observation, OdometryRecord, Reading, Record};
+use super::record::{Observation, Reading, Record};
 use super::time::Seconds;
 use super::waiting::{Ticket, WaitingRoom};
 use super::{Parameters, Stamp};
-use crate::graph::{Between, Dimension, Graph, GraphError, Pose, PoseInformation, PoseKey};
-
-/// A robot has left the plane when it has climbed so many metres, or leans by so many radians.
-const OFF_PLANE: [f64; 2] = [0.3, 0.17];
+use crate::graph::{Graph, GraphError};
 
 /// Builds the graph. It gives the same graph whenever it gets the same records in the same order.
 #[derive(Debug)]
@@ -117,43 +115,6 @@ impl Builder {
         }
     }
 
-    /// Extends a robot's track, and attaches what was waiting for that.
-    fn add_odometry(&mut self, parameters: &Parameters, record: &OdometryRecord, ledger: &mut Ledger) {
-        let Some(robot) = parameters.find_robot(&record.robot) else { return };
-        if self.reached(robot) >= Some(record.stamp) {
-            return;
-        }
-        if let Err(error) = self.extend_track(parameters, robot, record, ledger) {
-            ledger.dropped(Parameters::odometry_topic(robot), refused(&error));
-        }
-        if let Some(warning) = self.tracks[robot].warning.take() {
-            ledger.warn(Parameters::odometry_topic(robot), warning);
-        }
-        let reached = self.reached(robot);
-        while let Some((_, ticket)) = self.waiting.front(&robot).filter(|(stamp, _)| Some(*stamp) <= reached)
-        {
-            if let Some((.., (topic, observation))) = self.waiting.take(ticket) {
-                self.attach(parameters, topic, observation, ticket, ledger);
-            }
-        }
-    }
-
-    /// Takes odometry that has no pose.
-    fn lose_track(&mut self, parameters: &Parameters, robot: &str, stamp: Stamp, ledger: &mut Ledger) {
-        let Some(robot) = parameters.find_robot(robot) else { return };
-        let topic = Parameters::odometry_topic(robot);
-        if !parameters.covariances_as_given {
-            self.tracks[robot].lose(stamp);
-        }
-        if let Some(warning) = self.tracks[robot].warning.take() {
-            ledger.warn(topic, warning);
-        }
-        ledger.dropped(
-            topic,
-            Fault::new("null pose", format!("odometry at {} has lost track", Seconds(stamp))),
-        );
-    }
-
     /// Gives up all but the newest `keep` of the waiting observations.
     pub fn keep_waiting(&mut self, keep: usize, why: &str, ledger: &mut Ledger) {
         while let Some((robot, stamp, (topic, _))) = self.waiting.take_beyond(keep) {
@@ -161,75 +122,6 @@ impl Builder {
             let detail = format!("{odometry} had not reached {} when {why}", Seconds(stamp));
             ledger.dropped(topic, Fault::new("no odometry for its stamp", detail));
         }
-    }
-
-    fn extend_track(
-        &mut self,
-        parameters: &Parameters,
-        robot: usize,
-        record: &OdometryRecord,
-        ledger: &mut Ledger,
-    ) -> Result<(), GraphError> {
-        let (topic, height) = (Parameters::odometry_topic(robot), record.odom_from_base.position()[2]);
-        let next_key = PoseKey(self.map.graph.pose_count() as u32);
-        let last_key = self.tracks[robot].head().map(|(_, last)| last.key);
-        match self.tracks[robot].advance(parameters, record, (next_key, self.map.folds.serial(next_key))) {
-            Cut::Nothing => {}
-            Cut::Lost => return Ok(()),
-            Cut::Segment { odom_from_base, jumped_from } => {
-                if let Some(before) = jumped_from {
-                    ledger.warn(topic, jump(record.stamp, &before, &odom_from_base));
-                }
-                self.floors[robot] = height;
-                self.gnss.restart(robot);
-                self.map.constraints += 1;
-                self.add_pose(robot, record, odom_from_base)?;
-            }
-            Cut::Keyframe { odom_from_base, from } => {
-                self.add_pose(robot, record, odom_from_base)?;
-                let (model, measured) = (NoiseModel(parameters), from.keyframe_from_base);
-                if parameters.full_noise() {
-                    let information = PoseInformation::from_matrix(model.pose_information(from.drift))?;
-                    self.map.add_odometry(
-                        Between::full(from.keyframe, next_key, measured, information),
-                        record.stamp,
-                    )?;
-                } else {
-                    let noise = model.pose_noise(from.drift);
-                    self.map
-                        .add_odometry(Between::new(from.keyframe, next_key, measured, noise), record.stamp)?;
-                }
-            }
-        }
-        if let Some(last_key) = last_key.filter(|_| self.map.graph.pose_count() > next_key.index()) {
-            self.observations.hand_over(
-                parameters,
-                &mut self.map,
-                &self.tracks[robot],
-                [last_key, next_key],
-            )?;
-        }
-        let (climb, lean) = (height - self.floors[robot], tilt(&record.odom_from_base));
-        if parameters.dimension() == Dimension::Planar && (climb.abs() > OFF_PLANE[0] || lean > OFF_PLANE[1])
-        {
-            ledger.warn(topic, off_plane(record.stamp, climb, lean));
-        }
-        Ok(())
-    }
-
-    fn add_pose(
-        &mut self,
-        robot: usize,
-        record: &OdometryRecord,
-        odom_from_base: Pose,
-    ) -> Result<(), GraphError> {
-        let (name, number) = (record.robot.as_str(), self.tracks[robot].keyframe_count() - 1);
-        self.map.cover(record.stamp);
-        let graph = self.map.graph_mut();
-        let key = graph.pose(if name.is_empty() { number.to_string() } else { format!("{name}/{number}") });
-        let info = &mut graph.poses[key.index()];
-        (info.stamp, info.robot) = (Some(record.stamp), (!name.is_empty()).then(|| name.into()));
-        graph.set_initial_pose(key, odom_from_base)
     }
 
     /// Attaches an observation to the poses of its stamps, now or when odometry has reached them.
@@ -320,22 +212,4 @@ fn ends(parameters: &Parameters, graph: &Graph, observation: &Observation) -> Op
 
 fn refused(error: &GraphError) -> Fault {
     Fault::new("refused by the graph", error.to_string())
-}
-
-fn jump(stamp: Stamp, before: &Pose, after: &Pose) -> Fault {
-    let (stamp, before, after) = (Seconds(stamp), before.position(), after.position());
-    let detail = format!(
-        "from {before:.2?} to {after:.2?} at {stamp}: a new segment starts, which later measurements may join \
-         to the map (see `detect_odometry_resets`)"
-    );
-    Fault::new("odometry jumped", detail)
-}
-
-fn off_plane(stamp: Stamp, climb: f64, lean: f64) -> Fault {
-    let (stamp, degrees) = (Seconds(stamp), lean.to_degrees());
-    let detail = format!(
-        "at {stamp} it has climbed {climb:.2} m and leans {degrees:.0} degrees, which the map leaves out while \
-         `dimension` is 2: set `dimension` to 3"
-    );
-    Fault::new("the robot left the plane", detail)
 }

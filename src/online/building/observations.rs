@@ -1,22 +1,19 @@
-//! Turns sightings, ranges and loop closures into factors on keyframes.
+//! Decides which keyframe, and which average, gets each sighting, range and loop closure.
 
 use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
+use super::cluster::Merged;
 use super::disagreement::Disagreement;
+use super::factors::{Pairing, Target, landmark, write_closure, write_reading};
 use super::handover::Recent;
-use super::merge::{Fate, Merged, Slot};
-use super::noise::NoiseModel;
+use super::merge::{Fate, Slot};
 use super::readings::{ranged_from, seen_from};
-use super::{Origin, Placement, Snapshot, Track, refused};
-use crate::graph::{
-    Between, FactorKey, Graph, GraphError, LandmarkKey, Noise, PointInformation, PoseInformation, PoseKey,
-    Range, Sighting, Site,
-};
+use super::{Placement, Snapshot, Track, refused};
+use crate::graph::{GraphError, LandmarkKey, PoseKey};
 use crate::online::folding::{Renumbering, stored};
-use crate::online::geometry::{project, project_point};
 use crate::online::problems::Fault;
 use crate::online::record::{ClosureReading, Observation, Reading};
 use crate::online::time::Seconds;
@@ -26,22 +23,6 @@ use crate::online::{Parameters, Stamp};
 const MAX_CLOSURES: u32 = 16;
 /// How many of a keyframe's targets a sighting is held against.
 const MAX_NEIGHBOURS: usize = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-enum Target {
-    Landmark(#[serde(with = "stored::landmark_key")] LandmarkKey),
-    Robot(#[serde(with = "stored::pose_key")] PoseKey),
-}
-
-/// Readings are merged only if all of this is the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-struct Pairing {
-    #[serde(with = "stored::pose_key")]
-    keyframe: PoseKey,
-    target: Target,
-    /// `None` for a sighting.
-    antenna: Option<usize>,
-}
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Observations {
@@ -241,81 +222,4 @@ impl Observations {
 /// Whether a sighting goes to the nearest keyframe, and not to the last one up to its stamp.
 fn goes_to_nearest(parameters: &Parameters) -> bool {
     parameters.full_noise() && parameters.merge_measurements && !parameters.covariances_as_given
-}
-
-/// Adds the factor of a sighting or a range, or puts it in the place of `key`.
-fn write_reading(
-    parameters: &Parameters,
-    map: &mut Snapshot,
-    pairing: Pairing,
-    key: Option<FactorKey>,
-    merged: &Merged,
-    stamp: Stamp,
-) -> Result<FactorKey, GraphError> {
-    let origin = Origin { offsets: merged.offsets, rise: merged.rise, ..Origin::at(stamp) };
-    let noise = Noise::variance(NoiseModel(parameters).limit(merged.variance()));
-    let target = match pairing.target {
-        Target::Landmark(key) => Site::Landmark(key),
-        Target::Robot(key) => key.offset(merged.far_point),
-    };
-    let from = pairing.keyframe;
-    match (merged.range, merged.noise) {
-        (Some(range), _) => {
-            map.write(key, Range::new(from.offset(merged.point), target, range, noise), origin)
-        }
-        (None, Some(noise)) => {
-            let information = PointInformation::from_matrix(noise.information())?;
-            map.write(key, Sighting::full(from, target, merged.point, information), origin)
-        }
-        (None, None) => map.write(key, Sighting::new(from, target, merged.point, noise), origin),
-    }
-}
-
-fn write_closure(
-    parameters: &Parameters,
-    map: &mut Snapshot,
-    closure: &ClosureReading,
-    stamp: Stamp,
-    from: &Placement,
-    to: &Placement,
-) -> Result<FactorKey, GraphError> {
-    let (model, measured) = (NoiseModel(parameters), project(closure.pose, parameters.dimension()));
-    let drift = model.offset(from.drift).carried(&measured) + model.offset(to.drift);
-    let (start, end) = (from.keyframe_from_base, to.keyframe_from_base);
-    let origin =
-        Origin { from_stamp: closure.from_stamp, offsets: [from.offset(), to.offset()], ..Origin::at(stamp) };
-    if parameters.full_noise() {
-        let information =
-            PoseInformation::from_matrix(model.closure_information(&closure.covariance, &measured, drift))?;
-        map.write(
-            None,
-            Between::full(from.keyframe, to.keyframe, measured, information).with_sensors(start, end),
-            origin,
-        )
-    } else {
-        let noise = model.pose_noise(model.closure_variances(&closure.covariance) + drift);
-        map.write(
-            None,
-            Between::new(from.keyframe, to.keyframe, measured, noise).with_sensors(start, end),
-            origin,
-        )
-    }
-}
-
-/// The landmark with this id. A surveyed one is fixed when it is first measured.
-fn landmark(parameters: &Parameters, map: &mut Snapshot, id: &str) -> Result<LandmarkKey, GraphError> {
-    if let Some(key) = map.graph.find_landmark(id) {
-        return Ok(key);
-    }
-    let key = map.graph_mut().landmark(id);
-    survey(parameters, map.graph_mut(), id).map(|()| key)
-}
-
-/// Fixes a landmark where the parameters put it, if they and the graph both have it.
-pub(super) fn survey(parameters: &Parameters, graph: &mut Graph, id: &str) -> Result<(), GraphError> {
-    let Some((key, surveyed)) = graph.find_landmark(id).zip(parameters.surveyed_landmarks.get(id)) else {
-        return Ok(());
-    };
-    let position = std::array::from_fn(|axis| surveyed.get(axis).copied().unwrap_or_default());
-    graph.fix_landmark(key, project_point(position, parameters.dimension()))
 }

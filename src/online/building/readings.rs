@@ -1,8 +1,8 @@
 //! Restates a sighting or a range as its keyframe would have measured it.
 
 use super::Placement;
+use super::cluster::Merged;
 use super::fusion::PointNoise;
-use super::merge::Merged;
 use super::noise::NoiseModel;
 use crate::graph::Dimension;
 use crate::online::Parameters;
