@@ -57,7 +57,8 @@ impl<T: Scalar> Prover<T> {
         gaps.dedup();
         for gap in gaps {
             let slack = dual.ceiling() - (cost - AIM * gap);
-            if gap < cost - self.bound.value() && slack > dual.allowance() {
+            // The margins come out of the whole gap: what the ceiling lacks of the cost, `S` has to spare.
+            if gap < cost - self.bound.value() && slack > 0.0 && AIM * gap > dual.allowance() {
                 self.bound = self.bound.max(dual.prove(slack, work)?.unwrap_or(LowerBound::ZERO));
             }
         }
