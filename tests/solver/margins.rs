@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use cfgo::graph::{Factor, LandmarkKey, Rows};
 use cfgo::solver::Init;
 use cfgo::{Between, Dimension, Graph, Noise, Options, Pose, PoseNoise, Sighting, solve};
 
@@ -70,6 +71,39 @@ fn light_updates_to_a_stiff_pair_lift_no_bound_above_the_optimum() {
         let spread = |step: f64| (case as f64 * step.sqrt()).fract();
         let (stiff, sigma) = (1e9 + 4e9 * spread(2.0), 0.01 + 0.09 * spread(3.0));
         add_stiff_pairs(&mut graph, stiff, sigma, [6, 10, 14, 30][case % 4], case % 8 < 4);
+        let certificate = *solve(&graph, &Options::default()).unwrap().certificate();
+        assert!(certificate.lower_bound() <= feasible, "case {case}: {certificate:?}");
+    }
+}
+
+/// The centroid of the first two fifths of these landmarks is that of the others.
+struct SameCentroid(Vec<LandmarkKey>, f64);
+
+impl Factor for SameCentroid {
+    fn rows(&self, rows: &mut Rows) {
+        let (few, many) = self.0.split_at(2 * self.0.len() / 5);
+        let row = few.iter().fold(rows.row(self.1), |row, &key| row.point(key, many.len() as f64));
+        many.iter().fold(row, |row, &key| row.point(key, -(few.len() as f64)));
+    }
+}
+
+#[test]
+fn a_row_of_many_points_lifts_no_bound_above_the_optimum() {
+    for case in 0..48 {
+        let (mut graph, feasible) = curled_chain(Dimension::Planar);
+        let spread = |step: f64| (case as f64 * step.sqrt()).fract();
+        let width: usize = [50, 100, 150][case % 3];
+        let (stiff, light) =
+            (10f64.powf(11.2 + spread(2.0)) / width.pow(4) as f64, 10f64.powf(3.0 * spread(3.0)));
+        for end in ["0", "8"] {
+            let pose = graph.pose(end);
+            let landmarks: Vec<_> =
+                (0..width).map(|index| graph.landmark(format!("{end} {index}"))).collect();
+            for &landmark in &landmarks {
+                graph.add(Sighting::new(pose, landmark, [0.0; 3], Noise::variance(1.0 / light))).unwrap();
+            }
+            graph.add(SameCentroid(landmarks, stiff)).unwrap();
+        }
         let certificate = *solve(&graph, &Options::default()).unwrap().certificate();
         assert!(certificate.lower_bound() <= feasible, "case {case}: {certificate:?}");
     }

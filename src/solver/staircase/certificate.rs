@@ -19,7 +19,7 @@
 //! factorisation, by a margin for the rounding in its row, so that success says something about the exact
 //! matrix whatever the size of the true optimum's coordinates. And the bound is lowered by what rounding can
 //! do to `A` and to the trace. The margins take the errors in the rest of a row to add up to no more than its
-//! pivot's can: they are an allowance, not interval arithmetic.
+//! pivot's can, times the width of the residuals that it is in: they are an allowance, not interval arithmetic.
 
 use nalgebra::{DMatrix, Matrix3, Vector3};
 
@@ -28,12 +28,14 @@ use crate::solver::SolveError;
 use crate::solver::algebra::dense::eigenpairs;
 use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
 use crate::solver::local::points::{best_points, pin};
+use crate::solver::problem::layout::Kind;
 use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::{Block, Cholesky};
 use crate::solver::work::Work;
 
-/// The margin of a row that nothing is subtracted from: for the entries of `Q`, the root and the division.
-const ENTRY_EPSILONS: usize = 3;
+/// The margin of a row that nothing is subtracted from: for the product and the sum in an entry of `Q`, and for the
+/// root, its reciprocal and the product with that.
+const ENTRY_EPSILONS: usize = 5;
 
 /// No feasible point costs less than this. Only this module can raise one above zero.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -55,7 +57,8 @@ impl LowerBound {
 /// The certificate matrix `S = Q - L` of one problem.
 pub(in crate::solver) struct Certifier<T> {
     cholesky: Cholesky<T>,
-    /// For each row of `Y`, how much of its diagonal entry rounding may have added.
+    /// For each row of `Y`, its [size](sizes), and how much of that rounding may have added to its diagonal entry.
+    sizes: Vec<f64>,
     margins: Vec<f64>,
 }
 
@@ -89,7 +92,7 @@ impl<T: Scalar> Certifier<T> {
         for (node, roundings) in problem.nodes().iter().zip(roundings) {
             margins[node.row()..][..node.kind.rows::<T>()].fill(f64::EPSILON * (least + roundings) as f64);
         }
-        Self { cholesky, margins }
+        Self { cholesky, sizes: sizes(problem), margins }
     }
 
     /// Loads `S` with the multipliers of `iterate`, which may be any point at any level.
@@ -105,7 +108,7 @@ impl<T: Scalar> Certifier<T> {
                     (problem.gram.diagonal(index, a), a >= node.kind.stiefel_rows::<T>());
                 // A row that no residual uses is no part of the problem.
                 let unused = stiffness == 0.0 && (is_point || !problem.is_oriented(index));
-                let margin = self.margins[node.row() + a] * stiffness;
+                let margin = self.margins[node.row() + a] * self.sizes[node.row() + a];
                 let entry = if unused { 1.0 } else { gram.diagonal(index, a) - margin };
                 diagonal.push(if is_point {
                     entry
@@ -128,7 +131,7 @@ impl<T: Scalar> Certifier<T> {
             problem.stiefel_rows().map(own).fold((0.0, 0.0), |sums, l| (sums.0 + l, sums.1 + l.abs()));
         let row_count = problem.stiefel_rows().count();
         let weighted =
-            |(node, local, row)| (row, problem.gram.diagonal(node, local) * norm_squared(centred.row(row)));
+            |(.., row): (usize, usize, usize)| (row, self.sizes[row] * norm_squared(centred.row(row)));
         let rows = || problem.points().chain(problem.stiefel_rows()).map(weighted);
         let rounding = f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (row_count + 4) as f64 * size);
         let allowance = rows().map(|(row, size)| self.margins[row] * size).sum::<f64>()
@@ -149,6 +152,31 @@ impl<T: Scalar> Certifier<T> {
             shortfall,
         }
     }
+}
+
+/// The diagonal of `Q`, in which a residual that joins `n` variables counts `n / 2` times.
+///
+/// Such a residual fills `n` entries in the row of each, all as large as the pivot, and equal ones round the same way.
+/// A factor's own direction does not count: a residual has one at most.
+fn sizes<T: Scalar>(problem: &Problem<T>) -> Vec<f64> {
+    let mut sizes = Vec::with_capacity(problem.layout.row_count());
+    for (index, node) in problem.nodes().iter().enumerate() {
+        sizes.extend((0..node.kind.rows::<T>()).map(|local| problem.gram.diagonal(index, local)));
+    }
+    let mut last_met = vec![u32::MAX; problem.nodes().len()];
+    for (residual, (columns, coefficients)) in (0..).zip(problem.residuals.rows()) {
+        let nodes = columns.iter().map(|&column| problem.layout.locate(column as usize).0);
+        let width = nodes
+            .filter(|&node| std::mem::replace(&mut last_met[node], residual) != residual)
+            .filter(|&node| problem.nodes()[node].kind != Kind::Direction)
+            .count();
+        if width > 2 {
+            for (&column, coefficient) in columns.iter().zip(coefficients) {
+                sizes[column as usize] += (width as f64 / 2.0 - 1.0) * coefficient.modulus_squared();
+            }
+        }
+    }
+    sizes
 }
 
 /// The multipliers of `iterate`, with none on the axes of a rotation that no residual uses. They vanish there
@@ -231,7 +259,7 @@ impl<T: Scalar> Dual<'_, T> {
         let bound = self.trace - slack * (1.0 + f64::EPSILON * (shares.len() + 2) as f64);
         let proven =
             self.cholesky.factorise(&problem.pattern, &fill, work)? && slack >= 0.0 && bound.is_finite();
-        tracing::debug!(bound, slack, proven, "certificate");
+        tracing::debug!(bound, slack, allowance = self.allowance, proven, "certificate");
         Ok(proven.then_some(LowerBound(bound.max(0.0))))
     }
 
