@@ -11,7 +11,7 @@ SCENES = {
     "planar-1M": ["--poses", 1_000_000],
     "grid-20x20x20": ["--poses", 8000, "--dimension", 3, "--grid"],
 }
-# These take so long that they are solved once.
+# These take so long that `scale` solves them once.
 LARGE = ("grid-20x20x20", "planar-1M")
 
 

@@ -8,7 +8,8 @@ from scale import LARGE, simulated
 
 # The least and the most pairs of runs on a graph. It gets more for as long as two threads look slower.
 PAIRS = (7, 31)
-LARGE_PAIRS = (3, 3)
+# The large graphs get a fixed number. Their time in the kernel can vary fivefold on a virtual machine.
+LARGE_PAIRS = 7
 GAIN = 1.5
 
 
@@ -42,14 +43,14 @@ def threads(bench: Bench) -> None:
                 verdicts[reference.name] = two <= TIMING_NOISE * one
                 yield row(reference.name, one, two)
         for name in filter(bench.wants, LARGE):
-            one, two = median_pair(bench, simulated(bench, name), *LARGE_PAIRS)
+            one, two = median_pair(bench, simulated(bench, name), LARGE_PAIRS, LARGE_PAIRS)
             text = f"{name}: two threads {GAIN} times as fast as one"
             bench.target(text, f"{one / two:.2f}", one >= GAIN * two)
             yield row(name, one, two)
 
     note = (
         f"The pair of runs with the median ratio, of {PAIRS[0]}; of up to {PAIRS[1]} for as long as two "
-        f"threads look slower. The simulated graphs get {LARGE_PAIRS[0]} pairs."
+        f"threads look slower. The simulated graphs get {LARGE_PAIRS} pairs."
     )
     table("Threads", note, ["Graph", "One, s", "Two, s", "Speed-up"], rows())
     text = f"Two threads no slower than one, to {TIMING_NOISE - 1:.0%} of timing noise"
