@@ -38,7 +38,8 @@ impl Matrix<'_> {
         spans: &[Span],
         mut output: Output<'_>,
     ) -> Result<bool, SolveError> {
-        let (mut subtrees, mut rest, mut updates) = (Vec::new(), Vec::new(), vec![Ok(None); spans.len()]);
+        let (mut subtrees, mut rest) = (Vec::new(), Vec::new());
+        let mut updates: Vec<_> = spans.iter().map(|_| Ok(None)).collect();
         for (span, update) in spans.iter().zip(&mut updates) {
             let output = output.take(&self.fronts.list[span.fronts.clone()]);
             match span.subtree {
@@ -51,10 +52,8 @@ impl Matrix<'_> {
             subtrees.into_iter(),
             || Elimination::new(self),
             |own, (span, output, update)| {
-                *update = own
-                    .as_mut()
-                    .map(|own| own.run_apart(span.fronts.clone(), output))
-                    .map_err(|error| error.clone());
+                let own = own.as_mut().map_err(|error| error.clone());
+                *update = own.and_then(|own| own.run_apart(span.fronts.clone(), output));
             },
         );
         let (mut elimination, mut rest) = (Elimination::new(self)?, rest.into_iter());
@@ -109,22 +108,46 @@ impl<'a> Elimination<'a> {
         self.matrix.arch.dispatch(Pass { elimination: self, range, output, threads })
     }
 
-    /// The update that a whole subtree leaves, or `None` if a pivot is not positive.
-    fn run_apart(&mut self, range: Range<usize>, output: Output<'_>) -> Option<Vec<Lanes>> {
+    /// The [lower part](lower_part) of the update that a whole subtree leaves, or `None` if a pivot is not positive.
+    fn run_apart(
+        &mut self,
+        range: Range<usize>,
+        output: Output<'_>,
+    ) -> Result<Option<Buffer<Lanes>>, SolveError> {
         let root = &self.matrix.fronts.list[range.end - 1];
         (self.waiting, self.tops) = Default::default();
-        let is_definite = self.run(range, output, Threads::ONE);
-        is_definite.then(|| self.buffers[2 + usize::from(root.stack)][..root.shape.update_length()].to_vec())
+        if !self.run(range, output, Threads::ONE) {
+            return Ok(None);
+        }
+        let mut packed = Buffer::zeros(lower_part(root).map(|column| column.len()).sum())?;
+        let (update, mut at) = (&self.buffers[2 + usize::from(root.stack)], 0);
+        for column in lower_part(root).map(|column| &update[column]) {
+            packed[at..][..column.len()].copy_from_slice(column);
+            at += column.len();
+        }
+        Ok(Some(packed))
     }
 
-    /// Takes over the `update` of a subtree, as if it had been run here.
-    fn adopt(&mut self, root: usize, update: &[Lanes]) {
+    /// Takes over what a subtree has left, as if it had been run here.
+    fn adopt(&mut self, root: usize, mut packed: &[Lanes]) {
         let front = &self.matrix.fronts.list[root];
         let top = &mut self.tops[usize::from(front.stack)];
-        self.buffers[2 + usize::from(front.stack)][*top..][..update.len()].copy_from_slice(update);
-        self.waiting.extend((!update.is_empty()).then_some((front, *top)));
-        *top += update.len();
+        self.waiting.extend((!packed.is_empty()).then_some((front, *top)));
+        let update = &mut self.buffers[2 + usize::from(front.stack)][*top..];
+        for column in lower_part(front) {
+            let own;
+            (own, packed) = packed.split_at(column.len());
+            update[column].copy_from_slice(own);
+        }
+        *top += front.shape.update_length();
     }
+}
+
+/// Where each column of a front's update lies, from its diagonal tile down. The updates of all subtrees wait at once,
+/// so the rest is not kept.
+fn lower_part(front: &Front) -> impl Iterator<Item = Range<usize>> {
+    let below = front.shape.in_tiles().1;
+    (0..SIDE * below).map(move |column| column * below + column / SIDE..(column + 1) * below)
 }
 
 /// The elimination of a range of fronts.
