@@ -99,7 +99,7 @@ def test_the_bounds_are_those_of_the_source() -> None:
     source = (ROOT / "src" / "ros" / "bounds.rs").read_text()
     constants = dict(re.findall(r"const (\w+): \w+ = (?:Duration::from_secs\()?([\d_]+)\)?;", source))
     rows = [row for row in table("Bounds") if "<!--" in row[1]]
-    assert len(rows) == len(constants) > 0
+    assert len(rows) == len(constants) >= 6
     for _, bound, _ in rows:
         number, name = re.fullmatch(r"([\d,]+).*<!-- (\w+) -->", bound).groups()
         assert int(number.replace(",", "")) == int(constants[name]), name

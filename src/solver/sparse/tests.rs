@@ -242,7 +242,7 @@ fn threads_change_no_digit_and_hide_no_failure() {
     let [Some(exact), Some(tiled)] = solve_cube(1, None) else { panic!("the matrix is definite") };
     assert!(exact.iter().zip(&tiled).all(|(a, b)| (a - b).abs() < 1e-5));
     assert_eq!(solve_cube(2, None), [Some(exact), Some(tiled)]);
-    for weak in [0, 3000, 6000, CUBE.pow(3) as usize - 1] {
+    for weak in [0, 2000, 3000, 4000, 6000, CUBE.pow(3) as usize - 1] {
         assert_eq!(solve_cube(2, Some(weak)), [None, None], "{weak}");
     }
 }
