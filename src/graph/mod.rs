@@ -214,8 +214,13 @@ impl Graph {
 
     /// Each factor's cost at `values`, in the order of their keys. `None` where `values` lacks a variable.
     pub fn factor_costs(&self, values: &Values) -> impl Iterator<Item = Option<f64>> {
+        self.costs_of(&self.factors, values)
+    }
+
+    /// The same for some of its factors.
+    pub(crate) fn costs_of(&self, entries: &[Entry], values: &Values) -> impl Iterator<Item = Option<f64>> {
         let mut rows = Rows::new(self.dimension);
-        self.factors.iter().map(move |entry| {
+        entries.iter().map(move |entry| {
             rows.load(entry);
             rows.cost(values)
         })

@@ -1,6 +1,11 @@
 //! Shares work among the threads that the options allow. No result depends on how many there are.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Mutex;
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 /// The processor cycles of work that repay waking another thread, whose caches and pages are all cold.
 const WAKING: f64 = 3e7;
@@ -8,6 +13,11 @@ const WAKING: f64 = 3e7;
 const FACTORISING: f64 = 2e8;
 /// The same for a thread that has just been at work.
 const SHARING: f64 = 2e5;
+
+thread_local! {
+    /// What this thread last took where it could not use all of rayon's.
+    static SMALLER_POOL: RefCell<Option<Rc<ThreadPool>>> = const { RefCell::new(None) };
+}
 
 /// How many threads may work; 0 for one on each core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,9 +51,24 @@ impl Threads {
         (self != Self::ONE && cycles > SHARING).then_some(self)
     }
 
-    /// Runs a job that shares many short parts. Within the pool, waiting for one does not put a thread to sleep.
+    /// Runs a job in a pool of just so many threads. Whatever it shares, at any depth, stays among them, and one that
+    /// waits takes up the parts of another. Only for threads that [`Threads::repaid_by`] gave.
     pub fn enter<R: Send>(self, job: impl FnOnce() -> R + Send) -> R {
-        rayon::scope(|_| job())
+        match self.smaller_pool() {
+            Some(pool) => pool.install(job),
+            None => rayon::scope(|_| job()),
+        }
+    }
+
+    /// `None` where the present pool has the right size, or the system refuses another.
+    fn smaller_pool(self) -> Option<Rc<ThreadPool>> {
+        let count = Some(self.count()).filter(|&count| count < rayon::current_num_threads())?;
+        SMALLER_POOL.with_borrow_mut(|pool| {
+            if pool.as_ref().is_none_or(|pool| pool.current_num_threads() != count) {
+                *pool = ThreadPoolBuilder::new().num_threads(count).build().ok().map(Rc::new);
+            }
+            pool.clone()
+        })
     }
 
     /// Does two jobs, side by side if the shorter one's `cycles` repay that.
@@ -53,7 +78,22 @@ impl Threads {
         first: impl FnOnce() -> A + Send,
         second: impl FnOnce() -> B + Send,
     ) -> (A, B) {
-        if self.repaid_by(cycles).is_some() { rayon::join(first, second) } else { (first(), second()) }
+        match self.repaid_by(cycles) {
+            Some(threads) => threads.enter(|| rayon::join(first, second)),
+            None => (first(), second()),
+        }
+    }
+
+    /// The results of the `parts` in order, which are shared if the `cycles` of all repay that.
+    pub fn map<P: Send, R: Send>(
+        self,
+        cycles: f64,
+        parts: impl Iterator<Item = P>,
+        job: impl Fn(P) -> R + Sync,
+    ) -> Vec<R> {
+        let Some(threads) = self.repaid_by(cycles) else { return parts.map(job).collect() };
+        let parts: Vec<P> = parts.collect();
+        threads.enter(|| parts.into_par_iter().map(&job).collect())
     }
 
     /// Hands out the `parts` in order, each to the first thread that is free.
@@ -61,24 +101,27 @@ impl Threads {
         self.share_with(parts, || (), |(), part| job(part));
     }
 
-    /// The same, with some `scratch` space for each thread.
-    pub fn share_with<P, S>(
+    /// The same, with some `scratch` space for each thread. Returns that of one.
+    pub fn share_with<P, S: Send>(
         self,
         parts: impl Iterator<Item = P> + Send,
         scratch: impl Fn() -> S + Sync,
         job: impl Fn(&mut S, P) + Sync,
-    ) {
+    ) -> S {
         let queue = Mutex::new(parts);
-        self.on_each(&|| {
+        let drain = || {
             let mut scratch = scratch();
             std::iter::from_fn(|| queue.lock().ok()?.next()).for_each(|part| job(&mut scratch, part));
-        });
-    }
-
-    fn on_each(self, job: &(dyn Fn() + Sync)) {
-        rayon::in_place_scope(|scope| {
-            (1..self.count()).for_each(|_| scope.spawn(|_| job()));
-            job();
-        });
+            scratch
+        };
+        if self == Self::ONE {
+            return drain();
+        }
+        self.enter(|| {
+            rayon::in_place_scope(|scope| {
+                (1..self.count()).for_each(|_| scope.spawn(|_| drop(drain())));
+                drain()
+            })
+        })
     }
 }

@@ -42,6 +42,19 @@ impl Work {
         self.effort.factorisation_time += effort.factorisation_time;
     }
 
+    /// [`Threads::join`] for two jobs that take no local step.
+    pub fn join<A: Send, B: Send>(
+        &mut self,
+        cycles: f64,
+        first: impl FnOnce(&mut Self) -> A + Send,
+        second: impl FnOnce(&mut Self) -> B + Send,
+    ) -> (A, B) {
+        let (threads, mut branch) = (self.threads, self.branch());
+        let results = threads.join(cycles, || first(self), || second(&mut branch));
+        self.absorb(&mut branch);
+        results
+    }
+
     /// Counts one local step.
     pub fn take_step(&mut self) {
         self.budget.take_step();

@@ -44,7 +44,7 @@ pub(super) fn apply_ambient<T: Scalar>(
     vector: &Tall<T>,
     image: &mut Tall<T>,
 ) {
-    problem.residuals.apply(vector, image);
+    problem.residuals.apply(vector, image, problem.threads);
     problem.couplings.add_hessian(&iterate.y, &iterate.coupled, vector, image);
     let columns = vector.columns;
     with_columns!(T, columns, {

@@ -44,6 +44,7 @@ pub(in crate::solver) struct Problem<T> {
     pub point_sets: Partition,
     /// The nodes that rows join at all.
     pub components: Partition,
+    pub threads: Threads,
 }
 
 /// An isotropic problem of about the same stiffness, in which each coupled row has the mean weight of its axes.
@@ -76,37 +77,47 @@ impl<T: Scalar> Problem<T> {
             Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
         drop(pairs);
         let softest = draft.softest;
-        let cycles = 100.0 * pattern.block_count() as f64;
-        let (structure, (layout, residuals, couplings)) =
-            threads.join(cycles, || Structure::new(&pattern), || draft.arrange(places, &pattern));
+        let cycles = pass_cycles(&pattern);
+        let analyse = || {
+            let mut components = Sets::new(count);
+            for block in pattern.edges() {
+                components.join([block.row, block.column]);
+            }
+            (Structure::new(&pattern), components.into_partition())
+        };
+        let fill = || {
+            let (layout, residuals, couplings) = draft.arrange(places, &pattern);
+            let gram = || Gram::new(&layout, &pattern, residuals.rows());
+            let (gram, point_sets) = threads.join(cycles, gram, || point_sets(&layout, &residuals));
+            (layout, residuals, couplings, gram, point_sets)
+        };
+        let ((structure, components), (layout, residuals, couplings, gram, mut point_sets)) =
+            threads.join(cycles, analyse, fill);
         let structure = Arc::new(structure?);
-        let (gram, mut point_sets) = threads.join(
-            cycles,
-            || Gram::new(&layout, &pattern, residuals.rows()),
-            || point_sets(&layout, &residuals),
-        );
         let surrogate = (!couplings.is_empty()).then(|| {
             let rows = residuals.followed_by(&couplings.rows);
             let frames = couplings.list.iter().map(|coupled| coupled.frame);
             let held_sets = std::mem::replace(&mut point_sets, self::point_sets(&layout, &rows));
             Surrogate { stiffness: Gram::diagonal_blocks(&layout, &rows, frames), rows, held_sets }
         });
-        let mut components = Sets::new(layout.nodes.len());
-        for block in pattern.edges() {
-            components.join([block.row, block.column]);
-        }
         Ok(Self {
             gram,
             point_sets,
             couplings,
             surrogate,
             softest,
-            components: components.into_partition(),
+            components,
+            threads,
             layout,
             pattern,
             structure,
             residuals,
         })
+    }
+
+    /// About how many processor cycles a pass over the rows or the blocks takes.
+    pub fn pass_cycles(&self) -> f64 {
+        pass_cycles(&self.pattern)
     }
 
     pub fn nodes(&self) -> &[Node] {
@@ -168,7 +179,7 @@ impl<T: Scalar> Problem<T> {
     /// Brings the rest of an iterate up to date with its `Y`.
     pub fn refresh(&self, iterate: &mut Iterate<T>) {
         let Iterate { y, qy, cost, coupled } = iterate;
-        *cost = self.residuals.apply(y, qy) + self.couplings.evaluate(y, coupled, qy);
+        *cost = self.residuals.apply(y, qy, self.threads) + self.couplings.evaluate(y, coupled, qy);
     }
 
     /// The Lagrange multipliers `L_i = sym((Q Y)_i Y_i^H)`: for each node a real `BASE x BASE` block by
@@ -246,6 +257,10 @@ impl<T: Scalar> Problem<T> {
         let rows = self.points().chain(self.stiefel_rows());
         rows.map(|(node, local, row)| self.stiffness().diagonal(node, local) * norm_squared(y.row(row))).sum()
     }
+}
+
+fn pass_cycles(pattern: &Pattern) -> f64 {
+    100.0 * pattern.block_count() as f64
 }
 
 /// The nodes whose points these rows join. A node with no point is a set of its own.

@@ -123,7 +123,7 @@ pub(in crate::solver) fn extract<T: Scalar>(problem: &Problem<T>, graph: &Graph,
     };
     let bearing = |variable: usize| turn(variable).rotate(T::to_vector(y.row(layout.node(variable).row())));
     Values {
-        poses: (0..numbering.landmarks).map(pose).collect(),
+        poses: problem.threads.map(problem.pass_cycles(), 0..numbering.landmarks, pose),
         landmarks: (numbering.landmarks..numbering.bearings)
             .map(|variable| position(variable).into())
             .collect(),

@@ -3,6 +3,10 @@
 use std::ops::Range;
 
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, norm_squared, with_columns};
+use crate::solver::threads::Threads;
+
+/// A product is made in bands of so many rows, whatever the number of threads, so that its digits do not depend on that.
+const BAND: usize = 1 << 18;
 
 /// `A` by rows, with the square roots of the weights folded in. No row names a column twice.
 #[derive(Clone, Debug)]
@@ -101,71 +105,95 @@ impl<T: Scalar> Residuals<T> {
 
     /// Sets `product = Q y = A^H (A y)` and returns `|A y|^2`. Going through the residuals avoids the
     /// cancellation that `Q` itself suffers on a long trajectory.
-    pub fn apply(&self, y: &Tall<T>, product: &mut Tall<T>) -> f64 {
-        let columns = y.columns;
-        product.columns = columns;
-        product.data.clear();
-        product.data.resize(y.data.len(), T::ZERO);
-        pulp::Arch::new().dispatch(Product {
-            residuals: self,
-            columns,
-            y: &y.data,
-            product: &mut product.data,
-        })
+    pub fn apply(&self, y: &Tall<T>, product: &mut Tall<T>, threads: Threads) -> f64 {
+        self.apply_in_bands(BAND, y, product, threads)
     }
 
-    #[inline(always)]
-    fn apply_with(&self, width: usize, y: &[T], product: &mut [T]) -> f64 {
-        let (mut cost, mut columns, mut coefficients) = (0.0, &self.columns[..], &self.coefficients[..]);
-        for span in self.starts.windows(2) {
-            let length = (span[1] - span[0]) as usize;
-            let row = |length: usize| (&columns[..length], &coefficients[..length]);
-            // The lengths of the rows of a relative pose, for which the loops unroll.
-            cost += match length {
-                _ if length == T::BASE + 1 => apply_row(row(T::BASE + 1), width, y, product),
-                _ if length == T::BASE + 2 => apply_row(row(T::BASE + 2), width, y, product),
-                _ => apply_row(row(length), width, y, product),
-            };
-            (columns, coefficients) = (&columns[length..], &coefficients[length..]);
+    fn apply_in_bands(&self, height: usize, y: &Tall<T>, product: &mut Tall<T>, threads: Threads) -> f64 {
+        product.columns = y.columns;
+        product.data.clear();
+        product.data.resize(y.data.len(), T::ZERO);
+        let (mut rest, mut end) = (&mut product.data[..], 0);
+        let bands = (0..self.len()).step_by(height).map(|start| {
+            let (rows, first) = (start..self.len().min(start + height), end);
+            // Rows come in the order of their first nodes, so a band adds mostly to what lies before the next one's.
+            let next = (rows.end..self.len()).find_map(|row| self.row(row).0.iter().min());
+            end = next.map_or(y.data.len(), |&column| first.max(column as usize * y.columns));
+            let own;
+            (own, rest) = std::mem::take(&mut rest).split_at_mut(end - first);
+            Band { residuals: self, rows, y, first, own, outside: Vec::new() }
+        });
+        let cycles = 8.0 * (self.columns.len() * y.columns) as f64;
+        let mut cost = 0.0;
+        for (part, outside) in threads.map(cycles, bands, |band| pulp::Arch::new().dispatch(band)) {
+            outside.into_iter().for_each(|(at, term)| product.data[at] += term);
+            cost += part;
         }
         cost
     }
 }
 
-/// Adds `a^H (a y)` to `product` for one row `a`, and returns `|a y|^2`.
-#[inline(always)]
-fn apply_row<T: Scalar>(
-    (columns, coefficients): (&[u32], &[T]),
-    width: usize,
-    y: &[T],
-    product: &mut [T],
-) -> f64 {
-    let (mut buffer, product) = ([T::ZERO; MAX_COLUMNS], &mut product[..y.len()]);
-    let residual = &mut buffer[..width];
-    for (&column, &coefficient) in columns.iter().zip(coefficients) {
-        add_scaled(residual, coefficient, &y[column as usize * width..column as usize * width + width]);
-    }
-    for (&column, &coefficient) in columns.iter().zip(coefficients) {
-        let target = &mut product[column as usize * width..column as usize * width + width];
-        add_scaled(target, coefficient.conjugate(), residual);
-    }
-    norm_squared(residual)
-}
-
-/// [`Residuals::apply`], compiled for each set of vector instructions.
-struct Product<'a, T> {
+/// Some rows of [`Residuals::apply`], compiled for each set of vector instructions.
+struct Band<'a, T> {
     residuals: &'a Residuals<T>,
-    columns: usize,
-    y: &'a [T],
-    product: &'a mut [T],
+    rows: Range<usize>,
+    y: &'a Tall<T>,
+    /// The entries of the product that it has to itself, from `first` on.
+    own: &'a mut [T],
+    first: usize,
+    /// What it has for the others.
+    outside: Vec<(usize, T)>,
 }
 
-impl<T: Scalar> pulp::WithSimd for Product<'_, T> {
-    type Output = f64;
+impl<T: Scalar> pulp::WithSimd for Band<'_, T> {
+    type Output = (f64, Vec<(usize, T)>);
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) -> f64 {
-        let Self { residuals, columns, y, product } = self;
-        with_columns!(T, columns, residuals.apply_with(columns, y, product))
+    fn with_simd<S: pulp::Simd>(mut self, _: S) -> Self::Output {
+        let columns = self.y.columns;
+        (with_columns!(T, columns, self.apply(columns)), self.outside)
+    }
+}
+
+impl<T: Scalar> Band<'_, T> {
+    #[inline(always)]
+    fn apply(&mut self, width: usize) -> f64 {
+        let (starts, y) = (&self.residuals.starts[self.rows.start..=self.rows.end], &self.y.data[..]);
+        let mut columns = &self.residuals.columns[starts[0] as usize..];
+        let (mut coefficients, mut cost) = (&self.residuals.coefficients[starts[0] as usize..], 0.0);
+        for span in starts.windows(2) {
+            let length = (span[1] - span[0]) as usize;
+            let row = |length: usize| (&columns[..length], &coefficients[..length]);
+            // The lengths of the rows of a relative pose, for which the loops unroll.
+            cost += match length {
+                _ if length == T::BASE + 1 => self.apply_row(row(T::BASE + 1), width, y),
+                _ if length == T::BASE + 2 => self.apply_row(row(T::BASE + 2), width, y),
+                _ => self.apply_row(row(length), width, y),
+            };
+            (columns, coefficients) = (&columns[length..], &coefficients[length..]);
+        }
+        cost
+    }
+
+    /// Adds `a^H (a y)` to the product for one row `a`, and returns `|a y|^2`.
+    #[inline(always)]
+    fn apply_row(&mut self, (columns, coefficients): (&[u32], &[T]), width: usize, y: &[T]) -> f64 {
+        let mut buffer = [T::ZERO; MAX_COLUMNS];
+        let residual = &mut buffer[..width];
+        for (&column, &coefficient) in columns.iter().zip(coefficients) {
+            add_scaled(residual, coefficient, &y[column as usize * width..column as usize * width + width]);
+        }
+        for (&column, &coefficient) in columns.iter().zip(coefficients) {
+            let at = column as usize * width;
+            match self.own.get_mut(at.wrapping_sub(self.first)..).and_then(|rest| rest.get_mut(..width)) {
+                Some(target) => add_scaled(target, coefficient.conjugate(), residual),
+                None => {
+                    for (k, &entry) in residual.iter().enumerate() {
+                        self.outside.push((at + k, coefficient.conjugate() * entry));
+                    }
+                }
+            }
+        }
+        norm_squared(residual)
     }
 }

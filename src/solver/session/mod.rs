@@ -162,8 +162,12 @@ impl<T: Scalar> Session<T> {
     /// The estimate and its connected parts, with the poses that only extend chains.
     fn estimate(&self, graph: &Graph) -> (Values, Components) {
         let base = &self.staircase.base;
-        let mut values = extract(&base.problem, graph, &base.best.y);
-        let mut components = components(&base.problem, graph);
+        let (problem, y) = (&base.problem, &base.best.y);
+        let (mut values, mut components) = problem.threads.join(
+            problem.pass_cycles(),
+            || extract(problem, graph, y),
+            || components(problem, graph),
+        );
         extend_chains(graph, self.kept.len(), &mut values, &mut components);
         (values, components)
     }
@@ -258,7 +262,11 @@ impl<T: Scalar> Solved for Session<T> {
     fn solution(&self, graph: &Graph, work: Work) -> Solution {
         let (values, components) = self.estimate(graph);
         // Taken afresh from the values: far from the origin they cannot hold all that the solver found.
-        let costs = graph.factor_costs(&values).zip(&self.kept).filter(|(_, kept)| **kept);
+        let parts = graph.factors()[..self.kept.len()].chunks(1024);
+        let costs = work.threads.map(300.0 * self.kept.len() as f64, parts, |part| {
+            graph.costs_of(part, &values).collect::<Vec<_>>()
+        });
+        let costs = costs.into_iter().flatten().zip(&self.kept).filter(|(_, kept)| **kept);
         let objective = costs.fold(0.0, |sum, (cost, _)| sum + cost.unwrap_or(f64::INFINITY));
         let rejected = (0..self.kept.len())
             .filter(|&factor| !self.kept[factor])

@@ -113,7 +113,7 @@ impl<T: Scalar> Search<T> {
                         Some(isotropic_optimum(graph, kept, options, &staircase.base, work)?)
                     }
                     Some(Restart::From(init, seed)) => {
-                        Some(cold_start(graph, problem, points, (init, seed), work)?.0)
+                        Some(points.complete(problem, cold_start(graph, problem, (init, seed), work)?.0))
                     }
                     None => None,
                 };

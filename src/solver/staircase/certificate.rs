@@ -83,8 +83,10 @@ pub(in crate::solver) struct Dual<'a, T> {
 
 impl<T: Scalar> Certifier<T> {
     pub fn new(problem: &Problem<T>) -> Self {
-        let (cholesky, roundings) =
-            Cholesky::for_proof(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>());
+        let analyse =
+            || Cholesky::for_proof(&problem.structure, |node| problem.nodes()[node].kind.rows::<T>());
+        let ((cholesky, roundings), sizes) =
+            problem.threads.join(problem.pass_cycles(), analyse, || sizes(problem));
         // A rounding moves a pivot by half an epsilon, and the rest of its row by as much. Equal terms all round the
         // same way, so the errors are added up and not averaged.
         let least = ENTRY_EPSILONS + usize::from(!problem.couplings.is_empty());
@@ -92,7 +94,7 @@ impl<T: Scalar> Certifier<T> {
         for (node, roundings) in problem.nodes().iter().zip(roundings) {
             margins[node.row()..][..node.kind.rows::<T>()].fill(f64::EPSILON * (least + roundings) as f64);
         }
-        Self { cholesky, sizes: sizes(problem), margins }
+        Self { cholesky, sizes, margins }
     }
 
     /// Loads `S` with the multipliers of `iterate`, which may be any point at any level.

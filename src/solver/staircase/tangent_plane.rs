@@ -51,7 +51,7 @@ impl<T: Scalar> TangentPlane<T> {
         }
         let product = (errors != *given).then(|| {
             let mut product = Tall::zeros(0, iterate.y.columns);
-            problem.residuals.apply(&iterate.y, &mut product);
+            problem.residuals.apply(&iterate.y, &mut product, problem.threads);
             couplings.for_each_entry(|axis, column, at, coefficient| {
                 let entry = slopes[at].conjugate() * coefficient;
                 add_scaled(product.row_mut(axis), entry, iterate.y.row(column));

@@ -6,11 +6,11 @@ use super::multilateration::place_bodies;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{Scalar, Tall, norm_squared};
 use crate::solver::algebra::sets::{Partition, Sets};
-use crate::solver::local::points::{IsotropicPoints, PointSolver};
+use crate::solver::local::points::IsotropicPoints;
 use crate::solver::problem::layout::Kind;
 use crate::solver::problem::residuals::Residuals;
 use crate::solver::problem::rounding::make_feasible;
-use crate::solver::problem::{Gram, Iterate, Problem, point_sets};
+use crate::solver::problem::{Gram, Problem, point_sets};
 use crate::solver::work::Work;
 
 /// The passes of inverse iteration, each one solve.
@@ -20,17 +20,21 @@ const SPECTRAL_PASSES: usize = 10;
 /// is close wherever rotations are measured well. Robots that share only landmarks, or a trajectory under position
 /// priors, get the spectral start: projected inverse iteration on all rows.
 ///
-/// Ranges have no part in it: what only they join is placed afterwards, by multilateration.
+/// Ranges have no part in it: what only they join is placed afterwards, by multilateration. The points are
+/// left for [`PointSolver::complete`](crate::solver::local::points::PointSolver::complete).
 pub(in crate::solver) fn relaxed<T: Scalar>(
     problem: &Problem<T>,
-    points: &PointSolver,
     work: &mut Work,
-) -> Result<(Iterate<T>, bool), SolveError> {
+) -> Result<(Tall<T>, bool), SolveError> {
     let (layout, filtered) = (&problem.layout, problem.has_directions().then(|| without_ranges(problem)));
     let linear = filtered.as_ref().unwrap_or(problem.isotropic_rows());
-    let bodies = joined_by(problem, linear.rows());
     let rotations = || linear.rows().filter(|row| !row.0.iter().any(|&column| layout.is_point(column)));
-    let is_chordal = joined_by(problem, rotations()).count == bodies.count;
+    let (bodies, turning) = work.threads.join(
+        problem.pass_cycles(),
+        || joined_by(problem, linear.rows()),
+        || joined_by(problem, rotations()),
+    );
+    let is_chordal = turning.count == bodies.count;
     let whole = (!is_chordal || problem.has_directions())
         .then(|| (Gram::new(layout, &problem.pattern, linear.rows()), point_sets(layout, linear)));
     let mut y = match whole.as_ref().filter(|_| !is_chordal) {
@@ -42,11 +46,11 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
     make_feasible(problem, &mut y);
     if let Some((gram, sets)) = whole.filter(|_| problem.has_directions()) {
         let mut qy = Tall::zeros(0, T::BASE);
-        linear.apply(&y, &mut qy);
+        linear.apply(&y, &mut qy, work.threads);
         IsotropicPoints::new(problem, &gram, &sets, work)?.correct(problem, &mut y, &qy);
         place_bodies(problem, &Bodies::of(problem), &mut y, |_| false);
     }
-    Ok((points.complete(problem, y), is_chordal))
+    Ok((y, is_chordal))
 }
 
 /// About the angle by which `y`, with `d` columns, misses the rows that compare rotations, in the root of the mean square.

@@ -10,7 +10,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use crate::graph::{Graph, Values};
-use crate::solver::algebra::scalar::Scalar;
+use crate::solver::algebra::scalar::{Scalar, Tall};
 use crate::solver::local::LocalSolver;
 use crate::solver::local::points::PointSolver;
 use crate::solver::problem::layout::Numbering;
@@ -68,16 +68,27 @@ impl<T: Scalar> BaseLevel<T> {
         work: &mut Work,
     ) -> Result<Self, SolveError> {
         let problem = Problem::new(graph, scale, work.threads)?;
-        let points = PointSolver::new(&problem, work)?;
-        let (best, is_chordal) = match start {
-            Start::Warm(guess) => (warm(&problem, &points, guess, work)?, false),
-            Start::Cold(options) => cold_start(graph, &problem, &points, (options.init, options.seed), work)?,
-        };
+        let (first, (points, local)) = work.join(
+            problem.pass_cycles() + problem.structure.products,
+            |work| match start {
+                Start::Warm(guess) => Ok((warm_start(&problem, guess), false)),
+                Start::Cold(options) => cold_start(graph, &problem, (options.init, options.seed), work),
+            },
+            |work| (PointSolver::new(&problem, work), LocalSolver::new(&problem, T::BASE)),
+        );
+        let (points, (y, is_chordal)) = (points?, first?);
+        let mut best = points.complete(&problem, y);
+        if let Start::Warm(guess) = start
+            && (best.cost > guess.doubt || best.cost.is_nan())
+        {
+            let fresh = points.complete(&problem, relaxed(&problem, work)?.0);
+            best = if fresh.cost < best.cost { fresh } else { best };
+        }
         if !best.cost.is_finite() {
             return Err(SolveError::Numerical);
         }
         tracing::debug!(cost = best.cost, "start");
-        let mut base = Self { local: LocalSolver::new(&problem, T::BASE), problem, points, best };
+        let mut base = Self { problem, points, local, best };
         if is_chordal && tolerance <= TOLERANCE && !base.problem.has_directions() {
             base.reconsider_start(work)?;
         }
@@ -122,29 +133,24 @@ impl<T: Scalar> BaseLevel<T> {
     }
 }
 
-/// The first point of a solve with no earlier solution, and whether that is the chordal one.
+/// The start of a solve with no earlier solution, for [`PointSolver::complete`], and whether it is the chordal one.
 pub(in crate::solver) fn cold_start<T: Scalar>(
     graph: &Graph,
     problem: &Problem<T>,
-    points: &PointSolver,
     (init, seed): (Init, u64),
     work: &mut Work,
-) -> Result<(Iterate<T>, bool), SolveError> {
+) -> Result<(Tall<T>, bool), SolveError> {
     let values = match init {
-        Init::Auto => return relaxed(problem, points, work),
+        Init::Auto => return relaxed(problem, work),
         Init::Odometry => graph.odometry_values(),
         Init::File => graph.initial_values(),
         Init::Random => graph.random_values(&mut ChaCha8Rng::seed_from_u64(seed), 1.0),
     };
-    Ok((points.complete(problem, embed(problem, &values)), false))
+    Ok((embed(problem, &values), false))
 }
 
-fn warm<T: Scalar>(
-    problem: &Problem<T>,
-    points: &PointSolver,
-    guess: &Guess,
-    work: &mut Work,
-) -> Result<Iterate<T>, SolveError> {
+/// The `guess`, with what only ranges join to it placed.
+fn warm_start<T: Scalar>(problem: &Problem<T>, guess: &Guess) -> Tall<T> {
     let mut y = embed(problem, &guess.values);
     let (layout, now) = (&problem.layout, problem.layout.numbering);
     if problem.has_directions() && now.landmark_count() > guess.known.landmark_count() {
@@ -152,10 +158,5 @@ fn warm<T: Scalar>(
         guess.known.renumbered(now).for_each(|(_, variable)| is_known[layout.place(variable)] = true);
         place_bodies(problem, &Bodies::of(problem), &mut y, |node| is_known[node]);
     }
-    let warm = points.complete(problem, y);
-    if warm.cost <= guess.doubt {
-        return Ok(warm);
-    }
-    let (fresh, _) = relaxed(problem, points, work)?;
-    Ok(if fresh.cost < warm.cost { fresh } else { warm })
+    y
 }

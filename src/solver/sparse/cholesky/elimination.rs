@@ -58,12 +58,12 @@ impl<const N: usize, const R: usize, const M: usize> Matrix<'_, N, R, M> {
         }
         subtrees.sort_by(|a, b| b.0.total_cmp(&a.0));
         let is_definite = AtomicBool::new(true);
-        threads.share_with(subtrees.into_iter(), new_places, |places, (_, range, own, skipped)| {
-            if is_definite.load(Ordering::Relaxed) && !run(range, places, own, skipped, Threads::ONE) {
-                is_definite.store(false, Ordering::Relaxed);
-            }
-        });
-        let mut places = new_places();
+        let mut places =
+            threads.share_with(subtrees.into_iter(), new_places, |places, (_, range, own, skipped)| {
+                if is_definite.load(Ordering::Relaxed) && !run(range, places, own, skipped, Threads::ONE) {
+                    is_definite.store(false, Ordering::Relaxed);
+                }
+            });
         let mut finish = |piece: Piece| match piece {
             Piece::Rest(range) => run(range, &mut places, values, 0, threads),
             Piece::Subtree(..) => true,

@@ -31,7 +31,8 @@ impl Matrix<'_> {
         Ok(Elimination::new(self)?.run(0..self.fronts.list.len(), output, Threads::ONE))
     }
 
-    /// The same with the subtrees among the `spans` side by side, and then each large front of the rest shared.
+    /// The same with the subtrees among the `spans` side by side, and then the rest. A thread that is free
+    /// helps with any large front.
     pub fn factorise_on(
         &self,
         threads: Threads,
@@ -48,15 +49,16 @@ impl Matrix<'_> {
             }
         }
         subtrees.sort_by(|a, b| b.0.cycles.total_cmp(&a.0.cycles));
-        threads.share_with(
+        let mut elimination = threads.share_with(
             subtrees.into_iter(),
             || Elimination::new(self),
             |own, (span, output, update)| {
                 let own = own.as_mut().map_err(|error| error.clone());
-                *update = own.and_then(|own| own.run_apart(span.fronts.clone(), output));
+                *update = own.and_then(|own| own.run_apart(span.fronts.clone(), output, threads));
             },
-        );
-        let (mut elimination, mut rest) = (Elimination::new(self)?, rest.into_iter());
+        )?;
+        let mut rest = rest.into_iter();
+        elimination.clear();
         threads.enter(|| {
             for (span, update) in spans.iter().zip(updates) {
                 let is_definite = match span.subtree {
@@ -104,6 +106,11 @@ impl<'a> Elimination<'a> {
         })
     }
 
+    /// Drops the updates that wait.
+    fn clear(&mut self) {
+        (self.waiting, self.tops) = Default::default();
+    }
+
     fn run(&mut self, range: Range<usize>, output: Output<'_>, threads: Threads) -> bool {
         self.matrix.arch.dispatch(Pass { elimination: self, range, output, threads })
     }
@@ -113,10 +120,11 @@ impl<'a> Elimination<'a> {
         &mut self,
         range: Range<usize>,
         output: Output<'_>,
+        threads: Threads,
     ) -> Result<Option<Buffer<Lanes>>, SolveError> {
         let root = &self.matrix.fronts.list[range.end - 1];
-        (self.waiting, self.tops) = Default::default();
-        if !self.run(range, output, Threads::ONE) {
+        self.clear();
+        if !self.run(range, output, threads) {
             return Ok(None);
         }
         let mut packed = Buffer::zeros(lower_part(root).map(|column| column.len()).sum())?;
