@@ -128,29 +128,14 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Run<'_, N, R, 
                 done,
                 skipped,
             };
-            let threads =
-                if threads == Threads::ONE { None } else { threads.kept_busy_by(matrix.cycles(index)) };
-            let first_rows = if threads.is_some() { width } else { rows.len() };
-            target.subtract(simd, 0..first_rows, panel, &mut errors);
-            let (square, below) = panel.split_at_mut(width * width);
-            if !factorise_square(simd, square, width) {
+            let helpers = Some(threads).filter(|&threads| threads != Threads::ONE);
+            let is_definite = match helpers.and_then(|threads| threads.kept_busy_by(matrix.cycles(index))) {
+                Some(threads) => target.eliminate_on(simd, threads, panel),
+                None => target.eliminate(simd, panel, &mut errors),
+            };
+            if !is_definite {
                 return false;
             }
-            let Some(threads) = threads else {
-                divide_rows::<S, N, R, M>(simd, square, below, width);
-                continue;
-            };
-            let (share, square) =
-                ((rows.len() - width).div_ceil(3 * threads.count()).max(1).next_multiple_of(M), &*square);
-            threads.share(below.chunks_mut(share * width).enumerate(), |(part, blocks)| {
-                let first = width + part * share;
-                simd.vectorize(Rows {
-                    target: &target,
-                    rows: first..first + blocks.len() / width,
-                    square,
-                    blocks,
-                });
-            });
         }
         true
     }
@@ -168,6 +153,37 @@ struct Target<'a, const N: usize, const R: usize, const M: usize> {
 }
 
 impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
+    /// Turns its blocks of the matrix into those of the factor. False if a pivot is not positive.
+    #[inline(always)]
+    fn eliminate<S: Simd>(&self, simd: S, panel: &mut [Tile<N, R>], errors: &mut Vec<Tile<N, R>>) -> bool {
+        self.subtract(simd, 0..self.structure.supernodes[self.index].height as usize, panel, errors);
+        let (square, below) = panel.split_at_mut(self.width * self.width);
+        if !factorise_square(simd, square, self.width) {
+            return false;
+        }
+        divide_rows::<S, N, R, M>(simd, square, below, self.width);
+        true
+    }
+
+    /// The same, with its rows shared.
+    #[inline(always)]
+    fn eliminate_on<S: Simd>(&self, simd: S, threads: Threads, panel: &mut [Tile<N, R>]) -> bool {
+        let width = self.width;
+        threads.share(shrinking(panel, width, M, threads), |(rows, blocks)| {
+            simd.vectorize(Rows { target: self, rows, square: None, blocks });
+        });
+        let (square, below) = panel.split_at_mut(width * width);
+        if !factorise_square(simd, square, width) {
+            return false;
+        }
+        let threads = threads.kept_busy_by(Matrix::<N, R, M>::CYCLES * (below.len() * width / 2) as f64);
+        let (threads, square) = (threads.unwrap_or(Threads::ONE), Some(&*square));
+        threads.share(shrinking(below, width, M, threads), |(rows, blocks)| {
+            simd.vectorize(Rows { target: self, rows, square, blocks });
+        });
+        true
+    }
+
     /// Subtracts what the descendants contribute to some `rows`, whose `blocks` these are. `errors` is scratch space.
     #[inline(always)]
     fn subtract<S: Simd>(
@@ -181,7 +197,7 @@ impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
         let is_compensated = self.is_careful && sources.len() > PLAIN_SUM;
         errors.clear();
         errors.resize(if is_compensated { blocks.len() } else { 0 }, [[0.0; R]; N]);
-        let is_all = rows.len() == self.structure.supernodes[self.index].height as usize;
+        let own = self.structure.rows(&self.structure.supernodes[self.index]);
         for source in sources {
             let from = &self.structure.supernodes[source.supernode as usize];
             let (first, depth) = (source.first as usize, from.width as usize);
@@ -191,11 +207,12 @@ impl<const N: usize, const R: usize, const M: usize> Target<'_, N, R, M> {
                 depth,
                 count: source.count as usize,
             };
-            let find = |row: usize| {
-                update.nodes.partition_point(|&node| (self.places[node as usize] as usize) < row)
+            let find = |row: usize| match own.get(row) {
+                _ if row == 0 => 0,
+                Some(limit) => update.nodes.partition_point(|node| node < limit),
+                None => update.nodes.len(),
             };
-            let (mut at, end) =
-                if is_all { (0, update.nodes.len()) } else { (find(rows.start), find(rows.end)) };
+            let (mut at, end) = (find(rows.start), find(rows.end));
             while at + M <= end {
                 self.subtract_rows::<S, M>(simd, &update, at, rows.start, (blocks, errors));
                 at += M;
@@ -255,11 +272,29 @@ impl<'a, const N: usize, const R: usize> Update<'a, N, R> {
     }
 }
 
-/// One thread's rows below a finished `square`.
+/// Rows of `width` entries, in parts that shrink, so that the `threads` end together. All but the last have a multiple
+/// of `unit` rows.
+fn shrinking<V>(
+    mut entries: &mut [V],
+    width: usize,
+    unit: usize,
+    threads: Threads,
+) -> impl Iterator<Item = (Range<usize>, &mut [V])> {
+    let (height, count, mut end) = (entries.len() / width, threads.count(), 0);
+    std::iter::from_fn(move || {
+        let share = ((height - end) / (count + 1)).max(height / (8 * count)).max(1).next_multiple_of(unit);
+        let rows = end..height.min(end + share);
+        end = rows.end;
+        let own = entries.split_off_mut(..rows.len() * width)?;
+        (!rows.is_empty()).then_some((rows, own))
+    })
+}
+
+/// One thread's rows: to be divided by a finished `square`, or before that to have the descendants subtracted.
 struct Rows<'a, const N: usize, const R: usize, const M: usize> {
     target: &'a Target<'a, N, R, M>,
     rows: Range<usize>,
-    square: &'a [Tile<N, R>],
+    square: Option<&'a [Tile<N, R>]>,
     blocks: &'a mut [Tile<N, R>],
 }
 
@@ -268,7 +303,9 @@ impl<const N: usize, const R: usize, const M: usize> WithSimd for Rows<'_, N, R,
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.target.subtract(simd, self.rows, self.blocks, &mut Vec::new());
-        divide_rows::<S, N, R, M>(simd, self.square, self.blocks, self.target.width);
+        match self.square {
+            None => self.target.subtract(simd, self.rows, self.blocks, &mut Vec::new()),
+            Some(square) => divide_rows::<S, N, R, M>(simd, square, self.blocks, self.target.width),
+        }
     }
 }
