@@ -63,12 +63,14 @@ impl Threads {
     /// `None` where the present pool has the right size, or the system refuses another.
     fn smaller_pool(self) -> Option<Rc<ThreadPool>> {
         let count = Some(self.count()).filter(|&count| count < rayon::current_num_threads())?;
-        SMALLER_POOL.with_borrow_mut(|pool| {
+        let fitting = |pool: &RefCell<Option<Rc<ThreadPool>>>| {
+            let mut pool = pool.borrow_mut();
             if pool.as_ref().is_none_or(|pool| pool.current_num_threads() != count) {
                 *pool = ThreadPoolBuilder::new().num_threads(count).build().ok().map(Rc::new);
             }
             pool.clone()
-        })
+        };
+        SMALLER_POOL.try_with(fitting).ok()?
     }
 
     /// Does two jobs, side by side if the shorter one's `cycles` repay that.

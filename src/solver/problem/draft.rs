@@ -18,7 +18,7 @@ pub(in crate::solver) struct Draft<T> {
     roots: Vec<T>,
     /// See [`Problem::softest`](super::Problem::softest).
     pub softest: f64,
-    pub numbering: Numbering,
+    numbering: Numbering,
     pub variable_count: usize,
     origin: Vector3<f64>,
     /// The weight of the world points that rows measure against, and their weighted offsets from the origin.

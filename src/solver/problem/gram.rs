@@ -1,10 +1,11 @@
 //! Hermitian block matrices on the rows of `Y`.
 
-use super::Problem;
 use super::layout::{Kind, Layout};
 use super::residuals::Residuals;
+use super::{Problem, pass_cycles};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::Pattern;
+use crate::solver::threads::Threads;
 
 /// The blocks of `A^H A` on and above the diagonal, each padded to the size of a pose's.
 #[derive(Clone)]
@@ -18,8 +19,12 @@ impl<T: Scalar> Gram<T> {
         layout: &Layout,
         pattern: &Pattern,
         rows: impl Iterator<Item = (&'a [u32], &'a [T])>,
+        threads: Threads,
     ) -> Self {
-        let mut sum = Sum::new(vec![T::ZERO; pattern.block_count() * Self::SIDE * Self::SIDE]);
+        // Fresh memory takes longer to get than to fill.
+        let zeros = || vec![T::ZERO; pattern.block_count() * Self::SIDE * Self::SIDE];
+        let (blocks, errors) = threads.join(pass_cycles(pattern), zeros, zeros);
+        let mut sum = Sum::new(blocks, errors);
         // The nodes of a row, each with its coefficients.
         let mut parts: Vec<(usize, [T; 4])> = Vec::new();
         for (columns, coefficients) in rows {
@@ -76,7 +81,7 @@ impl<T: Scalar> Gram<T> {
 
     /// This plus `share` times the matrix `B` of the couplings with these `slopes`.
     pub fn with_slopes(&self, problem: &Problem<T>, slopes: &[T], share: f64) -> Self {
-        let mut sum = Sum::new(self.0.clone());
+        let mut sum = Sum::new(self.0.clone(), vec![T::ZERO; self.0.len()]);
         problem.couplings.for_each_entry(|axis, column, at, coefficient| {
             let entry = (slopes[at].conjugate() * coefficient).scale(share);
             let [axis, column] = [axis, column].map(|row| problem.layout.locate(row));
@@ -149,8 +154,8 @@ struct Sum<T> {
 }
 
 impl<T: Scalar> Sum<T> {
-    fn new(blocks: Vec<T>) -> Self {
-        Self { errors: vec![T::ZERO; blocks.len()], blocks, last_edge: ((0, 0), 0) }
+    fn new(blocks: Vec<T>, errors: Vec<T>) -> Self {
+        Self { blocks, errors, last_edge: ((0, 0), 0) }
     }
 
     /// The block of two nodes.

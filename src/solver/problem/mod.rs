@@ -7,6 +7,7 @@ pub(super) mod couplings;
 mod draft;
 mod gram;
 pub(super) mod layout;
+pub(super) mod links;
 pub(super) mod placement;
 pub(super) mod residuals;
 pub(super) mod rounding;
@@ -25,7 +26,8 @@ use couplings::{Couplings, Evaluated};
 use draft::Draft;
 pub(super) use draft::variables_of;
 pub(super) use gram::Gram;
-use layout::{Kind, Layout, Node};
+use layout::{Kind, Layout, Node, Numbering};
+use links::links;
 use residuals::Residuals;
 
 pub(in crate::solver) struct Problem<T> {
@@ -69,10 +71,20 @@ pub(in crate::solver) struct Iterate<T> {
 impl<T: Scalar> Problem<T> {
     /// The problem of `graph`, with each factor's weights multiplied by `scale(factor)`. A factor with a
     /// scale of zero is absent, from the pattern too.
-    pub fn new(graph: &Graph, scale: &dyn Fn(usize) -> f64, threads: Threads) -> Result<Self, SolveError> {
-        let draft = Draft::<T>::new(graph, scale);
-        let (pairs, count) = (draft.pairs(), draft.variable_count);
-        let places = complete_order(count, minimum_fill(draft.numbering.world + 1, &pairs)?, &pairs);
+    pub fn new(
+        graph: &Graph,
+        scale: &(dyn Fn(usize) -> f64 + Sync),
+        threads: Threads,
+    ) -> Result<Self, SolveError> {
+        let (links, core) = (links(graph, scale), Numbering::of(graph).world + 1);
+        let compile = || {
+            let draft = Draft::<T>::new(graph, scale);
+            (draft.pairs(), draft)
+        };
+        let order = || links.map(|links| minimum_fill(core, &links));
+        let (order, (pairs, draft)) = threads.join(400.0 * graph.factor_count() as f64, order, compile);
+        let count = draft.variable_count;
+        let places = complete_order(count, order.unwrap_or_else(|| minimum_fill(core, &pairs))?, &pairs);
         let pattern =
             Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
         drop(pairs);
@@ -87,7 +99,7 @@ impl<T: Scalar> Problem<T> {
         };
         let fill = || {
             let (layout, residuals, couplings) = draft.arrange(places, &pattern);
-            let gram = || Gram::new(&layout, &pattern, residuals.rows());
+            let gram = || Gram::new(&layout, &pattern, residuals.rows(), threads);
             let (gram, point_sets) = threads.join(cycles, gram, || point_sets(&layout, &residuals));
             (layout, residuals, couplings, gram, point_sets)
         };

@@ -109,27 +109,33 @@ impl<T: Scalar> Residuals<T> {
         self.apply_in_bands(BAND, y, product, threads)
     }
 
-    fn apply_in_bands(&self, height: usize, y: &Tall<T>, product: &mut Tall<T>, threads: Threads) -> f64 {
+    /// The same, in bands of `height` rows.
+    pub fn apply_in_bands(&self, height: usize, y: &Tall<T>, product: &mut Tall<T>, threads: Threads) -> f64 {
         product.columns = y.columns;
         product.data.clear();
         product.data.resize(y.data.len(), T::ZERO);
-        let (mut rest, mut end) = (&mut product.data[..], 0);
+        let (width, mut rest, mut end) = (y.columns, &mut product.data[..], 0);
         let bands = (0..self.len()).step_by(height).map(|start| {
             let (rows, first) = (start..self.len().min(start + height), end);
-            // Rows come in the order of their first nodes, so a band adds mostly to what lies before the next one's.
+            // Rows come in the order of their first nodes, so most of a band's meet only what lies before the next one's.
             let next = (rows.end..self.len()).find_map(|row| self.row(row).0.iter().min());
-            end = next.map_or(y.data.len(), |&column| first.max(column as usize * y.columns));
-            let own;
-            (own, rest) = std::mem::take(&mut rest).split_at_mut(end - first);
-            Band { residuals: self, rows, y, first, own, outside: Vec::new() }
+            end = next.map_or(y.data.len() / width, |&column| first.max(column as usize));
+            let product;
+            (product, rest) = std::mem::take(&mut rest).split_at_mut((end - first) * width);
+            Band { residuals: self, rows, width, first: first as u32, y: y.rows(first, end - first), product }
         });
-        let cycles = 8.0 * (self.columns.len() * y.columns) as f64;
-        let mut cost = 0.0;
-        for (part, outside) in threads.map(cycles, bands, |band| pulp::Arch::new().dispatch(band)) {
-            outside.into_iter().for_each(|(at, term)| product.data[at] += term);
-            cost += part;
+        let cycles = 8.0 * (self.columns.len() * width * T::PARTS) as f64;
+        let mut total = 0.0;
+        for (cost, left) in threads.map(cycles, bands, |band| pulp::Arch::new().dispatch(band)) {
+            total += cost;
+            with_columns!(T, width, {
+                for row in left {
+                    total +=
+                        apply_row(self.row(row), (width, 0), &y.data, &mut product.data).unwrap_or(f64::NAN);
+                }
+            });
         }
-        cost
+        total
     }
 }
 
@@ -137,63 +143,78 @@ impl<T: Scalar> Residuals<T> {
 struct Band<'a, T> {
     residuals: &'a Residuals<T>,
     rows: Range<usize>,
-    y: &'a Tall<T>,
-    /// The entries of the product that it has to itself, from `first` on.
-    own: &'a mut [T],
-    first: usize,
-    /// What it has for the others.
-    outside: Vec<(usize, T)>,
+    width: usize,
+    /// The rows of `Y` from `first` on that it has to itself, and the same of the product.
+    first: u32,
+    y: &'a [T],
+    product: &'a mut [T],
 }
 
 impl<T: Scalar> pulp::WithSimd for Band<'_, T> {
-    type Output = (f64, Vec<(usize, T)>);
+    /// The cost, and the rows that it has left out because they reach beyond its part of `Y`.
+    type Output = (f64, Vec<usize>);
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(mut self, _: S) -> Self::Output {
-        let columns = self.y.columns;
-        (with_columns!(T, columns, self.apply(columns)), self.outside)
+    fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
+        let width = self.width;
+        with_columns!(T, width, self.apply(width))
     }
 }
 
 impl<T: Scalar> Band<'_, T> {
     #[inline(always)]
-    fn apply(&mut self, width: usize) -> f64 {
-        let (starts, y) = (&self.residuals.starts[self.rows.start..=self.rows.end], &self.y.data[..]);
-        let mut columns = &self.residuals.columns[starts[0] as usize..];
-        let (mut coefficients, mut cost) = (&self.residuals.coefficients[starts[0] as usize..], 0.0);
-        for span in starts.windows(2) {
+    fn apply(self, width: usize) -> (f64, Vec<usize>) {
+        let Self { residuals, rows, first, y, product, .. } = self;
+        let starts = &residuals.starts[rows.start..=rows.end];
+        let mut columns = &residuals.columns[starts[0] as usize..];
+        let mut coefficients = &residuals.coefficients[starts[0] as usize..];
+        let (mut cost, mut left) = (0.0, Vec::new());
+        for (index, span) in rows.zip(starts.windows(2)) {
             let length = (span[1] - span[0]) as usize;
             let row = |length: usize| (&columns[..length], &coefficients[..length]);
             // The lengths of the rows of a relative pose, for which the loops unroll.
-            cost += match length {
-                _ if length == T::BASE + 1 => self.apply_row(row(T::BASE + 1), width, y),
-                _ if length == T::BASE + 2 => self.apply_row(row(T::BASE + 2), width, y),
-                _ => self.apply_row(row(length), width, y),
+            let square = match length {
+                _ if length == T::BASE + 1 => apply_row(row(T::BASE + 1), (width, first), y, product),
+                _ if length == T::BASE + 2 => apply_row(row(T::BASE + 2), (width, first), y, product),
+                _ => apply_row(row(length), (width, first), y, product),
             };
+            match square {
+                Some(square) => cost += square,
+                None => leave(&mut left, index),
+            }
             (columns, coefficients) = (&columns[length..], &coefficients[length..]);
         }
-        cost
+        (cost, left)
     }
+}
 
-    /// Adds `a^H (a y)` to the product for one row `a`, and returns `|a y|^2`.
-    #[inline(always)]
-    fn apply_row(&mut self, (columns, coefficients): (&[u32], &[T]), width: usize, y: &[T]) -> f64 {
-        let mut buffer = [T::ZERO; MAX_COLUMNS];
-        let residual = &mut buffer[..width];
-        for (&column, &coefficient) in columns.iter().zip(coefficients) {
-            add_scaled(residual, coefficient, &y[column as usize * width..column as usize * width + width]);
-        }
-        for (&column, &coefficient) in columns.iter().zip(coefficients) {
-            let at = column as usize * width;
-            match self.own.get_mut(at.wrapping_sub(self.first)..).and_then(|rest| rest.get_mut(..width)) {
-                Some(target) => add_scaled(target, coefficient.conjugate(), residual),
-                None => {
-                    for (k, &entry) in residual.iter().enumerate() {
-                        self.outside.push((at + k, coefficient.conjugate() * entry));
-                    }
-                }
-            }
-        }
-        norm_squared(residual)
+/// Out of line, so that the loop around it keeps its registers.
+#[cold]
+#[inline(never)]
+fn leave(left: &mut Vec<usize>, row: usize) {
+    left.push(row);
+}
+
+/// Adds `a^H (a y)` to `product` for one row `a`, and returns `|a y|^2`. Both matrices begin at the row `first`.
+/// `None`, with nothing added, if `a` reaches beyond them.
+#[inline(always)]
+fn apply_row<T: Scalar>(
+    (columns, coefficients): (&[u32], &[T]),
+    (width, first): (usize, u32),
+    y: &[T],
+    product: &mut [T],
+) -> Option<f64> {
+    let (mut buffer, product) = ([T::ZERO; MAX_COLUMNS], &mut product[..y.len()]);
+    let residual = &mut buffer[..width];
+    let span = |column: u32| {
+        let start = column.wrapping_sub(first) as usize * width;
+        start..start + width
+    };
+    for (&column, &coefficient) in columns.iter().zip(coefficients) {
+        add_scaled(residual, coefficient, y.get(span(column))?);
     }
+    for (&column, &coefficient) in columns.iter().zip(coefficients) {
+        add_scaled(&mut product[span(column)], coefficient.conjugate(), residual);
+    }
+    Some(norm_squared(residual))
 }

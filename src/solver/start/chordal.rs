@@ -35,13 +35,18 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
         || joined_by(problem, rotations()),
     );
     let is_chordal = turning.count == bodies.count;
-    let whole = (!is_chordal || problem.has_directions())
-        .then(|| (Gram::new(layout, &problem.pattern, linear.rows()), point_sets(layout, linear)));
+    let whole = (!is_chordal || problem.has_directions()).then(|| {
+        (Gram::new(layout, &problem.pattern, linear.rows(), work.threads), point_sets(layout, linear))
+    });
     let mut y = match whole.as_ref().filter(|_| !is_chordal) {
         Some((gram, sets)) => solve_rotations(problem, gram, Some(sets), &bodies, work)?,
-        None => {
-            solve_rotations(problem, &Gram::new(layout, &problem.pattern, rotations()), None, &bodies, work)?
-        }
+        None => solve_rotations(
+            problem,
+            &Gram::new(layout, &problem.pattern, rotations(), work.threads),
+            None,
+            &bodies,
+            work,
+        )?,
     };
     make_feasible(problem, &mut y);
     if let Some((gram, sets)) = whole.filter(|_| problem.has_directions()) {

@@ -93,7 +93,7 @@ pub(super) fn untangle<T: Scalar>(
     work: &mut Work,
 ) -> Result<Option<Tall<T>>, SolveError> {
     let averaged = (!problem.couplings.is_empty())
-        .then(|| Gram::new(&problem.layout, &problem.pattern, problem.isotropic_rows().rows()));
+        .then(|| Gram::new(&problem.layout, &problem.pattern, problem.isotropic_rows().rows(), work.threads));
     let gram = averaged.as_ref().unwrap_or(&problem.gram);
     let mut weights = stiffness(problem, gram);
     let spring = |node: usize| WEAK_SPRING * weights[node];

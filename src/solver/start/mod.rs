@@ -62,22 +62,25 @@ impl<T: Scalar> BaseLevel<T> {
     /// The local minimum at `p = d` that `start` leads to, with each factor's weights times `scale(factor)`.
     pub fn solve(
         graph: &Graph,
-        scale: &dyn Fn(usize) -> f64,
+        scale: &(dyn Fn(usize) -> f64 + Sync),
         start: Start<'_>,
         tolerance: f64,
         work: &mut Work,
     ) -> Result<Self, SolveError> {
         let problem = Problem::new(graph, scale, work.threads)?;
-        let (first, (points, local)) = work.join(
+        let (first, points) = work.join(
             problem.pass_cycles() + problem.structure.products,
             |work| match start {
                 Start::Warm(guess) => Ok((warm_start(&problem, guess), false)),
                 Start::Cold(options) => cold_start(graph, &problem, (options.init, options.seed), work),
             },
-            |work| (PointSolver::new(&problem, work), LocalSolver::new(&problem, T::BASE)),
+            |work| PointSolver::new(&problem, work),
         );
         let (points, (y, is_chordal)) = (points?, first?);
-        let mut best = points.complete(&problem, y);
+        // Threads cannot share the point solver, so the job takes it and hands it back.
+        let complete = || (points.complete(&problem, y), points);
+        let ((mut best, points), local) =
+            work.threads.join(problem.pass_cycles(), complete, || LocalSolver::new(&problem, T::BASE));
         if let Start::Warm(guess) = start
             && (best.cost > guess.doubt || best.cost.is_nan())
         {

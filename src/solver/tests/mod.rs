@@ -2,6 +2,7 @@
 
 mod certificate;
 mod derivatives;
+mod threads;
 
 use nalgebra::DMatrix;
 use rand::SeedableRng;
