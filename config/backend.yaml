@@ -7,7 +7,7 @@
     robots: [""]                  # names of a fleet, such as [a, b]; [""] is one robot on plain topics
     solve_period: 1.0             # s from one solve to the next
     reject_outliers: true         # leave out loop closures, sightings, ranges and fixes that disagree with the rest
-    threads: 1                    # threads of the large factorisations; 0 is one for each core
+    threads: 1                    # threads for a large graph; 0 is one for each core
     map_file: ""                  # a saved .cfgo map to go on from; empty: start with none
     localize_only: false          # leave that map as it is, and keep only a short window of keyframes
 

@@ -32,7 +32,7 @@ pub struct Options {
     pub init: Init,
     /// Seeds the random start and the random roundings. The same seed gives the same result.
     pub seed: u64,
-    /// How many threads the large factorisations may use. The default is 1; 0 means one for each core.
+    /// How many threads the solve of a large graph may use. The default is 1; 0 means one for each core.
     pub threads: usize,
     /// A limit on the local steps of one call, over all levels.
     pub max_iterations: Option<usize>,

@@ -118,7 +118,7 @@ pub struct Effort {
     pub iterations: usize,
     /// Sparse Cholesky factorisations of all kinds.
     pub factorisations: usize,
-    /// The part of `time` that went into them.
+    /// The part of `time` that went into them. Two that ran side by side both count.
     pub factorisation_time: Duration,
 }
 

@@ -20,7 +20,7 @@ pub struct Args {
     /// The objective of a g2o, TORO or pyfg file
     #[arg(long, value_enum, default_value_t = input::Noise::Full)]
     noise: input::Noise,
-    /// Threads for the large factorisations; 0 for one on each core
+    /// Threads for a large graph; 0 for one on each core
     #[arg(long, value_name = "N", default_value_t = Options::default().threads)]
     threads: usize,
     /// Leave out the measurements that `cfgo solve --reject-outliers` rejects, as a robust kernel would

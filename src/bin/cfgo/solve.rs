@@ -24,7 +24,7 @@ pub struct Args {
     /// Seeds the random start and the random roundings
     #[arg(long, value_name = "N", default_value_t = Options::default().seed)]
     seed: u64,
-    /// Threads for the large factorisations; 0 for one on each core
+    /// Threads for a large graph; 0 for one on each core
     #[arg(long, value_name = "N", default_value_t = Options::default().threads)]
     threads: usize,
     /// Stop after this many local steps, over the whole solve. The bound stays valid
