@@ -76,22 +76,11 @@ impl<T: Scalar> Problem<T> {
         scale: &(dyn Fn(usize) -> f64 + Sync),
         threads: Threads,
     ) -> Result<Self, SolveError> {
-        let (links, core) = (links(graph, scale), Numbering::of(graph).world + 1);
-        let compile = || {
-            let draft = Draft::<T>::new(graph, scale);
-            (draft.pairs(), draft)
-        };
-        let order = || links.map(|links| minimum_fill(core, &links));
-        let (order, (pairs, draft)) = threads.join(400.0 * graph.factor_count() as f64, order, compile);
-        let count = draft.variable_count;
-        let places = complete_order(count, order.unwrap_or_else(|| minimum_fill(core, &pairs))?, &pairs);
-        let pattern =
-            Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
-        drop(pairs);
+        let (draft, places, pattern) = ordered_draft::<T>(graph, scale, threads)?;
         let softest = draft.softest;
         let cycles = pass_cycles(&pattern);
         let analyse = || {
-            let mut components = Sets::new(count);
+            let mut components = Sets::new(pattern.node_count());
             for block in pattern.edges() {
                 components.join([block.row, block.column]);
             }
@@ -269,6 +258,25 @@ impl<T: Scalar> Problem<T> {
         let rows = self.points().chain(self.stiefel_rows());
         rows.map(|(node, local, row)| self.stiffness().diagonal(node, local) * norm_squared(y.row(row))).sum()
     }
+}
+
+/// The rows of a graph, the place of each variable in the order of elimination, and the pattern in that order.
+fn ordered_draft<T: Scalar>(
+    graph: &Graph,
+    scale: &(dyn Fn(usize) -> f64 + Sync),
+    threads: Threads,
+) -> Result<(Draft<T>, Vec<u32>, Pattern), SolveError> {
+    let (links, core) = (links(graph, scale), Numbering::of(graph).world + 1);
+    let compile = || {
+        let draft = Draft::<T>::new(graph, scale);
+        (draft.pairs(), draft)
+    };
+    let order = || links.map(|links| minimum_fill(core, &links));
+    let (order, (pairs, draft)) = threads.join(400.0 * graph.factor_count() as f64, order, compile);
+    let count = draft.variable_count;
+    let places = complete_order(count, order.unwrap_or_else(|| minimum_fill(core, &pairs))?, &pairs);
+    let pattern = Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
+    Ok((draft, places, pattern))
 }
 
 fn pass_cycles(pattern: &Pattern) -> f64 {

@@ -40,13 +40,10 @@ pub(in crate::solver) fn relaxed<T: Scalar>(
     });
     let mut y = match whole.as_ref().filter(|_| !is_chordal) {
         Some((gram, sets)) => solve_rotations(problem, gram, Some(sets), &bodies, work)?,
-        None => solve_rotations(
-            problem,
-            &Gram::new(layout, &problem.pattern, rotations(), work.threads),
-            None,
-            &bodies,
-            work,
-        )?,
+        None => {
+            let gram = Gram::new(layout, &problem.pattern, rotations(), work.threads);
+            solve_rotations(problem, &gram, None, &bodies, work)?
+        }
     };
     make_feasible(problem, &mut y);
     if let Some((gram, sets)) = whole.filter(|_| problem.has_directions()) {

@@ -8,6 +8,7 @@ mod blocks;
 mod elimination;
 mod rounding;
 mod substitution;
+mod target;
 
 use std::marker::PhantomData;
 use std::ops::Range;
