@@ -42,9 +42,9 @@ def speed(bench: Bench, plot: Path | None) -> None:
     heads = ["Graph", "Status", "Objective", "Time, s", "Factorisations", "In them, s", "First release, s"]
     heads += ["Peer", "Peer, s", "Speed-up", "Peak, MB", "Peer, MB"]
     note = (
-        "One thread, parsing excluded, certificate included; the median of at least 3 runs, in turns with "
-        "cfgo's first release. The peers were not run here: each was timed in turns with that release on "
-        "another machine, and its time is that ratio times the release's time here. Memory is the whole "
+        "One thread, parsing excluded, certificate included; of 7 to 21 rounds with cfgo's first release, "
+        "that with the median ratio. The peers were not run here: each was timed in turns with that release "
+        "on another machine, and its time is that ratio times the release's time here. Memory is the whole "
         "process's; the peers' is as it was measured elsewhere."
     )
     table("Cold speed", note, heads, rows())

@@ -103,18 +103,17 @@ class Bench:
         return result | {"wall_seconds": wall, "cpu_seconds": user + system, "megabytes": kilobytes / 1024}
 
     def in_turns(self, *commands: Sequence[object]) -> list[Result]:
-        """The median run of each command: of three, or of up to 21 where they are quick.
+        """The median run of one command, or the round in which the ratio of two is the median.
 
-        They take turns, since a shared machine changes its pace within seconds.
+        They take turns, and only neighbouring runs compare: a shared machine changes its pace within seconds.
+        There are 3 rounds, 7 for a ratio, or up to 21 where they are quick.
         """
         rounds = [[self.measure(command) for command in commands]]
-        seconds = sum(run["wall_seconds"] for run in rounds[0])
-        count = 1 + 2 * min(max(int(TURNS_SECONDS / (2 * seconds + 0.01)), 1), 10)
+        seconds, is_ratio = sum(run["wall_seconds"] for run in rounds[0]), len(commands) > 1
+        count = 1 + 2 * min(max(int(TURNS_SECONDS / (2 * seconds + 0.01)), 3 if is_ratio else 1), 10)
         rounds += [[self.measure(command) for command in commands] for _ in range(count - 1)]
-        return [
-            sorted(runs, key=lambda run: run["solve_seconds"])[count // 2]
-            for runs in zip(*rounds, strict=True)
-        ]
+        rounds.sort(key=lambda runs: runs[0]["solve_seconds"] / (runs[1]["solve_seconds"] if is_ratio else 1))
+        return rounds[count // 2]
 
     def solve(self, path: Path, *flags: str) -> Result:
         return self.in_turns([self.programs["cfgo"], "solve", path, "--threads", 1, *flags])[0]

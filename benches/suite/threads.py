@@ -9,7 +9,7 @@ from scale import LARGE, simulated
 
 # A graph gets as many pairs of runs as fit into these seconds, within these limits, whatever they show.
 SECONDS = 90
-PAIRS = (7, 61)
+PAIRS = (7, 31)
 GAIN = 1.5
 
 
