@@ -6,7 +6,7 @@ use super::{MAX_BYTES, NONE, Pattern, group};
 use crate::solver::SolveError;
 
 /// The most nodes of a supernode: the square of so many blocks stays in the first cache.
-const WIDEST: u32 = 16;
+pub(super) const WIDEST: u32 = 16;
 
 /// Nodes in a run whose columns of the factor have the same blocks below them.
 #[derive(Clone, Copy, Debug)]

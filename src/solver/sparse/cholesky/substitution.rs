@@ -4,6 +4,10 @@ use pulp::{Simd, WithSimd};
 
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::Structure;
+use crate::solver::sparse::structure::{Supernode, WIDEST};
+
+/// From so many nodes on, the rows below a supernode's own are taken row by row.
+const WIDE: u32 = 4;
 
 /// A solve for `K` right-hand sides, with blocks of `N` rows of `R` real numbers.
 pub(super) struct Substitution<'a, T, const N: usize, const R: usize, const K: usize> {
@@ -30,21 +34,33 @@ impl<T: Scalar, const N: usize, const R: usize, const K: usize> WithSimd for Sub
     }
 }
 
-impl<T: Scalar, const N: usize, const R: usize, const K: usize> Substitution<'_, T, N, R, K> {
+impl<'a, T: Scalar, const N: usize, const R: usize, const K: usize> Substitution<'a, T, N, R, K> {
     const WIDTH: usize = R / T::PARTS;
+    const BLOCK: usize = N * Self::WIDTH;
 
     /// `FULL` where every node has `N` rows.
     #[inline(always)]
     fn solve<const FULL: bool>(&mut self) {
-        let (structure, values) = (self.structure, self.values);
-        let block = |index: usize| &values[index * N * Self::WIDTH..][..N * Self::WIDTH];
-        for supernode in &structure.supernodes {
-            let (rows, width) = (structure.rows(supernode), supernode.width as usize);
-            for column in 0..width {
-                let mut own = self.load::<FULL>(rows[column]);
-                if own == [[T::ZERO; K]; N] {
-                    continue;
-                }
+        let own = &mut [[[T::ZERO; K]; N]; WIDEST as usize];
+        for supernode in &self.structure.supernodes {
+            self.forward::<FULL>(supernode, own);
+        }
+        if self.is_whole {
+            for supernode in self.structure.supernodes.iter().rev() {
+                self.backward::<FULL>(supernode, own);
+            }
+        }
+    }
+
+    /// With `U^H`, for one supernode. `solved` is scratch space.
+    #[inline(always)]
+    fn forward<const FULL: bool>(&mut self, supernode: &Supernode, solved: &mut [[[T; K]; N]]) {
+        let (values, width) = (self.values, supernode.width as usize);
+        let block = |index: usize| &values[index * Self::BLOCK..][..Self::BLOCK];
+        let ((near, far), mut is_zero) = (self.near_and_far(supernode), true);
+        for column in 0..width {
+            let mut own = self.load::<FULL>(near[column]);
+            if own != [[T::ZERO; K]; N] {
                 let mut index = supernode.blocks().start + column * width + column;
                 let pivots = block(index);
                 for a in 0..N {
@@ -53,49 +69,102 @@ impl<T: Scalar, const N: usize, const R: usize, const K: usize> Substitution<'_,
                     }
                     own[a] = scaled(own[a], pivots[a * Self::WIDTH + a].real());
                 }
-                self.store::<FULL>(rows[column], own);
-                for &node in &rows[column + 1..] {
+                self.store::<FULL>(near[column], own);
+                for &node in &near[column + 1..] {
                     index += width;
-                    let (mut other, block) = (self.load::<FULL>(node), block(index));
-                    for a in 0..N {
-                        for b in 0..N {
-                            other[b] = less(other[b], block[a * Self::WIDTH + b].conjugate(), own[a]);
-                        }
-                    }
-                    self.store::<FULL>(node, other);
+                    self.store::<FULL>(node, Self::less_adjoint(self.load::<FULL>(node), block(index), own));
                 }
+                is_zero = false;
             }
+            solved[column] = own;
         }
-        if !self.is_whole {
+        if is_zero {
             return;
         }
-        for supernode in structure.supernodes.iter().rev() {
-            let (rows, width) = (structure.rows(supernode), supernode.width as usize);
-            for column in (0..width).rev() {
-                let (mut own, mut index) =
-                    (self.load::<FULL>(rows[column]), supernode.blocks().end - width + column);
-                // From the bottom up, so that what was solved last is needed last.
-                for &node in rows[column + 1..].iter().rev() {
-                    let (other, block) = (self.load::<FULL>(node), block(index));
-                    for a in 0..N {
-                        let mut sum = less([T::ZERO; K], block[a * Self::WIDTH], other[0]);
-                        for b in 1..N {
-                            sum = less(sum, block[a * Self::WIDTH + b], other[b]);
-                        }
-                        own[a] = std::array::from_fn(|k| own[a][k] + sum[k]);
-                    }
-                    index -= width;
+        for (row, &node) in (width..).zip(far) {
+            let mut other = self.load::<FULL>(node);
+            for (block, &own) in self.strip(supernode, row).chunks_exact(Self::BLOCK).zip(&*solved) {
+                other = Self::less_adjoint(other, block, own);
+            }
+            self.store::<FULL>(node, other);
+        }
+    }
+
+    /// With `U`, from the bottom up, so that what was solved last is needed last. `sums` is scratch space.
+    #[inline(always)]
+    fn backward<const FULL: bool>(&mut self, supernode: &Supernode, sums: &mut [[[T; K]; N]]) {
+        let (values, width) = (self.values, supernode.width as usize);
+        let block = |index: usize| &values[index * Self::BLOCK..][..Self::BLOCK];
+        let (near, far) = self.near_and_far(supernode);
+        if !far.is_empty() {
+            for (own, &node) in sums.iter_mut().zip(near) {
+                *own = self.load::<FULL>(node);
+            }
+            for (at, &node) in far.iter().enumerate().rev() {
+                let (other, strip) = (self.load::<FULL>(node), self.strip(supernode, width + at));
+                for (block, own) in strip.chunks_exact(Self::BLOCK).zip(&mut *sums) {
+                    *own = Self::less_image(*own, block, other);
                 }
-                let pivots = block(index);
-                for a in (0..N).rev() {
-                    for b in a + 1..N {
-                        own[a] = less(own[a], pivots[a * Self::WIDTH + b], own[b]);
-                    }
-                    own[a] = scaled(own[a], pivots[a * Self::WIDTH + a].real());
-                }
-                self.store::<FULL>(rows[column], own);
+            }
+            for (&own, &node) in sums.iter().zip(near) {
+                self.store::<FULL>(node, own);
             }
         }
+        for column in (0..width).rev() {
+            let mut own = self.load::<FULL>(near[column]);
+            let mut index = supernode.blocks().start + (near.len() - 1) * width + column;
+            for &node in near[column + 1..].iter().rev() {
+                own = Self::less_image(own, block(index), self.load::<FULL>(node));
+                index -= width;
+            }
+            let pivots = block(index);
+            for a in (0..N).rev() {
+                for b in a + 1..N {
+                    own[a] = less(own[a], pivots[a * Self::WIDTH + b], own[b]);
+                }
+                own[a] = scaled(own[a], pivots[a * Self::WIDTH + a].real());
+            }
+            self.store::<FULL>(near[column], own);
+        }
+    }
+
+    /// The rows of a supernode that are taken column by column, and those that are taken row by row, as they lie in
+    /// memory. Each sum has the same order either way.
+    #[inline(always)]
+    fn near_and_far(&self, supernode: &Supernode) -> (&'a [u32], &'a [u32]) {
+        let near = if supernode.width < WIDE { supernode.height } else { supernode.width };
+        self.structure.rows(supernode).split_at(near as usize)
+    }
+
+    /// The blocks in one row of a supernode.
+    #[inline(always)]
+    fn strip(&self, supernode: &Supernode, row: usize) -> &'a [T] {
+        let width = supernode.width as usize;
+        &self.values[(supernode.blocks().start + row * width) * Self::BLOCK..][..width * Self::BLOCK]
+    }
+
+    /// `sum - block^H x`.
+    #[inline(always)]
+    fn less_adjoint(mut sum: [[T; K]; N], block: &[T], x: [[T; K]; N]) -> [[T; K]; N] {
+        for a in 0..N {
+            for b in 0..N {
+                sum[b] = less(sum[b], block[a * Self::WIDTH + b].conjugate(), x[a]);
+            }
+        }
+        sum
+    }
+
+    /// `sum - block x`.
+    #[inline(always)]
+    fn less_image(mut sum: [[T; K]; N], block: &[T], x: [[T; K]; N]) -> [[T; K]; N] {
+        for a in 0..N {
+            let mut terms = less([T::ZERO; K], block[a * Self::WIDTH], x[0]);
+            for b in 1..N {
+                terms = less(terms, block[a * Self::WIDTH + b], x[b]);
+            }
+            sum[a] = std::array::from_fn(|k| sum[a][k] + terms[k]);
+        }
+        sum
     }
 
     /// The first row of a node, and how many it has.
