@@ -1,8 +1,9 @@
 //! Four numbers at a time, in the vector instructions that the processor turns out to have.
 
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
 use super::deep::deep_products;
+use crate::solver::threads::Threads;
 
 /// The rows and the columns of a tile.
 pub(super) const SIDE: usize = 4;
@@ -14,6 +15,24 @@ pub(super) type Tile = [Lanes; SIDE];
 pub(super) type StoredTile = [[f32; SIDE]; SIDE];
 
 pub(super) const ZEROS: Lanes = [0.0; SIDE];
+
+/// Runs the `parts` of a job in these instructions, on all the `threads` if its `cycles` keep them busy.
+#[inline(always)]
+pub(super) fn run_parts<S: Simd, P: WithSimd<Output = ()>>(
+    simd: S,
+    threads: Threads,
+    cycles: f64,
+    parts: impl Iterator<Item = P> + Send,
+) {
+    match threads.kept_busy_by(cycles) {
+        Some(threads) => threads.share(parts, |part| simd.vectorize(part)),
+        None => {
+            for part in parts {
+                part.with_simd(simd);
+            }
+        }
+    }
+}
 
 /// `sum - a b`, lane by lane.
 #[inline(always)]

@@ -232,6 +232,7 @@ fn solve_cube(threads: usize, weak: Option<usize>) -> [Option<Vec<f64>>; 2] {
     let is_tiled = tiled.factorise(&pattern, &fill, &mut work(threads)).unwrap();
     if is_exact && is_tiled {
         exact.solve_rows(&mut first, 1);
+        tiled.share_solves();
         tiled.solve(&given, &mut second);
     }
     [is_exact.then_some(first), is_tiled.then_some(second)]

@@ -9,7 +9,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::fronts::{Front, Fronts, Span};
 use super::panel::{Output, Panel};
-use super::update::{Remainder, Run, Update, extend_add, find_runs};
+use super::update::{Child, Children, Run, Update, find_runs};
 use crate::solver::SolveError;
 use crate::solver::sparse::buffer::Buffer;
 use crate::solver::sparse::lanes::{Lanes, SIDE};
@@ -62,9 +62,9 @@ impl Matrix<'_> {
         threads.enter(|| {
             for (span, update) in spans.iter().zip(updates) {
                 let is_definite = match span.subtree {
-                    Some(_) => {
-                        update?.map(|update| elimination.adopt(span.fronts.end - 1, &update)).is_some()
-                    }
+                    Some(_) => update?
+                        .map(|update| elimination.adopt(span.fronts.end - 1, &update, threads))
+                        .is_some(),
                     None => rest
                         .next()
                         .is_some_and(|output| elimination.run(span.fronts.clone(), output, threads)),
@@ -137,17 +137,17 @@ impl<'a> Elimination<'a> {
     }
 
     /// Takes over what a subtree has left, as if it had been run here.
-    fn adopt(&mut self, root: usize, mut packed: &[Lanes]) {
+    fn adopt(&mut self, root: usize, mut packed: &[Lanes], threads: Threads) {
         let front = &self.matrix.fronts.list[root];
         let top = &mut self.tops[usize::from(front.stack)];
         self.waiting.extend((!packed.is_empty()).then_some((front, *top)));
-        let update = &mut self.buffers[2 + usize::from(front.stack)][*top..];
-        for column in lower_part(front) {
-            let own;
-            (own, packed) = packed.split_at(column.len());
-            update[column].copy_from_slice(own);
-        }
-        *top += front.shape.update_length();
+        let (below, length) = (front.shape.in_tiles().1, front.shape.update_length());
+        let update = &mut self.buffers[2 + usize::from(front.stack)][*top..][..length];
+        let threads = threads.kept_busy_by(8.0 * packed.len() as f64).unwrap_or(Threads::ONE);
+        let columns = update.chunks_mut(below.max(1)).zip(lower_part(front));
+        let copies = columns.filter_map(|(column, part)| Some((column, packed.split_off(..part.len())?)));
+        threads.share(copies, |(column, own)| column[below - own.len()..].copy_from_slice(own));
+        *top += length;
     }
 }
 
@@ -174,32 +174,26 @@ impl WithSimd for Pass<'_, '_> {
         let Elimination { matrix, places, buffers, waiting, tops } = self.elimination;
         let [columns, strips, even, odd] = buffers.each_mut().map(|buffer| &mut **buffer);
         let mut panel = Panel { columns, strips, pivots: Vec::new() };
-        let (mut runs, mut remainders) = (Vec::<Run>::new(), Vec::new());
+        let (mut runs, mut list) = (Vec::<Run>::new(), Vec::new());
         for front in &matrix.fronts.list[self.range] {
             let ((own, below), side) = (front.shape.in_tiles(), usize::from(front.stack));
             let (stack, other) = if side == 0 { (&mut *even, &*odd) } else { (&mut *odd, &*even) };
             gather(matrix, front, places, panel.columns.as_flattened_mut());
             runs.clear();
-            remainders.clear();
+            list.clear();
             for (child, start) in waiting.drain(waiting.len() - front.children as usize..).rev() {
                 let (first, height) = (runs.len(), SIDE * child.shape.in_tiles().1);
                 let split = find_runs(matrix.fronts, child, places, SIDE * own, &mut runs);
-                let target = (&mut *panel.columns, SIDE * (own + below));
-                extend_add(&runs[first..], 0..SIDE * own, (&other[start..], height), target, 0);
-                remainders.push(Remainder { runs: split..runs.len(), start, height });
+                list.push(Child { runs: first..runs.len(), split, start, height });
                 tops[1 - side] = start;
             }
+            let children = Children { list: &list, runs: &runs, stack: other };
+            children.add_to(simd, front.shape, panel.columns, self.threads);
             if !panel.factorise(simd, front, &mut self.output, self.threads) {
                 return false;
             }
             let length = front.shape.update_length();
-            let update = Update {
-                shape: front.shape,
-                strips: panel.strips,
-                remainders: &remainders,
-                runs: &runs,
-                other,
-            };
+            let update = Update { shape: front.shape, strips: panel.strips, children };
             update.write(simd, &mut stack[tops[side]..][..length], self.threads);
             waiting.extend((below > 0).then_some((front, tops[side])));
             tops[side] += length;

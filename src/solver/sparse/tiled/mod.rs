@@ -6,8 +6,10 @@
 //! The elimination runs in `f64`. Rounding its result to `f32` changes `|L^T v|^2` by the square of that
 //! rounding wherever `L^T v` cancels, which is about what the elimination itself has lost.
 
+mod below;
 mod elimination;
 mod fronts;
+mod images;
 mod panel;
 mod schedule;
 mod substitution;
@@ -131,6 +133,11 @@ impl TiledFactor {
 
 #[cfg(test)]
 impl TiledFactor {
+    /// Has every solve use the threads of the factorisation, however short it is.
+    pub(super) fn share_solves(&mut self) {
+        self.solve_cycles = f64::INFINITY;
+    }
+
     /// How many fronts only add up updates.
     pub(super) fn adding_fronts(&self) -> usize {
         self.fronts.list.iter().filter(|front| front.nodes.is_empty()).count()

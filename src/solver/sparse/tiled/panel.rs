@@ -4,7 +4,7 @@ use pulp::{Simd, WithSimd};
 
 use super::fronts::Front;
 use crate::solver::sparse::lanes::{
-    Lanes, SIDE, StoredTile, Tile, ZEROS, add, less_product, narrow, scale, subtract_products,
+    Lanes, SIDE, StoredTile, Tile, ZEROS, add, less_product, narrow, run_parts, scale, subtract_products,
 };
 use crate::solver::threads::Threads;
 
@@ -107,18 +107,40 @@ impl Panel<'_> {
             None => Part { rows, first: own, strips }.with_simd(simd),
         }
         let Output { mut tiles, inverse_pivots } = output.take(std::slice::from_ref(front));
-        for (group, pivots) in self.pivots.iter().enumerate() {
-            let column;
-            (column, tiles) = tiles.split_at_mut(height - group);
-            (column[0], inverse_pivots[group]) = (pivots.stored(), pivots.inverses);
-            for (row, stored) in (group + 1..).zip(&mut column[1..]) {
-                let tile = &self.strips[row * stride + SIDE * group..][..SIDE];
-                for at in 0..SIDE {
-                    stored[at] = narrow(scale(tile[at], pivots.inverse_roots[at]));
-                }
+        let strips = &*self.strips;
+        let columns =
+            self.pivots.iter().zip(inverse_pivots).enumerate().map(|(group, (pivots, inverses))| {
+                let column;
+                (column, tiles) = std::mem::take(&mut tiles).split_at_mut(height - group);
+                *inverses = pivots.inverses;
+                Column { strips: &strips[group * (stride + SIDE)..], stride, pivots, tiles: column }
+            });
+        run_parts(simd, threads, 30.0 * front.shape.tile_count() as f64, columns);
+        true
+    }
+}
+
+/// A finished group of columns, on its way into the factor.
+struct Column<'a> {
+    /// From its diagonal tile on.
+    strips: &'a [Lanes],
+    stride: usize,
+    pivots: &'a Pivots,
+    tiles: &'a mut [StoredTile],
+}
+
+impl WithSimd for Column<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.tiles[0] = self.pivots.stored();
+        for (row, stored) in self.tiles.iter_mut().enumerate().skip(1) {
+            let tile = &self.strips[row * self.stride..][..SIDE];
+            for at in 0..SIDE {
+                stored[at] = narrow(scale(tile[at], self.pivots.inverse_roots[at]));
             }
         }
-        true
     }
 }
 

@@ -10,14 +10,11 @@ use std::ops::Range;
 use pulp::{Simd, WithSimd};
 
 use super::TiledFactor;
+use super::below::Below;
 use super::fronts::Span;
-use crate::solver::sparse::lanes::{
-    Lanes, SIDE, StoredTile, ZEROS, add, less_product, multiply, prefetch, widen,
-};
+use super::images::{NO_TERMS, add_terms, less_adjoint_terms, less_image};
+use crate::solver::sparse::lanes::{Lanes, SIDE, ZEROS, add, multiply};
 use crate::solver::threads::Threads;
-
-/// How many tiles ahead the memory is asked for.
-const AHEAD: isize = 32;
 
 /// The rows outside a subtree that it meets, in turn, each with a number.
 type Outside = Vec<(u32, f64)>;
@@ -27,17 +24,24 @@ impl TiledFactor {
     pub(super) fn substitute(&self, spans: &[Span], x: &mut [f64], threads: Threads) {
         let mut lists = vec![Outside::new(); spans.len()];
         self.on_subtrees(spans, x, &mut lists, true, threads);
-        for (span, list) in spans.iter().zip(&mut lists) {
-            match span.subtree {
-                Some(_) => list.iter().for_each(|&(row, update)| x[row as usize] += update),
-                None => self.pass(span, true, Rows { own: x, first: 0, outside: list }),
+        let mut top = || {
+            for (span, list) in spans.iter().zip(&mut lists) {
+                match span.subtree {
+                    Some(_) => list.iter().for_each(|&(row, update)| x[row as usize] += update),
+                    None => self.pass(span, true, Rows { own: x, first: 0, outside: list }, threads),
+                }
             }
-        }
-        for (span, list) in spans.iter().zip(&mut lists).rev() {
-            match span.subtree {
-                Some(_) => list.iter_mut().for_each(|(row, value)| *value = x[*row as usize]),
-                None => self.pass(span, false, Rows { own: x, first: 0, outside: list }),
+            for (span, list) in spans.iter().zip(&mut lists).rev() {
+                match span.subtree {
+                    Some(_) => list.iter_mut().for_each(|(row, value)| *value = x[*row as usize]),
+                    None => self.pass(span, false, Rows { own: x, first: 0, outside: list }, threads),
+                }
             }
+        };
+        if threads == Threads::ONE {
+            top()
+        } else {
+            threads.enter(top)
         }
         self.on_subtrees(spans, x, &mut lists, false, threads);
     }
@@ -62,12 +66,12 @@ impl TiledFactor {
         }
         parts.sort_by_key(|part| std::cmp::Reverse(part.0.tiles.len()));
         if !parts.is_empty() {
-            threads.share(parts.into_iter(), |(span, rows)| self.pass(span, is_forward, rows));
+            threads.share(parts.into_iter(), |(span, rows)| self.pass(span, is_forward, rows, Threads::ONE));
         }
     }
 
-    fn pass(&self, span: &Span, is_forward: bool, x: Rows<'_>) {
-        self.arch.dispatch(Pass { factor: self, span, is_forward, x });
+    fn pass(&self, span: &Span, is_forward: bool, x: Rows<'_>, threads: Threads) {
+        self.arch.dispatch(Pass { factor: self, span, is_forward, x, threads });
     }
 }
 
@@ -121,6 +125,8 @@ struct Pass<'a> {
     span: &'a Span,
     is_forward: bool,
     x: Rows<'a>,
+    /// Those that share the large fronts.
+    threads: Threads,
 }
 
 impl WithSimd for Pass<'_> {
@@ -128,58 +134,44 @@ impl WithSimd for Pass<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { factor, span, is_forward, x } = self;
-        let dense = &mut vec![ZEROS; factor.fronts.tallest];
-        if is_forward {
-            forward(simd, factor, span, x, dense)
-        } else {
-            backward(simd, factor, span, x, dense)
+        let dense = &mut vec![ZEROS; self.factor.fronts.tallest];
+        // One thread gets code of its own, which never asks whether a front is shared.
+        match (self.is_forward, self.threads == Threads::ONE) {
+            (true, true) => forward(simd, Self { threads: Threads::ONE, ..self }, dense),
+            (true, false) => forward(simd, self, dense),
+            (false, true) => backward(simd, Self { threads: Threads::ONE, ..self }, dense),
+            (false, false) => backward(simd, self, dense),
         }
     }
-}
-
-/// `sum - tile x`.
-#[inline(always)]
-fn less_image<S: Simd>(simd: S, mut sum: Lanes, tile: &StoredTile, x: Lanes) -> Lanes {
-    prefetch(tile, AHEAD);
-    for column in 0..SIDE {
-        sum = less_product(simd, sum, widen(tile[column]), [x[column]; SIDE]);
-    }
-    sum
-}
-
-/// `sum - tiles^T x`, for a column of tiles. From the bottom up, so that what was solved last is needed last.
-#[inline(always)]
-fn less_adjoint_image<S: Simd>(simd: S, sum: Lanes, tiles: &[StoredTile], x: &[Lanes]) -> Lanes {
-    let mut sums = [ZEROS; SIDE];
-    for (tile, &x) in tiles.iter().zip(x).rev() {
-        prefetch(tile, -AHEAD);
-        for column in 0..SIDE {
-            sums[column] = less_product(simd, sums[column], widen(tile[column]), x);
-        }
-    }
-    let total = |lanes: Lanes| (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
-    add(sum, [total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])])
 }
 
 /// `x = D^-1 L^-1 x`.
 #[inline(always)]
-fn forward<S: Simd>(simd: S, factor: &TiledFactor, span: &Span, mut x: Rows<'_>, dense: &mut [Lanes]) {
+fn forward<S: Simd>(simd: S, Pass { factor, span, mut x, threads, .. }: Pass<'_>, dense: &mut [Lanes]) {
     let (mut tiles, mut rows) =
         (&factor.tiles[span.tiles.clone()], &factor.fronts.later_rows[span.later_rows.clone()]);
     let mut inverse_pivots = &factor.inverse_pivots[span.groups.clone()];
     for front in &factor.fronts.list[span.fronts.clone()] {
         let ((own, below), first) = (front.shape.in_tiles(), factor.fronts.first_row(front));
-        let dense = &mut dense[..own + below];
+        let (dense, shared) = (&mut dense[..own + below], Below::shared(front.shape, tiles, threads));
+        let reach = if shared.is_some() { own } else { own + below };
         for group in 0..own {
             let (column, at);
             ((column, tiles), at) = (tiles.split_at(own + below - group), first + SIDE * group);
             let given = add(x.load(at), std::mem::take(&mut dense[group]));
             let solved = less_image(simd, given, &column[0], given);
             x.store(at, multiply(solved, inverse_pivots[group]));
-            for (sum, tile) in dense[group + 1..].iter_mut().zip(&column[1..]) {
+            for (sum, tile) in dense[group + 1..reach].iter_mut().zip(&column[1..]) {
                 *sum = less_image(simd, *sum, tile, solved);
             }
+            if shared.is_some() {
+                dense[group] = solved;
+            }
+        }
+        if let Some(shared) = shared {
+            let (solved, sums) = dense.split_at_mut(own);
+            shared.subtract_image(simd, solved, sums);
+            solved.fill(ZEROS);
         }
         for (rows, sum) in rows.iter().zip(&mut dense[own..]) {
             for (&row, update) in rows.iter().zip(std::mem::take(sum)) {
@@ -192,7 +184,7 @@ fn forward<S: Simd>(simd: S, factor: &TiledFactor, span: &Span, mut x: Rows<'_>,
 
 /// `x = L^-T x`.
 #[inline(always)]
-fn backward<S: Simd>(simd: S, factor: &TiledFactor, span: &Span, mut x: Rows<'_>, dense: &mut [Lanes]) {
+fn backward<S: Simd>(simd: S, Pass { factor, span, mut x, threads, .. }: Pass<'_>, dense: &mut [Lanes]) {
     let (mut tiles, mut rows) =
         (&factor.tiles[span.tiles.clone()], &factor.fronts.later_rows[span.later_rows.clone()]);
     for front in factor.fronts.list[span.fronts.clone()].iter().rev() {
@@ -204,12 +196,19 @@ fn backward<S: Simd>(simd: S, factor: &TiledFactor, span: &Span, mut x: Rows<'_>
             let [d, c, b, a] = [x.get(d), x.get(c), x.get(b), x.get(a)];
             *lanes = [a, b, c, d];
         }
+        let shared = Below::shared(front.shape, &tiles[tiles.len() - front.shape.tile_count()..], threads);
+        let begun = shared.map(|shared| shared.adjoint_terms(simd, &dense[own..]));
         for group in (0..own).rev() {
             let (column, at);
             ((tiles, column), at) =
                 (tiles.split_at(tiles.len() - (own + below - group)), first + SIDE * group);
-            let given = less_adjoint_image(simd, x.load(at), &column[1..], &dense[group + 1..]);
-            dense[group] = less_adjoint_image(simd, given, &column[..1], &[given]);
+            let (terms, reach) = match &begun {
+                Some(begun) => (begun[group], own),
+                None => (NO_TERMS, own + below),
+            };
+            let terms = less_adjoint_terms(simd, terms, &column[1..], &dense[group + 1..reach]);
+            let given = add_terms(x.load(at), terms);
+            dense[group] = add_terms(given, less_adjoint_terms(simd, NO_TERMS, &column[..1], &[given]));
             x.store(at, dense[group]);
         }
     }

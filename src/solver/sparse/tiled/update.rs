@@ -5,7 +5,7 @@ use std::ops::Range;
 use pulp::{Simd, WithSimd};
 
 use super::fronts::{Front, Fronts, Shape};
-use crate::solver::sparse::lanes::{Lanes, SIDE, ZEROS, add, load, subtract_products};
+use crate::solver::sparse::lanes::{Lanes, SIDE, ZEROS, add, load, run_parts, subtract_products};
 use crate::solver::threads::Threads;
 
 /// The tile columns of an update that are made in one pass over the strips.
@@ -53,7 +53,7 @@ pub(super) fn find_runs(
 /// Adds what a child has in some `columns` of its parent to a matrix that begins with those, at the parent's row
 /// `first_row`. Each matrix comes with the height of its columns, and holds nothing of use above its diagonal.
 #[inline(always)]
-pub(super) fn extend_add(
+fn extend_add(
     runs: &[Run],
     columns: Range<usize>,
     (source, source_height): (&[Lanes], usize),
@@ -90,12 +90,58 @@ fn add_at_the_end(target: &mut [f64], source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += source);
 }
 
-/// The part of a child's update that lies below its parent's own rows.
-pub(super) struct Remainder {
+/// The update of one child.
+pub(super) struct Child {
     pub runs: Range<usize>,
+    /// The first of them that lies below the parent's own rows.
+    pub split: usize,
     /// Where the update begins on its stack.
     pub start: usize,
     pub height: usize,
+}
+
+/// The updates that a front takes in.
+#[derive(Clone, Copy)]
+pub(super) struct Children<'a> {
+    pub list: &'a [Child],
+    pub runs: &'a [Run],
+    pub stack: &'a [Lanes],
+}
+
+impl Children<'_> {
+    /// Adds what they have in the own columns of a front to its `panel`.
+    #[inline(always)]
+    pub fn add_to<S: Simd>(self, simd: S, shape: Shape, panel: &mut [Lanes], threads: Threads) {
+        let (own, below) = shape.in_tiles();
+        let (height, width) = (own + below, if self.list.is_empty() { 0 } else { SIDE * own });
+        let bands = panel[..width * height].chunks_mut((BAND * SIDE * height).max(1)).enumerate();
+        let band = |(index, columns)| {
+            let first = index * BAND * SIDE;
+            OwnBand { children: self, span: first..width.min(first + BAND * SIDE), height, columns }
+        };
+        run_parts(simd, threads, 8.0 * (width * height) as f64, bands.map(band));
+    }
+}
+
+/// Some columns of a panel that is so many tiles high.
+struct OwnBand<'a> {
+    children: Children<'a>,
+    span: Range<usize>,
+    height: usize,
+    columns: &'a mut [Lanes],
+}
+
+impl WithSimd for OwnBand<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { children, span, height, columns } = self;
+        for child in children.list {
+            let source = (&children.stack[child.start..], child.height);
+            extend_add(&children.runs[child.runs.clone()], span.clone(), source, (columns, SIDE * height), 0);
+        }
+    }
 }
 
 /// What the update of a front is made from.
@@ -103,27 +149,17 @@ pub(super) struct Update<'a> {
     pub shape: Shape,
     /// The front's factor, in strips of four rows.
     pub strips: &'a [Lanes],
-    pub remainders: &'a [Remainder],
-    pub runs: &'a [Run],
-    /// The children's stack.
-    pub other: &'a [Lanes],
+    pub children: Children<'a>,
 }
 
 impl Update<'_> {
-    /// Writes the lower triangle of `-L L^T` for the rows below the front, plus the remainders.
+    /// Writes the lower triangle of `-L L^T` for the rows below the front, plus what the children have there.
     #[inline(always)]
     pub fn write<S: Simd>(&self, simd: S, target: &mut [Lanes], threads: Threads) {
         let bands = target.chunks_mut((BAND * SIDE * self.shape.in_tiles().1).max(1)).enumerate();
         let band = |(index, columns)| Band { update: self, first: index * BAND, columns };
         let cycles = f64::from(self.shape.below).powi(2) * (0.5 + f64::from(self.shape.own) / 14.0);
-        match threads.kept_busy_by(cycles) {
-            Some(threads) => threads.share(bands, |part| simd.vectorize(band(part))),
-            None => {
-                for part in bands {
-                    band(part).with_simd(simd);
-                }
-            }
-        }
+        run_parts(simd, threads, cycles, bands.map(band));
     }
 }
 
@@ -169,9 +205,9 @@ impl WithSimd for Band<'_> {
         for row in (self.first + odd..below).step_by(2) {
             self.write::<S, 2>(simd, row);
         }
-        let first = SIDE * (own + self.first);
-        for Remainder { runs, start, height } in self.update.remainders {
-            let (runs, source) = (&self.update.runs[runs.clone()], (&self.update.other[*start..], *height));
+        let (first, Children { list, runs, stack }) = (SIDE * (own + self.first), self.update.children);
+        for child in list {
+            let (runs, source) = (&runs[child.split..child.runs.end], (&stack[child.start..], child.height));
             extend_add(runs, first..first + SIDE * BAND, source, (self.columns, SIDE * below), SIDE * own);
         }
     }
