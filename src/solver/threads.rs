@@ -13,6 +13,8 @@ const WAKING: f64 = 3e7;
 const FACTORISING: f64 = 2e8;
 /// The same for a thread that has just been at work.
 const SHARING: f64 = 2e5;
+/// What the system takes for each byte of memory that is touched for the first time.
+const FRESH_BYTE: f64 = 3.0;
 
 thread_local! {
     /// What this thread last took where it could not use all of rayon's.
@@ -98,6 +100,22 @@ impl Threads {
         threads.enter(|| parts.into_par_iter().map(&job).collect())
     }
 
+    /// `vec![value; length]`. Fresh memory takes longer to get than to fill, and each thread gets its own part.
+    pub fn filled<V: Copy + Send>(self, value: V, length: usize) -> Vec<V> {
+        match self.repaid_by(FRESH_BYTE * (length * size_of::<V>()) as f64) {
+            Some(threads) => threads.enter(move || rayon::iter::repeat_n(value, length).collect()),
+            None => vec![value; length],
+        }
+    }
+
+    /// The same for `values.to_vec()`.
+    pub fn copied<V: Copy + Send + Sync>(self, values: &[V]) -> Vec<V> {
+        match self.repaid_by(FRESH_BYTE * size_of_val(values) as f64) {
+            Some(threads) => threads.enter(|| values.par_iter().copied().collect()),
+            None => values.to_vec(),
+        }
+    }
+
     /// Hands out the `parts` in order, each to the first thread that is free.
     pub fn share<P>(self, parts: impl Iterator<Item = P> + Send, job: impl Fn(P) + Sync) {
         self.share_with(parts, || (), |(), part| job(part));
@@ -126,4 +144,12 @@ impl Threads {
             })
         })
     }
+}
+
+/// The first entries, in parts of these `lengths`, to be handed out.
+pub(super) fn split<V>(
+    mut entries: &mut [V],
+    lengths: impl Iterator<Item = usize>,
+) -> impl Iterator<Item = &mut [V]> {
+    lengths.map_while(move |length| entries.split_off_mut(..length))
 }

@@ -8,6 +8,7 @@ use super::residuals::Residuals;
 use crate::graph::{Coupling, Graph, Point, Pose, Rows, Term};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::{Pattern, order_by};
+use crate::solver::threads::Threads;
 
 /// [`Residuals`] whose columns still name variables: `variable * SLOTS + the row within its node`.
 pub(in crate::solver) struct Draft<T> {
@@ -213,7 +214,12 @@ impl<T: Scalar> Draft<T> {
 
     /// Puts each variable at its place, and the rows in the order of their first nodes, so that a product
     /// goes through `Y` from top to bottom.
-    pub fn arrange(mut self, places: Vec<u32>, pattern: &Pattern) -> (Layout, Residuals<T>, Couplings<T>) {
+    pub fn arrange(
+        mut self,
+        places: Vec<u32>,
+        pattern: &Pattern,
+        threads: Threads,
+    ) -> (Layout, Residuals<T>, Couplings<T>) {
         let layout = Layout::new::<T>(self.numbering, self.origin.into(), places);
         let first_node =
             |columns: &[u32]| columns.iter().map(|column| layout.place((column / SLOTS) as usize)).min();
@@ -232,9 +238,14 @@ impl<T: Scalar> Draft<T> {
         }
         let order = order_by(&firsts, behind + 1).1;
         let (plain, coupled) = order.split_at(order.len() - count);
-        let couplings =
-            Couplings::new(self.couplings, self.residuals.select(coupled), self.roots, &layout, pattern);
-        (layout, self.residuals.select(plain), couplings)
+        let couplings = Couplings::new(
+            self.couplings,
+            self.residuals.select(coupled, threads),
+            self.roots,
+            &layout,
+            pattern,
+        );
+        (layout, self.residuals.select(plain, threads), couplings)
     }
 }
 

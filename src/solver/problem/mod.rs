@@ -86,15 +86,11 @@ impl<T: Scalar> Problem<T> {
             }
             (Structure::new(&pattern), components.into_partition())
         };
-        let fill = || {
-            let (layout, residuals, couplings) = draft.arrange(places, &pattern);
-            let gram = || Gram::new(&layout, &pattern, residuals.rows(), threads);
-            let (gram, point_sets) = threads.join(cycles, gram, || point_sets(&layout, &residuals));
-            (layout, residuals, couplings, gram, point_sets)
-        };
-        let ((structure, components), (layout, residuals, couplings, gram, mut point_sets)) =
-            threads.join(cycles, analyse, fill);
+        let ((structure, components), (layout, residuals, couplings)) =
+            threads.join(cycles, analyse, || draft.arrange(places, &pattern, threads));
         let structure = Arc::new(structure?);
+        let gram = || Gram::new(&layout, &pattern, residuals.rows(), threads);
+        let (gram, mut point_sets) = threads.join(cycles, gram, || point_sets(&layout, &residuals));
         let surrogate = (!couplings.is_empty()).then(|| {
             let rows = residuals.followed_by(&couplings.rows);
             let frames = couplings.list.iter().map(|coupled| coupled.frame);
@@ -119,6 +115,11 @@ impl<T: Scalar> Problem<T> {
     /// About how many processor cycles a pass over the rows or the blocks takes.
     pub fn pass_cycles(&self) -> f64 {
         pass_cycles(&self.pattern)
+    }
+
+    /// Does the `parts` of such a pass, side by side if that pays.
+    pub fn share<P: Send>(&self, parts: impl Iterator<Item = P>, job: impl Fn(P) + Sync) {
+        self.threads.map(self.pass_cycles(), parts, job);
     }
 
     pub fn nodes(&self) -> &[Node] {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall, add_scaled, norm_squared, with_columns};
-use crate::solver::threads::Threads;
+use crate::solver::threads::{Threads, split};
 
 /// A product is made in bands of so many rows, whatever the number of threads, so that its digits do not depend on that.
 const BAND: usize = 1 << 18;
@@ -79,7 +79,7 @@ impl<T: Scalar> Residuals<T> {
     }
 
     #[inline(always)]
-    pub fn rows(&self) -> impl Iterator<Item = (&[u32], &[T])> {
+    pub fn rows(&self) -> impl Iterator<Item = (&[u32], &[T])> + Clone {
         (0..self.starts.len() - 1).map(|row| self.row(row))
     }
 
@@ -87,20 +87,33 @@ impl<T: Scalar> Residuals<T> {
     pub fn filtered(&self, keep: impl Fn(&[u32]) -> bool) -> Self {
         let rows: Vec<u32> =
             (0..).zip(self.rows()).filter(|(_, row)| keep(row.0)).map(|(index, _)| index).collect();
-        self.select(&rows)
+        self.select(&rows, Threads::ONE)
     }
 
-    pub(super) fn select(&self, rows: &[u32]) -> Self {
-        let entries = rows.iter().map(|&row| self.row(row as usize).0.len()).sum();
-        let mut kept = Self::with_capacity(rows.len(), entries);
-        for (columns, coefficients) in rows.iter().map(|&row| self.row(row as usize)) {
-            for (&column, &coefficient) in columns.iter().zip(coefficients) {
-                kept.columns.push(column);
-                kept.coefficients.push(coefficient);
+    /// These rows, in this order.
+    pub(super) fn select(&self, rows: &[u32], threads: Threads) -> Self {
+        let (mut starts, mut end) = (Vec::with_capacity(rows.len() + 1), 0);
+        starts.push(0);
+        starts.extend(rows.iter().map(|&row| {
+            end += self.entry_count(row as usize..row as usize + 1);
+            end as u32
+        }));
+        let (mut columns, mut coefficients) = (threads.filled(0, end), threads.filled(T::ZERO, end));
+        let lengths = || {
+            let firsts = (0..rows.len()).step_by(BAND);
+            firsts.map(|first| (starts[rows.len().min(first + BAND)] - starts[first]) as usize)
+        };
+        let bands =
+            rows.chunks(BAND).zip(split(&mut columns, lengths()).zip(split(&mut coefficients, lengths())));
+        threads.map(20.0 * end as f64, bands, |(rows, (columns, coefficients))| {
+            let mut targets = columns.iter_mut().zip(coefficients);
+            for (columns, coefficients) in rows.iter().map(|&row| self.row(row as usize)) {
+                for (entry, target) in columns.iter().zip(coefficients).zip(&mut targets) {
+                    (*target.0, *target.1) = (*entry.0, *entry.1);
+                }
             }
-            kept.starts.push(kept.columns.len() as u32);
-        }
-        kept
+        });
+        Self { starts, columns, coefficients }
     }
 
     /// Sets `product = Q y = A^H (A y)` and returns `|A y|^2`. Going through the residuals avoids the
@@ -112,8 +125,9 @@ impl<T: Scalar> Residuals<T> {
     /// The same, in bands of `height` rows.
     pub fn apply_in_bands(&self, height: usize, y: &Tall<T>, product: &mut Tall<T>, threads: Threads) -> f64 {
         product.columns = y.columns;
-        product.data.clear();
-        product.data.resize(y.data.len(), T::ZERO);
+        if product.data.len() != y.data.len() || self.len() == 0 {
+            product.data = threads.filled(T::ZERO, y.data.len());
+        }
         let (width, mut rest, mut end) = (y.columns, &mut product.data[..], 0);
         let bands = (0..self.len()).step_by(height).map(|start| {
             let (rows, first) = (start..self.len().min(start + height), end);
@@ -165,6 +179,7 @@ impl<T: Scalar> Band<'_, T> {
     #[inline(always)]
     fn apply(self, width: usize) -> (f64, Vec<usize>) {
         let Self { residuals, rows, first, y, product, .. } = self;
+        product.fill(T::ZERO);
         let starts = &residuals.starts[rows.start..=rows.end];
         let mut columns = &residuals.columns[starts[0] as usize..];
         let mut coefficients = &residuals.coefficients[starts[0] as usize..];

@@ -63,6 +63,11 @@ impl Pattern {
         self.node_count() + self.later.len()
     }
 
+    /// How many edges the nodes before `node` have listed under them.
+    pub fn edges_before(&self, node: usize) -> usize {
+        self.starts[node] as usize
+    }
+
     /// Every block above the diagonal.
     pub fn edges(&self) -> impl Iterator<Item = Block> + Clone {
         (0..self.node_count()).flat_map(|node| self.right_of(node))

@@ -33,6 +33,15 @@ fn nested_work_stays_among_the_threads_allowed() {
 }
 
 #[test]
+fn a_large_vector_is_filled_and_copied_whole() {
+    let values: Vec<u32> = (0..3_000_001).collect();
+    with_cores(3, || {
+        assert!(Threads(0).copied(&values) == values);
+        assert!(Threads(0).filled(7u32, values.len()) == vec![7; values.len()]);
+    });
+}
+
+#[test]
 fn a_product_is_the_same_in_bands_of_any_height() {
     fn check<T: Scalar>(dimension: Dimension, level: usize) {
         let problem = Problem::<T>::new(&coupled_tangle(dimension, 1), &|_| 1.0, Threads::ONE).unwrap();
@@ -42,6 +51,7 @@ fn a_product_is_the_same_in_bands_of_any_height() {
         let [mut whole, mut banded] = [0; 2].map(|_| Tall::zeros(0, 1));
         let cost = rows.apply(&y, &mut whole, Threads::ONE);
         for height in 1..rows.len() {
+            // It still holds the last product.
             assert!((rows.apply_in_bands(height, &y, &mut banded, Threads::ONE) / cost - 1.0).abs() < 1e-13);
             assert_eq!(banded.data.len(), whole.data.len());
             assert!(whole.data.iter().zip(&banded.data).all(|(&a, &b)| (a - b).modulus() < 1e-13 * cost));

@@ -1,11 +1,14 @@
 //! Hermitian block matrices on the rows of `Y`.
 
+mod sum;
+
 use super::layout::{Kind, Layout};
 use super::residuals::Residuals;
 use super::{Problem, pass_cycles};
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::Pattern;
 use crate::solver::threads::Threads;
+use sum::{Band, Finder, Sum};
 
 /// The blocks of `A^H A` on and above the diagonal, each padded to the size of a pose's.
 #[derive(Clone)]
@@ -13,40 +16,28 @@ pub(in crate::solver) struct Gram<T>(Vec<T>);
 
 impl<T: Scalar> Gram<T> {
     pub const SIDE: usize = T::BASE + 1;
+    const AREA: usize = Self::SIDE * Self::SIDE;
 
-    /// Of these rows of `A`.
+    /// Of these rows of `A`. Each thread goes through them all, and adds up the blocks of its own nodes.
     pub fn new<'a>(
         layout: &Layout,
         pattern: &Pattern,
-        rows: impl Iterator<Item = (&'a [u32], &'a [T])>,
+        rows: impl Iterator<Item = (&'a [u32], &'a [T])> + Clone + Sync,
         threads: Threads,
     ) -> Self {
-        // Fresh memory takes longer to get than to fill.
-        let zeros = || vec![T::ZERO; pattern.block_count() * Self::SIDE * Self::SIDE];
-        let (blocks, errors) = threads.join(pass_cycles(pattern), zeros, zeros);
-        let mut sum = Sum::new(blocks, errors);
-        // The nodes of a row, each with its coefficients.
-        let mut parts: Vec<(usize, [T; 4])> = Vec::new();
-        for (columns, coefficients) in rows {
-            parts.clear();
-            for (&column, &coefficient) in columns.iter().zip(coefficients) {
-                let (node, local) = layout.locate(column as usize);
-                let at = parts.iter().rposition(|part| part.0 == node).unwrap_or(parts.len());
-                if at == parts.len() {
-                    parts.push((node, [T::ZERO; 4]));
-                }
-                parts[at].1[local] = coefficient;
-            }
-            for (at, own) in parts.iter().enumerate() {
-                sum.add_product(own.0, &own.1, &own.1);
-                for other in &parts[..at] {
-                    let (left, right) = if own.0 < other.0 { (own, other) } else { (other, own) };
-                    let index = sum.find(pattern, left.0, right.0);
-                    sum.add_product(index, &left.1, &right.1);
-                }
-            }
-        }
-        Self(sum.blocks)
+        let [mut blocks, mut errors] =
+            [(); 2].map(|()| threads.filled(T::ZERO, pattern.block_count() * Self::AREA));
+        let (nodes, cycles) = (pattern.node_count(), pass_cycles(pattern));
+        let mut edges = Sum { first: 0, blocks: &mut blocks, errors: &mut errors };
+        let mut diagonal = edges.take(nodes);
+        let height = nodes.div_ceil(threads.repaid_by(cycles).map_or(1, Threads::count));
+        let bands = (0..nodes).step_by(height).map(|start| {
+            let end = nodes.min(start + height);
+            let edges = edges.take(pattern.edges_before(end) - pattern.edges_before(start));
+            Band { nodes: start..end, diagonal: diagonal.take(end - start), edges }
+        });
+        threads.map(cycles, bands, |band| band.add_rows(layout, pattern, rows.clone()));
+        Self(blocks)
     }
 
     /// The diagonal blocks alone, with some stiffness about every axis of the nodes whose first rows are `frames`.
@@ -55,7 +46,7 @@ impl<T: Scalar> Gram<T> {
         residuals: &Residuals<T>,
         frames: impl Iterator<Item = usize>,
     ) -> Self {
-        let mut gram = Self(vec![T::ZERO; layout.nodes.len() * Self::SIDE * Self::SIDE]);
+        let mut gram = Self(vec![T::ZERO; layout.nodes.len() * Self::AREA]);
         for (columns, coefficients) in residuals.rows() {
             for (&column, &left) in columns.iter().zip(coefficients) {
                 let (node, a) = layout.locate(column as usize);
@@ -81,24 +72,26 @@ impl<T: Scalar> Gram<T> {
 
     /// This plus `share` times the matrix `B` of the couplings with these `slopes`.
     pub fn with_slopes(&self, problem: &Problem<T>, slopes: &[T], share: f64) -> Self {
-        let mut sum = Sum::new(self.0.clone(), vec![T::ZERO; self.0.len()]);
+        let (mut blocks, mut errors) = (self.0.clone(), vec![T::ZERO; self.0.len()]);
+        let mut sum = Sum { first: 0, blocks: &mut blocks, errors: &mut errors };
+        let mut finder = Finder::new(&problem.pattern);
         problem.couplings.for_each_entry(|axis, column, at, coefficient| {
             let entry = (slopes[at].conjugate() * coefficient).scale(share);
-            let [axis, column] = [axis, column].map(|row| problem.layout.locate(row));
-            if axis.0 <= column.0 {
-                sum.add(&problem.pattern, axis, column, entry);
+            let [(own, a), (other, b)] = [axis, column].map(|row| problem.layout.locate(row));
+            if own <= other {
+                sum.add(finder.find(own, other), (a, b), entry);
             }
-            if column.0 <= axis.0 {
-                sum.add(&problem.pattern, column, axis, entry.conjugate());
+            if other <= own {
+                sum.add(finder.find(other, own), (b, a), entry.conjugate());
             }
         });
-        Self(sum.blocks)
+        Self(blocks)
     }
 
     /// A block by rows of [`Gram::SIDE`] entries.
     #[inline(always)]
     pub fn block(&self, index: usize) -> &[T] {
-        &self.0[index * Self::SIDE * Self::SIDE..][..Self::SIDE * Self::SIDE]
+        &self.0[index * Self::AREA..][..Self::AREA]
     }
 
     /// The largest diagonal entry.
@@ -143,61 +136,4 @@ impl<T: Scalar> Gram<T> {
     pub fn diagonal(&self, node: usize, local: usize) -> f64 {
         self.block(node)[local * (Self::SIDE + 1)].real()
     }
-}
-
-/// Kahan's summation: a beacon's entries add up thousands of equal terms, whose errors would not average out.
-struct Sum<T> {
-    blocks: Vec<T>,
-    errors: Vec<T>,
-    /// The last pair of nodes, and their block.
-    last_edge: ((usize, usize), usize),
-}
-
-impl<T: Scalar> Sum<T> {
-    fn new(blocks: Vec<T>, errors: Vec<T>) -> Self {
-        Self { blocks, errors, last_edge: ((0, 0), 0) }
-    }
-
-    /// The block of two nodes.
-    #[inline(always)]
-    fn find(&mut self, pattern: &Pattern, row: usize, column: usize) -> usize {
-        if self.last_edge.0 != (row, column) {
-            self.last_edge = ((row, column), pattern.find(row, column));
-        }
-        self.last_edge.1
-    }
-
-    /// Adds to the entry of two rows, each given by its node and its place in that.
-    #[inline(always)]
-    fn add(&mut self, pattern: &Pattern, (row, a): (usize, usize), (column, b): (usize, usize), term: T) {
-        let index = if row == column { row } else { self.find(pattern, row, column) };
-        let at = (index * Gram::<T>::SIDE + a) * Gram::<T>::SIDE + b;
-        add_carefully(&mut self.blocks[at], &mut self.errors[at], term);
-    }
-
-    /// Adds `left^H right` to a block.
-    #[inline(always)]
-    fn add_product(&mut self, index: usize, left: &[T; 4], right: &[T; 4]) {
-        let side = Gram::<T>::SIDE;
-        let span = index * side * side..(index + 1) * side * side;
-        let (block, errors) = (&mut self.blocks[span.clone()], &mut self.errors[span]);
-        for a in 0..side {
-            if left[a] != T::ZERO {
-                for b in 0..side {
-                    add_carefully(
-                        &mut block[a * side + b],
-                        &mut errors[a * side + b],
-                        left[a].conjugate() * right[b],
-                    );
-                }
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn add_carefully<T: Scalar>(sum: &mut T, error: &mut T, term: T) {
-    let (before, term) = (*sum, term - *error);
-    *sum = before + term;
-    *error = (*sum - before) - term;
 }
