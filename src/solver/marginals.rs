@@ -261,7 +261,7 @@ fn motions<T: Scalar>(
             || (0..nodes.len()).filter_map(|node| Some((nodes[node], factor.span(node).nth(local)?)));
         let mut coordinates = vec![0.0; factor.size()];
         chosen().for_each(|(_, coordinate)| coordinates[coordinate] = 1.0);
-        frames.expand(nodes, &coordinates, &mut moved);
+        frames.expand(problem, &coordinates, &mut moved);
         for (node, coordinate) in chosen() {
             let vector = |matrix: &Tall<T>, a: usize| Vector3::from(T::to_vector(matrix.row(node.row() + a)));
             // A turn `w` moves each axis `r` by `w x r`, and `sum r x (w x r)` is `2 w` in space and `w` in the plane.

@@ -5,6 +5,7 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 use crate::graph::{Point, Pose};
+use crate::solver::threads::Threads;
 
 #[allow(non_camel_case_types)]
 pub(in crate::solver) type c64 = num_complex::Complex64;
@@ -228,6 +229,11 @@ pub(in crate::solver) struct Tall<T> {
 impl<T: Scalar> Tall<T> {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { columns, data: vec![T::ZERO; rows * columns] }
+    }
+
+    /// A copy, for which the `threads` get the memory.
+    pub fn copy_on(&self, threads: Threads) -> Self {
+        Self { columns: self.columns, data: threads.copied(&self.data) }
     }
 
     /// How many steps above `p = d` it is.

@@ -78,9 +78,9 @@ pub(in crate::solver) fn truncated<T: Scalar>(
     mut preconditioned: Vec<f64>,
     limits: &Limits,
 ) -> Step {
-    let mut residual = gradient.to_vec();
-    let mut direction: Vec<f64> = preconditioned.iter().map(|entry| -entry).collect();
-    let (mut coordinates, mut product) = (vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
+    let [mut residual, mut direction] = [gradient, &preconditioned].map(|own| hessian.threads().copied(own));
+    direction.iter_mut().for_each(|entry| *entry = -*entry);
+    let [mut coordinates, mut product] = [(); 2].map(|()| hessian.threads().filled(0.0, gradient.len()));
     let first_error = inner(&residual, &preconditioned);
     let mut error = first_error;
     // The inner products, in the norm of `M`, of the step and the direction follow by recurrence.

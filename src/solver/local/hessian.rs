@@ -6,6 +6,7 @@ use crate::solver::algebra::scalar::{Scalar, Tall, add_scaled, with_columns};
 use crate::solver::problem::layout::Kind;
 use crate::solver::problem::{Gram, Iterate, Problem};
 use crate::solver::sparse::Block;
+use crate::solver::threads::Threads;
 
 /// The Hessian at one iterate, as an operator on tangent coordinates.
 pub(in crate::solver) struct Hessian<'a, T> {
@@ -24,15 +25,20 @@ impl<'a, T: Scalar> Hessian<'a, T> {
         iterate: &'a Iterate<T>,
     ) -> Self {
         let columns = iterate.y.columns;
-        let scratch = [Tall::zeros(problem.layout.row_count(), columns), Tall::zeros(0, columns)];
+        let vector = Tall { columns, data: problem.threads.filled(T::ZERO, iterate.y.data.len()) };
+        let scratch = [vector, Tall::zeros(0, columns)];
         Self { problem, frames, multipliers, iterate, scratch }
+    }
+
+    pub fn threads(&self) -> Threads {
+        self.problem.threads
     }
 
     pub fn apply(&mut self, coordinates: &[f64], product: &mut [f64]) {
         let Self { problem, frames, multipliers, iterate, scratch: [vector, image] } = self;
-        frames.expand(problem.nodes(), coordinates, vector);
+        frames.expand(problem, coordinates, vector);
         apply_ambient(problem, multipliers, iterate, vector, image);
-        frames.project(problem.nodes(), image, product);
+        frames.project(problem, image, product);
     }
 }
 

@@ -38,7 +38,7 @@ struct Trial<T> {
 impl<T: Scalar> LineSearch<'_, T> {
     pub fn slope(&self, iterate: &Iterate<T>, frames: &Frames<T>) -> Slope {
         let (mut gradient, mut preconditioned) = (vec![0.0; self.preconditioner.size()], Vec::new());
-        frames.project(self.problem.nodes(), &iterate.qy, &mut gradient);
+        frames.project(self.problem, &iterate.qy, &mut gradient);
         self.preconditioner.apply(&gradient, &mut preconditioned);
         Slope { predicted_decrease: inner(&gradient, &preconditioned), gradient, preconditioned }
     }
@@ -93,8 +93,9 @@ impl<T: Scalar> LineSearch<'_, T> {
     }
 
     fn advance(&self, from: &Iterate<T>, frames: &Frames<T>, coordinates: &[f64]) -> Trial<T> {
-        let (mut y, mut frames) = (from.y.clone(), frames.clone());
-        frames.retract(self.problem.nodes(), coordinates, &mut y);
+        let (mut y, mut frames) =
+            (from.y.copy_on(self.problem.threads), frames.copy_on(self.problem.threads));
+        frames.retract(self.problem, coordinates, &mut y);
         let iterate = self.points.settle(self.problem, y);
         frames.follow_directions(self.problem.nodes(), &iterate.y);
         Trial { iterate, frames }

@@ -88,7 +88,7 @@ impl<T: Scalar> PrimalDual<T> {
 
         self.is_settling = reach(problem, &step.rows) < SHORT.0;
         let mut y = self.iterate.y.clone();
-        self.frames.retract(problem.nodes(), &step.coordinates, &mut y);
+        self.frames.retract(problem, &step.coordinates, &mut y);
         self.prediction = std::mem::replace(&mut self.iterate, points.settle(problem, y));
         self.frames.follow_directions(problem.nodes(), &self.iterate.y);
         points.account(work);
@@ -121,10 +121,10 @@ impl<T: Scalar> PrimalDual<T> {
     /// `M^-1` of the tangent part of `force`.
     fn solve(&self, problem: &Problem<T>, force: &Tall<T>) -> Tangent<T> {
         let (mut projected, mut coordinates) = (vec![0.0; self.factor.size()], Vec::new());
-        self.frames.project(problem.nodes(), force, &mut projected);
+        self.frames.project(problem, force, &mut projected);
         self.factor.apply(&projected, &mut coordinates);
         let mut rows = Tall::zeros(problem.layout.row_count(), force.columns);
-        self.frames.expand(problem.nodes(), &coordinates, &mut rows);
+        self.frames.expand(problem, &coordinates, &mut rows);
         Tangent { coordinates, rows }
     }
 }

@@ -29,12 +29,12 @@ fn check_derivatives_of<T: Scalar>(graph: &Graph, level: usize) {
     let cost = |a: f64, b: f64| {
         let (mut y, step): (_, Vec<f64>) =
             (iterate.y.clone(), u.iter().zip(&v).map(|(u, v)| a * u + b * v).collect());
-        frames.clone().retract(nodes, &step, &mut y);
+        frames.clone().retract(&problem, &step, &mut y);
         problem.evaluate(y).cost
     };
 
     let (mut gradient, mut product, h) = (vec![0.0; size], vec![0.0; size], 1e-4);
-    frames.project(nodes, &iterate.qy, &mut gradient);
+    frames.project(&problem, &iterate.qy, &mut gradient);
     let slope = (cost(h, 0.0) - cost(-h, 0.0)) / (2.0 * h);
     assert!(slope.abs() > 1.0, "the point must not be stationary");
     assert!((2.0 * inner(&gradient, &u) / slope - 1.0).abs() < 1e-5, "gradient at level {level}");

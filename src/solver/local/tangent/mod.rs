@@ -11,6 +11,8 @@
 mod coordinates;
 mod restriction;
 
+use std::ops::Range;
+
 pub(in crate::solver) use coordinates::dimension;
 use coordinates::{for_each_entry, with_kind};
 
@@ -18,13 +20,27 @@ use crate::solver::algebra::exponential::{complete_generator, turn, turn_in_spac
 use crate::solver::algebra::scalar::{
     MAX_COLUMNS, Scalar, Tall, add_scaled, dot, orthonormalise, with_columns,
 };
+use crate::solver::problem::Problem;
 use crate::solver::problem::layout::{Kind, Node};
+use crate::solver::threads::{Threads, split};
+
+/// The nodes that a thread takes at a time.
+const BAND: usize = 1 << 14;
 
 /// The frame of every node.
 #[derive(Clone, Debug)]
 pub(in crate::solver) struct Frames<T> {
     columns: usize,
     data: Vec<T>,
+    bands: Vec<Band>,
+}
+
+/// A run of nodes, with their rows of `Y` and their coordinates.
+#[derive(Clone, Debug, Default)]
+struct Band {
+    nodes: Range<usize>,
+    rows: Range<usize>,
+    coordinates: Range<usize>,
 }
 
 impl<T: Scalar> Frames<T> {
@@ -37,7 +53,23 @@ impl<T: Scalar> Frames<T> {
             frame[..given * columns].copy_from_slice(y.rows(node.row(), given));
             complete(frame, given, columns);
         }
-        Self { columns, data }
+        let mut last = Band::default();
+        let bands = nodes.chunks(BAND).map(|nodes| {
+            let rows: usize = nodes.iter().map(|node| node.kind.rows::<T>()).sum();
+            let count: usize = nodes.iter().map(|node| dimension::<T>(node.kind, columns)).sum();
+            last = Band {
+                nodes: last.nodes.end..last.nodes.end + nodes.len(),
+                rows: last.rows.end..last.rows.end + rows,
+                coordinates: last.coordinates.end..last.coordinates.end + count,
+            };
+            last.clone()
+        });
+        Self { columns, data, bands: bands.collect() }
+    }
+
+    /// A copy, for which the `threads` get the memory.
+    pub fn copy_on(&self, threads: Threads) -> Self {
+        Self { columns: self.columns, data: threads.copied(&self.data), bands: self.bands.clone() }
     }
 
     pub fn columns(&self) -> usize {
@@ -59,12 +91,21 @@ impl<T: Scalar> Frames<T> {
     }
 
     /// The tangent vector with these coordinates.
-    pub fn expand(&self, nodes: &[Node], coordinates: &[f64], vector: &mut Tall<T>) {
-        let (columns, mut at) = (self.columns, 0);
+    pub fn expand(&self, problem: &Problem<T>, coordinates: &[f64], vector: &mut Tall<T>) {
+        let rows = split(&mut vector.data, self.bands.iter().map(|band| band.rows.len() * self.columns));
+        problem.share(self.bands.iter().zip(rows), |(band, rows)| {
+            self.expand_band(band, &problem.nodes()[band.nodes.clone()], coordinates, rows);
+        });
+    }
+
+    fn expand_band(&self, band: &Band, nodes: &[Node], coordinates: &[f64], mut rest: &mut [T]) {
+        let (columns, mut at) = (self.columns, band.coordinates.start);
         with_columns!(T, columns, {
-            for (node, frame) in nodes.iter().zip(self.data.chunks_exact(columns * columns)) {
+            let frames = self.data[band.nodes.start * columns * columns..].chunks_exact(columns * columns);
+            for (node, frame) in nodes.iter().zip(frames) {
                 with_kind!(node.kind, kind, {
-                    let rows = &mut vector.data[node.row() * columns..][..kind.rows::<T>() * columns];
+                    let rows;
+                    (rows, rest) = rest.split_at_mut(kind.rows::<T>() * columns);
                     let own = &coordinates[at..][..dimension::<T>(kind, columns)];
                     rows.fill(T::ZERO);
                     at += for_each_entry::<T>(
@@ -84,13 +125,16 @@ impl<T: Scalar> Frames<T> {
     }
 
     /// The adjoint of [`Frames::expand`]: the inner products of `vector` with the basis.
-    pub fn project(&self, nodes: &[Node], vector: &Tall<T>, coordinates: &mut [f64]) {
-        let (columns, mut at) = (self.columns, 0);
-        with_columns!(T, columns, {
-            for (index, node) in nodes.iter().enumerate() {
-                let rows = &vector.data[node.row() * columns..];
-                at += self.project_node(index, node.kind, columns, rows, &mut coordinates[at..]);
-            }
+    pub fn project(&self, problem: &Problem<T>, vector: &Tall<T>, coordinates: &mut [f64]) {
+        let coordinates = split(coordinates, self.bands.iter().map(|band| band.coordinates.len()));
+        problem.share(self.bands.iter().zip(coordinates), |(band, coordinates)| {
+            let (columns, mut at) = (self.columns, 0);
+            with_columns!(T, columns, {
+                for (index, node) in band.nodes.clone().zip(&problem.nodes()[band.nodes.clone()]) {
+                    let rows = &vector.data[node.row() * columns..];
+                    at += self.project_node(index, node.kind, columns, rows, &mut coordinates[at..]);
+                }
+            });
         });
     }
 
@@ -123,15 +167,32 @@ impl<T: Scalar> Frames<T> {
 
     /// Moves `y` and the frames by a step with these coordinates: `U = exp(W) U`, for a skew `W` that
     /// follows the geodesic to second order.
-    pub fn retract(&mut self, nodes: &[Node], coordinates: &[f64], y: &mut Tall<T>) {
-        let (columns, mut at) = (self.columns, 0);
+    pub fn retract(&mut self, problem: &Problem<T>, coordinates: &[f64], y: &mut Tall<T>) {
+        let columns = self.columns;
+        let rows = split(&mut y.data, self.bands.iter().map(|band| band.rows.len() * columns));
+        let frames = self.data.chunks_mut(BAND * columns * columns);
+        problem.share(self.bands.iter().zip(rows).zip(frames), |((band, rows), frames)| {
+            let nodes = &problem.nodes()[band.nodes.clone()];
+            Self::retract_band(nodes, columns, &coordinates[band.coordinates.clone()], frames, rows);
+        });
+    }
+
+    fn retract_band(
+        nodes: &[Node],
+        columns: usize,
+        coordinates: &[f64],
+        frames: &mut [T],
+        mut rest: &mut [T],
+    ) {
+        let mut at = 0;
         let mut buffers = [[T::ZERO; MAX_COLUMNS * MAX_COLUMNS]; 3];
         with_columns!(T, columns, {
             let [skew, term, next] = buffers.each_mut().map(|buffer| &mut buffer[..columns * columns]);
-            for (node, frame) in nodes.iter().zip(self.data.chunks_exact_mut(columns * columns)) {
+            for (node, frame) in nodes.iter().zip(frames.chunks_exact_mut(columns * columns)) {
                 with_kind!(node.kind, kind, {
                     let stiefel = kind.stiefel_rows::<T>();
-                    let rows = &mut y.data[node.row() * columns..][..kind.rows::<T>() * columns];
+                    let rows;
+                    (rows, rest) = rest.split_at_mut(kind.rows::<T>() * columns);
                     let own = &coordinates[at..][..dimension::<T>(kind, columns)];
                     skew.fill(T::ZERO);
                     at += for_each_entry::<T>(
