@@ -102,18 +102,31 @@ class Bench:
         wall, user, system, kilobytes = map(float, usage.read_text().split())
         return result | {"wall_seconds": wall, "cpu_seconds": user + system, "megabytes": kilobytes / 1024}
 
-    def in_turns(self, *commands: Sequence[object]) -> list[Result]:
-        """The median run of one command, or the round in which the ratio of two is the median.
+    def rounds(
+        self, commands: Sequence[Sequence[object]], seconds: float, least: int, most: int
+    ) -> list[list[Result]]:
+        """Runs of one command in the order of their times, or of two in the order of their ratios.
 
-        They take turns, and only neighbouring runs compare: a shared machine changes its pace within seconds.
-        There are 3 rounds, 7 for a ratio, or up to 21 where they are quick.
+        Two take turns at going first, and only neighbouring runs compare: a shared machine changes its pace
+        within seconds. There are as many rounds as fit into `seconds`, an odd number from `least` to `most`.
         """
-        rounds = [[self.measure(command) for command in commands]]
-        seconds, is_ratio = sum(run["wall_seconds"] for run in rounds[0]), len(commands) > 1
-        count = 1 + 2 * min(max(int(TURNS_SECONDS / (2 * seconds + 0.01)), 3 if is_ratio else 1), 10)
-        rounds += [[self.measure(command) for command in commands] for _ in range(count - 1)]
-        rounds.sort(key=lambda runs: runs[0]["solve_seconds"] / (runs[1]["solve_seconds"] if is_ratio else 1))
-        return rounds[count // 2]
+
+        def run_round(index: int) -> list[Result]:
+            step = -1 if index % 2 else 1
+            return [self.measure(command) for command in commands[::step]][::step]
+
+        def ratio(runs: list[Result]) -> float:
+            return float(runs[0]["solve_seconds"] / (runs[1]["solve_seconds"] if runs[1:] else 1))
+
+        first = run_round(0)
+        fitting = int(seconds / (sum(run["wall_seconds"] for run in first) + 0.005))
+        count = min(max(fitting, least), most) | 1
+        return sorted([first, *map(run_round, range(1, count))], key=ratio)
+
+    def in_turns(self, *commands: Sequence[object]) -> list[Result]:
+        """The median of 3 rounds, of 7 for a ratio, or of up to 21 where they are quick."""
+        rounds = self.rounds(commands, TURNS_SECONDS, 7 if len(commands) > 1 else 3, 21)
+        return rounds[len(rounds) // 2]
 
     def solve(self, path: Path, *flags: str) -> Result:
         return self.in_turns([self.programs["cfgo"], "solve", path, "--threads", 1, *flags])[0]
