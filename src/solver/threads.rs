@@ -153,3 +153,9 @@ pub(super) fn split<V>(
 ) -> impl Iterator<Item = &mut [V]> {
     lengths.map_while(move |length| entries.split_off_mut(..length))
 }
+
+/// Runs `job` as on a machine with so many cores.
+#[cfg(test)]
+pub(super) fn with_cores<R: Send>(cores: usize, job: impl FnOnce() -> R + Send) -> R {
+    ThreadPoolBuilder::new().num_threads(cores).build().unwrap().install(job)
+}

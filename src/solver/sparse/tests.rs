@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use super::subtrees::{Piece, cut};
 use super::{Block, Cholesky, Pattern, Structure, TiledFactor, complete_order, minimum_fill};
 use crate::solver::algebra::scalar::{Scalar, c64};
-use crate::solver::threads::Threads;
+use crate::solver::threads::{Threads, with_cores};
 use crate::solver::work::Work;
 use crate::solver::{Budget, Options};
 
@@ -242,7 +242,10 @@ fn solve_cube(threads: usize, weak: Option<usize>) -> [Option<Vec<f64>>; 2] {
 fn threads_change_no_digit_and_hide_no_failure() {
     let [Some(exact), Some(tiled)] = solve_cube(1, None) else { panic!("the matrix is definite") };
     assert!(exact.iter().zip(&tiled).all(|(a, b)| (a - b).abs() < 1e-5));
-    assert_eq!(solve_cube(2, None), [Some(exact), Some(tiled)]);
+    let alone = [Some(exact), Some(tiled)];
+    for threads in [2, 3] {
+        assert!(with_cores(4, || solve_cube(threads, None)) == alone, "{threads}");
+    }
     for weak in [0, 2000, 3000, 4000, 6000, CUBE.pow(3) as usize - 1] {
         assert_eq!(solve_cube(2, Some(weak)), [None, None], "{weak}");
     }

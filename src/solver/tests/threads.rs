@@ -11,13 +11,8 @@ use crate::graph::{Between, Dimension, Graph, LandmarkKey, Pose, PoseNoise};
 use crate::solver::algebra::scalar::{Scalar, Tall, c64};
 use crate::solver::problem::Problem;
 use crate::solver::problem::links::links;
-use crate::solver::threads::Threads;
+use crate::solver::threads::{Threads, with_cores};
 use crate::solver::{Options, solve};
-
-/// Runs `job` as on a machine with so many cores.
-fn with_cores<R: Send>(cores: usize, job: impl FnOnce() -> R + Send) -> R {
-    rayon::ThreadPoolBuilder::new().num_threads(cores).build().unwrap().install(job)
-}
 
 #[test]
 fn nested_work_stays_among_the_threads_allowed() {
