@@ -3,11 +3,12 @@
 use cfgo::graph::{Point, PoseKey};
 use cfgo::solver::Init;
 use cfgo::{
-    Between, Certificate, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, Range, Status, solve,
+    Between, Certificate, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, Range, Solver,
+    Status, solve,
 };
 
 use crate::cases::Sampler;
-use crate::{distance, options};
+use crate::{assert_close, distance, options};
 
 /// Adds a robot's odometry, and gives its poses with their true positions.
 fn drive(
@@ -182,4 +183,24 @@ fn the_climb_over_ranges_takes_a_few_steps() {
         steps += solution.effort().iterations;
     }
     assert!(steps < 8 * 20, "{steps}");
+}
+
+#[test]
+fn a_resumed_climb_proves_what_a_cold_one_does_in_a_few_steps() {
+    let (mut warm_steps, mut cold_steps) = (0, 0);
+    for seed in 0..4 {
+        let (whole, mut solver) = (ranged_walk(seed, 150, 4, 0.3), Solver::new(Options::default()));
+        solver.solve(&whole.prefix(whole.factor_count() - 50)).unwrap();
+        for missing in (0..50).step_by(5).rev() {
+            let graph = whole.prefix(whole.factor_count() - missing);
+            let (warm, cold) = (solver.solve(&graph).unwrap(), solve(&graph, &Options::default()).unwrap());
+            (warm_steps, cold_steps) =
+                (warm_steps + warm.effort().iterations, cold_steps + cold.effort().iterations);
+            let (warm, cold) = (warm.certificate(), cold.certificate());
+            assert_eq!((warm.status(), cold.status()), (Status::Bounded, Status::Bounded));
+            assert_close(warm.objective(), cold.objective(), 1e-6);
+            assert_close(warm.relative_gap(), cold.relative_gap(), 0.06);
+        }
+    }
+    assert!(2 * warm_steps < cold_steps, "{warm_steps} beside {cold_steps}");
 }

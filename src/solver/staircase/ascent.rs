@@ -5,8 +5,9 @@
 //! `trace(L) - trace(E)`. The slack `trace(E)` falls several times in each step for as long as the level is high
 //! enough. Once it stops falling, the same factor yields the next column, so no level is ever solved but the last.
 //!
-//! These steps suit a relaxation whose optimum lies near the point that it is lifted from, as with ranges. Nothing
-//! guarantees that they converge: if they stall, the trust-region method goes on from the lowest point.
+//! These steps suit a relaxation whose optimum lies near the point that it is lifted from, as with ranges, or near
+//! that of the graph before it grew. Nothing guarantees that they converge: if they stall, the trust-region method
+//! goes on from the lowest point.
 
 use rand::Rng;
 
@@ -15,7 +16,7 @@ use super::proofs::Prover;
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::primal_dual::PrimalDual;
-use crate::solver::problem::Iterate;
+use crate::solver::problem::{Iterate, Problem};
 use crate::solver::start::BaseLevel;
 use crate::solver::work::Work;
 
@@ -33,7 +34,7 @@ const PATIENCE: usize = 5;
 
 pub(super) struct Ascent<T> {
     pub newton: PrimalDual<T>,
-    /// `trace(E)`.
+    /// `trace(E)`, or zero while nothing is known of it.
     slack: f64,
     /// Each orthonormal row's share of the slack. They add up to one.
     shares: Vec<f64>,
@@ -63,16 +64,27 @@ impl<T: Scalar> Ascent<T> {
         let slack = -1.5 * direction.value * rows as f64;
         (SHALLOW.contains(&turn) && slack > 0.0).then(|| {
             let higher = widen(problem, points, &below.y, &direction.vector, FIRST_TURN.min(4.0 * turn));
-            Self {
-                newton: PrimalDual::new(problem, higher, below.clone()),
-                slack,
-                shares: vec![1.0 / rows as f64; rows],
-                fall: FALL.0,
-                height: 0.0,
-                steps: 0,
-                record: (slack, 0),
-            }
+            Self::with_slack(problem, PrimalDual::new(problem, higher, below.clone()), slack)
         })
+    }
+
+    /// Begins at the lifted solution of an earlier graph. Its cost is nearly right and its multipliers are not, which
+    /// one or two of these steps mend.
+    pub fn resume(problem: &Problem<T>, iterate: &Iterate<T>) -> Self {
+        Self::with_slack(problem, PrimalDual::new(problem, iterate.clone(), iterate.clone()), 0.0)
+    }
+
+    fn with_slack(problem: &Problem<T>, newton: PrimalDual<T>, slack: f64) -> Self {
+        let rows = problem.stiefel_rows().count();
+        Self {
+            newton,
+            slack,
+            shares: vec![1.0 / rows as f64; rows],
+            fall: FALL.0,
+            height: 0.0,
+            steps: 0,
+            record: (if slack > 0.0 { slack } else { f64::INFINITY }, 0),
+        }
     }
 
     /// Lowers the slack as far as the multipliers allow, but not below what it takes to prove the `target`.
@@ -84,7 +96,8 @@ impl<T: Scalar> Ascent<T> {
         random: &mut impl Rng,
         work: &mut Work,
     ) -> Result<Verdict<T>, SolveError> {
-        if self.steps == 0 {
+        let is_resuming = self.slack == 0.0;
+        if self.steps == 0 && !is_resuming {
             return Ok(Verdict::Stay);
         }
         let (mut dual, best_bound) = prover.load(&base.problem, &self.newton.prediction);
@@ -98,11 +111,15 @@ impl<T: Scalar> Ascent<T> {
             }
             match dual.prove_unevenly(self.slack, &self.shares, work)? {
                 Some(bound) => break bound,
-                None => self.slack *= 2.0,
+                None => self.slack *= if is_resuming { FALL.0 } else { 2.0 },
             }
         };
         *best_bound = best_bound.max(bound);
-        self.fall = if self.slack == tried { (2.0 * self.fall).min(FALL.1) } else { FALL.0 };
+        self.fall = match () {
+            () if is_resuming => FALL.1,
+            () if self.slack == tried => (2.0 * self.fall).min(FALL.1),
+            () => FALL.0,
+        };
         self.record = if self.slack < 0.5 * self.record.0 {
             (self.slack, 0)
         } else {

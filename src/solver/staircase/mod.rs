@@ -9,6 +9,7 @@ mod resolution;
 mod steps;
 mod tangent_plane;
 
+use ascent::Ascent;
 use certificate::LowerBound;
 use escape::Eigenpair;
 use proofs::Prover;
@@ -124,9 +125,10 @@ impl<T: Scalar> Staircase<T> {
     /// Goes on from a lifted point that was reached on an earlier graph.
     pub fn resume_from(&mut self, y: Tall<T>) {
         let iterate = self.base.points.complete(&self.base.problem, y);
-        self.lifted = Some(Lifted::new(iterate, f64::INFINITY));
+        let ascent = Ascent::resume(&self.base.problem, &iterate);
+        self.lifted.insert(Lifted::new(iterate, f64::INFINITY)).ascent = Some(ascent);
         if !matches!(self.phase, Phase::Refine(_)) {
-            self.phase = Phase::Optimise;
+            self.phase = Phase::Ascend;
         }
     }
 
