@@ -54,8 +54,11 @@ impl Threads {
     }
 
     /// Runs a job in a pool of just so many threads. Whatever it shares, at any depth, stays among them, and one that
-    /// waits takes up the parts of another. Only for threads that [`Threads::repaid_by`] gave.
+    /// waits takes up the parts of another. One thread needs no pool; more must be those that [`Threads::repaid_by`] gave.
     pub fn enter<R: Send>(self, job: impl FnOnce() -> R + Send) -> R {
+        if self == Self::ONE {
+            return job();
+        }
         match self.smaller_pool() {
             Some(pool) => pool.install(job),
             None => rayon::scope(|_| job()),

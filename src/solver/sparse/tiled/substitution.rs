@@ -24,7 +24,7 @@ impl TiledFactor {
     pub(super) fn substitute(&self, spans: &[Span], x: &mut [f64], threads: Threads) {
         let mut lists = vec![Outside::new(); spans.len()];
         self.on_subtrees(spans, x, &mut lists, true, threads);
-        let mut top = || {
+        threads.enter(|| {
             for (span, list) in spans.iter().zip(&mut lists) {
                 match span.subtree {
                     Some(_) => list.iter().for_each(|&(row, update)| x[row as usize] += update),
@@ -37,12 +37,7 @@ impl TiledFactor {
                     None => self.pass(span, false, Rows { own: x, first: 0, outside: list }, threads),
                 }
             }
-        };
-        if threads == Threads::ONE {
-            top()
-        } else {
-            threads.enter(top)
-        }
+        });
         self.on_subtrees(spans, x, &mut lists, false, threads);
     }
 
