@@ -35,11 +35,11 @@ pub(in crate::solver) struct Frames<T> {
     bands: Vec<Band>,
 }
 
-/// A run of nodes, with their rows of `Y` and their coordinates.
+/// A run of nodes, with the number of their rows of `Y`, and their coordinates.
 #[derive(Clone, Debug, Default)]
 struct Band {
     nodes: Range<usize>,
-    rows: Range<usize>,
+    rows: usize,
     coordinates: Range<usize>,
 }
 
@@ -59,7 +59,7 @@ impl<T: Scalar> Frames<T> {
             let count: usize = nodes.iter().map(|node| dimension::<T>(node.kind, columns)).sum();
             last = Band {
                 nodes: last.nodes.end..last.nodes.end + nodes.len(),
-                rows: last.rows.end..last.rows.end + rows,
+                rows,
                 coordinates: last.coordinates.end..last.coordinates.end + count,
             };
             last.clone()
@@ -92,7 +92,7 @@ impl<T: Scalar> Frames<T> {
 
     /// The tangent vector with these coordinates.
     pub fn expand(&self, problem: &Problem<T>, coordinates: &[f64], vector: &mut Tall<T>) {
-        let rows = split(&mut vector.data, self.bands.iter().map(|band| band.rows.len() * self.columns));
+        let rows = split(&mut vector.data, self.bands.iter().map(|band| band.rows * self.columns));
         problem.share(self.bands.iter().zip(rows), |(band, rows)| {
             self.expand_band(band, &problem.nodes()[band.nodes.clone()], coordinates, rows);
         });
@@ -169,7 +169,7 @@ impl<T: Scalar> Frames<T> {
     /// follows the geodesic to second order.
     pub fn retract(&mut self, problem: &Problem<T>, coordinates: &[f64], y: &mut Tall<T>) {
         let columns = self.columns;
-        let rows = split(&mut y.data, self.bands.iter().map(|band| band.rows.len() * columns));
+        let rows = split(&mut y.data, self.bands.iter().map(|band| band.rows * columns));
         let frames = self.data.chunks_mut(BAND * columns * columns);
         problem.share(self.bands.iter().zip(rows).zip(frames), |((band, rows), frames)| {
             let nodes = &problem.nodes()[band.nodes.clone()];
