@@ -3,6 +3,7 @@
 mod check;
 mod coupling;
 mod dead_reckoning;
+mod ends;
 mod entry;
 mod error;
 mod evaluation;
@@ -19,6 +20,7 @@ mod weights;
 
 pub use check::{FactorFault, check_factor};
 pub(crate) use coupling::Coupling;
+pub(crate) use ends::Ends;
 pub(crate) use entry::Entry;
 pub use entry::Full;
 pub use error::GraphError;

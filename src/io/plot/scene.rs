@@ -4,7 +4,7 @@ use plotters::style::RGBColor;
 
 use super::Plot;
 use super::canvas::{INK, palette, printable};
-use crate::graph::{Measurement, Point, Pose, PoseKey, Site, Values};
+use crate::graph::{Ends, Measurement, Point, Pose, PoseKey, Values};
 use crate::io::file::Map;
 
 const ODOMETRY: RGBColor = RGBColor(240, 160, 60);
@@ -106,26 +106,21 @@ fn sort_measurements(map: &Map, values: &Values) -> (Vec<[PoseKey; 2]>, [Layer; 
     let mut rejected = Layer::new("rejected", REJECTED, 2, RIGHT);
     let mut steps = Vec::new();
     for (index, entry) in map.graph.factors().iter().enumerate() {
-        let (layer, ends): (_, [Site; 2]) = match (&entry.measurement, map.is_rejected(index)) {
-            (Measurement::Between(edge), true) => (&mut rejected, [edge.from.into(), edge.to.into()]),
-            (Measurement::Sighting(seen), true) => (&mut rejected, [seen.from.into(), seen.target]),
-            (Measurement::Range(range), true) => (&mut rejected, [range.from, range.to]),
-            (Measurement::PosePrior(prior), true) => {
-                rejected.marks.extend(values.point(prior.pose));
-                continue;
-            }
-            (Measurement::PointPrior(prior), true) => {
-                rejected.marks.extend(values.point(prior.site));
-                continue;
-            }
+        let Some(Ends { from, to }) = entry.measurement.ends() else { continue };
+        let Some(from) = from else {
+            rejected.marks.extend(values.point(to).filter(|_| map.is_rejected(index)));
+            continue;
+        };
+        let layer = match (&entry.measurement, map.is_rejected(index)) {
+            (_, true) => &mut rejected,
             (Measurement::Between(edge), _) if entry.trusted || edge.from.0.abs_diff(edge.to.0) == 1 => {
                 steps.push([edge.from.min(edge.to), edge.from.max(edge.to)]);
                 continue;
             }
-            (Measurement::Between(edge), _) => (&mut closures, [edge.from.into(), edge.to.into()]),
+            (Measurement::Between(_), _) => &mut closures,
             _ => continue,
         };
-        layer.lines.push(ends.map(|end| values.point(end).unwrap_or_default()));
+        layer.lines.push([from, to].map(|end| values.point(end).unwrap_or_default()));
     }
     steps.sort_unstable();
     (steps, [closures, rejected])

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::graph::{Graph, LandmarkKey, Measurement, PoseKey, Rows, Site, Term};
+use crate::graph::{Ends, Graph, LandmarkKey, Measurement, PoseKey, Site};
 use crate::online::building::{Origin, Source};
 use crate::online::time::seconds_between;
 use crate::online::{Parameters, Stamp};
@@ -93,15 +93,12 @@ impl<'a> Evidence<'a> {
 
     /// For each landmark, whether something that was folded, or is from a saved map, measures it.
     pub fn settled_landmarks(&self) -> Vec<bool> {
-        let (mut rows, mut is_settled) =
-            (Rows::new(self.graph.dimension()), vec![false; self.graph.landmark_count()]);
+        let mut is_settled = vec![false; self.graph.landmark_count()];
         let factors = self.graph.factors().iter().zip(self.origins);
-        for (entry, _) in factors.filter(|(_, origin)| origin.kind == Source::Settled) {
-            rows.load(entry);
-            for term in rows.terms() {
-                if let Term::Landmark(key, _) = term {
-                    is_settled[key.index()] = true;
-                }
+        let settled = factors.filter(|(_, origin)| origin.kind == Source::Settled);
+        for site in settled.filter_map(|(entry, _)| entry.measurement.ends()).flat_map(Ends::sites) {
+            if let Site::Landmark(key) = site {
+                is_settled[key.index()] = true;
             }
         }
         is_settled

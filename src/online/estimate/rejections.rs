@@ -4,7 +4,7 @@ use super::Rejection;
 use super::corrections::Excuse;
 use super::evidence::Evidence;
 use super::explanation::{Explanation, Score};
-use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, PoseKey, Site, Values};
+use crate::graph::{Ends, Entry, FactorKey, Graph, Measurement, Point, PoseKey, Site, Values};
 use crate::online::building::Origin;
 use crate::online::time::Seconds;
 use crate::solver::Solution;
@@ -27,15 +27,11 @@ pub(super) fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterato
 
 /// The two points that a measurement is between.
 pub(super) fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
-    let (from, to): (Site, Site) = match measurement {
-        Measurement::Between(closure) => (closure.from.into(), closure.to.into()),
-        Measurement::Sighting(sighting) => (sighting.from.into(), sighting.target),
-        Measurement::Range(range) => (range.from, range.to),
-        Measurement::PointPrior(fix) => return Some([values.point(fix.site)?, fix.position]),
-        Measurement::PosePrior(attitude) => (attitude.pose.into(), attitude.pose.into()),
-        _ => return None,
-    };
-    Some([values.point(from)?, values.point(to)?])
+    let Ends { from, to } = measurement.ends()?;
+    match measurement {
+        Measurement::PointPrior(prior) => Some([values.point(to)?, prior.position]),
+        _ => Some([values.point(from.unwrap_or(to))?, values.point(to)?]),
+    }
 }
 
 /// In the order of their factors.

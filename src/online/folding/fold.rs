@@ -6,7 +6,6 @@ use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
 use super::carried::{Carried, Ride};
-use super::link::Link;
 use super::stored::StoredFactor;
 use crate::graph::{
     Between, Dimension, Entry, FactorKey, Graph, Measurement, PoseKey, PoseNoise, PosePrior, Site, Values,
@@ -66,18 +65,12 @@ impl Renumbering {
         kept
     }
 
-    fn entry(&self, mut entry: Entry) -> Option<Entry> {
-        let pose = |key: &mut PoseKey| self.pose(*key).map(|new| *key = new);
-        let site = |site: &mut Site| if let Site::Pose(key, _) = site { pose(key) } else { Some(()) };
-        match &mut entry.measurement {
-            Measurement::Between(edge) => pose(&mut edge.from).and(pose(&mut edge.to)),
-            Measurement::Sighting(seen) => pose(&mut seen.from).and(site(&mut seen.target)),
-            Measurement::Range(range) => site(&mut range.from).and(site(&mut range.to)),
-            Measurement::PosePrior(prior) => pose(&mut prior.pose),
-            Measurement::PointPrior(prior) => site(&mut prior.site),
-            Measurement::Custom(_) => None,
-        }?;
-        Some(entry)
+    fn entry(&self, entry: Entry) -> Option<Entry> {
+        let site = |site: Site| match site {
+            Site::Pose(key, offset) => Some(self.pose(key)?.offset(offset)),
+            landmark => Some(landmark),
+        };
+        Some(Entry { measurement: entry.measurement.with_ends(site)?, ..entry })
     }
 }
 
@@ -93,11 +86,8 @@ impl Fold {
         let mut folded: BTreeMap<_, _> =
             self.keyframes.iter().map(|(key, ride)| (*key, &ride.first)).collect();
         for entry in graph.factors().get(factors..)? {
-            let (from, to) = Link::of(&entry.measurement)?.sites();
-            for site in from.into_iter().chain([to]) {
-                if let Site::Pose(key, _) = site
-                    && let Some(carried) = folded.remove(&(key.index() as u64))
-                {
+            for key in entry.measurement.ends()?.sites().filter_map(Site::pose) {
+                if let Some(carried) = folded.remove(&(key.index() as u64)) {
                     recovered.push(tie(key, carried, dimension)?);
                 }
             }
@@ -154,8 +144,8 @@ pub(super) fn fingerprint(graph: &Graph, poses: usize, factors: &[u32]) -> Optio
     let mut numbers = vec![graph.dimension().axes() as i64];
     numbers.extend(graph.poses.get_range(..poses)?.values().map(|info| info.stamp.unwrap_or_default()));
     for &factor in factors {
-        let (from, to) = Link::of(&graph.factors().get(factor as usize)?.measurement)?.sites();
-        numbers.extend(from.into_iter().chain([to]).map(|site| match site {
+        let ends = graph.factors().get(factor as usize)?.measurement.ends()?;
+        numbers.extend(ends.sites().map(|site| match site {
             Site::Pose(key, _) => key.index() as i64,
             Site::Landmark(key) => !(key.index() as i64),
         }));

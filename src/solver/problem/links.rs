@@ -3,7 +3,7 @@
 //! Any order gives a true factor, so a link that no row bears out can only cost time.
 
 use super::layout::Numbering;
-use crate::graph::{Graph, Measurement, Site};
+use crate::graph::{Ends, Graph, Site};
 
 /// The two variables of each factor with a `scale` above zero, where a fixed one is the world. `None` if there is a
 /// custom factor, which may join any number.
@@ -12,20 +12,14 @@ pub(in crate::solver) fn links(graph: &Graph, scale: impl Fn(usize) -> f64) -> O
     let is_fixed: Vec<bool> = numbering.fixed_flags(graph).collect();
     let moving =
         |variable: usize| if is_fixed.get(variable) == Some(&false) { variable } else { numbering.world };
-    let of_site = |site: &Site| match site {
+    let of_site = |site: Site| match site {
         Site::Pose(key, _) => key.index(),
         Site::Landmark(key) => numbering.landmarks + key.index(),
     };
     let mut links = Vec::with_capacity(graph.factor_count());
     for (_, entry) in graph.factors().iter().enumerate().filter(|(index, _)| scale(*index) > 0.0) {
-        let ends = match &entry.measurement {
-            Measurement::Between(between) => [between.from.index(), between.to.index()],
-            Measurement::Sighting(sighting) => [sighting.from.index(), of_site(&sighting.target)],
-            Measurement::Range(range) => [of_site(&range.from), of_site(&range.to)],
-            Measurement::PosePrior(prior) => [prior.pose.index(), numbering.world],
-            Measurement::PointPrior(prior) => [of_site(&prior.site), numbering.world],
-            Measurement::Custom(_) => return None,
-        };
+        let Ends { from, to } = entry.measurement.ends()?;
+        let ends = [from.map_or(numbering.world, of_site), of_site(to)];
         let [a, b] = ends.map(|variable| moving(variable) as u32);
         links.extend((a != b).then_some((a, b)));
     }

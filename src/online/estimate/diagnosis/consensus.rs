@@ -7,7 +7,7 @@ use super::super::corrections::{Corrected, Excuse};
 use super::super::evidence::{Chain, Kind, Reading};
 use super::super::explanation::Score;
 use super::inquiry::Inquiry;
-use crate::graph::{Entry, Graph, GraphError, Measurement, Pose, PoseKey, Rows, Site, Values};
+use crate::graph::{Entry, Graph, GraphError, Pose, PoseKey, Rows, Site, Values};
 use crate::online::Stamp;
 
 /// The weight of evidence that it takes to contradict odometry, in sightings.
@@ -150,19 +150,8 @@ impl Patch<'_> {
     }
 
     fn add(&mut self, entry: &Entry) -> Result<(), GraphError> {
-        let mut entry = entry.clone();
-        match &mut entry.measurement {
-            Measurement::Between(edge) => (edge.from, edge.to) = (self.pose(edge.from)?, self.pose(edge.to)?),
-            Measurement::Sighting(seen) => {
-                (seen.from, seen.target) = (self.pose(seen.from)?, self.site(seen.target)?)
-            }
-            Measurement::Range(range) => {
-                (range.from, range.to) = (self.site(range.from)?, self.site(range.to)?)
-            }
-            Measurement::PointPrior(fix) => fix.site = self.site(fix.site)?,
-            Measurement::PosePrior(prior) => prior.pose = self.pose(prior.pose)?,
-            Measurement::Custom(_) => return Err(GraphError::UnknownKey),
-        }
+        let measurement = entry.measurement.clone().with_ends(|site| self.site(site).ok());
+        let entry = Entry { measurement: measurement.ok_or(GraphError::UnknownKey)?, ..entry.clone() };
         self.graph.push_entry(entry).map(drop)
     }
 }

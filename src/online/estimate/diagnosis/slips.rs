@@ -6,9 +6,8 @@ use super::consensus::{Consensus, Hearing};
 use super::fork::{Cut, Fork, middle_of_pause};
 use super::inquiry::Inquiry;
 use super::trouble::Trouble;
-use crate::graph::{Measurement, Pose, Rows, Term};
+use crate::graph::{Measurement, Pose};
 use crate::online::Stamp;
-use crate::online::building::Source;
 use crate::online::geometry::{angle, distance};
 
 /// The map may be bent for so many keyframes beyond a trouble.
@@ -84,16 +83,8 @@ fn first_seen(inquiry: &Inquiry) -> Vec<Option<Reading>> {
             first_seen[key.index()].get_or_insert(*reading);
         }
     }
-    let mut rows = Rows::new(graph.dimension());
-    for (entry, _) in
-        graph.factors().iter().zip(evidence.origins).filter(|(_, origin)| origin.kind == Source::Settled)
-    {
-        rows.load(entry);
-        for term in rows.iter().flat_map(|(_, terms)| terms) {
-            if let Term::Landmark(key, _) = term {
-                first_seen[key.index()] = None;
-            }
-        }
+    for (first, is_settled) in first_seen.iter_mut().zip(evidence.settled_landmarks()) {
+        first.take_if(|_| is_settled);
     }
     first_seen
 }

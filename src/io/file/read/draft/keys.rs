@@ -26,20 +26,11 @@ impl Keys {
         }
     }
 
-    pub fn rekey(&self, mut measurement: Measurement) -> Measurement {
-        match &mut measurement {
-            Measurement::Between(edge) => (edge.from, edge.to) = (self.pose(edge.from), self.pose(edge.to)),
-            Measurement::Sighting(seen) => {
-                (seen.from, seen.target) = (self.pose(seen.from), self.site(seen.target))
-            }
-            Measurement::Range(range) => {
-                (range.from, range.to) = (self.site(range.from), self.site(range.to))
-            }
-            Measurement::PosePrior(prior) => prior.pose = self.pose(prior.pose),
-            Measurement::PointPrior(prior) => prior.site = self.site(prior.site),
-            Measurement::Custom(rows) => *rows = Arc::new(self.rekey_rows(rows)),
+    pub fn rekey(&self, measurement: Measurement) -> Measurement {
+        match measurement {
+            Measurement::Custom(rows) => Measurement::Custom(Arc::new(self.rekey_rows(&rows))),
+            built_in => built_in.with_ends(|site| Some(self.site(site))).expect("a pose stays a pose"),
         }
-        measurement
     }
 
     fn rekey_rows(&self, draft: &Rows) -> Rows {
