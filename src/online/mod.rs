@@ -25,6 +25,7 @@
 //! # Ok::<(), cfgo::solver::SolveError>(())
 //! ```
 
+mod anchors;
 mod building;
 mod datum;
 mod estimate;

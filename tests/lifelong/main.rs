@@ -7,6 +7,7 @@ mod common;
 mod compaction;
 mod doubt;
 mod format;
+mod frame;
 mod history;
 #[allow(dead_code)]
 #[path = "../online/rig.rs"]

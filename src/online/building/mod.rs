@@ -27,7 +27,7 @@ mod twist;
 
 pub(super) use checkpoint::Unusable;
 pub(super) use covariance::SMALLEST;
-pub(super) use drift::Drift;
+pub(super) use drift::{Drift, pose_axes};
 use gnss::Fixes;
 pub(super) use gnss::{in_map as fix_in_map, information as fix_information};
 use gravity::Attitudes;

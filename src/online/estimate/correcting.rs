@@ -10,6 +10,8 @@ use super::evidence::Evidence;
 use super::explanation::Explanation;
 use crate::graph::Values;
 use crate::online::Parameters;
+use crate::online::building::Source;
+use crate::online::saved_map::is_saved;
 use crate::solver::{Budget, Solution, SolveError, Solver};
 
 /// The most explanations that follow each other within one estimate.
@@ -31,8 +33,8 @@ pub(super) struct CorrectingSolver {
     examiner: Examiner,
     /// What the solver was last given.
     corrected: Option<Corrected>,
-    /// Where the next solve starts, if the keys have changed: values and kept factors, perhaps too few.
-    renumbered: Option<(Values, Vec<bool>)>,
+    /// Where the next solve starts, if not where the last one ended: values and kept factors, perhaps too few.
+    start: Option<(Values, Vec<bool>)>,
 }
 
 impl CorrectingSolver {
@@ -42,7 +44,7 @@ impl CorrectingSolver {
 
     fn with(parameters: &Parameters, corrections: Corrections) -> Self {
         let solver = Solver::new(parameters.solver_options());
-        Self { solver, corrections, examiner: Examiner::default(), corrected: None, renumbered: None }
+        Self { solver, corrections, examiner: Examiner::default(), corrected: None, start: None }
     }
 
     pub fn doubts(&self) -> Doubts {
@@ -61,7 +63,7 @@ impl CorrectingSolver {
         if nominal != self.corrections.nominal {
             (self.corrections.nominal, self.corrections.departures) = (nominal, Default::default());
         }
-        (self.solver, self.renumbered) = (Solver::new(parameters.solver_options()), start);
+        (self.solver, self.start) = (Solver::new(parameters.solver_options()), start);
     }
 
     /// Has the next estimate look into everything, whether that is due or not.
@@ -70,6 +72,37 @@ impl CorrectingSolver {
     }
 
     pub fn estimate(&mut self, evidence: &Evidence, budget: &Budget) -> Result<Solved, SolveError> {
+        let Some(start) = self.corrected.is_none().then(|| saved_start(evidence)).flatten() else {
+            return self.follow(evidence, budget);
+        };
+        // From nothing, a saved map with ranges may come out as its own mirror image. From its saved values, what a
+        // journal has added to it starts far from its place. So the first estimate tries both.
+        let mut cold = Self::with(evidence.parameters, self.corrections.clone());
+        self.start = Some(start);
+        let solved = self.follow(evidence, budget)?;
+        let other = cold.follow(evidence, budget);
+        Ok(self.better(evidence, solved, cold, other))
+    }
+
+    /// The one of two estimates with the lower loss. If that is the `other`, its solver takes the place of this one.
+    fn better(
+        &mut self,
+        evidence: &Evidence,
+        own: Solved,
+        solver: Self,
+        other: Result<Solved, SolveError>,
+    ) -> Solved {
+        let factor = own.explanation.variance_factor(evidence);
+        match other {
+            Ok(other) if other.explanation.loss(factor) < own.explanation.loss(factor) => {
+                *self = solver;
+                other
+            }
+            _ => own,
+        }
+    }
+
+    fn follow(&mut self, evidence: &Evidence, budget: &Budget) -> Result<Solved, SolveError> {
         let known = self
             .corrected
             .as_ref()
@@ -83,14 +116,8 @@ impl CorrectingSolver {
         // A fault shows best just after it happens, against a map that it has not bent. So a backlog that
         // disagrees with itself, such as a journal's, is also gone through as it would have come in.
         let mut other = Self::with(evidence.parameters, before);
-        let factor = solved.explanation.variance_factor(evidence);
-        match other.catch_up(evidence, known, budget) {
-            Ok(better) if better.explanation.loss(factor) < solved.explanation.loss(factor) => {
-                *self = other;
-                Ok(better)
-            }
-            _ => Ok(solved),
-        }
+        let caught_up = other.catch_up(evidence, known, budget);
+        Ok(self.better(evidence, solved, other, caught_up))
     }
 
     /// `known` are the numbers of poses and factors before the backlog.
@@ -138,7 +165,7 @@ impl CorrectingSolver {
 
     fn solve(&mut self, evidence: &Evidence, budget: &Budget) -> Result<Solved, SolveError> {
         let corrected = self.corrections.apply(evidence);
-        let solution = match self.renumbered.take() {
+        let solution = match self.start.take() {
             Some((values, kept)) => {
                 self.solver.estimate_from(&corrected.graph, &values, &kept, budget.clone())?
             }
@@ -163,6 +190,17 @@ impl CorrectingSolver {
         let climbed = self.solver.climb(budget)?.zip(self.corrected.clone());
         Ok(climbed.map(|(solution, corrected)| self.explained(corrected, solution)))
     }
+}
+
+/// The values that a saved map gave its keyframes and landmarks, and its factors, all kept. They all come first.
+fn saved_start(evidence: &Evidence) -> Option<(Values, Vec<bool>)> {
+    let graph = evidence.graph;
+    let saved = graph.poses().take_while(|&(key, _)| is_saved(graph, key));
+    let poses: Vec<_> = saved.map_while(|(key, _)| graph.poses[key.index()].initial).collect();
+    poses.first()?;
+    let landmarks = graph.landmarks.values().map_while(|info| info.initial).collect();
+    let settled = evidence.origins.iter().take_while(|origin| origin.kind == Source::Settled).count();
+    Some((Values { poses, landmarks, bearings: Vec::new() }, vec![true; settled]))
 }
 
 /// Whether faults are looked for at all.

@@ -1,9 +1,10 @@
 //! Keeps marginal covariances from one estimate to the next, and renews a bounded number of them.
 
 use super::{LandmarkEstimate, MapEstimate, PoseMarginal, RobotEstimate};
-use crate::graph::{Graph, LandmarkKey, Measurement, PoseKey, Site};
+use crate::graph::{LandmarkKey, PoseKey};
 use crate::online::Snapshot;
-use crate::solver::{Marginals, Solution};
+use crate::online::anchors::Anchors;
+use crate::solver::Marginals;
 
 /// A change of the objective by less than this share leaves the covariances as they are.
 const SAME_OBJECTIVE: f64 = 1e-4;
@@ -74,8 +75,8 @@ impl Uncertainty {
             Ok(marginals) => marginals,
             Err(error) => return tracing::debug!("the covariances stay as they were: {error}"),
         };
-        let marginal =
-            |key| marginals.pose(key).or_else(|| is_origin(graph, solution, key).then(Default::default));
+        let is_origin = |key| Anchors::of(graph, solution.rejected()).is_lone_origin(key);
+        let marginal = |key| marginals.pose(key).or_else(|| is_origin(key).then(Default::default));
         self.robots = last_keyframes.map(|key| key.map(|key| (key, marginal(key)))).collect();
 
         let covariance = |index: usize| marginals.landmark(LandmarkKey(index as u32));
@@ -96,17 +97,4 @@ impl Uncertainty {
             landmark.covariance = covariance.filter(|_| !landmark.surveyed && !landmark.poorly_determined);
         }
     }
-}
-
-/// Whether a keyframe is the only one of a part of the map that nothing ties to the world. It then sets that
-/// part's frame, so it is known exactly, however little has been measured from it.
-fn is_origin(graph: &Graph, solution: &Solution, key: PoseKey) -> bool {
-    let part = solution.pose_component(key);
-    let is_surveyed = |(landmark, _): (LandmarkKey, _)| {
-        graph.landmarks[landmark.index()].fixed && solution.landmark_component(landmark) == part
-    };
-    let is_fix = |measurement: &Measurement| matches!(measurement, Measurement::PointPrior(fix) if matches!(fix.site, Site::Pose(own, _) if own == key));
-    graph.poses().all(|(other, _)| other == key || solution.pose_component(other) != part)
-        && !graph.landmarks().any(is_surveyed)
-        && !graph.factors().iter().any(|entry| is_fix(&entry.measurement))
 }

@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 
 use super::link::{Link, Scene};
 use super::{Doubts, Limits};
-use crate::graph::{FactorKey, Site};
-use crate::solver::Sets;
+use crate::graph::{FactorKey, PoseKey, Site};
+use crate::online::anchors::Anchors;
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
@@ -98,13 +98,11 @@ impl Keyframes<'_> {
         held
     }
 
-    /// The poses that may be folded. The first of each part of the map may not, since it places that part, and
-    /// nor may the far end of a held keyframe's loop closure.
+    /// The poses that may be folded. An anchor may not, and nor may the far end of a held keyframe's loop closure.
     pub fn foldable(&self, held: &[bool]) -> Vec<bool> {
         let graph = self.scene.graph;
         let mut foldable: Vec<bool> =
             (0..held.len()).map(|at| !held[at] && !self.scene.is_fixed(at)).collect();
-        let mut parts = Sets::new(self.scene.variable_count());
         for (at, (link, entry)) in self.links.iter().zip(graph.factors()).enumerate() {
             let is_of_a_pose = matches!(link, Link::Point { from: Some(_), to: Site::Pose(..) });
             if self.rejected.binary_search(&FactorKey(at as u32)).is_ok() {
@@ -113,12 +111,11 @@ impl Keyframes<'_> {
             if is_of_a_pose || (!entry.trusted && self.poses(link).any(|pose| held[pose])) {
                 self.poses(link).for_each(|pose| foldable[pose] = false);
             }
-            if let (Some(from), to) = link.sites() {
-                parts.join([from, to].map(|site| self.scene.variable(site)));
-            }
         }
+        // A window is on a map that the world holds, and has no use for one.
+        let anchors = Anchors::of(graph, self.rejected);
         for (pose, foldable) in foldable.iter_mut().enumerate() {
-            *foldable &= self.limits.is_window || parts.find(pose) != pose;
+            *foldable &= self.limits.is_window || !anchors.is_anchor(PoseKey(pose as u32));
         }
         foldable
     }

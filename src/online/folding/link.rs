@@ -6,9 +6,10 @@
 use nalgebra::{Isometry3, Matrix3, Matrix6, Vector3, Vector6};
 
 use crate::graph::{
-    Between, Entry, Graph, GraphError, Measurement, Noise, PointPrior, Pose, PoseKey, PoseNoise, PosePrior,
-    Range, Sighting, Site, Values,
+    Between, Ends, Entry, Graph, GraphError, Measurement, Noise, PointPrior, Pose, PoseKey, PoseNoise,
+    PosePrior, Range, Sighting, Site, Values,
 };
+use crate::online::anchors::leaves_heading_free;
 
 /// A graph and an estimate of it. Variables are numbered: the poses, then the landmarks.
 #[derive(Clone, Copy)]
@@ -77,13 +78,13 @@ pub(super) enum Link {
 impl Link {
     /// `None` for a user's own factor.
     pub fn of(measurement: &Measurement) -> Option<Self> {
+        let Ends { from, to } = measurement.ends()?;
         Some(match measurement {
-            Measurement::Between(edge) => Self::Pose { from: Some(edge.from), to: edge.to },
-            Measurement::PosePrior(prior) => Self::Pose { from: None, to: prior.pose },
-            Measurement::Sighting(seen) => Self::Point { from: Some(seen.from), to: seen.target },
-            Measurement::PointPrior(prior) => Self::Point { from: None, to: prior.site },
-            Measurement::Range(range) => Self::Distance { from: range.from, to: range.to },
-            Measurement::Custom(_) => return None,
+            Measurement::Between(_) | Measurement::PosePrior(_) => {
+                Self::Pose { from: from.and_then(Site::pose), to: to.pose()? }
+            }
+            Measurement::Range(_) => Self::Distance { from: from?, to },
+            _ => Self::Point { from: from.and_then(Site::pose), to },
         })
     }
 
@@ -142,7 +143,7 @@ pub(super) fn carried_to(lever: Vector3<f64>) -> Matrix6<f64> {
 }
 
 /// Turns a shift and a turn alike.
-pub(super) fn turned_by(pose: Pose) -> Matrix6<f64> {
+pub(in crate::online) fn turned_by(pose: Pose) -> Matrix6<f64> {
     let (rotation, mut matrix) = (pose.0.rotation.to_rotation_matrix().into_inner(), Matrix6::zeros());
     matrix.fixed_view_mut::<3, 3>(0, 0).copy_from(&rotation);
     matrix.fixed_view_mut::<3, 3>(3, 3).copy_from(&rotation);
@@ -248,7 +249,7 @@ impl Linear {
 fn turn_error(turn: Pose, information: &Matrix6<f64>) -> Vector3<f64> {
     let block: Matrix3<f64> = information.fixed_view::<3, 3>(3, 3).into();
     let vertical = Vector3::z();
-    if (block * vertical).norm() < 1e-6 * block.trace() {
+    if leaves_heading_free(&block) {
         vertical.cross(&(turn.0.rotation * vertical))
     } else {
         turn.0.rotation.scaled_axis()

@@ -9,6 +9,7 @@ use super::recovery::recover;
 use super::system::System;
 use super::topology::{Bundle, Kind};
 use crate::graph::Site;
+use crate::online::anchors::with_free_heading;
 
 /// Adds up the information of equal links. Of the ranges between two variables, and of the positions of one
 /// pose, as many stay as a point has axes: their antennas lie apart, and that tells the pose's heading.
@@ -48,7 +49,11 @@ pub(super) fn merge(
             group[earlier] = merged.into_iter().fold(strongest(group[earlier].clone(), other), strongest);
         }
     }
-    groups.into_values().flatten().collect()
+    let mut merged: Vec<Linear> = groups.into_values().flatten().collect();
+    for prior in merged.iter_mut().filter(|factor| matches!(factor.link, Link::Pose { from: None, .. })) {
+        prior.information = with_free_heading(&prior.information).unwrap_or(prior.information);
+    }
+    merged
 }
 
 /// The antenna that is on the lower variable, and the far end.

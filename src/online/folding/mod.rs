@@ -31,8 +31,10 @@ mod topology;
 pub(super) use fold::{Fold, Renumbering};
 pub use folds::FoldedKeyframe;
 pub(super) use folds::Folds;
+pub(super) use link::turned_by;
 pub(super) use proposal::propose;
 pub(super) use shelf::Shelf;
+pub(super) use topology::looseness;
 
 use super::Stamp;
 use crate::graph::LandmarkKey;

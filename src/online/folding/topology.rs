@@ -33,7 +33,7 @@ pub(super) struct Surroundings<'a> {
 }
 
 /// One number for how loosely a pose is held: the variance of a point a few metres from it.
-pub(super) fn looseness(covariance: &Matrix6<f64>) -> f64 {
+pub(in crate::online) fn looseness(covariance: &Matrix6<f64>) -> f64 {
     covariance.fixed_view::<3, 3>(0, 0).trace() + 4.0 * covariance.fixed_view::<3, 3>(3, 3).trace()
 }
 

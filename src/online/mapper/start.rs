@@ -8,9 +8,9 @@ use crate::online::intake::{Mounts, Sequencer};
 use crate::online::journal::{HISTORY_NAME, Journal};
 use crate::online::problems::Ledger;
 use crate::online::record::Record;
-use crate::online::saved_map::Placing;
+use crate::online::saved_map::{Placing, is_saved};
 use crate::online::statistics::Meter;
-use crate::online::{JournalError, Parameters, SavedMap};
+use crate::online::{JournalError, Parameters, SavedMap, anchors};
 
 impl Mapper {
     /// A mapper with an empty map and no journal, whatever `state_dir` and `map_file` say.
@@ -143,6 +143,9 @@ impl Mapper {
 
     /// Picks up where the journal's records have left the graph.
     fn resume(&mut self) {
+        let mut graph = crate::Graph::clone(&self.builder.map.graph);
+        anchors::mend(&mut graph, |key| is_saved(&self.builder.map.graph, key));
+        self.builder.map.graph = graph.into();
         let (graph, tracks) = (&self.builder.map.graph, &self.builder.tracks);
         self.is_resumed = tracks.iter().any(|track| track.head().is_some());
         for (index, robot) in self.robots.iter_mut().enumerate() {

@@ -18,8 +18,8 @@ pub(super) use placing::Placing;
 use super::building::{Origin, Source, Track};
 use super::problems::Fault;
 use super::record::{Observation, Reading};
-use super::{Datum, Parameters, Snapshot, Stamp};
-use crate::graph::{Entry, Graph, Measurement, Point, Pose, PoseKey, Site};
+use super::{Datum, Parameters, Snapshot, Stamp, anchors};
+use crate::graph::{Ends, Entry, Graph, Point, Pose, PoseKey, Site};
 
 /// The robots of earlier sessions are `saved.1`, `saved.2/a` and so on, which no robot of `robots` can be.
 const EARLIER: &str = "saved.";
@@ -67,8 +67,9 @@ impl SavedMap {
         if parameters.localize_only {
             (graph.landmarks, graph.datum) = (self.graph.landmarks.clone(), self.graph.datum);
             graph.landmarks.values_mut().for_each(|landmark| landmark.fixed = true);
-        } else if !self.is_anchored() {
-            graph.poses.values_mut().take(1).for_each(|first| first.fixed = true);
+        } else {
+            anchors::fix_frame(&mut graph);
+            anchors::mend(&mut graph, |_| true);
         }
         map.origins =
             Arc::new(vec![Origin { kind: Source::Settled, ..Origin::default() }; graph.factor_count()]);
@@ -107,21 +108,17 @@ impl SavedMap {
         let segment = track.head().map(|(_, head)| head.segment);
         let is_own =
             |key: PoseKey| track.keyframe(key).is_some_and(|keyframe| Some(keyframe.segment) == segment);
+        let is_own = |site: Site| site.pose().is_some_and(is_own);
         let is_saved = |site: Site| match site {
             Site::Landmark(key) => key.index() < self.graph.landmark_count(),
-            Site::Pose(key, _) => {
-                graph.poses[key.index()].robot.as_ref().is_some_and(|robot| robot.starts_with(EARLIER))
-            }
+            Site::Pose(key, _) => is_saved(graph, key),
         };
-        graph.factors().iter().any(|entry| match entry.measurement {
-            Measurement::Between(edge) => is_own(edge.to) && is_saved(edge.from.into()),
-            Measurement::Sighting(seen) => is_own(seen.from) && is_saved(seen.target),
-            Measurement::Range(range) => {
-                matches!(range.from, Site::Pose(key, _) if is_own(key)) && is_saved(range.to)
-            }
-            Measurement::PointPrior(prior) => matches!(prior.site, Site::Pose(key, _) if is_own(key)),
-            _ => false,
-        })
+        let ties = |entry: &Entry| match entry.measurement.ends() {
+            Some(Ends { from: None, to }) => is_own(to) && anchors::holds_a_position(entry, graph),
+            Some(ends) => ends.sites().any(is_own) && ends.sites().any(is_saved),
+            None => false,
+        };
+        graph.factors().iter().any(ties)
     }
 
     pub(super) fn datum(&self) -> Option<Datum> {
@@ -140,16 +137,9 @@ impl SavedMap {
     fn keyframe(&self, id: &str) -> Option<Pose> {
         self.graph.poses.get(id)?.initial
     }
+}
 
-    /// Whether something other than its first pose says where the map is.
-    fn is_anchored(&self) -> bool {
-        let places = |entry: &Entry| match entry.measurement {
-            Measurement::PointPrior(_) => true,
-            Measurement::PosePrior(_) => entry.information_matrix(self.graph.dimension()).m11 > 0.0,
-            _ => false,
-        };
-        self.graph.landmarks.values().any(|landmark| landmark.fixed)
-            || self.graph.poses.values().any(|pose| pose.fixed)
-            || self.graph.factors().iter().any(places)
-    }
+/// Whether a pose is a keyframe of an earlier session.
+pub(super) fn is_saved(graph: &Graph, key: PoseKey) -> bool {
+    graph.poses[key.index()].robot.as_ref().is_some_and(|robot| robot.starts_with(EARLIER))
 }

@@ -48,8 +48,8 @@ pub(in crate::solver) struct Anchors {
     pub turns: Vec<Option<usize>>,
     /// For each set of points, the one that fixes its position.
     pub shifts: Vec<Option<usize>>,
-    /// Where the world holds the map along one axis alone, as gravity does: that axis, and the pose that fixes the
-    /// turn about it.
+    /// Where the world leaves the map free to turn about one axis, as gravity or two fixed points do: that axis, and
+    /// the pose that fixes the turn about it.
     pub spin: Option<(Vector3<f64>, usize)>,
 }
 

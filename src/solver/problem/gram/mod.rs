@@ -122,9 +122,9 @@ impl<T: Scalar> Gram<T> {
         if (block * block.trace().recip()).determinant() < 1e-14 { block.trace() } else { 0.0 }
     }
 
-    /// The one axis of a spatial pose that the residuals use, if they use neither another nor its position.
+    /// The one axis of a spatial pose that the residuals use, if they use no other.
     pub fn only_axis(&self, node: usize) -> Option<nalgebra::Vector3<f64>> {
-        if T::BASE < 3 || self.diagonal(node, T::BASE) > 0.0 {
+        if T::BASE < 3 {
             return None;
         }
         let block = nalgebra::Matrix3::from_fn(|a, b| self.block(node)[a * Self::SIDE + b].real());
