@@ -32,7 +32,11 @@ fn main() -> Result<(), Box<dyn Error>> {
 
         // Once a second. A robot would send the snapshot to another thread, and go on pushing meanwhile.
         if tick % 10 == 9 {
-            estimator.estimate(mapper.snapshot())?;
+            let map = estimator.estimate(mapper.detached_snapshot())?;
+            // Past `max_keyframes` there is a fold to hand back, which keeps the graph small.
+            if let Some(fold) = map.and_then(|map| map.fold(mapper.parameters())) {
+                mapper.apply_fold(fold);
+            }
             estimator.climb(Budget::default().time(Duration::from_millis(500)))?;
         }
     }

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use nalgebra::{Matrix3, Matrix6};
+use nalgebra::Matrix6;
 
 use super::weights::{Weights, isotropic_matrix};
 use super::{
@@ -89,9 +89,7 @@ impl Full<PosePrior> {
 }
 
 fn turned(information: &Matrix6<f64>, base_from_sensor: Pose) -> Matrix6<f64> {
-    let (rotation, mut both): (Matrix3<f64>, _) = (base_from_sensor.rotation_matrix(), Matrix6::zeros());
-    both.fixed_view_mut::<3, 3>(0, 0).copy_from(&rotation);
-    both.fixed_view_mut::<3, 3>(3, 3).copy_from(&rotation);
+    let both = base_from_sensor.turn_matrix();
     let turned = both * information * both.transpose();
     (turned + turned.transpose()) / 2.0
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Mul;
 
-use nalgebra::{Isometry3, Matrix3, Quaternion, Translation3, UnitQuaternion, Vector3};
+use nalgebra::{Isometry3, Matrix3, Matrix6, Quaternion, Translation3, UnitQuaternion, Vector3};
 
 use super::GraphError;
 
@@ -109,6 +109,14 @@ impl Pose {
 
     pub(crate) fn rotation_matrix(&self) -> Matrix3<f64> {
         self.0.rotation.to_rotation_matrix().into_inner()
+    }
+
+    /// Turns both halves of a small motion, the shift and the turn, by its rotation.
+    pub(crate) fn turn_matrix(&self) -> Matrix6<f64> {
+        let (mut both, rotation) = (Matrix6::zeros(), self.rotation_matrix());
+        both.fixed_view_mut::<3, 3>(0, 0).copy_from(&rotation);
+        both.fixed_view_mut::<3, 3>(3, 3).copy_from(&rotation);
+        both
     }
 
     /// Whether it has no height, roll or pitch.

@@ -25,39 +25,25 @@
 //! # Ok::<(), cfgo::solver::SolveError>(())
 //! ```
 
-mod anchors;
 mod building;
-mod datum;
 mod estimate;
+mod faults;
 mod folding;
-mod geometry;
 mod intake;
-mod journal;
-mod localization;
 mod mapper;
-mod messages;
+mod model;
 mod parameters;
-mod problems;
-mod record;
-mod restart;
-mod saved_map;
-mod statistics;
-mod time;
-mod waiting;
+mod relocalise;
+mod store;
 
-pub use building::Snapshot;
-pub use datum::Datum;
-pub use estimate::*;
-pub use folding::FoldedKeyframe;
-pub use journal::{JournalError, JournalStatistics, JournalSync};
-pub use localization::Localization;
-pub use mapper::Mapper;
-pub use messages::{
-    Covariance6, Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,
-    RangeObservation, Ranges, RawPose, SensorRange, Transform, square,
+pub use building::{Fold, FoldedKeyframe, Snapshot};
+pub use estimate::{
+    Estimator, Fit, FitVerdict, LandmarkEstimate, MapEstimate, Rejection, RobotEstimate, SensorFit,
 };
+pub use faults::Calibration;
+pub use mapper::{Localization, Mapper, Statistics, TopicStatistics};
+pub use model::messages::*;
+pub use model::{Datum, Problem, Stamp, stamp};
 pub use parameters::{ParameterError, ParameterValue, Parameters, Topic, TopicKind};
-pub use problems::Problem;
-pub use saved_map::SavedMap;
-pub use statistics::{Statistics, TopicStatistics};
-pub use time::{Stamp, stamp};
+pub use relocalise::SavedMap;
+pub use store::{JournalError, JournalStatistics, JournalSync};

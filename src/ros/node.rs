@@ -115,12 +115,15 @@ impl Backend {
             let epoch = self.mapper.epoch();
             let busy = self.spin(if self.calls.is_empty() { SPIN_TIMEOUT } else { Duration::ZERO });
             let now = self.started.elapsed();
+            if let Some(fold) = self.worker.take_fold() {
+                self.mapper.apply_fold(fold);
+            }
             self.serve_calls(busy, now);
             if tick.is_due(now) {
                 self.tick(now);
             }
             if solve.is_due(now) || self.mapper.epoch() != epoch {
-                self.worker.submit(self.mapper.snapshot(), None);
+                self.worker.submit(self.mapper.detached_snapshot(), None);
             }
             if sync.is_due(now) {
                 self.sync_journal();
@@ -220,14 +223,16 @@ impl Backend {
     fn serve(&mut self, call: Call) {
         if matches!(call, Call::Reset(_)) {
             self.mapper.reset();
-            self.worker.submit(self.mapper.snapshot(), None);
+            self.worker.submit(self.mapper.detached_snapshot(), None);
             call.answer(Ok("started a new map".to_owned()));
         } else {
             self.mapper.flush();
             let statistics = self.mapper.statistics();
             let problems = statistics.problems.iter().map(ToString::to_string);
-            self.worker
-                .submit(self.mapper.snapshot(), Some((call, problems.chain(statistics.notices).collect())));
+            self.worker.submit(
+                self.mapper.detached_snapshot(),
+                Some((call, problems.chain(statistics.notices).collect())),
+            );
         }
     }
 

@@ -36,7 +36,7 @@ impl Poses {
             robots: poses.into_iter().zip(fixes).map(robot).collect(),
             places: Places::new(vec![None; names.len()].into()),
             clock: RosClock::of(node),
-            resumed: mapper.snapshot().graph().pose_count() > 0,
+            resumed: mapper.detached_snapshot().graph().pose_count() > 0,
         })
     }
 

@@ -9,7 +9,7 @@ use super::bounds::CALL_PATIENCE;
 use super::outputs::MapOutputs;
 use super::services::Call;
 use super::{lock, save};
-use crate::online::{Estimator, MapEstimate, Parameters, Snapshot};
+use crate::online::{Estimator, Fold, MapEstimate, Parameters, Snapshot};
 use crate::solver::{Budget, SolveError};
 
 /// How the solver is doing.
@@ -42,6 +42,8 @@ struct Shared {
     abandon: Arc<AtomicBool>,
     epoch: AtomicU64,
     progress: Mutex<Progress>,
+    /// The fold that the last estimate called for, until the spinning thread takes it.
+    fold: Mutex<Option<Fold>>,
     /// Each waiting call holds a clone, which is how they are counted.
     tickets: Arc<()>,
 }
@@ -108,6 +110,10 @@ impl Worker {
         lock(&self.shared.progress).estimate.clone()
     }
 
+    pub fn take_fold(&self) -> Option<Fold> {
+        lock(&self.shared.fold).take()
+    }
+
     pub fn waiting_calls(&self) -> usize {
         Arc::strong_count(&self.shared.tickets) - 1
     }
@@ -154,13 +160,17 @@ impl Solving {
     }
 
     fn estimate(&mut self, job: Job) -> Result<(), SolveError> {
+        let is_to_be_saved = job.calls.iter().any(|waiting| matches!(waiting.call, Call::Save(_)));
         self.calls.extend(job.calls);
         let start = Instant::now();
         lock(&self.shared.progress).estimating_since = Some(start);
         let budget = Budget::default().interrupt(self.shared.abandon.clone());
-        if let Some(estimate) = self.estimator.estimate_within(job.snapshot, budget)? {
-            self.publish(estimate);
+        let solve = if is_to_be_saved { Estimator::conclude } else { Estimator::estimate_within };
+        if let Some(estimate) = solve(&mut self.estimator, job.snapshot, budget)? {
+            self.publish(Arc::clone(&estimate));
             lock(&self.shared.progress).last_cycle = start.elapsed();
+            let fold = estimate.fold(&self.parameters);
+            *lock(&self.shared.fold) = fold;
         }
         lock(&self.shared.progress).estimating_since = None;
         Ok(())

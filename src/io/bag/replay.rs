@@ -15,7 +15,7 @@ use super::routing::Routing;
 use super::{Bag, BagError, Topic};
 use crate::io::file::{Map, saved_map};
 use crate::io::messages::decode;
-use crate::online::{Estimator, MapEstimate, Mapper, Message, Parameters, Snapshot, Statistics};
+use crate::online::{Estimator, Fold, MapEstimate, Mapper, Message, Parameters, Snapshot, Statistics};
 use crate::solver::{Budget, Certificate, SolveError};
 
 /// The climbing that each cycle earns, in steps times factors. A budget of time would make the result depend
@@ -218,7 +218,9 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
         if now.as_nanos() >= next_cycle {
             self.now = Duration::from_nanos(next_cycle as u64);
             self.mapper.tick(self.now);
-            self.cycle(Estimator::estimate, Self::climb_on_savings)?;
+            if let Some(fold) = self.cycle(Estimator::estimate, Self::climb_on_savings)? {
+                self.mapper.apply_fold(fold);
+            }
         }
         self.now = now;
         if now - self.last_tick >= TICK {
@@ -240,14 +242,16 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
         Ok(climbed)
     }
 
+    /// It gives the fold that is due.
     fn cycle(
         &mut self,
         estimate: fn(&mut Estimator, Snapshot) -> Climbed,
         climb: impl FnOnce(&mut Self) -> Climbed,
-    ) -> Result<(), BagError> {
+    ) -> Result<Option<Fold>, BagError> {
         let start = Instant::now();
-        let estimate = estimate(&mut self.estimator, self.mapper.snapshot())?;
+        let estimate = estimate(&mut self.estimator, self.mapper.detached_snapshot())?;
         let estimate_time = start.elapsed();
+        let fold = estimate.as_ref().and_then(|map| map.fold(self.mapper.parameters()));
         if let Some(map) = climb(self)?.or(estimate) {
             let cycle = Cycle {
                 time: self.now,
@@ -262,14 +266,15 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
             self.cycles.push(cycle);
             (self.observe)(Progress { messages: self.messages, cycle: Some(cycle) });
         }
-        Ok(())
+        Ok(fold)
     }
 
     /// `None` if there is no pose.
     fn finish(mut self) -> Result<Option<Outcome>, BagError> {
         self.mapper.finish();
         self.estimator.set_covariances(true);
-        self.cycle(Estimator::conclude, |driver| driver.estimator.climb(Budget::default()))?;
+        let conclude = |estimator: &mut Estimator, snapshot| estimator.conclude(snapshot, Budget::default());
+        self.cycle(conclude, |driver| driver.estimator.climb(Budget::default()))?;
         let map = self.estimator.latest().filter(|map| map.graph.pose_count() > 0).cloned();
         Ok(map.map(|map| Outcome {
             map,

@@ -8,14 +8,19 @@ use std::sync::Arc;
 
 use byteorder::LittleEndian;
 
+use super::Builder;
 use super::factors::survey;
+use super::folded::Folds;
+use super::gnss::Fixes;
+use super::gravity::Attitudes;
 use super::observations::Observations;
-use super::{Attitudes, Builder, Fixes, Origin, Track};
+use super::record::Record;
+use super::snapshot::Origin;
+use super::stored::StoredGraph;
+use super::track::Track;
 use crate::graph::Dimension;
-use crate::online::folding::Folds;
-use crate::online::folding::stored::StoredGraph;
-use crate::online::record::Record;
-use crate::online::{Parameters, Stamp};
+use crate::online::model::Stamp;
+use crate::online::parameters::Parameters;
 
 type StoredMap = (StoredGraph, Vec<Origin>, Option<Stamp>, Folds);
 /// Each robot's name, track and floor.
@@ -23,7 +28,7 @@ type Robots = Vec<(String, Track, f64)>;
 
 /// Why a checkpoint cannot be resumed.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::online) enum Unusable {
+pub enum Unusable {
     Dimension(Dimension),
     Unreadable,
 }

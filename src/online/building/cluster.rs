@@ -5,13 +5,14 @@ use serde::{Deserialize, Serialize};
 
 use super::fusion::{Fusion, PointNoise};
 use crate::graph::Point;
+use crate::online::model::apart;
 
 /// A change matters from this share of the standard deviation, or of the variance.
 const CHANGE: f64 = 0.02;
 
 /// A sighting or a range in its keyframe's frame, or the average of several.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Merged {
+pub struct Merged {
     /// The point that was seen, or the antenna.
     pub point: Point,
     /// The target's antenna, in the frame of the target's keyframe.
@@ -52,7 +53,6 @@ impl Merged {
 
     /// How far the antennas, or the points seen, are from those of `other`.
     fn moved(&self, other: &Self) -> f64 {
-        let apart = |one: Point, other: Point| (Vector3::from(one) - Vector3::from(other)).norm();
         apart(self.point, other.point) + apart(self.far_point, other.far_point)
     }
 
@@ -94,7 +94,7 @@ impl<const N: usize> Moments<N> {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Cluster {
+pub struct Cluster {
     pub count: u64,
     weight: f64,
     point: Moments<3>,
@@ -166,7 +166,7 @@ impl Cluster {
 }
 
 /// Whether a factor that says `written` would hardly change if it said `average`.
-pub(super) fn is_close(written: &Merged, average: &Merged) -> bool {
+pub fn is_close(written: &Merged, average: &Merged) -> bool {
     if let Some((before, now)) = written.noise.zip(average.noise) {
         let (before, now, shift) = (before.information(), now.information(), written.shift(average));
         return shift.dot(&(now * shift)) <= CHANGE * CHANGE && (now - before).norm() <= CHANGE * now.norm();

@@ -5,11 +5,11 @@
 
 use nalgebra::{DMatrix, SMatrix, SVector};
 
-use crate::online::Parameters;
-use crate::online::record::HUGE_VARIANCE;
+use crate::online::model::HUGE_VARIANCE;
+use crate::online::parameters::Parameters;
 
 /// No variance is taken to be smaller: it is a millimetre or a milliradian.
-pub(in crate::online) const SMALLEST: f64 = 1e-6;
+pub const SMALLEST: f64 = 1e-6;
 /// The limits under `covariances_as_given`, which keep every weight within what a graph takes.
 const AS_GIVEN: [f64; 2] = [1e-30, 1e30];
 /// A correlation, or a difference between two, that rounding explains.
@@ -25,13 +25,13 @@ const UPRIGHT: f64 = 0.01;
 type Square<const N: usize> = SMatrix<f64, N, N>;
 
 /// The least and the greatest variance of a factor.
-pub(super) fn limits(parameters: &Parameters) -> [f64; 2] {
+pub fn limits(parameters: &Parameters) -> [f64; 2] {
     [if parameters.covariances_as_given { AS_GIVEN[0] } else { SMALLEST }, AS_GIVEN[1]]
 }
 
 /// A sound covariance, which may leave some directions free.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Stated<const N: usize> {
+pub struct Stated<const N: usize> {
     covariance: Square<N>,
     /// The projection onto the free directions, if there are any.
     free: Option<Square<N>>,
@@ -111,7 +111,7 @@ impl<const N: usize> Stated<N> {
 }
 
 /// A matrix with a positive diagonal if it is symmetric and positive definite, or else that diagonal.
-pub(super) fn sound<const N: usize>(matrix: Square<N>) -> Square<N> {
+pub fn sound<const N: usize>(matrix: Square<N>) -> Square<N> {
     let diagonal = Square::from_diagonal(&matrix.diagonal());
     if matrix == diagonal {
         return matrix;

@@ -5,9 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::merge::GATE;
-use crate::online::Stamp;
-use crate::online::problems::Fault;
-use crate::online::time::Seconds;
+use crate::online::model::{BadInput, Seconds, Stamp};
 
 /// So many readings are judged together.
 const ROUND: usize = 64;
@@ -15,7 +13,7 @@ const ROUND: usize = 64;
 const WORST: usize = 3;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Disagreement {
+pub struct Disagreement {
     compared: usize,
     /// The squared error in standard deviations, the target and the stamp of each reading that disagreed.
     disagreed: Vec<(f64, String, Stamp)>,
@@ -24,7 +22,7 @@ pub(super) struct Disagreement {
 impl Disagreement {
     /// Counts a reading with its squared error against the best supported average. A round in which most
     /// disagreed ends with a warning.
-    pub fn count(&mut self, error: f64, target: &str, stamp: Stamp) -> Option<Fault> {
+    pub fn count(&mut self, error: f64, target: &str, stamp: Stamp) -> Option<BadInput> {
         self.compared += 1;
         if error > GATE {
             self.disagreed.push((error, target.to_owned(), stamp));
@@ -43,7 +41,7 @@ impl Disagreement {
                 "{} of {ROUND} readings disagree with others from the same keyframe. The worst: {worst}",
                 disagreed.len()
             );
-            Fault::new("the noise settings look too tight", detail)
+            BadInput::new("the noise settings look too tight", detail)
         })
     }
 }

@@ -4,25 +4,26 @@ use serde::{Deserialize, Serialize};
 
 use super::cluster::Merged;
 use super::noise::NoiseModel;
-use super::{Origin, Placement, Snapshot};
+use super::record::ClosureReading;
+use super::snapshot::{Origin, Snapshot};
+use super::track::Placement;
 use crate::graph::{
     Between, FactorKey, Graph, GraphError, LandmarkKey, Noise, PointInformation, PoseInformation, PoseKey,
     Range, Sighting, Site,
 };
-use crate::online::folding::stored;
-use crate::online::geometry::{project, project_point};
-use crate::online::record::ClosureReading;
-use crate::online::{Parameters, Stamp};
+use crate::online::building::stored;
+use crate::online::model::{Stamp, project, project_point};
+use crate::online::parameters::Parameters;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Target {
+pub enum Target {
     Landmark(#[serde(with = "stored::landmark_key")] LandmarkKey),
     Robot(#[serde(with = "stored::pose_key")] PoseKey),
 }
 
 /// Readings are merged only if all of this is the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Pairing {
+pub struct Pairing {
     #[serde(with = "stored::pose_key")]
     pub keyframe: PoseKey,
     pub target: Target,
@@ -31,7 +32,7 @@ pub(super) struct Pairing {
 }
 
 /// Adds the factor of a sighting or a range, or puts it in the place of `key`.
-pub(super) fn write_reading(
+pub fn write_reading(
     parameters: &Parameters,
     map: &mut Snapshot,
     pairing: Pairing,
@@ -58,7 +59,7 @@ pub(super) fn write_reading(
     }
 }
 
-pub(super) fn write_closure(
+pub fn write_closure(
     parameters: &Parameters,
     map: &mut Snapshot,
     closure: &ClosureReading,
@@ -90,11 +91,7 @@ pub(super) fn write_closure(
 }
 
 /// The landmark with this id. A surveyed one is fixed when it is first measured.
-pub(super) fn landmark(
-    parameters: &Parameters,
-    map: &mut Snapshot,
-    id: &str,
-) -> Result<LandmarkKey, GraphError> {
+pub fn landmark(parameters: &Parameters, map: &mut Snapshot, id: &str) -> Result<LandmarkKey, GraphError> {
     if let Some(key) = map.graph.find_landmark(id) {
         return Ok(key);
     }
@@ -103,7 +100,7 @@ pub(super) fn landmark(
 }
 
 /// Fixes a landmark where the parameters put it, if they and the graph both have it.
-pub(super) fn survey(parameters: &Parameters, graph: &mut Graph, id: &str) -> Result<(), GraphError> {
+pub fn survey(parameters: &Parameters, graph: &mut Graph, id: &str) -> Result<(), GraphError> {
     let Some((key, surveyed)) = graph.find_landmark(id).zip(parameters.surveyed_landmarks.get(id)) else {
         return Ok(());
     };

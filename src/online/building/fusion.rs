@@ -4,14 +4,14 @@ use nalgebra::{Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use crate::graph::Point;
-use crate::online::folding::stored;
+use crate::online::building::stored;
 
 /// The share of a matrix's trace that is added to each of its axes before a solve, for those that it leaves free.
 const RIDGE: f64 = 1e-8;
 
 /// The whole noise of a sighting, or of an average, in its keyframe's frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct PointNoise {
+pub struct PointNoise {
     /// The sensor's own information, which readings add up.
     #[serde(with = "stored::matrix_3")]
     pub sensor: Matrix3<f64>,
@@ -37,7 +37,7 @@ impl PointNoise {
 
 /// The sums that an average is made from.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Fusion {
+pub struct Fusion {
     #[serde(with = "stored::matrix_3")]
     information: Matrix3<f64>,
     /// Of each reading's information times its point.

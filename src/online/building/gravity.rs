@@ -7,13 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::{Matrix3, Matrix6, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
 
-use super::{Origin, Placement, Snapshot, Track, refused};
+use super::record::AttitudeReading;
+use super::snapshot::{Origin, Snapshot};
+use super::track::{Placement, Track};
 use crate::graph::{Dimension, Pose, PoseInformation, PosePrior};
-use crate::online::geometry::project;
-use crate::online::problems::Fault;
-use crate::online::record::{AttitudeReading, HUGE_VARIANCE};
-use crate::online::time::Seconds;
-use crate::online::{Parameters, Stamp};
+use crate::online::model::{BadInput, HUGE_VARIANCE, Seconds, Stamp, project};
+use crate::online::parameters::Parameters;
 
 /// Metres per square second.
 const GRAVITY: f64 = 9.81;
@@ -28,7 +27,7 @@ const LEFT_OVER: f64 = 0.3;
 
 /// What each robot's IMU has sent.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(in crate::online) struct Attitudes {
+pub struct Attitudes {
     /// The serial number of the keyframe that last got a prior. It gets no second one.
     newest: BTreeMap<usize, u64>,
     with_yaw: BTreeSet<usize>,
@@ -50,7 +49,7 @@ impl Attitudes {
         (robot, track): (usize, &Track),
         (stamp, own): (Stamp, Placement),
         reading: &AttitudeReading,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BadInput> {
         if self.newest.get(&robot) == Some(&map.folds.serial(own.keyframe)) {
             return Ok(());
         }
@@ -76,11 +75,9 @@ impl Attitudes {
         information
             .fixed_view_mut::<3, 3>(3, 3)
             .copy_from(&((Matrix3::identity() - about_up) * tilt + about_up * yaw));
-        PoseInformation::from_matrix(information)
-            .and_then(|information| {
-                map.write(None, PosePrior::full(own.keyframe, measured, information), Origin::at(stamp))
-            })
-            .map_err(|error| refused(&error))?;
+        PoseInformation::from_matrix(information).and_then(|information| {
+            map.write(None, PosePrior::full(own.keyframe, measured, information), Origin::at(stamp))
+        })?;
         self.newest.insert(robot, map.folds.serial(own.keyframe));
         self.with_yaw.extend((yaw > 0.0).then_some(robot));
         map.cover(stamp);
@@ -131,7 +128,7 @@ fn from_orientation(
     reading: &AttitudeReading,
     orientation: &Pose,
     sensed: Option<Force>,
-) -> Result<Attitude, Fault> {
+) -> Result<Attitude, BadInput> {
     let rotation = (*orientation * reading.base_from_sensor.inverse()).0.rotation;
     let as_felt = Force { up: reading.base_from_sensor.rotate(reading.force).into(), acceleration: 0.0 };
     let force = Some(sensed.unwrap_or(as_felt)).filter(Force::is_gravity);
@@ -143,7 +140,7 @@ fn from_orientation(
             Seconds(stamp),
             apart.to_degrees()
         );
-        return Err(Fault::new("orientation contradicts acceleration", detail));
+        return Err(BadInput::new("orientation contradicts acceleration", detail));
     }
     let variance = |axis: usize, sigma: f64| match reading.covariance[axis][axis] {
         given if given >= HUGE_VARIANCE => None,
@@ -157,7 +154,7 @@ fn from_orientation(
     Ok(Attitude { rotation, tilt, yaw: variance(2, parameters.imu_yaw_sigma) })
 }
 
-fn from_force(parameters: &Parameters, stamp: Stamp, sensed: Option<Force>) -> Result<Attitude, Fault> {
+fn from_force(parameters: &Parameters, stamp: Stamp, sensed: Option<Force>) -> Result<Attitude, BadInput> {
     let Some(force) = sensed else {
         return Ok(Attitude { rotation: UnitQuaternion::identity(), tilt: None, yaw: None });
     };
@@ -167,7 +164,7 @@ fn from_force(parameters: &Parameters, stamp: Stamp, sensed: Option<Force>) -> R
             Seconds(stamp),
             force.up.norm()
         );
-        return Err(Fault::new("no gravity in the IMU", detail));
+        return Err(BadInput::new("no gravity in the IMU", detail));
     }
     let upside_down = || UnitQuaternion::from_axis_angle(&Vector3::x_axis(), std::f64::consts::PI);
     let rotation = UnitQuaternion::rotation_between(&force.up, &Vector3::z()).unwrap_or_else(upside_down);

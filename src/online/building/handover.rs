@@ -7,26 +7,27 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::Placement;
 use super::cluster::Merged;
 use super::merge::Slot;
 use super::readings::seen_from;
-use crate::online::record::SightingReading;
-use crate::online::{Parameters, Stamp};
+use super::record::SightingReading;
+use super::track::Placement;
+use crate::online::model::Stamp;
+use crate::online::parameters::Parameters;
 
 /// So many of the newest sightings of a landmark can be handed over.
 const REMEMBERED: usize = 64;
 
 /// What the last keyframe has seen of one landmark.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Recent {
+pub struct Recent {
     /// The averages of all that came before `sightings`.
     earlier: Slot,
     sightings: VecDeque<(Stamp, SightingReading, Merged)>,
 }
 
 /// The averages that stay, and those of the next keyframe, each with the stamp of its last reading.
-pub(super) type Shares = [(Slot, Stamp); 2];
+pub type Shares = [(Slot, Stamp); 2];
 
 impl Recent {
     /// Goes on from the averages in `slot`.

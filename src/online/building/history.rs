@@ -4,12 +4,10 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::drift::PackedDrift;
 use crate::graph::Pose;
-use crate::online::folding::stored;
-use crate::online::geometry::{angle, distance, interpolate};
-use crate::online::time::{fraction, seconds_between};
-use crate::online::{Parameters, Stamp};
+use crate::online::building::stored;
+use crate::online::model::{PackedDrift, Stamp, angle, distance, fraction, interpolate, seconds_between};
+use crate::online::parameters::Parameters;
 
 /// So many of the newest samples are all kept: eleven minutes at 50 Hz.
 const RECENT: usize = 32_768;
@@ -22,7 +20,7 @@ const DWELL: f64 = 1.0;
 
 /// One odometry message.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(in crate::online) struct Sample {
+pub struct Sample {
     pub stamp: Stamp,
     #[serde(with = "stored::pose")]
     pub odom_from_base: Pose,
@@ -36,7 +34,7 @@ pub(in crate::online) struct Sample {
 
 /// Why odometry has no pose for a stamp.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Miss {
+pub enum Miss {
     Ahead,
     BeforeStart,
     InGap,
@@ -45,7 +43,7 @@ pub(super) enum Miss {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct History {
+pub struct History {
     thinned: Vec<Sample>,
     /// The sample that last left `recent`, unless it was kept.
     skipped: Option<Sample>,

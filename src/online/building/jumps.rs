@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::graph::Pose;
-use crate::online::Parameters;
-use crate::online::geometry::{angle, distance};
+use crate::online::model::{angle, distance};
+use crate::online::parameters::Parameters;
 
 /// No robot is faster, in metres a second.
 const TOP_SPEED: f64 = 100.0;
@@ -15,7 +15,7 @@ const AT_ORIGIN: f64 = 0.02;
 
 /// Remembers how a robot has been moving.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct JumpDetector {
+pub struct JumpDetector {
     /// The longest recent step, once there has been one.
     stride: Option<f64>,
     /// The seconds that the last step took.

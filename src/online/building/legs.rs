@@ -2,16 +2,13 @@
 
 use std::path::PathBuf;
 
-use nalgebra::{Isometry3, Vector3};
 use serde::{Deserialize, Serialize};
 
-use super::Drift;
 use super::history::{Miss, Sample};
 use crate::graph::{Dimension, Pose};
-use crate::online::folding::Shelf;
-use crate::online::geometry::{angle, distance, interpolate};
-use crate::online::time::fraction;
-use crate::online::{Parameters, Stamp};
+use crate::online::model::{Drift, Stamp, angle, distance, fraction, interpolate, packed, unpacked};
+use crate::online::parameters::Parameters;
+use crate::online::store::DiskTable;
 
 /// A leg strays from the odometry by at most this share of the way from one keyframe to the next.
 const TOLERANCE: f64 = 0.04;
@@ -31,20 +28,20 @@ struct Leg {
 
 /// In the order of their stamps.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Legs {
+pub struct Legs {
     count: u64,
     #[serde(skip)]
-    shelf: Shelf<Leg>,
+    table: DiskTable<Leg>,
 }
 
 impl Legs {
     /// Keeps them in this file, where they outlast the process.
     pub fn keep_in(&mut self, path: PathBuf) {
-        self.shelf = Shelf::at(path);
+        self.table = DiskTable::at(path);
     }
 
     pub fn sync(&self) -> std::io::Result<()> {
-        self.shelf.sync()
+        self.table.sync()
     }
 
     /// Adds the way along `samples`, which start at a keyframe and end where the next call starts.
@@ -76,21 +73,21 @@ impl Legs {
         while low < high {
             // Damage costs the legs that it hit, and not the search for the others.
             let middle = low.midpoint(high);
-            match (middle..high).take(64).find_map(|at| Some((at, self.shelf.get(at).ok()??))) {
+            match (middle..high).take(64).find_map(|at| Some((at, self.table.get(at).ok()??))) {
                 Some((at, leg)) if leg.span[0] <= stamp => (low, found) = (at + 1, Some(leg)),
                 _ => high = middle,
             }
         }
-        let is_lost = || self.count > 0 && !matches!(self.shelf.get(0), Ok(Some(_)));
+        let is_lost = || self.count > 0 && !matches!(self.table.get(0), Ok(Some(_)));
         let leg = found.ok_or_else(|| if is_lost() { Miss::Forgotten } else { Miss::BeforeStart })?;
-        let ([start, end], keyframe_from_start) = (leg.span, unpacked(leg.keyframe_from_start));
+        let ([start, end], keyframe_from_start) = (leg.span, unpacked(&leg.keyframe_from_start));
         let drift = Drift::isotropic(leg.variances.map(f64::from), dimension);
         if stamp == start {
             let is_keyframe = leg.keyframe_from_start == [0.0; 6];
             Ok((leg.keyframe, keyframe_from_start, if is_keyframe { Drift::default() } else { drift }))
         } else if stamp < end {
             let part =
-                interpolate(&Pose::identity(), &unpacked(leg.start_from_end), fraction(start, stamp, end));
+                interpolate(&Pose::identity(), &unpacked(&leg.start_from_end), fraction(start, stamp, end));
             Ok((leg.keyframe, keyframe_from_start * part, drift))
         } else {
             Err(Miss::InGap)
@@ -112,7 +109,7 @@ impl Legs {
             start_from_end: between(start, end),
             variances: [0, 3].map(|first| variances.fixed_rows::<3>(first).max() as f32),
         };
-        self.shelf.put(self.count, &leg);
+        self.table.put(self.count, &leg);
         self.count += 1;
     }
 }
@@ -128,15 +125,4 @@ fn farthest_off(parameters: &Parameters, way: &[Sample]) -> Option<usize> {
     };
     let farthest = (1..way.len() - 1).map(straying).max_by(|one, other| one.1.total_cmp(&other.1));
     farthest.filter(|(_, share)| *share > TOLERANCE).map(|(at, _)| at)
-}
-
-/// A position and a rotation vector, in single precision.
-pub(super) fn packed(pose: &Pose) -> [f32; 6] {
-    let ([x, y, z], turn) = (pose.position(), pose.0.rotation.scaled_axis());
-    [x, y, z, turn.x, turn.y, turn.z].map(|number| number as f32)
-}
-
-fn unpacked(numbers: [f32; 6]) -> Pose {
-    let [x, y, z, turn @ ..] = numbers.map(f64::from);
-    Pose(Isometry3::new(Vector3::new(x, y, z), turn.into()))
 }

@@ -6,8 +6,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, Merged, is_close};
+use super::folded::Renumbering;
 use crate::graph::FactorKey;
-use crate::online::folding::{Renumbering, stored};
+use crate::online::building::stored;
 
 /// The most clusters that are followed. A new one then takes the place of the least supported.
 const MAX_CLUSTERS: usize = 4;
@@ -15,13 +16,13 @@ const MAX_CLUSTERS: usize = 4;
 /// A rival is serious while the best cluster has at most so many times its readings.
 const RIVAL_ODDS: u64 = 3;
 /// The 99.9% quantile of chi-square with three degrees of freedom.
-pub(super) const GATE: f64 = 16.27;
+pub const GATE: f64 = 16.27;
 /// A cluster of so many readings has settled: its factor follows only changes that matter.
 const SETTLED: u64 = 64;
 
 /// What became of a reading.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Fate {
+pub enum Fate {
     /// It has a factor of its own.
     Alone,
     /// It is part of a factor's average.
@@ -36,7 +37,7 @@ struct Written(#[serde(with = "stored::factor_key")] FactorKey, Merged);
 
 /// Everything that one keyframe measured of one target.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Slot {
+pub struct Slot {
     /// The best supported first.
     clusters: Vec<Cluster>,
     /// The factors of the first clusters.

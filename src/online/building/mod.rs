@@ -1,10 +1,10 @@
 //! From accepted measurements to a graph: keyframes, the pose of each stamp, noise and merging.
 
+mod applying;
 mod checkpoint;
 mod cluster;
 mod covariance;
 mod disagreement;
-mod drift;
 mod factors;
 mod folded;
 mod fusion;
@@ -20,34 +20,37 @@ mod observations;
 mod odometer;
 mod odometry;
 mod readings;
+pub mod record;
 mod snapshot;
+pub mod stored;
 mod track;
 mod tracking;
 mod twist;
 
-pub(super) use checkpoint::Unusable;
-pub(super) use covariance::SMALLEST;
-pub(super) use drift::{Drift, pose_axes};
+pub use checkpoint::Unusable;
+pub use covariance::SMALLEST;
+pub use folded::{Attachment, Carried, Fold, FoldedKeyframe, Folds, Mailbox, Suspension, fingerprint};
 use gnss::Fixes;
-pub(super) use gnss::{in_map as fix_in_map, information as fix_information};
+pub use gnss::{in_map as fix_in_map, information as fix_information};
 use gravity::Attitudes;
 use history::Miss;
 use observations::Observations;
-pub use snapshot::Snapshot;
-pub(super) use snapshot::{Origin, Source};
+pub use record::{
+    AttitudeReading, ClosureReading, FixReading, Observation, OdometryRecord, RangeReading, Reading, Record,
+    SightingReading,
+};
+pub use snapshot::{Origin, Snapshot, Source};
+pub use stored::StoredFactor;
 use track::Placement;
-pub(super) use track::{Keyframe, Track};
+pub use track::{Keyframe, Track};
 
-use super::problems::{Fault, Ledger};
-use super::record::{Observation, Reading, Record};
-use super::time::Seconds;
-use super::waiting::{Ticket, WaitingRoom};
-use super::{Parameters, Stamp};
-use crate::graph::{Graph, GraphError};
+use crate::graph::Graph;
+use crate::online::model::{BadInput, Ledger, Seconds, Stamp, Ticket, WaitingRoom};
+use crate::online::parameters::Parameters;
 
 /// Builds the graph. It gives the same graph whenever it gets the same records in the same order.
 #[derive(Debug)]
-pub(super) struct Builder {
+pub struct Builder {
     pub map: Snapshot,
     pub tracks: Vec<Track>,
     pub gnss: Fixes,
@@ -120,7 +123,7 @@ impl Builder {
         while let Some((robot, stamp, (topic, _))) = self.waiting.take_beyond(keep) {
             let odometry = ledger.topic_name(Parameters::odometry_topic(robot));
             let detail = format!("{odometry} had not reached {} when {why}", Seconds(stamp));
-            ledger.dropped(topic, Fault::new("no odometry for its stamp", detail));
+            ledger.dropped(topic, BadInput::new("no odometry for its stamp", detail));
         }
     }
 
@@ -143,11 +146,11 @@ impl Builder {
             Err((robot, stamp, Miss::Ahead)) => {
                 return self.waiting.insert(ticket, robot, stamp, (topic, observation));
             }
-            Err((_, stamp, Miss::Forgotten)) => Err(folded::forgotten(stamp)),
+            Err((_, stamp, Miss::Forgotten)) => Err(applying::forgotten(stamp)),
             Err((robot, stamp, miss)) => {
                 let odometry = ledger.topic_name(Parameters::odometry_topic(robot));
                 Err(if miss == Miss::BeforeStart {
-                    Fault::new(
+                    BadInput::new(
                         "before the first odometry",
                         format!("{odometry} starts after {}", Seconds(stamp)),
                     )
@@ -156,7 +159,7 @@ impl Builder {
                         "{odometry} jumped, lost track, or paused beyond `max_odometry_gap`, at {}",
                         Seconds(stamp)
                     );
-                    Fault::new("in a gap of the odometry", detail)
+                    BadInput::new("in a gap of the odometry", detail)
                 })
             }
         };
@@ -175,7 +178,7 @@ impl Builder {
         observation: &Observation,
         own: Placement,
         other: Option<Placement>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BadInput> {
         let (map, robot, at) = (&mut self.map, (robot, &self.tracks[robot]), (observation.stamp, own));
         let saved = match &observation.reading {
             Reading::Fix(fix) => return self.gnss.add(parameters, map, robot, at, fix),
@@ -208,8 +211,4 @@ fn ends(parameters: &Parameters, graph: &Graph, observation: &Observation) -> Op
         },
     };
     Some(((parameters.find_robot(&observation.robot)?, observation.stamp), other))
-}
-
-fn refused(error: &GraphError) -> Fault {
-    Fault::new("refused by the graph", error.to_string())
 }

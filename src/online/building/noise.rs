@@ -3,15 +3,16 @@
 use nalgebra::{Matrix3, Matrix6, Vector3};
 
 use super::covariance::{SMALLEST, Stated, limits, sound};
-use super::drift::{Drift, on_both_halves, point_axes, pose_axes};
+use super::record::SightingReading;
 use crate::graph::{Pose, PoseNoise};
-use crate::online::geometry::{angle, distance, length};
-use crate::online::record::{HUGE_VARIANCE, SightingReading};
-use crate::online::{Covariance6, Parameters};
+use crate::online::model::{
+    Covariance6, Drift, HUGE_VARIANCE, angle, distance, length, point_axes, pose_axes,
+};
+use crate::online::parameters::Parameters;
 
 /// The noise model that the parameters describe.
 #[derive(Clone, Copy)]
-pub(super) struct NoiseModel<'a>(pub &'a Parameters);
+pub struct NoiseModel<'a>(pub &'a Parameters);
 
 impl NoiseModel<'_> {
     /// What the motion model alone gives to a step of odometry.
@@ -101,7 +102,7 @@ impl NoiseModel<'_> {
         let configured =
             Matrix6::from_fn(|row, column| if row == column { sigmas[row / 3].powi(2) } else { 0.0 });
         let stated = Stated::read(&marginal, &configured, self.0);
-        stated.turned(&on_both_halves(&measured.inverse())).plus(&drift.0).information(axes)
+        stated.turned(&measured.inverse().turn_matrix()).plus(&drift.0).information(axes)
     }
 
     /// The mean variances of a loop closure.

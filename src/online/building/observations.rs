@@ -8,16 +8,17 @@ use serde::{Deserialize, Serialize};
 use super::cluster::Merged;
 use super::disagreement::Disagreement;
 use super::factors::{Pairing, Target, landmark, write_closure, write_reading};
+use super::folded::Renumbering;
 use super::handover::Recent;
 use super::merge::{Fate, Slot};
 use super::readings::{ranged_from, seen_from};
-use super::{Placement, Snapshot, Track, refused};
+use super::record::{ClosureReading, Observation, Reading};
+use super::snapshot::Snapshot;
+use super::track::{Placement, Track};
 use crate::graph::{GraphError, LandmarkKey, PoseKey};
-use crate::online::folding::{Renumbering, stored};
-use crate::online::problems::Fault;
-use crate::online::record::{ClosureReading, Observation, Reading};
-use crate::online::time::Seconds;
-use crate::online::{Parameters, Stamp};
+use crate::online::building::stored;
+use crate::online::model::{BadInput, Seconds, Stamp};
+use crate::online::parameters::Parameters;
 
 /// The most loop closures between two keyframes, while measurements are merged.
 const MAX_CLOSURES: u32 = 16;
@@ -25,7 +26,7 @@ const MAX_CLOSURES: u32 = 16;
 const MAX_NEIGHBOURS: usize = 128;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Observations {
+pub struct Observations {
     slots: BTreeMap<Pairing, Slot>,
     /// Only of the robots' last keyframes.
     recent: BTreeMap<Pairing, Recent>,
@@ -37,7 +38,7 @@ pub(super) struct Observations {
     disagreement: [Disagreement; 2],
     /// What the last observation showed about the noise settings.
     #[serde(skip)]
-    pub warning: Option<Fault>,
+    pub warning: Option<BadInput>,
     /// How many readings were averaged into an earlier one.
     pub merged: u64,
 }
@@ -51,7 +52,7 @@ impl Observations {
         observation: &Observation,
         (track, own): (&Track, Placement),
         other: Option<Placement>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BadInput> {
         let stamp = observation.stamp;
         let movable = match &observation.reading {
             Reading::Sighting(sighting) if goes_to_nearest(parameters) => Some(sighting),
@@ -74,7 +75,7 @@ impl Observations {
         let is_known = map.graph.find_landmark(name).is_some();
         let target = match other {
             Some(robot) => Target::Robot(robot.keyframe),
-            None => Target::Landmark(landmark(parameters, map, name).map_err(|error| refused(&error))?),
+            None => Target::Landmark(landmark(parameters, map, name)?),
         };
         let pairing = Pairing { keyframe: own.keyframe, target, antenna };
         if let Some(error) = self.slots.get(&pairing).and_then(|slot| slot.error(&reading)) {
@@ -90,14 +91,14 @@ impl Observations {
                     self.recent.entry(pairing).or_insert_with(|| Recent::after(self.slots.get(&pairing)));
                 recent.push(parameters, (stamp, sighting.clone(), reading));
             }
-            self.add_reading(parameters, map, pairing, &reading, stamp).map_err(|error| refused(&error))?
+            self.add_reading(parameters, map, pairing, &reading, stamp)?
         };
         if let Fate::Outvoted(count) = fate {
             let detail = format!(
                 "a reading of {name:?} near {} disagrees with most others from the same keyframe",
                 Seconds(stamp)
             );
-            return Err(Fault::new("outvoted", detail).times(count));
+            return Err(BadInput::new("outvoted", detail).times(count));
         }
         map.cover(stamp);
         Ok(())
@@ -200,20 +201,23 @@ impl Observations {
         stamp: Stamp,
         from: Placement,
         to: Placement,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BadInput> {
         let name = || format!("the loop closure from {} to {}", Seconds(closure.from_stamp), Seconds(stamp));
         if from.keyframe == to.keyframe {
-            return Err(Fault::new("within one keyframe", format!("{} joins a keyframe to itself", name())));
+            return Err(BadInput::new(
+                "within one keyframe",
+                format!("{} joins a keyframe to itself", name()),
+            ));
         }
         if parameters.merge_measurements {
             let count = self.closures.entry([from.keyframe.0, to.keyframe.0]).or_default();
             if *count == MAX_CLOSURES {
                 let detail = format!("{} joins two keyframes that {MAX_CLOSURES} others already do", name());
-                return Err(Fault::new("redundant", detail));
+                return Err(BadInput::new("redundant", detail));
             }
             *count += 1;
         }
-        write_closure(parameters, map, closure, stamp, &from, &to).map_err(|error| refused(&error))?;
+        write_closure(parameters, map, closure, stamp, &from, &to)?;
         map.cover(stamp.max(closure.from_stamp));
         Ok(())
     }

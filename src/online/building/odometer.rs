@@ -2,15 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Drift;
 use super::noise::NoiseModel;
+use super::record::OdometryRecord;
 use super::twist::TwistCheck;
 use crate::graph::Pose;
-use crate::online::folding::stored;
-use crate::online::geometry::{angle, distance};
-use crate::online::problems::Fault;
-use crate::online::record::OdometryRecord;
-use crate::online::{Covariance6, Parameters};
+use crate::online::building::stored;
+use crate::online::model::{BadInput, Covariance6, Drift, angle, distance};
+use crate::online::parameters::Parameters;
 
 /// A robot is at rest once it has stayed within so many metres and radians
 const TREMBLE: f64 = 0.02;
@@ -20,7 +18,7 @@ const SETTLING: f64 = 1.0;
 const STILL: f64 = 1e-8;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Odometer {
+pub struct Odometer {
     /// The motion since the robot last left a spot, and the seconds since then.
     #[serde(with = "stored::pose")]
     spot_from_base: Pose,
@@ -36,7 +34,7 @@ impl Odometer {
         record: &OdometryRecord,
         step: &Pose,
         seconds: f64,
-    ) -> (Drift, Option<Fault>) {
+    ) -> (Drift, Option<BadInput>) {
         let (model, none) = (NoiseModel(parameters), Covariance6::default());
         let covariance = if parameters.use_twist_covariance { &record.twist_covariance } else { &none };
         if parameters.covariances_as_given {

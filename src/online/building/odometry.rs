@@ -1,14 +1,12 @@
 //! From odometry to keyframes, and the factors between them.
 
+use super::Builder;
 use super::noise::NoiseModel;
+use super::record::OdometryRecord;
 use super::track::Cut;
-use super::{Builder, refused};
 use crate::graph::{Between, Dimension, GraphError, Pose, PoseInformation, PoseKey};
-use crate::online::geometry::tilt;
-use crate::online::problems::{Fault, Ledger};
-use crate::online::record::OdometryRecord;
-use crate::online::time::Seconds;
-use crate::online::{Parameters, Stamp};
+use crate::online::model::{BadInput, Ledger, Seconds, Stamp, tilt};
+use crate::online::parameters::Parameters;
 
 /// A robot has left the plane when it has climbed so many metres, or leans by so many radians.
 const OFF_PLANE: [f64; 2] = [0.3, 0.17];
@@ -26,7 +24,7 @@ impl Builder {
             return;
         }
         if let Err(error) = self.extend_track(parameters, robot, record, ledger) {
-            ledger.dropped(Parameters::odometry_topic(robot), refused(&error));
+            ledger.dropped(Parameters::odometry_topic(robot), error.into());
         }
         if let Some(warning) = self.tracks[robot].warning.take() {
             ledger.warn(Parameters::odometry_topic(robot), warning);
@@ -58,7 +56,7 @@ impl Builder {
         }
         ledger.dropped(
             topic,
-            Fault::new("null pose", format!("odometry at {} has lost track", Seconds(stamp))),
+            BadInput::new("null pose", format!("odometry at {} has lost track", Seconds(stamp))),
         );
     }
 
@@ -132,20 +130,20 @@ impl Builder {
     }
 }
 
-fn jump(stamp: Stamp, before: &Pose, after: &Pose) -> Fault {
+fn jump(stamp: Stamp, before: &Pose, after: &Pose) -> BadInput {
     let (stamp, before, after) = (Seconds(stamp), before.position(), after.position());
     let detail = format!(
         "from {before:.2?} to {after:.2?} at {stamp}: a new segment starts, which later measurements may join \
          to the map (see `detect_odometry_resets`)"
     );
-    Fault::new("odometry jumped", detail)
+    BadInput::new("odometry jumped", detail)
 }
 
-fn off_plane(stamp: Stamp, climb: f64, lean: f64) -> Fault {
+fn off_plane(stamp: Stamp, climb: f64, lean: f64) -> BadInput {
     let (stamp, degrees) = (Seconds(stamp), lean.to_degrees());
     let detail = format!(
         "at {stamp} it has climbed {climb:.2} m and leans {degrees:.0} degrees, which the map leaves out while \
          `dimension` is 2: set `dimension` to 3"
     );
-    Fault::new("the robot left the plane", detail)
+    BadInput::new("the robot left the plane", detail)
 }

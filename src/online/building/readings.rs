@@ -1,20 +1,19 @@
 //! Restates a sighting or a range as its keyframe would have measured it.
 
-use super::Placement;
 use super::cluster::Merged;
 use super::fusion::PointNoise;
 use super::noise::NoiseModel;
+use super::record::{RangeReading, SightingReading};
+use super::track::Placement;
 use crate::graph::Dimension;
-use crate::online::Parameters;
-use crate::online::geometry::project_point;
-use crate::online::problems::Fault;
-use crate::online::record::{RangeReading, SightingReading};
+use crate::online::model::{BadInput, project_point};
+use crate::online::parameters::Parameters;
 
 /// A range may be so many standard deviations shorter than the difference in height between its ends.
 const SHORTFALL: f64 = 4.0;
 
 /// A sighting as its keyframe would have seen it.
-pub(super) fn seen_from(parameters: &Parameters, sighting: &SightingReading, own: Placement) -> Merged {
+pub fn seen_from(parameters: &Parameters, sighting: &SightingReading, own: Placement) -> Merged {
     let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
     let from_base = project_point(sighting.base_from_sensor.transform(sighting.position), dimension);
     let noise = parameters.full_noise().then(|| {
@@ -38,12 +37,12 @@ pub(super) fn seen_from(parameters: &Parameters, sighting: &SightingReading, own
 }
 
 /// A range between points that are fixed on keyframes.
-pub(super) fn ranged_from(
+pub fn ranged_from(
     parameters: &Parameters,
     reading: &RangeReading,
     own: Placement,
     other: Option<Placement>,
-) -> Result<Merged, Fault> {
+) -> Result<Merged, BadInput> {
     let (model, dimension) = (NoiseModel(parameters), parameters.dimension());
     let end = |placement: Placement, antenna| {
         let antenna = project_point(antenna, dimension);
@@ -75,14 +74,14 @@ pub(super) fn ranged_from(
 }
 
 /// The horizontal part of a range whose ends differ in height by `rise`, and its variance.
-fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<(f64, f64), Fault> {
+fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<(f64, f64), BadInput> {
     let RangeReading { target, range, .. } = reading;
     if range + SHORTFALL * variance.sqrt() < rise {
         let detail = format!(
             "{target:?} is {range:.2} m away, but {rise:.2} m above or below the antenna; \
              while `dimension` is 2, heights count from the robot's base"
         );
-        return Err(Fault::new("shorter than the height", detail));
+        return Err(BadInput::new("shorter than the height", detail));
     }
     let squared = (range * range - rise * rise).max(0.0);
     // Right under a beacon the slope of the square root has no bound, but the error has.

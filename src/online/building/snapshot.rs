@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::folded::{Folds, Mailbox};
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError};
-use crate::online::Stamp;
-use crate::online::folding::Folds;
+use crate::online::model::Stamp;
 
 /// The graph as a [`Mapper`](crate::online::Mapper) had it at one moment. Later messages do not change it.
 /// Taking one copies nothing; the mapper makes its own copy when it next changes the graph.
@@ -21,12 +21,14 @@ pub struct Snapshot {
     pub(in crate::online) constraints: u64,
     /// What has become of the keyframes that are no longer variables.
     pub(in crate::online) folds: Folds,
+    /// Where the estimator leaves a fold, unless the driver hands those back itself.
+    pub(in crate::online) mailbox: Option<Mailbox>,
     revision: u64,
 }
 
 /// When and how a factor was measured. An average has the stamp of its last change.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(in crate::online) struct Origin {
+pub struct Origin {
     pub stamp: Stamp,
     /// The other stamp of a loop closure.
     pub from_stamp: Stamp,
@@ -47,7 +49,7 @@ impl Origin {
 
 /// Where a factor came from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(in crate::online) enum Source {
+pub enum Source {
     #[default]
     Observation,
     /// A step between keyframes, with the stamp of the later one.
@@ -85,6 +87,7 @@ impl Snapshot {
             stamp: None,
             constraints: 0,
             folds: Folds::default(),
+            mailbox: None,
             revision: 0,
         }
     }

@@ -2,27 +2,27 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::drift::PackedDrift;
+use super::folded::Folds;
 use super::history::{History, Miss, Sample};
 use super::jumps::JumpDetector;
-use super::legs::{Legs, packed};
+use super::legs::Legs;
 use super::noise::NoiseModel;
 use super::odometer::Odometer;
+use super::record::OdometryRecord;
+use super::snapshot::Snapshot;
 use super::tracking::{Tracking, unknown_motion};
-use super::{Drift, Snapshot};
 use crate::graph::{Dimension, Pose, PoseKey};
-use crate::online::folding::{Folds, stored};
-use crate::online::geometry::{angle, distance, project};
-use crate::online::problems::Fault;
-use crate::online::record::OdometryRecord;
-use crate::online::time::seconds_between;
-use crate::online::{Parameters, Stamp};
+use crate::online::building::stored;
+use crate::online::model::{
+    BadInput, Drift, PackedDrift, Stamp, angle, distance, packed, project, seconds_between,
+};
+use crate::online::parameters::Parameters;
 
 /// So many of the newest keyframes keep their averages through a checkpoint.
 const OPEN: usize = 32;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(in crate::online) struct Keyframe {
+pub struct Keyframe {
     #[serde(with = "stored::pose_key")]
     pub key: PoseKey,
     /// Unlike the key, it outlasts a fold.
@@ -39,7 +39,7 @@ pub(in crate::online) struct Keyframe {
 
 /// Where a robot was at some stamp.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Placement {
+pub struct Placement {
     pub keyframe: PoseKey,
     pub keyframe_from_base: Pose,
     /// The uncertainty of `keyframe_from_base`.
@@ -61,7 +61,7 @@ impl Placement {
 }
 
 /// What an odometry message adds to the graph.
-pub(super) enum Cut {
+pub enum Cut {
     Nothing,
     /// Nothing, and its pose means nothing either.
     Lost,
@@ -78,7 +78,7 @@ pub(super) enum Cut {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(in crate::online) struct Track {
+pub struct Track {
     keyframes: Vec<Keyframe>,
     /// Those that the last fold took. An estimate from before it may still be in use.
     #[serde(skip)]
@@ -95,7 +95,7 @@ pub(in crate::online) struct Track {
     tracking: Tracking,
     /// What the last message showed about its covariance.
     #[serde(skip)]
-    pub(super) warning: Option<Fault>,
+    pub(super) warning: Option<BadInput>,
 }
 
 impl Track {

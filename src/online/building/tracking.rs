@@ -2,14 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Drift;
+use super::record::{OdometryRecord, knows_nothing};
 use crate::graph::{Dimension, Pose};
-use crate::online::Stamp;
-use crate::online::folding::stored;
-use crate::online::geometry::{angle, distance};
-use crate::online::problems::Fault;
-use crate::online::record::{HUGE_VARIANCE, OdometryRecord, knows_nothing};
-use crate::online::time::Seconds;
+use crate::online::building::stored;
+use crate::online::model::{BadInput, Drift, HUGE_VARIANCE, Seconds, Stamp, angle, distance};
 
 /// Odometry that has moved so many times more often with huge variances than without merely has no covariance.
 const HABIT: u64 = 10;
@@ -19,7 +15,7 @@ const UNKNOWN_SPEEDS: [f64; 2] = [10.0, 3.0];
 const ANY_ANGLE: f64 = 100.0;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Tracking {
+pub struct Tracking {
     /// The pose of the last message.
     #[serde(with = "stored::optional_pose")]
     pose: Option<Pose>,
@@ -41,7 +37,7 @@ impl Tracking {
     }
 
     /// Notes a stamp without track, which may be ahead of the odometry. The first of a run gives a warning.
-    pub fn lose(&mut self, stamp: Stamp) -> Option<Fault> {
+    pub fn lose(&mut self, stamp: Stamp) -> Option<BadInput> {
         let [first, last] = self.lost.unwrap_or([stamp; 2]);
         let is_new = self.lost.replace([first.min(stamp), last.max(stamp)]).is_none();
         is_new.then(|| {
@@ -50,7 +46,7 @@ impl Tracking {
                  they come back, and only later measurements can place the robot again",
                 Seconds(stamp)
             );
-            Fault::new("tracking was lost", detail)
+            BadInput::new("tracking was lost", detail)
         })
     }
 
@@ -70,7 +66,7 @@ impl Tracking {
 }
 
 /// The drift of `seconds` without track, after which odometry claims to be a `step` further on.
-pub(super) fn unknown_motion(step: &Pose, seconds: f64, dimension: Dimension) -> Drift {
+pub fn unknown_motion(step: &Pose, seconds: f64, dimension: Dimension) -> Drift {
     let translation = (UNKNOWN_SPEEDS[0] * seconds).powi(2).min(HUGE_VARIANCE) + distance(step).powi(2);
     let rotation = (UNKNOWN_SPEEDS[1] * seconds).powi(2).min(ANY_ANGLE) + angle(step).powi(2);
     Drift::isotropic([translation, rotation], dimension)

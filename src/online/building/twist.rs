@@ -5,11 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::drift::pose_axes;
+use super::record::OdometryRecord;
 use crate::graph::{Dimension, Pose};
-use crate::online::problems::Fault;
-use crate::online::record::{HUGE_VARIANCE, OdometryRecord};
-use crate::online::time::Seconds;
+use crate::online::model::{BadInput, HUGE_VARIANCE, Seconds, pose_axes};
 
 const AXES: [&str; 6] = ["vx", "vy", "vz", "roll rate", "pitch rate", "yaw rate"];
 /// A smaller variance of a velocity is never absurd, nor one whose deviation is under half the speed.
@@ -76,7 +74,7 @@ impl Axis {
 
 /// Remembers what one robot's odometry has claimed, and how it has behaved.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct TwistCheck {
+pub struct TwistCheck {
     axes: [Axis; 6],
     /// How many steps in motion had a sound covariance, and how many an absurd one.
     sound: u64,
@@ -94,7 +92,7 @@ impl TwistCheck {
         step: &Pose,
         seconds: f64,
         moves: bool,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BadInput> {
         let velocities = [step.0.translation.vector / seconds, step.0.rotation.scaled_axis() / seconds];
         let steps = (self.sound + self.absurd) as f64;
         let share = (seconds / SMOOTHING).clamp(1.0 / (steps + 1.0), 1.0);
@@ -145,6 +143,6 @@ impl TwistCheck {
             AXES[index],
             self.axes[index].variance
         );
-        Err(Fault::new("implausible twist covariance", detail))
+        Err(BadInput::new("implausible twist covariance", detail))
     }
 }

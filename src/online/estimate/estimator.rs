@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::correcting::{CorrectingSolver, Solved, diagnoses};
-use super::evidence::Evidence;
 use super::uncertainty::Uncertainty;
-use super::warnings::{self, Log, Warning};
-use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, fit, rejections};
+use super::warnings::{Log, Warning};
+use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate};
 use crate::graph::{Graph, Measurement, Point, Sighting, Site};
-use crate::online::{Parameters, Snapshot, folding};
+use crate::online::building::Snapshot;
+use crate::online::faults::{CorrectingSolver, Evidence, Solved, diagnoses};
+use crate::online::folding::Doubts;
+use crate::online::parameters::Parameters;
 use crate::solver::{self, Budget, Solution, SolveError};
 
 /// The solving side of the on-line loop. Each solve starts from the last one of the same epoch.
@@ -123,21 +124,25 @@ impl Estimator {
         self.log = None;
     }
 
-    /// As [`Estimator::estimate`], for the last snapshot that there will be: no test waits for more data.
-    pub(crate) fn conclude(&mut self, snapshot: Snapshot) -> Result<Option<Arc<MapEstimate>>, SolveError> {
-        let estimate = self.estimate(snapshot)?;
+    /// As [`Estimator::estimate_within`], for a map that is about to be saved: no test waits for more data.
+    pub(crate) fn conclude(
+        &mut self,
+        snapshot: Snapshot,
+        budget: Budget,
+    ) -> Result<Option<Arc<MapEstimate>>, SolveError> {
+        let estimate = self.estimate_within(snapshot, budget.clone())?;
         let Some(snapshot) = self.snapshot.take_if(|_| diagnoses(&self.parameters)) else {
             return Ok(estimate);
         };
         self.solver.reopen();
-        self.solve(snapshot, &Budget::default())
+        self.solve(snapshot, &budget)
     }
 
     fn solve(&mut self, snapshot: Snapshot, budget: &Budget) -> Result<Option<Arc<MapEstimate>>, SolveError> {
         let evidence = Evidence::new(&self.parameters, &snapshot.graph, &snapshot.origins);
         let solved = self.solver.estimate(&evidence, budget)?;
         let (map, warnings) = self.describe(&snapshot, &evidence, solved);
-        folding::propose(&self.parameters, &snapshot, &map);
+        snapshot.mailbox.iter().for_each(|mailbox| mailbox.post(|| map.fold(&self.parameters)));
         self.snapshot = Some(snapshot);
         Ok(self.publish(map, &warnings))
     }
@@ -180,17 +185,17 @@ impl Estimator {
         evidence: &Evidence,
         solved: Solved,
     ) -> (MapEstimate, Vec<Warning>) {
-        let Solved { solution, explanation } = solved;
-        let (graph, rejected) = (&explanation.corrected.graph, rejections::list(evidence, &explanation));
-        let noise_warning = rejections::noise_warning(&explanation, &rejected);
-        let (fit, complaints) = fit::judge(evidence, &explanation);
+        let Solved { solution, hypothesis } = solved;
+        let (graph, rejected) = (&hypothesis.corrected.graph, super::rejections::list(evidence, &hypothesis));
+        let noise_warning = super::rejections::noise_warning(&hypothesis, &rejected);
+        let (fit, complaints) = super::fit::judge(evidence, &hypothesis);
         let mut warnings: Vec<_> =
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
         let of_solver = solver::warnings(graph, &solution);
-        warnings.extend(warnings::of_solver(&of_solver, self.solver.can_climb()));
+        warnings.extend(super::warnings::of_solver(&of_solver, self.solver.can_climb()));
         if diagnoses(&self.parameters) {
             warnings.extend(complaints.into_iter().map(|(sensor, text)| Warning::passing(sensor, text)));
-            warnings.extend(warnings::of_corrections(evidence, &explanation));
+            warnings.extend(super::warnings::of_corrections(evidence, &hypothesis));
         }
         let map = MapEstimate {
             epoch: snapshot.epoch,
@@ -203,10 +208,13 @@ impl Estimator {
             rejected,
             noise_warning,
             fit,
-            calibration: explanation.corrected.calibration,
+            calibration: hypothesis.corrected.calibration,
             warnings: warnings.iter().map(|warning| warning.text.clone()).collect(),
-            doubts: self.solver.doubts(),
-            folds: snapshot.folds.clone(),
+            doubts: Doubts {
+                ambiguous: of_solver.iter().filter_map(solver::Warning::landmark).collect(),
+                ..self.solver.doubts()
+            },
+            snapshot: snapshot.clone(),
         };
         (map, warnings)
     }
@@ -276,7 +284,7 @@ fn landmarks(graph: &Graph, solution: &Solution, warnings: &[solver::Warning]) -
 }
 
 fn loop_closures(graph: &Graph, solution: &Solution) -> Vec<[Point; 2]> {
-    let closures = rejections::kept(graph, solution)
+    let closures = super::rejections::kept(graph, solution)
         .filter(|entry| !entry.trusted && matches!(entry.measurement, Measurement::Between(_)));
-    closures.filter_map(|closure| rejections::ends(&closure.measurement, solution.values())).collect()
+    closures.filter_map(|closure| super::rejections::ends(&closure.measurement, solution.values())).collect()
 }

@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::corrections::Excuse;
-use super::evidence::{Evidence, Kind, sensor_name};
-use super::explanation::{Explanation, Score};
+use crate::online::faults::{Cause, Evidence, Hypothesis, Score, SensorKind, sensor_name};
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
 /// below 1, since the map follows some of its noise.
@@ -72,7 +70,7 @@ impl fmt::Display for SensorFit {
 #[derive(Clone, Copy, Default)]
 struct Tally {
     used: usize,
-    /// With no excuse.
+    /// With no cause.
     unexplained: usize,
     cost: f64,
     freedom: f64,
@@ -81,7 +79,7 @@ struct Tally {
 impl Tally {
     fn of(scores: &[&Score]) -> Self {
         let mut tally = Self::default();
-        for score in scores.iter().filter(|score| score.excuse.is_none()) {
+        for score in scores.iter().filter(|score| score.cause.is_none()) {
             if score.is_kept {
                 tally.used += 1;
                 tally.cost += score.cost;
@@ -98,7 +96,7 @@ impl Tally {
     }
 
     /// What is wrong, if anything is. `which` says of what readings.
-    fn complaint(&self, kind: Kind, which: &str) -> Option<String> {
+    fn complaint(&self, kind: SensorKind, which: &str) -> Option<String> {
         let (Self { used, unexplained, .. }, residual) = (*self, self.residual());
         let count = used + unexplained;
         if unexplained > used && unexplained >= TELLING {
@@ -114,30 +112,30 @@ impl Tally {
     }
 }
 
-fn advice(kind: Kind) -> &'static str {
+fn advice(kind: SensorKind) -> &'static str {
     match kind {
-        Kind::Odometry => {
+        SensorKind::Odometry => {
             "Check the wheels and the other sensors' mounts, or raise the `odometry_*_sigma` parameters"
         }
-        Kind::Sightings => {
+        SensorKind::Sightings => {
             "Check the tag size, the camera's calibration, mount and stamps, or raise the covariances or `landmark_sigma`"
         }
-        Kind::Ranges => {
+        SensorKind::Ranges => {
             "Check the surveyed positions and the antenna's mount, or raise the variances or `range_sigma`"
         }
-        Kind::Closures => {
+        SensorKind::Closures => {
             "Check the front end and the direction of its poses, or raise the covariances or the `loop_closure_*_sigma` parameters"
         }
-        Kind::Fixes => "Check the antenna's mount, its view of the sky and `datum`",
-        Kind::Attitude => "Check its mount, or raise the covariances or `gravity_sigma`",
+        SensorKind::Gnss => "Check the antenna's mount, its view of the sky and `datum`",
+        SensorKind::Imu => "Check its mount, or raise the covariances or `gravity_sigma`",
     }
 }
 
 /// The fit, and a warning for each poor sensor under its name.
-pub(super) fn judge(evidence: &Evidence, explanation: &Explanation) -> (Fit, Vec<(String, String)>) {
+pub fn judge(evidence: &Evidence, hypothesis: &Hypothesis) -> (Fit, Vec<(String, String)>) {
     let mut by_sensor = BTreeMap::<_, Vec<_>>::new();
     for reading in &evidence.readings {
-        by_sensor.entry((reading.robot, reading.kind)).or_default().push(explanation.score(reading));
+        by_sensor.entry((reading.robot, reading.kind)).or_default().push(hypothesis.score(reading));
     }
     let (mut sensors, mut warnings) = (Vec::new(), Vec::new());
     for (&(robot, kind), scores) in &by_sensor {
@@ -151,24 +149,26 @@ pub(super) fn judge(evidence: &Evidence, explanation: &Explanation) -> (Fit, Vec
     }
     let verdict = match () {
         () if !warnings.is_empty() => FitVerdict::Poor,
-        () if is_checked(evidence, explanation) => FitVerdict::Good,
+        () if is_checked(evidence, hypothesis) => FitVerdict::Good,
         () => FitVerdict::Unchecked,
     };
     (Fit { verdict, sensors }, warnings)
 }
 
 /// Whether the factors that count measure more than the map has unknowns.
-fn is_checked(evidence: &Evidence, explanation: &Explanation) -> bool {
+fn is_checked(evidence: &Evidence, hypothesis: &Hypothesis) -> bool {
     let graph = evidence.graph;
     let axes = graph.dimension().axes();
-    let counts = |score: &&Score| score.is_kept && matches!(score.excuse, None | Some(Excuse::GaveWay));
-    let mut measured: f64 = explanation.scores.iter().filter(counts).map(|score| score.freedom).sum();
+    let counts = |score: &&Score| score.is_kept && matches!(score.cause, None | Some(Cause::GaveWay));
+    let mut measured: f64 = hypothesis.scores.iter().filter(counts).map(|score| score.freedom).sum();
     // Gravity says nothing of where a robot went.
     measured -=
-        evidence.of_kind(Kind::Attitude).map(|reading| explanation.score(reading).freedom).sum::<f64>();
+        evidence.of_kind(SensorKind::Imu).map(|reading| hypothesis.score(reading).freedom).sum::<f64>();
     let moving = graph.poses.values().filter(|info| !info.fixed).count();
-    let first_poses =
-        evidence.of_kind(Kind::Odometry).map(|step| step.robot).collect::<std::collections::BTreeSet<_>>();
+    let first_poses = evidence
+        .of_kind(SensorKind::Odometry)
+        .map(|step| step.robot)
+        .collect::<std::collections::BTreeSet<_>>();
     let landmarks = graph.landmarks.values().filter(|info| !info.fixed).count();
     measured
         > (moving.saturating_sub(first_poses.len().max(1)) * axes * (axes + 1) / 2 + landmarks * axes) as f64

@@ -1,33 +1,30 @@
 //! The periodic solve, and everything that is published from it.
 
-mod calibration;
-mod correcting;
-mod corrections;
-mod diagnosis;
 mod estimator;
-mod evidence;
-mod explanation;
 mod fit;
 mod rejections;
 mod uncertainty;
 mod warnings;
 
+use std::io;
 use std::sync::Arc;
 
-pub use calibration::Calibration;
 pub use estimator::Estimator;
 pub use fit::{Fit, FitVerdict, SensorFit};
 
-use super::folding::Folds;
-use super::{Covariance6, Stamp};
 use crate::graph::{FactorKey, Graph, Point, Pose, PoseKey};
+use crate::online::building::{Fold, FoldedKeyframe, Snapshot, Source};
+use crate::online::faults::Calibration;
+use crate::online::folding::{Doubts, SolvedGraph, fold};
+use crate::online::model::{Covariance6, Stamp};
+use crate::online::parameters::Parameters;
 use crate::solver::Solution;
 
 /// One solved map. Its paths, landmarks and certificate all describe the same graph.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct MapEstimate {
-    /// The mapper's [epoch](super::Mapper::epoch) that it belongs to.
+    /// The mapper's [epoch](crate::online::Mapper::epoch) that it belongs to.
     pub epoch: u64,
     /// The stamp of the newest measurement that it covers; zero for an empty map.
     pub stamp: Stamp,
@@ -36,7 +33,7 @@ pub struct MapEstimate {
     pub graph: Arc<Graph>,
     /// The values, the certificate and the connected parts.
     pub solution: Solution,
-    /// One entry for each of [`Parameters::robots`](super::Parameters::robots).
+    /// One entry for each of [`Parameters::robots`](crate::online::Parameters::robots).
     pub robots: Vec<RobotEstimate>,
     /// Landmarks and beacons, in the order in which they were first measured.
     pub landmarks: Vec<LandmarkEstimate>,
@@ -55,16 +52,34 @@ pub struct MapEstimate {
     /// a large error of calibration, `noise_warning`. The estimator logs each once.
     pub warnings: Vec<String>,
     pub(super) doubts: Doubts,
-    pub(super) folds: Folds,
+    /// The graph as it was measured.
+    pub(in crate::online) snapshot: Snapshot,
 }
 
-/// What may yet be explained in another way, so that its measurements must stay as they are.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Doubts {
-    /// The start of a disagreement that has lasted until the newest keyframes.
-    pub since: Option<Stamp>,
-    /// The last test of the calibration changed it, or none has been made.
-    pub calibration: bool,
+impl MapEstimate {
+    /// The fold that keeps the graph within `max_keyframes`, if one is due. Hand it to
+    /// [`Mapper::apply_fold`](crate::online::Mapper::apply_fold). It takes time in proportion to the graph, so call
+    /// it where the estimate was made.
+    pub fn fold(&self, parameters: &Parameters) -> Option<Fold> {
+        let solved = SolvedGraph {
+            graph: &self.graph,
+            solution: &self.solution,
+            folds: &self.snapshot.folds,
+            is_settled: &|factor| self.snapshot.origins[factor].kind == Source::Settled,
+            doubts: self.doubts.clone(),
+            calibration: self.calibration.memory(),
+        };
+        fold(parameters, &solved)
+    }
+
+    /// The keyframes that have been folded away, where this map puts them, the oldest first. With the paths of
+    /// [`MapEstimate::robots`] they make up the whole trajectories.
+    ///
+    /// # Errors
+    /// They are kept on disk, which cannot be read.
+    pub fn folded_keyframes(&self) -> io::Result<Vec<FoldedKeyframe>> {
+        self.snapshot.folds.trajectory(self.solution.values())
+    }
 }
 
 /// One robot's part of a map.
@@ -77,12 +92,12 @@ pub struct RobotEstimate {
     pub path: Vec<(Stamp, Pose)>,
     /// The connected part that its last keyframe is in. Robots in different parts have not met.
     pub component: Option<usize>,
-    pub(super) correction: Option<Correction>,
+    pub(in crate::online) correction: Option<Correction>,
 }
 
 /// What ties a robot's odometry to the map.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Correction {
+pub struct Correction {
     /// Its last keyframe.
     pub keyframe: PoseKey,
     pub map_from_keyframe: Pose,
@@ -90,7 +105,7 @@ pub(super) struct Correction {
 }
 
 /// A recent keyframe and its covariance, which is `None` if the data does not determine it.
-pub(super) type PoseMarginal = (PoseKey, Option<Covariance6>);
+pub type PoseMarginal = (PoseKey, Option<Covariance6>);
 
 /// A landmark or a beacon in a map.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,12 +1,10 @@
 //! Names what outlier rejection left out.
 
 use super::Rejection;
-use super::corrections::Excuse;
-use super::evidence::Evidence;
-use super::explanation::{Explanation, Score};
 use crate::graph::{Ends, Entry, FactorKey, Graph, Measurement, Point, PoseKey, Site, Values};
 use crate::online::building::Origin;
-use crate::online::time::Seconds;
+use crate::online::faults::{Cause, Evidence, Hypothesis, Score};
+use crate::online::model::Seconds;
 use crate::solver::Solution;
 
 /// The noise warning looks at all measurements, and at so many of the latest.
@@ -17,7 +15,7 @@ const TELLING: usize = 5;
 const WORST: usize = 3;
 
 /// The factors that were not rejected.
-pub(super) fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterator<Item = &'a Entry> {
+pub fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterator<Item = &'a Entry> {
     let mut rejected = solution.rejected().iter().peekable();
     let entries = graph.factors().iter().enumerate();
     entries
@@ -26,7 +24,7 @@ pub(super) fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterato
 }
 
 /// The two points that a measurement is between.
-pub(super) fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
+pub fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
     let Ends { from, to } = measurement.ends()?;
     match measurement {
         Measurement::PointPrior(prior) => Some([values.point(to)?, prior.position]),
@@ -35,11 +33,11 @@ pub(super) fn ends(measurement: &Measurement, values: &Values) -> Option<[Point;
 }
 
 /// In the order of their factors.
-pub(super) fn list(evidence: &Evidence, explanation: &Explanation) -> Vec<Rejection> {
+pub fn list(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Rejection> {
     let describe = |(factor, score): (usize, &Score)| {
         let (measured, origin) =
             (&evidence.graph.factors()[factor].measurement, *evidence.origins.get(factor)?);
-        let (name, ends) = (name(evidence.graph, measured, origin)?, ends(measured, &explanation.values)?);
+        let (name, ends) = (name(evidence.graph, measured, origin)?, ends(measured, &hypothesis.values)?);
         Some(Rejection {
             factor: FactorKey(factor as u32),
             name,
@@ -49,15 +47,14 @@ pub(super) fn list(evidence: &Evidence, explanation: &Explanation) -> Vec<Reject
         })
     };
     let is_left_out =
-        |(_, score): &(usize, &Score)| !score.is_kept || score.excuse == Some(Excuse::ThroughWall);
-    explanation.scores.iter().enumerate().filter(is_left_out).filter_map(describe).collect()
+        |(_, score): &(usize, &Score)| !score.is_kept || score.cause == Some(Cause::ThroughWall);
+    hypothesis.scores.iter().enumerate().filter(is_left_out).filter_map(describe).collect()
 }
 
 /// A warning, if most measurements or most of the latest ones were rejected with no known cause.
-pub(super) fn noise_warning(explanation: &Explanation, rejected: &[Rejection]) -> Option<String> {
-    let scores = &explanation.scores;
-    let rejected: Vec<_> =
-        rejected.iter().filter(|one| scores[one.factor.index()].excuse.is_none()).collect();
+pub fn noise_warning(hypothesis: &Hypothesis, rejected: &[Rejection]) -> Option<String> {
+    let scores = &hypothesis.scores;
+    let rejected: Vec<_> = rejected.iter().filter(|one| scores[one.factor.index()].cause.is_none()).collect();
     if rejected.len() < TELLING {
         return None;
     }

@@ -2,8 +2,8 @@
 
 use super::{LandmarkEstimate, MapEstimate, PoseMarginal, RobotEstimate};
 use crate::graph::{LandmarkKey, PoseKey};
-use crate::online::Snapshot;
-use crate::online::anchors::Anchors;
+use crate::online::building::Snapshot;
+use crate::online::model::Anchors;
 use crate::solver::Marginals;
 
 /// A change of the objective by less than this share leaves the covariances as they are.
@@ -14,7 +14,7 @@ const SAME_OBJECTIVE: f64 = 1e-4;
 const MEASUREMENTS_PER_RENEWAL: usize = 10_000;
 
 #[derive(Debug, Default)]
-pub(super) struct Uncertainty {
+pub struct Uncertainty {
     /// The snapshot's count of constraints, and the objective, at the last renewal.
     renewed_at: Option<(u64, f64)>,
     robots: Vec<Option<PoseMarginal>>,

@@ -3,13 +3,11 @@
 use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
-use super::calibration::{Calibration, Quantity};
-use super::corrections::{Excuse, Move, Slip};
-use super::evidence::{Evidence, Kind, Target, sensor_name};
-use super::explanation::Explanation;
 use crate::graph::LandmarkKey;
-use crate::online::Stamp;
-use crate::online::time::{Seconds, seconds_between};
+use crate::online::faults::{
+    Calibration, Cause, Evidence, Hypothesis, Move, Quantity, SensorKind, Slip, Target, sensor_name,
+};
+use crate::online::model::{Seconds, Stamp, seconds_between};
 use crate::solver::{self, WarningKind};
 
 /// What may pass by itself is logged when it has held for so many seconds.
@@ -23,7 +21,7 @@ const IN_A_ROW: usize = 4;
 /// Fewer ranges through walls than this are not worth a warning.
 const TELLING: usize = 8;
 
-pub(super) struct Warning {
+pub struct Warning {
     /// Stays the same while the figures in the text change.
     pub subject: String,
     pub text: String,
@@ -43,7 +41,7 @@ impl Warning {
 
 /// Logs each warning once.
 #[derive(Default)]
-pub(super) struct Log {
+pub struct Log {
     /// Since when each subject has held; `None` once it is logged.
     subjects: BTreeMap<String, Option<Stamp>>,
 }
@@ -66,7 +64,7 @@ impl Log {
 }
 
 /// The solver's warnings. An estimate is not called unverified while the climb can go on.
-pub(super) fn of_solver(warnings: &[solver::Warning], can_climb: bool) -> Vec<Warning> {
+pub fn of_solver(warnings: &[solver::Warning], can_climb: bool) -> Vec<Warning> {
     let of_beacons = warnings.iter().filter(|warning| warning.landmark().is_some());
     let others = warnings.iter().filter(|warning| warning.landmark().is_none());
     let convert = |warning: &solver::Warning| match warning.kind() {
@@ -78,24 +76,24 @@ pub(super) fn of_solver(warnings: &[solver::Warning], can_climb: bool) -> Vec<Wa
 }
 
 /// A warning for each correction that a user should know of.
-pub(super) fn of_corrections(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
-    let corrections = &explanation.corrections;
+pub fn of_corrections(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Warning> {
+    let corrections = &hypothesis.corrections;
     let slips = corrections.slips.iter().rev().take(NAMED).rev().map(|slip| of_slip(evidence, slip));
     let mut moves: Vec<_> = corrections.moves.iter().collect();
     moves.sort_by_key(|(_, moved)| moved.between[1]);
     let moves = moves.into_iter().rev().take(NAMED).rev().map(|(id, moved)| of_move(id, moved));
-    let calibration = of_calibration(evidence, &explanation.corrected.calibration);
+    let calibration = of_calibration(evidence, &hypothesis.corrected.calibration);
     slips
         .chain(moves)
-        .chain(of_held_landmarks(evidence, explanation))
-        .chain(of_walls(evidence, explanation))
+        .chain(of_held_landmarks(evidence, hypothesis))
+        .chain(of_walls(evidence, hypothesis))
         .chain(calibration)
         .collect()
 }
 
 fn of_slip(evidence: &Evidence, slip: &Slip) -> Warning {
     let (sensor, [from, to]) =
-        (sensor_name(evidence.parameters, slip.robot, Kind::Odometry), slip.during.map(Seconds));
+        (sensor_name(evidence.parameters, slip.robot, SensorKind::Odometry), slip.during.map(Seconds));
     let (metres, degrees) = (slip.error[0], slip.error[1].to_degrees());
     let cause = if slip.stood {
         "the wheels spun while the robot stood"
@@ -119,12 +117,12 @@ fn of_move(id: &str, Move { between, distance }: &Move) -> Warning {
 }
 
 /// Landmarks that are no longer seen at the place where folded sightings, or a saved map, hold them.
-fn of_held_landmarks(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
+fn of_held_landmarks(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Warning> {
     let mut rejected = vec![0; evidence.graph.landmark_count()];
-    for seen in evidence.of_kind(Kind::Sightings) {
+    for seen in evidence.of_kind(SensorKind::Sightings) {
         if let Target::Landmark(key) = seen.target {
             rejected[key.index()] =
-                if explanation.score(seen).is_kept { 0 } else { rejected[key.index()] + 1 };
+                if hypothesis.score(seen).is_kept { 0 } else { rejected[key.index()] + 1 };
         }
     }
     let missed = evidence.graph.landmarks().filter(|(key, _)| rejected[key.index()] >= IN_A_ROW);
@@ -140,10 +138,10 @@ fn of_held_landmarks(evidence: &Evidence, explanation: &Explanation) -> Vec<Warn
     missed.filter(|(key, _)| is_settled[key.index()]).take(NAMED).map(warning).collect()
 }
 
-fn of_walls(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
+fn of_walls(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Warning> {
     let mut blocked = BTreeMap::<_, (Vec<Stamp>, BTreeMap<_, usize>)>::new();
     for (&factor, _) in
-        explanation.corrected.excused.iter().filter(|(_, (why, _))| *why == Excuse::ThroughWall)
+        hypothesis.corrected.downweighted.iter().filter(|(_, (why, _))| *why == Cause::ThroughWall)
     {
         let range = evidence.readings[evidence.readings.partition_point(|reading| reading.factor < factor)];
         if let Target::Landmark(key) = range.target {
@@ -153,7 +151,7 @@ fn of_walls(evidence: &Evidence, explanation: &Explanation) -> Vec<Warning> {
         }
     }
     let warning = |(robot, (stamps, beacons)): (usize, (Vec<Stamp>, BTreeMap<_, usize>))| {
-        let sensor = sensor_name(evidence.parameters, robot, Kind::Ranges);
+        let sensor = sensor_name(evidence.parameters, robot, SensorKind::Ranges);
         let (first, last) = (Seconds(*stamps.iter().min()?), Seconds(*stamps.iter().max()?));
         let beacons: Vec<_> =
             beacons.iter().take(NAMED).map(|(id, count)| format!("{count} to {id:?}")).collect();
@@ -196,7 +194,7 @@ fn of_calibration(evidence: &Evidence, found: &Calibration) -> Vec<Warning> {
                 (0.02, format!("it veers by {value:+.3} rad a metre: the wheels differ in size"))
             }
         };
-        let of_robot = |robot| sensor_name(parameters, robot, Kind::Odometry);
+        let of_robot = |robot| sensor_name(parameters, robot, SensorKind::Odometry);
         let (sensor, name) = (quantity.robot().map_or("ranges".to_owned(), of_robot), quantity.parameter());
         let text = format!(
             "{sensor}: {finding}. The map corrects for it; `{name}: {value:.3}` does so from the start"

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use super::link::{Link, Scene};
 use super::{Doubts, Limits};
 use crate::graph::{FactorKey, PoseKey, Site};
-use crate::online::anchors::Anchors;
+use crate::online::model::Anchors;
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
@@ -24,7 +24,7 @@ const CROWD: f64 = 24.0;
 const ENOUGH: u32 = 12;
 
 /// How many of the keyframes the site has a use for.
-pub(super) fn room(scene: Scene<'_>, reach: f64) -> usize {
+pub fn room(scene: Scene<'_>, reach: f64) -> usize {
     crowds(&cells(scene, reach)).into_values().map(|crowd| crowd.min(ENOUGH) as usize).sum()
 }
 
@@ -41,7 +41,7 @@ fn crowds(cells: &[[i64; 3]]) -> HashMap<[i64; 3], u32> {
 }
 
 /// The poses as the choice sees them.
-pub(super) struct Keyframes<'a> {
+pub struct Keyframes<'a> {
     pub scene: Scene<'a>,
     pub limits: Limits,
     /// Each pose's place among all that there ever were.

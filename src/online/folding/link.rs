@@ -9,11 +9,11 @@ use crate::graph::{
     Between, Ends, Entry, Graph, GraphError, Measurement, Noise, PointPrior, Pose, PoseKey, PoseNoise,
     PosePrior, Range, Sighting, Site, Values,
 };
-use crate::online::anchors::leaves_heading_free;
+use crate::online::model::{carried_to, leaves_heading_free, point_axes, pose_axes, project_point};
 
 /// A graph and an estimate of it. Variables are numbered: the poses, then the landmarks.
 #[derive(Clone, Copy)]
-pub(super) struct Scene<'a> {
+pub struct Scene<'a> {
     pub graph: &'a Graph,
     pub values: &'a Values,
 }
@@ -43,12 +43,7 @@ impl Scene<'_> {
 
     /// Which of the six axes a pose has, or a point.
     pub fn axes(self, is_pose: bool) -> &'static [usize] {
-        match (self.graph.dimension().axes(), is_pose) {
-            (2, false) => &[0, 1],
-            (2, true) => &[0, 1, 5],
-            (_, false) => &[0, 1, 2],
-            (_, true) => &[0, 1, 2, 3, 4, 5],
-        }
+        if is_pose { pose_axes(self.graph.dimension()) } else { point_axes(self.graph.dimension()) }
     }
 
     /// That of the world is the identity.
@@ -62,14 +57,13 @@ impl Scene<'_> {
 
     /// The same point, as one that is fixed on `host`.
     pub fn on(self, host: PoseKey, point: Vector3<f64>) -> Site {
-        let [x, y, z] = self.pose(host).inverse().transform(point.into());
-        host.offset([x, y, if self.graph.dimension().axes() == 2 { 0.0 } else { z }])
+        host.offset(project_point(self.pose(host).inverse().transform(point.into()), self.graph.dimension()))
     }
 }
 
 /// What a factor measures. `from` is `None` for the world.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Link {
+pub enum Link {
     Pose { from: Option<PoseKey>, to: PoseKey },
     Point { from: Option<PoseKey>, to: Site },
     Distance { from: Site, to: Site },
@@ -135,24 +129,9 @@ impl Link {
     }
 }
 
-/// From the motion of a pose to that of a frame which is fixed on it, `lever` away.
-pub(super) fn carried_to(lever: Vector3<f64>) -> Matrix6<f64> {
-    let mut matrix = Matrix6::identity();
-    matrix.fixed_view_mut::<3, 3>(0, 3).copy_from(&-lever.cross_matrix());
-    matrix
-}
-
-/// Turns a shift and a turn alike.
-pub(in crate::online) fn turned_by(pose: Pose) -> Matrix6<f64> {
-    let (rotation, mut matrix) = (pose.0.rotation.to_rotation_matrix().into_inner(), Matrix6::zeros());
-    matrix.fixed_view_mut::<3, 3>(0, 0).copy_from(&rotation);
-    matrix.fixed_view_mut::<3, 3>(3, 3).copy_from(&rotation);
-    matrix
-}
-
 /// A factor to first order.
 #[derive(Clone, Debug)]
-pub(super) struct Linear {
+pub struct Linear {
     pub link: Link,
     pub information: Matrix6<f64>,
     /// At the estimate.
@@ -164,7 +143,7 @@ impl Linear {
     pub fn new(entry: &Entry, scene: Scene<'_>) -> Option<Self> {
         let (link, stated) =
             (Link::of(&entry.measurement)?, entry.information_matrix(scene.graph.dimension()));
-        let in_map = |frame: Pose| turned_by(frame) * stated * turned_by(frame).transpose();
+        let in_map = |frame: Pose| frame.turn_matrix() * stated * frame.turn_matrix().transpose();
         let point = |from: Option<PoseKey>, to: Site, position| {
             let error = scene.point(to) - Vector3::from(scene.pose(from).transform(position));
             Self { link, information: in_map(scene.pose(from)), error: error.fixed_resize(0.0) }
@@ -229,7 +208,7 @@ impl Linear {
                 return Ok(Entry::isotropic(Measurement::Range(range), true));
             }
         };
-        let stated = turned_by(frame).transpose() * self.information * turned_by(frame);
+        let stated = frame.turn_matrix().transpose() * self.information * frame.turn_matrix();
         Entry::full(measurement, true, stated, scene.graph.dimension())
     }
 

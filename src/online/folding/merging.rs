@@ -7,16 +7,13 @@ use nalgebra::{Matrix6, Vector6};
 use super::link::{Linear, Link, Scene};
 use super::recovery::recover;
 use super::system::System;
-use super::topology::{Bundle, Kind};
+use super::topology::{Bundle, FactorClass};
 use crate::graph::Site;
-use crate::online::anchors::with_free_heading;
+use crate::online::model::with_free_heading;
 
 /// Adds up the information of equal links. Of the ranges between two variables, and of the positions of one
 /// pose, as many stay as a point has axes: their antennas lie apart, and that tells the pose's heading.
-pub(super) fn merge(
-    scene: Scene<'_>,
-    factors: impl IntoIterator<Item = (Link, Matrix6<f64>)>,
-) -> Vec<Linear> {
+pub fn merge(scene: Scene<'_>, factors: impl IntoIterator<Item = (Link, Matrix6<f64>)>) -> Vec<Linear> {
     let mut groups = BTreeMap::<_, Vec<Linear>>::new();
     for (link, information) in factors {
         let link = match link {
@@ -27,10 +24,10 @@ pub(super) fn merge(
         };
         let (from, to) = link.sites();
         let kind = match (link, from) {
-            (Link::Pose { .. }, _) => Kind::Pose,
-            (Link::Point { .. }, None) => Kind::Position,
-            (Link::Point { .. }, Some(_)) => Kind::Sighting,
-            (Link::Distance { .. }, _) => Kind::Range,
+            (Link::Pose { .. }, _) => FactorClass::Pose,
+            (Link::Point { .. }, None) => FactorClass::Position,
+            (Link::Point { .. }, Some(_)) => FactorClass::Sighting,
+            (Link::Distance { .. }, _) => FactorClass::Range,
         };
         let group =
             groups.entry((from.map(|from| scene.variable(from)), scene.variable(to), kind)).or_default();
@@ -40,7 +37,9 @@ pub(super) fn merge(
         }
     }
     for (&(.., kind), group) in &mut groups {
-        while group.len() > scene.axes(false).len() && matches!(kind, Kind::Position | Kind::Range) {
+        while group.len() > scene.axes(false).len()
+            && matches!(kind, FactorClass::Position | FactorClass::Range)
+        {
             let (earlier, later) = closest(scene, group);
             let other = group.swap_remove(later);
             let merged = merged(scene, [&group[earlier], &other], kind);
@@ -72,7 +71,7 @@ fn closest(scene: Scene<'_>, group: &[Linear]) -> (usize, usize) {
     pairs.min_by(|one, other| loss(one).total_cmp(&loss(other))).unwrap_or_default()
 }
 
-fn merged(scene: Scene<'_>, pair: [&Linear; 2], kind: Kind) -> Option<Linear> {
+fn merged(scene: Scene<'_>, pair: [&Linear; 2], kind: FactorClass) -> Option<Linear> {
     let Site::Pose(host, _) = ends(pair[0]).0 else { return None };
     let (mut system, mut bundle) = (System::new(scene, pair[0].link.variables(scene)), Bundle::default());
     for factor in pair {

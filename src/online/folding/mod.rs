@@ -1,7 +1,7 @@
 //! Keeps the graph within `max_keyframes`, by folding keyframes into factors among the variables that stay.
 //!
-//! The estimator works a [`Fold`] out from a solved snapshot, and posts it. The mapper collects it, writes it to
-//! the journal and applies it, so the graph remains a function of the journal.
+//! Folding is a function: [`fold`] takes a solved graph, and gives a [`Fold`]. The driver hands that to the mapper, which
+//! writes it to the journal and applies it, so the graph remains a function of the journal.
 //!
 //! 1. `choice` picks the most redundant keyframes that are not in doubt.
 //! 2. `reduction` marginalises each run of them, which leaves a dense Gaussian on what the run touched.
@@ -10,39 +10,40 @@
 //! 4. `merging` and `pruning` keep the number of factors in step with that of the variables.
 //! 5. Each folded keyframe goes into the history of [`Folds`], carried by poses that stay.
 
-mod carried;
 mod choice;
-mod fold;
-mod folds;
 mod link;
 mod merging;
 mod plan;
-mod proposal;
 mod pruning;
 mod recovery;
 mod reduction;
-mod shelf;
-pub(super) mod stored;
 mod system;
 #[cfg(test)]
 mod tests;
 mod topology;
 
-pub(super) use fold::{Fold, Renumbering};
-pub use folds::FoldedKeyframe;
-pub(super) use folds::Folds;
-pub(super) use link::turned_by;
-pub(super) use proposal::propose;
-pub(super) use shelf::Shelf;
-pub(super) use topology::looseness;
+pub use plan::SolvedGraph;
 
-use super::Stamp;
 use crate::graph::LandmarkKey;
+use crate::online::building::Fold;
+use crate::online::model::Stamp;
+use crate::online::parameters::Parameters;
 
 /// The most keyframes that a robot keeps on a map that it only localises in.
 const WINDOW: usize = 100;
 /// No limit is taken to be lower.
 const FEWEST: usize = 8;
+
+/// The fold that is due, if one is and the graph has no factors of a user's own.
+pub fn fold(parameters: &Parameters, solved: &SolvedGraph<'_>) -> Option<Fold> {
+    let keyframes = match parameters.max_keyframes as usize {
+        0 if parameters.localize_only => WINDOW,
+        limit if parameters.localize_only => limit.min(WINDOW),
+        limit if limit == 0 || parameters.covariances_as_given => return None,
+        limit => limit,
+    };
+    plan::plan(solved, Limits::new(keyframes, parameters.keyframe_distance, parameters.localize_only))
+}
 
 /// How large the graph may be, in keyframes.
 #[derive(Clone, Copy, Debug)]
@@ -66,12 +67,13 @@ impl Limits {
     }
 }
 
-/// What may still turn out otherwise.
-#[derive(Debug, Default, PartialEq)]
-struct Doubts {
-    /// Everything from this stamp on.
-    since: Option<Stamp>,
-    calibration: bool,
+/// What may yet be explained in another way, so that its measurements must stay as they are.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Doubts {
+    /// The start of a disagreement that has lasted until the newest keyframes.
+    pub since: Option<Stamp>,
+    /// The last test of the calibration changed it, or none has been made.
+    pub calibration: bool,
     /// Landmarks that may be somewhere else.
-    ambiguous: Vec<LandmarkKey>,
+    pub ambiguous: Vec<LandmarkKey>,
 }

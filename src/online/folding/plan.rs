@@ -2,22 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use super::carried::Ride;
 use super::choice::{Keyframes, room};
-use super::fold::{Fold, fingerprint};
 use super::link::{Linear, Link, Scene};
 use super::pruning::prune;
 use super::reduction::{Reduction, Standing};
-use super::stored::StoredFactor;
-use super::{Doubts, Folds, Limits};
+use super::{Doubts, Limits};
 use crate::graph::{FactorKey, Graph, PoseKey};
+use crate::online::building::{Fold, Folds, StoredFactor, Suspension, fingerprint};
 use crate::solver::Solution;
 
 /// Doubt holds keyframes back until the graph is beyond its limit by so many times that, or by so many keyframes.
 const PATIENCE: (usize, usize) = (3, 2000);
 
 /// What a fold is worked out from.
-pub(super) struct Basis<'a> {
+pub struct SolvedGraph<'a> {
     /// With its measurements as they were corrected.
     pub graph: &'a Graph,
     pub solution: &'a Solution,
@@ -25,24 +23,26 @@ pub(super) struct Basis<'a> {
     /// Whether a factor comes from an earlier fold or from a saved map.
     pub is_settled: &'a dyn Fn(usize) -> bool,
     pub doubts: Doubts,
+    /// What its measurements were corrected with, by name.
+    pub calibration: Vec<(String, f64)>,
 }
 
 /// `None` if no fold is due, or the graph has users' own factors.
-pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
-    let (graph, rejected) = (basis.graph, basis.solution.rejected());
-    let scene = Scene { graph, values: basis.solution.values() };
+pub fn plan(solved: &SolvedGraph<'_>, limits: Limits) -> Option<Fold> {
+    let (graph, rejected) = (solved.graph, solved.solution.rejected());
+    let scene = Scene { graph, values: solved.solution.values() };
     let free = graph.poses.values().filter(|info| !info.fixed).count();
     let is_overdue = free > limits.keyframes + (PATIENCE.0 * limits.keyframes).min(PATIENCE.1);
-    let doubts = if is_overdue { &Doubts::default() } else { &basis.doubts };
-    let limits = for_the_site(limits, scene, basis.folds);
+    let doubts = if is_overdue { &Doubts::default() } else { &solved.doubts };
+    let limits = for_the_site(limits, scene, solved.folds);
     if free <= limits.keyframes || doubts.calibration {
         return None;
     }
     let links: Vec<_> =
         graph.factors().iter().map(|entry| Link::of(&entry.measurement)).collect::<Option<_>>()?;
-    let serials = graph.poses().map(|(key, _)| basis.folds.serial(key)).collect();
+    let serials = graph.poses().map(|(key, _)| solved.folds.serial(key)).collect();
     let keyframes = Keyframes { scene, limits, serials, links: &links, rejected };
-    let held = keyframes.held(doubts, basis.is_settled);
+    let held = keyframes.held(doubts, solved.is_settled);
     let foldable = keyframes.foldable(&held);
 
     // A long doubt lets the graph grow, and does not crowd out what stays.
@@ -53,7 +53,7 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
 
     let linear = |at: usize| {
         let is_held = links[at].variables(scene).any(|end| held.get(end) == Some(&true));
-        let standing = match ((basis.is_settled)(at), is_held) {
+        let standing = match ((solved.is_settled)(at), is_held) {
             (true, _) => Standing::Recovered,
             (false, true) => Standing::Held,
             (false, false) => Standing::Raw,
@@ -64,7 +64,7 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
     let mut reduction = Reduction::new(scene, (0..links.len()).map(linear), limits.is_window);
     let mut widest = 0.0_f64;
     let nearest = |pose: usize| {
-        let (distance, other) = nearest(scene, basis.solution, &chosen, pose)?;
+        let (distance, other) = nearest(scene, solved.solution, &chosen, pose)?;
         widest = widest.max(distance);
         Some(other).filter(|_| !limits.is_window)
     };
@@ -81,15 +81,15 @@ pub(super) fn plan(basis: &Basis<'_>, limits: Limits) -> Option<Fold> {
         recovered.map(|(factor, _)| StoredFactor::new(&factor.entry(scene).ok()?, graph.dimension()));
     let consumed: Vec<_> = (0..links.len()).filter(is_consumed).map(|at| at as u32).collect();
     Some(Fold {
-        number: basis.folds.count(),
+        number: solved.folds.count(),
         seen: [graph.pose_count(), links.len()].map(|count| count as u64),
         fingerprint: fingerprint(graph, graph.pose_count(), &consumed)?,
         consumed,
         recovered: recovered.collect::<Option<_>>()?,
         keyframes: folded.into_iter().collect(),
-        calibration: Vec::new(),
+        calibration: solved.calibration.clone(),
         bare: (widest > limits.reach && !limits.is_window).then_some(widest),
-        overrides_doubt: is_overdue && basis.doubts != Doubts::default(),
+        overrides_doubt: is_overdue && solved.doubts != Doubts::default(),
     })
     .filter(|fold| !fold.keyframes.is_empty())
 }
@@ -113,13 +113,13 @@ fn nearest(scene: Scene<'_>, solution: &Solution, chosen: &[bool], pose: usize) 
 }
 
 /// Passes each keyframe on from a carrier that was folded after it.
-fn on_survivors(folded: &[(usize, Ride)]) -> BTreeMap<u64, Ride> {
-    let mut resolved = BTreeMap::<u64, Ride>::new();
-    for &(keyframe, Ride { first, second, share }) in folded.iter().rev() {
-        let next = |carrier: Option<u64>| resolved.get(&carrier?).map(|ride| &ride.first);
-        let first = next(first.seat.carrier).map_or(first, |next| first.then(next));
-        let second = next(second.carrier).map_or(second, |next| second.then(&next.seat));
-        resolved.insert(keyframe as u64, Ride { first, second, share });
+fn on_survivors(folded: &[(usize, Suspension)]) -> BTreeMap<u64, Suspension> {
+    let mut resolved = BTreeMap::<u64, Suspension>::new();
+    for &(keyframe, Suspension { first, second, share }) in folded.iter().rev() {
+        let next = |carrier: Option<u64>| resolved.get(&carrier?).map(|suspension| &suspension.first);
+        let first = next(first.attachment.carrier).map_or(first, |next| first.then(next));
+        let second = next(second.carrier).map_or(second, |next| second.then(&next.attachment));
+        resolved.insert(keyframe as u64, Suspension { first, second, share });
     }
     resolved
 }

@@ -18,7 +18,7 @@ const OTHER_FACTORS: usize = 10;
 const FORESTS: usize = 3;
 
 /// Prunes around the poses that the fold has touched.
-pub(super) fn prune(reduction: &mut Reduction<'_>) {
+pub fn prune(reduction: &mut Reduction<'_>) {
     let Reduction { scene, factors, touched, .. } = reduction;
     let mut order: Vec<_> = (factors.iter().enumerate())
         .filter_map(|(at, factor)| {

@@ -25,7 +25,7 @@ const SQUARINGS: [u32; 14] = [0, 0, 0, 1, 1, 2, 2, 2, 3, 3, 4, 4, 5, 5];
 const FLOOR: f64 = 1e-4;
 
 /// A factor that may be recovered.
-pub(super) struct Candidate {
+pub struct Candidate {
     pub link: Link,
     /// The combinations of its six errors that it may hold, as columns.
     pub basis: DMatrix<f64>,
@@ -47,10 +47,7 @@ impl Candidate {
 }
 
 /// The information of each candidate of which the Gaussian knows anything. `None` if the numbers fail.
-pub(super) fn recover(
-    gaussian: &Covariance<'_>,
-    candidates: &[Candidate],
-) -> Option<Vec<(Link, Matrix6<f64>)>> {
+pub fn recover(gaussian: &Covariance<'_>, candidates: &[Candidate]) -> Option<Vec<(Link, Matrix6<f64>)>> {
     // Each factor's root on its own errors, stacked over the same root in the whitened coordinates.
     let (mut spans, mut columns) = (Vec::new(), Vec::new());
     for Candidate { link, basis } in candidates {

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::carried::{Carried, Ride, Seat};
-use super::link::{Linear, Link, Scene, turned_by};
+use super::link::{Linear, Link, Scene};
 use super::merging::merge;
 use super::recovery::recover;
 use super::system::{Covariance, System};
-use super::topology::{Surroundings, looseness};
+use super::topology::Surroundings;
 use crate::graph::PoseKey;
+use crate::online::building::{Attachment, Carried, Suspension};
+use crate::online::model::looseness;
 
 /// The most keyframes of a run, and the most other variables that it may touch before it is cut short.
 const MAX_RUN: usize = 32;
@@ -18,7 +19,7 @@ const DAMPING: f64 = 1.0;
 
 /// What may become of a factor that is on no folded keyframe.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Standing {
+pub enum Standing {
     /// It stays as it is.
     Held,
     /// It may be merged into a recovered factor.
@@ -28,14 +29,14 @@ pub(super) enum Standing {
 }
 
 /// A graph while it is being folded.
-pub(super) struct Reduction<'a> {
+pub struct Reduction<'a> {
     pub scene: Scene<'a>,
     /// Those of the graph, then the recovered. `None` for one that is rejected, or has been taken out.
     pub factors: Vec<Option<(Linear, Standing)>>,
     /// The factors that each pose has or had.
     on_pose: Vec<Vec<usize>>,
     /// The keyframes that have been folded, in that order.
-    pub folded: Vec<(usize, Ride)>,
+    pub folded: Vec<(usize, Suspension)>,
     /// The poses that were next to one.
     pub touched: BTreeSet<usize>,
     /// The graph is a window on a fixed map, and what leaves it becomes a prior.
@@ -176,23 +177,23 @@ fn carry(
     keyframe: usize,
     carriers: &[Option<PoseKey>],
     covariance: &Covariance<'_>,
-) -> Option<Ride> {
+) -> Option<Suspension> {
     let to = PoseKey(keyframe as u32);
     let mut ties: Vec<_> =
         carriers.iter().map(|&from| (from, covariance.of(Link::Pose { from, to }))).collect();
     ties.sort_by(|one, other| looseness(&one.1).total_cmp(&looseness(&other.1)));
     let (first, second) = (ties.first()?, ties.get(1).or(ties.first())?);
-    let seat = |carrier: Option<PoseKey>| Seat {
+    let attachment = |carrier: Option<PoseKey>| Attachment {
         carrier: carrier.map(|key| key.index() as u64),
         carrier_from_keyframe: scene.pose(carrier).inverse() * scene.pose(to),
     };
-    let map_from_keyframe = turned_by(scene.pose(to));
-    Some(Ride {
+    let map_from_keyframe = scene.pose(to).turn_matrix();
+    Some(Suspension {
         first: Carried {
-            seat: seat(first.0),
+            attachment: attachment(first.0),
             covariance: map_from_keyframe.transpose() * first.1 * map_from_keyframe,
         },
-        second: seat(second.0),
+        second: attachment(second.0),
         share: looseness(&first.1) / (looseness(&first.1) + looseness(&second.1)).max(f64::MIN_POSITIVE),
     })
 }

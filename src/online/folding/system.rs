@@ -12,7 +12,7 @@ const SLACK: f64 = 1e-9;
 const ROUNDING: [f64; 3] = [1e-13, 1e-11, 1e-9];
 
 /// The cost `x' H x + 2 g' x` of moving some variables by `x`.
-pub(super) struct System<'a> {
+pub struct System<'a> {
     scene: Scene<'a>,
     /// Where each variable's coordinates start. A fixed variable has none.
     starts: BTreeMap<usize, usize>,
@@ -93,7 +93,7 @@ impl<'a> System<'a> {
 }
 
 /// `H^-1`, as `L^-T L^-1`.
-pub(super) struct Covariance<'a> {
+pub struct Covariance<'a> {
     system: &'a System<'a>,
     inverse_root: DMatrix<f64>,
 }

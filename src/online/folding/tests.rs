@@ -3,13 +3,14 @@
 use nalgebra::{Isometry3, Matrix6, Vector3};
 
 use super::link::{Linear, Link, Scene};
-use super::plan::{Basis, plan};
+use super::plan::{SolvedGraph, plan};
 use super::system::System;
-use super::{Doubts, Fold, Folds, Limits};
+use super::{Doubts, Limits};
 use crate::graph::{
     Between, Dimension, Graph, Noise, Point, PointInformation, PointPrior, Pose, PoseInformation, PoseKey,
     PoseNoise, PosePrior, Range, Sighting, Values,
 };
+use crate::online::building::{Fold, Folds};
 use crate::solver::{Options, Solution, solve};
 
 const LAP: u32 = 14;
@@ -96,7 +97,17 @@ fn drive(dimension: Dimension, sensor: Sensor) -> Graph {
 }
 
 fn planned(graph: &Graph, solution: &Solution, doubts: Doubts, limits: Limits) -> Option<Fold> {
-    plan(&Basis { graph, solution, folds: &Folds::default(), is_settled: &|_| false, doubts }, limits)
+    plan(
+        &SolvedGraph {
+            graph,
+            solution,
+            folds: &Folds::default(),
+            is_settled: &|_| false,
+            doubts,
+            calibration: Vec::new(),
+        },
+        limits,
+    )
 }
 
 fn system<'a>(graph: &'a Graph, values: &'a Values) -> System<'a> {

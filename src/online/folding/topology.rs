@@ -11,6 +11,7 @@ use super::link::{Linear, Link, Scene};
 use super::recovery::Candidate;
 use super::system::Covariance;
 use crate::graph::{PoseKey, Site};
+use crate::online::model::looseness;
 use crate::solver::Sets;
 
 /// Besides a spanning tree, each neighbour is joined to so many of those that are tied best to it.
@@ -21,7 +22,7 @@ const SECOND_HOST: f64 = 25.0;
 const PLACED: [f64; 2] = [1.0, 0.04];
 
 /// A run of keyframes, and what is around it.
-pub(super) struct Surroundings<'a> {
+pub struct Surroundings<'a> {
     pub scene: Scene<'a>,
     pub run: &'a [usize],
     /// The factors on the run.
@@ -30,11 +31,6 @@ pub(super) struct Surroundings<'a> {
     pub neighbours: &'a [PoseKey],
     /// Of the run and everything that it touches.
     pub covariance: &'a Covariance<'a>,
-}
-
-/// One number for how loosely a pose is held: the variance of a point a few metres from it.
-pub(in crate::online) fn looseness(covariance: &Matrix6<f64>) -> f64 {
-    covariance.fixed_view::<3, 3>(0, 0).trace() + 4.0 * covariance.fixed_view::<3, 3>(3, 3).trace()
 }
 
 impl Surroundings<'_> {
@@ -98,12 +94,12 @@ impl Surroundings<'_> {
             let (from, to) = factor.link.sites();
             let (kind, own, far) = match (factor.link, from) {
                 (Link::Pose { .. }, Some(_)) => continue,
-                (Link::Pose { .. }, None) => (Kind::Pose, to, None),
-                (_, None) => (Kind::Position, to, None),
+                (Link::Pose { .. }, None) => (FactorClass::Pose, to, None),
+                (_, None) => (FactorClass::Position, to, None),
                 (_, Some(from)) if in_run(&from) && in_run(&to) => continue,
-                (Link::Point { .. }, Some(from)) => (Kind::Sighting, from, Some(to)),
-                (_, Some(from)) if in_run(&from) => (Kind::Range, from, Some(to)),
-                (_, Some(from)) => (Kind::Range, to, Some(from)),
+                (Link::Point { .. }, Some(from)) => (FactorClass::Sighting, from, Some(to)),
+                (_, Some(from)) if in_run(&from) => (FactorClass::Range, from, Some(to)),
+                (_, Some(from)) => (FactorClass::Range, to, Some(from)),
             };
             let (keyframe, target) = (self.scene.variable(own), far.map(|far| self.scene.variable(far)));
             for &host in hosts.entry(keyframe).or_insert_with(|| self.hosts(keyframe)).iter() {
@@ -120,7 +116,7 @@ impl Surroundings<'_> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
+pub enum FactorClass {
     Pose,
     Position,
     Sighting,
@@ -132,7 +128,7 @@ pub(super) enum Kind {
 /// It is taken at the centre of their antennas, since that is where they say something even if they are few.
 /// Where the far end is another robot, whose antenna moves too, it is taken where the strongest was.
 #[derive(Default)]
-pub(super) struct Bundle {
+pub struct Bundle {
     information: Matrix6<f64>,
     /// The sum of the antennas' weighted positions, and of the weights.
     centre: (Vector3<f64>, f64),
@@ -150,15 +146,17 @@ impl Bundle {
         }
     }
 
-    pub fn candidate(&self, scene: Scene<'_>, host: PoseKey, kind: Kind) -> Option<Candidate> {
+    pub fn candidate(&self, scene: Scene<'_>, host: PoseKey, kind: FactorClass) -> Option<Candidate> {
         let (_, own, far) = self.strongest?;
         let is_still = !matches!(far, Some(Site::Pose(..))) && self.centre.1 > 0.0;
         let antenna = scene.on(host, if is_still { self.centre.0 / self.centre.1 } else { scene.point(own) });
         match kind {
-            Kind::Pose => Candidate::within(Link::Pose { from: None, to: host }, &self.information),
-            Kind::Position => Candidate::within(Link::Point { from: None, to: antenna }, &self.information),
-            Kind::Sighting => Some(Candidate::new(Link::Point { from: Some(host), to: far? }, scene)),
-            Kind::Range => Some(Candidate::new(Link::Distance { from: antenna, to: far? }, scene)),
+            FactorClass::Pose => Candidate::within(Link::Pose { from: None, to: host }, &self.information),
+            FactorClass::Position => {
+                Candidate::within(Link::Point { from: None, to: antenna }, &self.information)
+            }
+            FactorClass::Sighting => Some(Candidate::new(Link::Point { from: Some(host), to: far? }, scene)),
+            FactorClass::Range => Some(Candidate::new(Link::Distance { from: antenna, to: far? }, scene)),
         }
     }
 }

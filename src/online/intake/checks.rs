@@ -1,25 +1,17 @@
 //! Drops what is no measurement, and says why.
 
 use crate::graph::{Point, Pose};
-use crate::online::parameters::RangeTopic;
-use crate::online::problems::Fault;
-use crate::online::record::{
-    ClosureReading, Observation, OdometryRecord, RangeReading, Reading, SightingReading,
+use crate::online::building::record::Reading;
+use crate::online::building::{ClosureReading, Observation, OdometryRecord, RangeReading, SightingReading};
+use crate::online::model::{
+    BadInput, InitialPose, LandmarkObservation, LoopClosure, MAX_COORDINATE, MAX_NAME_BYTES, Message,
+    Odometry, RangeObservation, RawPose, Seconds, SensorRange, Stamp,
 };
-use crate::online::time::Seconds;
-use crate::online::{
-    InitialPose, LandmarkObservation, LoopClosure, Message, Odometry, Parameters, RangeObservation, RawPose,
-    SensorRange, Stamp, Topic, TopicKind,
-};
-
-/// The largest coordinate or range, in metres: a hundred times what UTM needs.
-pub(in crate::online) const MAX_COORDINATE: f64 = 1e9;
-/// The longest id, frame or robot name.
-pub(in crate::online) const MAX_NAME_BYTES: usize = 256;
+use crate::online::parameters::{Parameters, RangeTopic, Topic, TopicKind};
 
 /// A sound observation whose sensor mount has not been looked up yet.
 #[derive(Debug)]
-pub(in crate::online) struct Sensed {
+pub struct Sensed {
     pub robot: usize,
     /// Empty for the base frame.
     pub frame: String,
@@ -27,7 +19,7 @@ pub(in crate::online) struct Sensed {
 }
 
 /// The record of an odometry message.
-pub(in crate::online) fn check_odometry(robot: &str, message: &Odometry) -> Result<OdometryRecord, Fault> {
+pub fn check_odometry(robot: &str, message: &Odometry) -> Result<OdometryRecord, BadInput> {
     let subject = Subject { what: "odometry", name: None, stamp: message.stamp };
     subject.frame(&message.frame)?;
     subject.frame(&message.child_frame)?;
@@ -35,7 +27,7 @@ pub(in crate::online) fn check_odometry(robot: &str, message: &Odometry) -> Resu
 }
 
 /// The pose that a hint names.
-pub(in crate::online) fn check_hint(parameters: &Parameters, hint: &InitialPose) -> Result<Pose, Fault> {
+pub fn check_hint(parameters: &Parameters, hint: &InitialPose) -> Result<Pose, BadInput> {
     let subject = Subject { what: "the hint", name: None, stamp: hint.stamp };
     let frame = subject.frame(&hint.frame)?;
     if !frame.is_empty() && frame != parameters.map_frame {
@@ -46,11 +38,7 @@ pub(in crate::online) fn check_hint(parameters: &Parameters, hint: &InitialPose)
 }
 
 /// Every observation in a message, each sound or not on its own. An infinite range is no return (REP 117).
-pub(in crate::online) fn unpack(
-    parameters: &Parameters,
-    topic: &Topic,
-    message: Message,
-) -> Vec<Result<Sensed, Fault>> {
+pub fn unpack(parameters: &Parameters, topic: &Topic, message: Message) -> Vec<Result<Sensed, BadInput>> {
     let sender = Sender { parameters, robot: topic.robot.unwrap_or_default() };
     match (message, topic.kind, &topic.mapping) {
         (Message::Landmarks(all), TopicKind::Landmarks, _) => {
@@ -64,18 +52,18 @@ pub(in crate::online) fn unpack(
         (Message::Range(range), _, Some(mapping)) => vec![sender.sensor_range(&range, mapping)],
         (Message::LoopClosure(closure), TopicKind::LoopClosures, _) => vec![sender.closure(closure)],
         (Message::NavSatFix(fix), TopicKind::Gnss, _) => vec![sender.fix(&fix)],
-        _ => vec![Err(Fault::new("wrong type", format!("the topic takes {}", topic.kind.type_name())))],
+        _ => vec![Err(BadInput::new("wrong type", format!("the topic takes {}", topic.kind.type_name())))],
     }
 }
 
 /// The robot that a message is from.
-pub(super) struct Sender<'a> {
+pub struct Sender<'a> {
     pub parameters: &'a Parameters,
     pub robot: usize,
 }
 
 impl Sender<'_> {
-    pub fn sighting(&self, stamp: Stamp, frame: &str, seen: LandmarkObservation) -> Result<Sensed, Fault> {
+    pub fn sighting(&self, stamp: Stamp, frame: &str, seen: LandmarkObservation) -> Result<Sensed, BadInput> {
         let subject = Subject { what: "the sighting of", name: Some(&seen.id), stamp };
         subject.id()?;
         let frame = subject.frame(frame)?;
@@ -84,7 +72,7 @@ impl Sender<'_> {
         Ok(self.sensed(stamp, frame, Reading::Sighting(reading)))
     }
 
-    fn range(&self, stamp: Stamp, frame: &str, measured: RangeObservation) -> Result<Sensed, Fault> {
+    fn range(&self, stamp: Stamp, frame: &str, measured: RangeObservation) -> Result<Sensed, BadInput> {
         let RangeObservation { target, range, variance } = measured;
         let subject = Subject { what: "the range to", name: Some(&target), stamp };
         subject.id()?;
@@ -108,7 +96,7 @@ impl Sender<'_> {
         Ok(self.sensed(stamp, frame, Reading::Range(reading)))
     }
 
-    fn sensor_range(&self, message: &SensorRange, mapping: &RangeTopic) -> Result<Sensed, Fault> {
+    fn sensor_range(&self, message: &SensorRange, mapping: &RangeTopic) -> Result<Sensed, BadInput> {
         let SensorRange { stamp, range, min_range, max_range, variance, .. } = *message;
         let frame = if mapping.frame.is_empty() { &message.frame } else { &mapping.frame };
         let sensed =
@@ -121,7 +109,7 @@ impl Sender<'_> {
         Ok(sensed)
     }
 
-    fn closure(&self, message: LoopClosure) -> Result<Sensed, Fault> {
+    fn closure(&self, message: LoopClosure) -> Result<Sensed, BadInput> {
         let LoopClosure { stamp, from_robot, from_stamp, pose, covariance } = message;
         let subject = Subject { what: "the loop closure", name: None, stamp };
         let pose = subject.pose(&pose)?;
@@ -145,19 +133,19 @@ impl Sender<'_> {
 }
 
 /// The measurement that is being checked, so that a fault can name it.
-pub(super) struct Subject<'a> {
+pub struct Subject<'a> {
     pub what: &'a str,
     pub name: Option<&'a str>,
     pub stamp: Stamp,
 }
 
 impl Subject<'_> {
-    pub fn fault(&self, cause: &'static str, complaint: &str) -> Fault {
+    pub fn fault(&self, cause: &'static str, complaint: &str) -> BadInput {
         let name = self.name.map(|name| format!(" {}", quoted(name))).unwrap_or_default();
-        Fault::new(cause, format!("{}{name} at {} {complaint}", self.what, Seconds(self.stamp)))
+        BadInput::new(cause, format!("{}{name} at {} {complaint}", self.what, Seconds(self.stamp)))
     }
 
-    pub fn pose(&self, raw: &RawPose) -> Result<Pose, Fault> {
+    pub fn pose(&self, raw: &RawPose) -> Result<Pose, BadInput> {
         self.numbers(&raw.position)?;
         self.numbers(&raw.orientation)?;
         Pose::spatial(raw.position, raw.orientation)
@@ -165,25 +153,25 @@ impl Subject<'_> {
     }
 
     /// A frame's name as tf2 takes it: with no slash in front.
-    pub fn frame<'a>(&self, frame: &'a str) -> Result<&'a str, Fault> {
+    pub fn frame<'a>(&self, frame: &'a str) -> Result<&'a str, BadInput> {
         self.short(frame).map(|()| frame.trim_start_matches('/'))
     }
 
-    fn id(&self) -> Result<(), Fault> {
+    fn id(&self) -> Result<(), BadInput> {
         match self.name {
             None | Some("") => Err(self.fault("empty id", "names nothing")),
             Some(name) => self.short(name),
         }
     }
 
-    fn short(&self, name: &str) -> Result<(), Fault> {
+    fn short(&self, name: &str) -> Result<(), BadInput> {
         if name.len() <= MAX_NAME_BYTES {
             return Ok(());
         }
         Err(self.fault("name too long", &format!("has a name of more than {MAX_NAME_BYTES} bytes")))
     }
 
-    fn numbers(&self, numbers: &[f64]) -> Result<(), Fault> {
+    fn numbers(&self, numbers: &[f64]) -> Result<(), BadInput> {
         match numbers.iter().find(|number| !number.is_finite() || number.abs() > MAX_COORDINATE) {
             None => Ok(()),
             Some(number) if number.is_finite() => {

@@ -3,12 +3,10 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use crate::graph::Pose;
-use crate::online::Stamp;
-use crate::online::geometry::interpolate;
-use crate::online::time::{fraction, seconds_between};
+use crate::online::model::{Stamp, fraction, interpolate, seconds_between};
 
 /// The most frames that are known at once.
-pub(super) const MAX_FRAMES: usize = 4096;
+pub const MAX_FRAMES: usize = 4096;
 /// The most changes that are kept of one moving frame.
 const MAX_SAMPLES: usize = 2048;
 /// The longest chain of parents, which also ends a cycle.
@@ -18,7 +16,7 @@ const LEAD: f64 = 0.2;
 
 /// Why there is no transform.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum NoTransform {
+pub enum NoTransform {
     /// No chain of frames joins the two.
     Unconnected,
     /// A moving frame has not reached the stamp yet.
@@ -28,7 +26,7 @@ pub(super) enum NoTransform {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Frames {
+pub struct Frames {
     /// By child frame.
     links: BTreeMap<String, Link>,
 }

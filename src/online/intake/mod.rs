@@ -7,8 +7,8 @@ mod navigation;
 mod sequencer;
 mod transforms;
 
-pub(super) use checks::{MAX_COORDINATE, MAX_NAME_BYTES, Sensed, check_hint, check_odometry, unpack};
-pub(super) use mounts::Mounts;
-pub(super) use navigation::ImuWindow;
-pub(super) use sequencer::{Admission, Patience, Sequencer};
-pub(super) use transforms::Heard;
+pub use checks::{Sensed, check_hint, check_odometry, unpack};
+pub use mounts::Mounts;
+pub use navigation::ImuWindow;
+pub use sequencer::{Admission, Patience, Sequencer};
+pub use transforms::Heard;

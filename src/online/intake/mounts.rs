@@ -5,11 +5,10 @@ use std::time::Duration;
 use super::checks::Sensed;
 use super::frames::{Frames, NoTransform};
 use crate::graph::Pose;
-use crate::online::problems::{Fault, Ledger};
-use crate::online::record::{Observation, Reading};
-use crate::online::time::Seconds;
-use crate::online::waiting::WaitingRoom;
-use crate::online::{Parameters, Stamp};
+use crate::online::building::Observation;
+use crate::online::building::record::Reading;
+use crate::online::model::{BadInput, Ledger, Seconds, Stamp, WaitingRoom};
+use crate::online::parameters::Parameters;
 
 /// How long a transform may be missing before it is named, though its measurements still wait.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -33,7 +32,7 @@ struct Missing {
 }
 
 #[derive(Debug)]
-pub(in crate::online) struct Mounts {
+pub struct Mounts {
     pub(super) frames: Frames,
     /// Each robot's base frame, once its odometry has named it.
     bases: Vec<Option<String>>,
@@ -124,7 +123,7 @@ impl Mounts {
         while let Some((need, stamp, _)) = self.waiting.take_beyond(keep) {
             let fault = match self.look_up(parameters, &need, stamp) {
                 Err(missing) => self.fault(&missing, stamp),
-                Ok(_) => Fault::new("too many waiting", "more than `max_waiting` waited for a transform"),
+                Ok(_) => BadInput::new("too many waiting", "more than `max_waiting` waited for a transform"),
             };
             ledger.dropped(need.topic, fault);
         }
@@ -175,10 +174,10 @@ impl Mounts {
         })
     }
 
-    fn fault(&self, missing: &Missing, stamp: Stamp) -> Fault {
+    fn fault(&self, missing: &Missing, stamp: Stamp) -> BadInput {
         let (Some(reason), Some(base)) = (missing.reason, &self.bases[missing.robot]) else {
             let detail = format!("none came in time for the measurement at {}", Seconds(stamp));
-            return Fault::new("no odometry for its stamp", detail);
+            return BadInput::new("no odometry for its stamp", detail);
         };
         let why = match reason {
             NoTransform::Unconnected => "publish the sensor's mount on /tf_static or /tf",
@@ -187,7 +186,7 @@ impl Mounts {
         };
         let frame = &missing.frame;
         let detail = format!("no transform from {base:?} to {frame:?} at {}: {why}", Seconds(stamp));
-        Fault::new("missing transform", detail).about(&frame.escape_debug().to_string())
+        BadInput::new("missing transform", detail).about(&frame.escape_debug().to_string())
     }
 }
 

@@ -4,10 +4,10 @@ use nalgebra::Vector3;
 
 use super::checks::{Sender, Sensed, Subject};
 use crate::graph::{Point, Pose};
-use crate::online::problems::Fault;
-use crate::online::record::{AttitudeReading, FixReading, HUGE_VARIANCE, Reading};
-use crate::online::time::seconds_between;
-use crate::online::{Datum, Imu, NavSatFix, Parameters, Stamp};
+use crate::online::building::record::Reading;
+use crate::online::building::{AttitudeReading, FixReading};
+use crate::online::model::{BadInput, Datum, HUGE_VARIANCE, Imu, NavSatFix, Stamp, seconds_between};
+use crate::online::parameters::Parameters;
 
 /// `STATUS_NO_FIX`. A status that was left unset is 0 or -2, and says nothing against the numbers.
 const NO_FIX: i8 = -1;
@@ -18,7 +18,7 @@ const MAX_FORCE: f64 = 1e4;
 const IDENTITY: [f64; 4] = [0.0, 0.0, 0.0, 1.0];
 
 impl Sender<'_> {
-    pub(super) fn fix(&self, message: &NavSatFix) -> Result<Sensed, Fault> {
+    pub(super) fn fix(&self, message: &NavSatFix) -> Result<Sensed, BadInput> {
         let NavSatFix { stamp, latitude, longitude, altitude, covariance, .. } = *message;
         let subject = Subject { what: "the fix", name: None, stamp };
         let frame = subject.frame(&message.frame)?;
@@ -43,7 +43,7 @@ impl Sender<'_> {
 
 /// The readings of one IMU since the last that was passed on.
 #[derive(Debug, Default)]
-pub(in crate::online) struct ImuWindow {
+pub struct ImuWindow {
     start: Option<Stamp>,
     forces: Vector3<f64>,
     count: u32,
@@ -56,7 +56,7 @@ impl ImuWindow {
         parameters: &Parameters,
         robot: usize,
         message: &Imu,
-    ) -> Result<Option<Sensed>, Fault> {
+    ) -> Result<Option<Sensed>, BadInput> {
         let subject = Subject { what: "the IMU's reading", name: None, stamp: message.stamp };
         let frame = subject.frame(&message.frame)?;
         let (orientation, force) = (orientation(message), force(message));

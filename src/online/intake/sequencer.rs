@@ -2,10 +2,9 @@
 
 use std::collections::VecDeque;
 
-use crate::online::problems::Fault;
-use crate::online::record::OdometryRecord;
-use crate::online::time::{Seconds, seconds_between};
-use crate::online::{Parameters, Stamp};
+use crate::online::building::OdometryRecord;
+use crate::online::model::{BadInput, Seconds, Stamp, seconds_between};
+use crate::online::parameters::Parameters;
 
 /// So many messages in a row show that the clock is where they say, and not where one stray message said.
 const WITNESSES: usize = 5;
@@ -18,7 +17,7 @@ const LEAP_IN_GAPS: f64 = 10.0;
 
 /// What became of a message.
 #[derive(Debug, PartialEq)]
-pub(in crate::online) enum Admission {
+pub enum Admission {
     /// It is the latest word on where the robot is.
     Newest,
     /// It was put in its place, before a newer one.
@@ -31,7 +30,7 @@ pub(in crate::online) enum Admission {
 
 /// How long to go on waiting for a message that would come before those in the window.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::online) enum Patience {
+pub enum Patience {
     /// Until a message that is newer by `reorder_window` has come.
     Window,
     /// The input has gone quiet: only a lone message from far ahead still waits.
@@ -41,7 +40,7 @@ pub(in crate::online) enum Patience {
 }
 
 #[derive(Debug, Default)]
-pub(in crate::online) struct Sequencer {
+pub struct Sequencer {
     /// Not yet released, in ascending order.
     window: VecDeque<OdometryRecord>,
     released: Option<Stamp>,
@@ -64,7 +63,7 @@ impl Sequencer {
         &mut self,
         record: OdometryRecord,
         parameters: &Parameters,
-        mut drop: impl FnMut(Fault),
+        mut drop: impl FnMut(BadInput),
     ) -> Admission {
         let stamp = record.stamp;
         if self.is_long_past(stamp, parameters) {
@@ -127,12 +126,12 @@ impl Sequencer {
     }
 
     /// Gives up the messages from the past: they were late, and no jump.
-    pub fn dismiss_past(&mut self, drop: impl FnMut(Fault)) {
+    pub fn dismiss_past(&mut self, drop: impl FnMut(BadInput)) {
         self.from_the_past.drain(..).map(|record| late(record.stamp)).for_each(drop);
     }
 
     /// Gives up a message from the future, once enough others have shown that the clock is not there.
-    fn dismiss_future(&mut self, stamp: Stamp, parameters: &Parameters, mut drop: impl FnMut(Fault)) {
+    fn dismiss_future(&mut self, stamp: Stamp, parameters: &Parameters, mut drop: impl FnMut(BadInput)) {
         let last = self.window.back().map_or(stamp, |last| last.stamp);
         let far_behind = seconds_between(stamp, last) > parameters.clock_jump + parameters.reorder_window;
         self.overtaken = if far_behind { self.overtaken + 1 } else { 0 };
@@ -140,16 +139,16 @@ impl Sequencer {
             self.overtaken = 0;
             self.window.pop_back();
             let detail = format!("odometry at {} came among others near {}", Seconds(last), Seconds(stamp));
-            drop(Fault::new("stamp in the future", detail));
+            drop(BadInput::new("stamp in the future", detail));
         }
     }
 }
 
-fn repeated(stamp: Stamp) -> Fault {
-    Fault::new("repeated stamp", format!("odometry at {} came twice", Seconds(stamp)))
+fn repeated(stamp: Stamp) -> BadInput {
+    BadInput::new("repeated stamp", format!("odometry at {} came twice", Seconds(stamp)))
 }
 
-fn late(stamp: Stamp) -> Fault {
+fn late(stamp: Stamp) -> BadInput {
     let detail = format!("odometry at {} came later than `reorder_window` allows", Seconds(stamp));
-    Fault::new("out of order", detail)
+    BadInput::new("out of order", detail)
 }

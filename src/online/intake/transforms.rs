@@ -6,8 +6,8 @@ use super::checks::{Sender, Sensed, Subject};
 use super::frames::MAX_FRAMES;
 use super::mounts::Mounts;
 use crate::graph::Pose;
-use crate::online::problems::Fault;
-use crate::online::{LandmarkObservation, Odometry, Parameters, Stamp, Transform};
+use crate::online::model::{BadInput, LandmarkObservation, Odometry, Stamp, Transform};
+use crate::online::parameters::Parameters;
 
 /// A frame with a word that starts like one of these, and a number, is likely to be a fiducial.
 const TAG_WORDS: [&str; 5] = ["tag", "apriltag", "aruco", "marker", "fiducial"];
@@ -17,11 +17,11 @@ const CAMERA_WORDS: [&str; 2] = ["cam", "optical"];
 const LISTED: usize = 12;
 
 /// What a transform was.
-pub(in crate::online) enum Heard {
+pub enum Heard {
     /// A link of the tree, and no more.
     Link,
     /// With a warning, if it came the wrong way round.
-    Sighting(Sensed, Option<Fault>),
+    Sighting(Sensed, Option<BadInput>),
     /// Of the robot with this index.
     Odometry(usize, Odometry),
 }
@@ -33,7 +33,7 @@ impl Mounts {
         parameters: &Parameters,
         transform: &Transform,
         is_static: bool,
-    ) -> Result<Heard, Fault> {
+    ) -> Result<Heard, BadInput> {
         let stamp = transform.stamp;
         let subject = Subject { what: "the transform of", name: Some(&transform.child), stamp };
         let (parent, child) = (subject.frame(&transform.parent)?, subject.frame(&transform.child)?);
@@ -52,7 +52,10 @@ impl Mounts {
                 "{parent:?} is the parent of {child:?} on /tf. It counts as a sighting from there, but other \
                  nodes lose that frame's mount: have the detector publish tags as children of the camera"
             );
-            return Ok(Heard::Sighting(sensed, Some(Fault::new("a tag is the parent of a camera", detail))));
+            return Ok(Heard::Sighting(
+                sensed,
+                Some(BadInput::new("a tag is the parent of a camera", detail)),
+            ));
         }
         if !self.frames.insert(parent, child, (!is_static).then_some(stamp), pose) {
             return Err(
@@ -68,7 +71,7 @@ impl Mounts {
 
     /// A warning about the moving frames that look like fiducials and are not taken as such. If `none_matched`,
     /// any moving frame will do.
-    pub fn unused_fiducials(&self, parameters: &Parameters, none_matched: bool) -> Option<Fault> {
+    pub fn unused_fiducials(&self, parameters: &Parameters, none_matched: bool) -> Option<BadInput> {
         let is_tag = |&(parent, child): &(&str, &str)| {
             (has_word(child, &TAG_WORDS) && child.contains(|letter: char| letter.is_ascii_digit()))
                 || (has_word(parent, &CAMERA_WORDS) && !has_word(child, &CAMERA_WORDS))
@@ -87,12 +90,12 @@ impl Mounts {
             "Set `fiducial_prefix` to the start of the tags' names, or list them in `fiducial_frames`";
         if !tags.is_empty() {
             let detail = format!("{tags} look like tags, but {settings}. {remedy}");
-            return Some(Fault::new("tags on /tf are unused", detail));
+            return Some(BadInput::new("tags on /tf are unused", detail));
         }
         (is_set && none_matched).then(|| {
             let detail =
                 format!("{settings}, which no frame has matched so far. {}. {remedy}", self.moving_frames());
-            Fault::new("no fiducial seen", detail)
+            BadInput::new("no fiducial seen", detail)
         })
     }
 
@@ -113,7 +116,7 @@ impl Mounts {
         camera: &str,
         id: &str,
         camera_from_tag: &Pose,
-    ) -> Result<Sensed, Fault> {
+    ) -> Result<Sensed, BadInput> {
         let robot = self.owner(parameters, camera).ok_or_else(|| {
             let complaint = format!("is from {camera:?}, which tf joins to no one robot's base frame");
             subject.fault("camera of no known robot", &complaint).about(camera)

@@ -1,12 +1,11 @@
 //! What ties a robot to the map's frame: the datum, and its place in a saved map.
 
 use super::Mapper;
+use crate::online::building::record::Reading;
+use crate::online::building::{FixReading, Observation, Record};
 use crate::online::intake::check_hint;
-use crate::online::problems::Fault;
-use crate::online::record::{FixReading, Observation, Reading, Record};
-use crate::online::restart::restart_segment;
-use crate::online::saved_map::Placing;
-use crate::online::{InitialPose, Stamp};
+use crate::online::model::{BadInput, InitialPose, Stamp};
+use crate::online::relocalise::{Placing, restart_segment};
 
 impl Mapper {
     /// Takes an observation whose mount is known, unless its robot must first find its place.
@@ -14,7 +13,7 @@ impl Mapper {
         self.try_observe(topic, observation).unwrap_or_else(|fault| self.ledger.dropped(topic, fault));
     }
 
-    fn try_observe(&mut self, topic: usize, mut observation: Observation) -> Result<(), Fault> {
+    fn try_observe(&mut self, topic: usize, mut observation: Observation) -> Result<(), BadInput> {
         if let Reading::Fix(fix) = &observation.reading {
             self.settle_datum(topic, fix)?;
         }
@@ -38,7 +37,7 @@ impl Mapper {
     }
 
     /// Gives the map its datum, at its first fix.
-    fn settle_datum(&mut self, topic: usize, fix: &FixReading) -> Result<(), Fault> {
+    fn settle_datum(&mut self, topic: usize, fix: &FixReading) -> Result<(), BadInput> {
         if self.builder.map.graph.datum().is_some() {
             return Ok(());
         }
@@ -55,7 +54,7 @@ impl Mapper {
                     "the map has a frame already, {frame}. If its axes are east, north and up, set `datum` to the \
                      place of its origin; or set `use_gnss` to false"
                 );
-                return Err(Fault::new("fixes are unused", detail));
+                return Err(BadInput::new("fixes are unused", detail));
             }
         };
         tracing::info!("the map's datum is {place:?}");
@@ -107,12 +106,12 @@ impl Mapper {
         }
     }
 
-    pub(super) fn take_hint(&mut self, robot: usize, hint: &InitialPose) -> Result<(), Fault> {
+    pub(super) fn take_hint(&mut self, robot: usize, hint: &InitialPose) -> Result<(), BadInput> {
         let map_from_base = check_hint(&self.parameters, hint)?;
         let placing = &mut self.robots[robot].placing;
         if placing.placed.is_some() {
             let detail = "its measurements have placed the robot; if they are wrong, call `~/reset` first";
-            return Err(Fault::new("hint not needed", detail));
+            return Err(BadInput::new("hint not needed", detail));
         }
         placing.hint(map_from_base, hint.covariance);
         self.search_place(robot, true);
@@ -120,6 +119,6 @@ impl Mapper {
     }
 }
 
-fn never_placed(placing: &Placing) -> Fault {
-    Fault::new("no place in the saved map", format!("the robot was {}", placing.explanation()))
+fn never_placed(placing: &Placing) -> BadInput {
+    BadInput::new("no place in the saved map", format!("the robot was {}", placing.explanation()))
 }

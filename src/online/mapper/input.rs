@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
+use super::localization::Latest;
 use super::{Mapper, Robot};
+use crate::online::building::{OdometryRecord, Record};
 use crate::online::intake::{Admission, Heard, Patience, Sensed, check_odometry, unpack};
-use crate::online::localization::Latest;
-use crate::online::problems::Fault;
-use crate::online::record::{OdometryRecord, Record};
-use crate::online::time::Seconds;
-use crate::online::{Message, Odometry, Parameters, Topic, TopicKind, Transform};
+use crate::online::model::{BadInput, Message, Odometry, Seconds, Transform};
+use crate::online::parameters::{Parameters, Topic, TopicKind};
 
 /// The most observations of one robot that are carried over a jump of the clock.
 const MAX_CARRIED: usize = 4096;
@@ -20,8 +19,10 @@ impl Mapper {
         self.ledger.now = self.ledger.now.max(now);
         self.collect_fold();
         let Some(Topic { kind, robot, .. }) = self.topics.get(topic) else {
-            self.ledger
-                .dropped(topic, Fault::new("no such topic", format!("there is none with the index {topic}")));
+            self.ledger.dropped(
+                topic,
+                BadInput::new("no such topic", format!("there is none with the index {topic}")),
+            );
             return None;
         };
         if self.topics[topic].is_replaced_by_tf {
@@ -53,7 +54,7 @@ impl Mapper {
 
     /// Counts messages that the driver itself had to drop, so that they are named with the rest.
     pub fn count_lost(&mut self, topic: usize, count: u64, why: &str) {
-        self.ledger.dropped(topic, Fault::new("lost on arrival", why).times(count));
+        self.ledger.dropped(topic, BadInput::new("lost on arrival", why).times(count));
     }
 
     /// The last robot whose newest odometry is among them.
@@ -97,7 +98,7 @@ impl Mapper {
         let admission = self.sequence(index, record);
         if admission == Admission::ClockJumped {
             let detail = format!("to {}: the map starts afresh", Seconds(message.stamp));
-            self.ledger.warn(topic, Fault::new("the clock jumped back", detail));
+            self.ledger.warn(topic, BadInput::new("the clock jumped back", detail));
             self.follow_clock();
         }
         if latest.odom_frame == self.parameters.map_frame && self.parameters.publish_tf {
@@ -106,7 +107,7 @@ impl Mapper {
                  such as `odom`, or change `map_frame`",
                 latest.odom_frame
             );
-            self.ledger.warn(topic, Fault::new("the odometry's frame is `map_frame`", detail));
+            self.ledger.warn(topic, BadInput::new("the odometry's frame is `map_frame`", detail));
         }
         let robot = &mut self.robots[index];
         robot.heard = Some(self.ledger.now);
@@ -151,7 +152,7 @@ impl Mapper {
         }
     }
 
-    fn push_sensed(&mut self, topic: usize, sensed: Result<Sensed, Fault>) {
+    fn push_sensed(&mut self, topic: usize, sensed: Result<Sensed, BadInput>) {
         let sensed = match sensed {
             Ok(sensed) => sensed,
             Err(fault) => return self.ledger.dropped(topic, fault),

@@ -1,14 +1,26 @@
 //! Keeps the graph and the journal within their bounds.
 
 use super::Mapper;
-use crate::online::journal::{HISTORY_NAME, Journal};
-use crate::online::record::Record;
+use crate::online::building::{Fold, Record};
+use crate::online::store::{HISTORY_NAME, Journal};
 
 impl Mapper {
-    /// Applies the fold that the estimator has worked out, if it has.
-    pub(super) fn collect_fold(&mut self) {
-        if let Some(fold) = self.builder.map.folds.collect() {
+    /// Takes keyframes out of the graph, as [`MapEstimate::fold`](crate::online::MapEstimate::fold) has worked out.
+    /// Keys of poses and factors change. It takes time in proportion to the graph.
+    ///
+    /// Measurements may have come since the snapshot. False, and nothing changes, if another fold or a reset has.
+    pub fn apply_fold(&mut self, fold: Fold) -> bool {
+        let count = self.builder.map.folds.count();
+        if fold.number == count {
             self.accept(0, Record::Fold(Box::new(fold)));
+        }
+        self.builder.map.folds.count() > count
+    }
+
+    /// Applies the fold that has come back through a [`Mapper::snapshot`], if one has.
+    pub(super) fn collect_fold(&mut self) {
+        if let Some(fold) = self.mailbox.collect() {
+            self.apply_fold(fold);
         }
     }
 

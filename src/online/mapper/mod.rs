@@ -3,21 +3,25 @@
 mod frame;
 mod input;
 mod lifelong;
+mod localization;
 mod output;
 mod start;
+mod statistics;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::building::Builder;
-use super::intake::{ImuWindow, Mounts, Patience, Sequencer};
-use super::journal::Journal;
-use super::localization::Latest;
-use super::problems::Ledger;
-use super::record::{Observation, Record};
-use super::saved_map::Placing;
-use super::statistics::Meter;
-use super::{JournalSync, Parameters, SavedMap, Snapshot, Topic};
+use localization::Latest;
+pub use localization::Localization;
+use statistics::Meter;
+pub use statistics::{Statistics, TopicStatistics};
+
+use crate::online::building::{Builder, Mailbox, Observation, Record, Snapshot};
+use crate::online::intake::{ImuWindow, Mounts, Patience, Sequencer};
+use crate::online::model::Ledger;
+use crate::online::parameters::{Parameters, Topic};
+use crate::online::relocalise::{Placing, SavedMap};
+use crate::online::store::{Journal, JournalSync};
 
 /// Odometry has gone quiet after this long, or after `reorder_window` if that is longer.
 const QUIET: Duration = Duration::from_millis(250);
@@ -28,9 +32,8 @@ const QUIET: Duration = Duration::from_millis(250);
 /// always give the same graph. Each call takes logarithmic time for each measurement, apart from one copy of
 /// the graph after a [`Mapper::snapshot`]. What is wrong with a message is counted, and logged once.
 ///
-/// Past `max_keyframes`, the [`Estimator`](super::Estimator) that solves a snapshot hands a fold back through it,
-/// and the next [`Mapper::push`] or [`Mapper::tick`] applies that. Keys of poses and factors change then. A fold and
-/// a compaction of the journal take time in proportion to the graph.
+/// Past `max_keyframes` the graph is folded: see [`Mapper::apply_fold`]. That, and a compaction of the journal, take
+/// time in proportion to the graph.
 #[derive(Debug)]
 pub struct Mapper {
     parameters: Parameters,
@@ -40,6 +43,7 @@ pub struct Mapper {
     mounts: Mounts,
     builder: Builder,
     journal: Option<Journal>,
+    mailbox: Mailbox,
     ledger: Ledger,
     saved: Option<SavedMap>,
     /// The map is from a journal, and so has a frame that others know.
@@ -86,7 +90,7 @@ impl Mapper {
         }
     }
 
-    /// Lets time pass: stops waiting for what will not come, applies a fold, and writes or compacts the journal.
+    /// Lets time pass: stops waiting for what will not come, and writes or compacts the journal.
     /// Call it several times a second.
     pub fn tick(&mut self, now: Duration) {
         self.ledger.now = self.ledger.now.max(now);
@@ -152,9 +156,18 @@ impl Mapper {
         self.builder.map.epoch
     }
 
-    /// The graph as it is now, for an [`Estimator`](super::Estimator).
-    pub fn snapshot(&self) -> Snapshot {
+    /// The graph as it is now, for an [`Estimator`](crate::online::Estimator). Nothing comes back through it: the
+    /// caller hands each [`MapEstimate::fold`](crate::online::MapEstimate::fold) to [`Mapper::apply_fold`].
+    pub fn detached_snapshot(&self) -> Snapshot {
         self.builder.map.clone()
+    }
+
+    /// As [`Mapper::detached_snapshot`], for a loop that leaves folding to the library. The estimator sends each fold
+    /// back through the snapshot, and the next [`Mapper::push`] or [`Mapper::tick`] applies it.
+    pub fn snapshot(&self) -> Snapshot {
+        let mut snapshot = self.detached_snapshot();
+        snapshot.mailbox = Some(self.mailbox.clone());
+        snapshot
     }
 
     /// What forces the journal to the disk, if there is one. Get a new one for each use: a reset or a

@@ -2,16 +2,14 @@
 
 use std::time::Duration;
 
+use super::localization::{Latest, Localization, localize};
+use super::statistics::{Statistics, TopicStatistics};
 use super::{Mapper, Robot};
 use crate::graph::Dimension;
-use crate::online::journal::Journal;
-use crate::online::localization::{Latest, localize};
-use crate::online::problems::Fault;
-use crate::online::time::seconds_between;
-use crate::online::{
-    Datum, Localization, MapEstimate, NavSatFix, Parameters, RobotEstimate, Statistics, TopicKind,
-    TopicStatistics,
-};
+use crate::online::estimate::{MapEstimate, RobotEstimate};
+use crate::online::model::{BadInput, Datum, NavSatFix, seconds_between};
+use crate::online::parameters::{Parameters, TopicKind};
+use crate::online::store::Journal;
 
 /// Odometry is missing after this long.
 const SILENT: Duration = Duration::from_secs(5);
@@ -29,8 +27,9 @@ impl Mapper {
         let Robot { latest, placing, .. } = self.robots.get(robot)?;
         let latest = latest.as_ref()?;
         let estimate = estimate.filter(|estimate| estimate.epoch == self.epoch());
-        let correction = estimate
-            .and_then(|estimate| Some((estimate.robots.get(robot)?.correction.as_ref()?, &estimate.folds)));
+        let correction = estimate.and_then(|estimate| {
+            Some((estimate.robots.get(robot)?.correction.as_ref()?, &estimate.snapshot.folds))
+        });
         let (track, dimension) = (&self.builder.tracks[robot], self.parameters.dimension());
         let localization = localize(latest, self.odom_frame(robot, latest), track, correction, dimension);
         let is_covered =
@@ -135,7 +134,7 @@ impl Mapper {
                  odometry is only on /tf, set `odometry_from_tf`"
                     .to_owned()
             };
-            self.ledger.warn(Parameters::odometry_topic(robot), Fault::new("no odometry", detail));
+            self.ledger.warn(Parameters::odometry_topic(robot), BadInput::new("no odometry", detail));
         }
         let none_matched = !self.has_seen_fiducial && (is_over || now >= NO_FIDUCIAL);
         let tf = self.topics.iter().position(|topic| topic.kind == TopicKind::Tf);

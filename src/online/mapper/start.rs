@@ -2,15 +2,14 @@
 
 use std::time::Duration;
 
+use super::statistics::Meter;
 use super::{Mapper, Robot};
-use crate::online::building::{Builder, Unusable};
+use crate::online::building::{Builder, Mailbox, Record, Unusable};
 use crate::online::intake::{Mounts, Sequencer};
-use crate::online::journal::{HISTORY_NAME, Journal};
-use crate::online::problems::Ledger;
-use crate::online::record::Record;
-use crate::online::saved_map::{Placing, is_saved};
-use crate::online::statistics::Meter;
-use crate::online::{JournalError, Parameters, SavedMap, anchors};
+use crate::online::model::{Ledger, mend_anchors};
+use crate::online::parameters::Parameters;
+use crate::online::relocalise::{Placing, SavedMap, is_saved};
+use crate::online::store::{HISTORY_NAME, Journal, JournalError};
 
 impl Mapper {
     /// A mapper with an empty map and no journal, whatever `state_dir` and `map_file` say.
@@ -29,7 +28,7 @@ impl Mapper {
             parameters.localize_only = false;
         }
         let topics = parameters.topics();
-        let mut ledger = Ledger::new(&topics);
+        let mut ledger = Ledger::new(topics.iter().map(|topic| topic.name.clone()).collect());
         for robot in (0..parameters.robots.len()).filter(|_| parameters.odometry_from_tf) {
             let [odom, base] = parameters.odometry_frames(robot);
             ledger.rename_topic(Parameters::odometry_topic(robot), &format!("/tf ({odom} to {base})"));
@@ -40,6 +39,7 @@ impl Mapper {
             mounts: Mounts::new(parameters.robots.len()),
             builder: Builder::new(&parameters, 0),
             journal: None,
+            mailbox: Mailbox::default(),
             saved,
             is_resumed: false,
             has_seen_fiducial: false,
@@ -129,6 +129,7 @@ impl Mapper {
     pub(super) fn begin_map(&mut self, epoch: u64) {
         (self.builder, self.is_resumed) = (Builder::new(&self.parameters, epoch), false);
         self.robots.iter_mut().for_each(|robot| robot.placing = Placing::default());
+        self.mailbox = Mailbox::default();
         self.saved.iter().for_each(|saved| saved.seed(&self.parameters, &mut self.builder.map));
         self.name_saved_map();
         self.keep_history();
@@ -144,7 +145,7 @@ impl Mapper {
     /// Picks up where the journal's records have left the graph.
     fn resume(&mut self) {
         let mut graph = crate::Graph::clone(&self.builder.map.graph);
-        anchors::mend(&mut graph, |key| is_saved(&self.builder.map.graph, key));
+        mend_anchors(&mut graph, |key| is_saved(&self.builder.map.graph, key));
         self.builder.map.graph = graph.into();
         let (graph, tracks) = (&self.builder.map.graph, &self.builder.tracks);
         self.is_resumed = tracks.iter().any(|track| track.head().is_some());

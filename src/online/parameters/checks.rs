@@ -4,8 +4,7 @@ use super::value::Setting;
 use super::{
     CALIBRATED, DATUM, MAX_BEACON_HEIGHT, ParameterError, ParameterValue, Parameters, SURVEYED, topics,
 };
-use crate::online::Datum;
-use crate::online::intake::{MAX_COORDINATE, MAX_NAME_BYTES};
+use crate::online::model::{Datum, MAX_COORDINATE, MAX_NAME_BYTES};
 
 impl Parameters {
     pub(super) fn set_surveyed(

@@ -9,13 +9,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
-pub(super) use topics::RangeTopic;
+pub use topics::RangeTopic;
 pub use topics::{Topic, TopicKind};
 pub use value::{ParameterError, ParameterValue};
 use value::{PerRobot, Setting};
 
-use super::Datum;
 use crate::graph::Dimension;
+use crate::online::model::Datum;
 use crate::solver::Options;
 
 const SURVEYED: &str = "surveyed_landmarks";
@@ -47,13 +47,13 @@ macro_rules! parameters {
         /// ```
         #[derive(Clone, Debug, PartialEq)]
         pub struct Parameters {
-            $(pub(super) $name: $type,)*
+            $(pub(in crate::online) $name: $type,)*
             use_sim_time: bool,
-            pub(super) datum: Option<Datum>,
+            pub(in crate::online) datum: Option<Datum>,
             /// Two or three coordinates for each id.
-            pub(super) surveyed_landmarks: BTreeMap<String, Vec<f64>>,
-            pub(super) beacon_heights: BTreeMap<String, f64>,
-            pub(super) range_topics: BTreeMap<String, RangeTopic>,
+            pub(in crate::online) surveyed_landmarks: BTreeMap<String, Vec<f64>>,
+            pub(in crate::online) beacon_heights: BTreeMap<String, f64>,
+            pub(in crate::online) range_topics: BTreeMap<String, RangeTopic>,
         }
 
         impl Default for Parameters {
@@ -276,14 +276,14 @@ impl Parameters {
     }
 
     /// The frames that a robot's odometry is from and to, under `odometry_from_tf`.
-    pub(super) fn odometry_frames(&self, robot: usize) -> [String; 2] {
+    pub(in crate::online) fn odometry_frames(&self, robot: usize) -> [String; 2] {
         let robot = &self.robots[robot];
         [&self.odom_frame, &self.base_frame]
             .map(|frame| if robot.is_empty() { frame.clone() } else { format!("{robot}/{frame}") })
     }
 
     /// The index of the robot with this name.
-    pub(super) fn find_robot(&self, name: &str) -> Option<usize> {
+    pub(in crate::online) fn find_robot(&self, name: &str) -> Option<usize> {
         self.robots.iter().position(|robot| robot == name)
     }
 

@@ -2,7 +2,7 @@
 
 use super::value::Setting;
 use super::{ParameterError, ParameterValue, Parameters, RANGE_TOPICS};
-use crate::online::intake::MAX_NAME_BYTES;
+use crate::online::model::MAX_NAME_BYTES;
 
 /// What an input topic carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -65,7 +65,7 @@ pub struct Topic {
 
 /// One member of the group `range_topics`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(in crate::online) struct RangeTopic {
+pub struct RangeTopic {
     pub topic: String,
     pub target: String,
     pub robot: String,

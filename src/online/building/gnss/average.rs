@@ -5,10 +5,11 @@ use serde::{Deserialize, Serialize};
 
 use super::scatter::Errors;
 use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, Pose, PoseKey};
-use crate::online::building::{Origin, Snapshot};
-use crate::online::folding::{Renumbering, stored};
-use crate::online::record::HUGE_VARIANCE;
-use crate::online::{Parameters, Stamp};
+use crate::online::building::folded::Renumbering;
+use crate::online::building::snapshot::{Origin, Snapshot};
+use crate::online::building::stored;
+use crate::online::model::{HUGE_VARIANCE, Stamp};
+use crate::online::parameters::Parameters;
 
 /// Fixes agree within so many standard deviations of their difference.
 const AGREEMENT: f64 = 4.0;
@@ -19,7 +20,7 @@ const UNKNOWN: f64 = 1e12;
 
 /// A prior is linear in the antenna's place and in the fix, so the means of both make an exact one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Average {
+pub struct Average {
     #[serde(with = "stored::pose_key")]
     pub keyframe: PoseKey,
     /// Of the newest fix.
@@ -150,6 +151,6 @@ fn has_height(information: &Matrix3<f64>) -> bool {
 }
 
 /// The variance along each level axis that has the same mean information.
-pub(super) fn level_variance(information: &Matrix3<f64>) -> f64 {
+pub fn level_variance(information: &Matrix3<f64>) -> f64 {
     (2.0 / (information.m11 + information.m22)).min(UNKNOWN)
 }

@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::average::Average;
 use crate::graph::Pose;
-use crate::online::building::{Snapshot, Track};
-use crate::online::folding::stored;
-use crate::online::restart::restart_segment;
+use crate::online::building::snapshot::Snapshot;
+use crate::online::building::stored;
+use crate::online::building::track::Track;
+use crate::online::relocalise::restart_segment;
 
 /// The heading is open while its standard deviation is above so many radians.
 const OPEN: f64 = 0.1;
@@ -20,7 +21,7 @@ const TELLING: f64 = 0.1;
 
 /// How widely the fixes lie in the odometry frame, each by its weight: the information on the heading.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Spread {
+pub struct Spread {
     weight: f64,
     #[serde(with = "stored::complex")]
     centre: Complex<f64>,
@@ -40,7 +41,7 @@ impl Spread {
 }
 
 /// Fits a robot's odometry to its fixes by a turn and a shift, and has the solver start there if that is news.
-pub(super) fn follow(map: &mut Snapshot, track: &Track, fixes: &VecDeque<Average>) -> Option<()> {
+pub fn follow(map: &mut Snapshot, track: &Track, fixes: &VecDeque<Average>) -> Option<()> {
     let segment = track.head()?.1.segment;
     let keyframe =
         |fix: &Average| track.keyframe(fix.keyframe).filter(|keyframe| keyframe.segment == segment);

@@ -13,18 +13,18 @@ use std::collections::{BTreeMap, VecDeque};
 use nalgebra::{Complex, Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
-use self::average::Average;
-use self::heading::Spread;
-use self::scatter::{Errors, Sample, Scatter, length};
+use average::Average;
+use heading::Spread;
+use scatter::{Errors, Sample, Scatter, modulus};
+
 use super::covariance::Stated;
-use super::{Placement, Snapshot, Track, refused};
+use super::folded::Renumbering;
+use super::record::FixReading;
+use super::snapshot::Snapshot;
+use super::track::{Placement, Track};
 use crate::graph::{Dimension, GraphError};
-use crate::online::folding::Renumbering;
-use crate::online::geometry::project_point;
-use crate::online::problems::Fault;
-use crate::online::record::FixReading;
-use crate::online::time::{Seconds, seconds_between};
-use crate::online::{Datum, Parameters, Stamp};
+use crate::online::model::{BadInput, Datum, Seconds, Stamp, project_point, seconds_between};
+use crate::online::parameters::Parameters;
 
 /// Beyond so many metres from the datum, the map's plane is no fair picture of the Earth.
 const MAX_DISTANCE: f64 = 3e5;
@@ -41,16 +41,16 @@ const FAR_WORSE: f64 = 4.0;
 
 /// What each robot's receiver has sent.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(in crate::online) struct Fixes {
+pub struct Fixes {
     receivers: BTreeMap<usize, Receiver>,
     /// What the last fix showed about the noise.
     #[serde(skip)]
-    pub warning: Option<Fault>,
+    pub warning: Option<BadInput>,
 }
 
 /// How far fixes tie a robot's present segment to the Earth.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::online) struct Coverage {
+pub struct Coverage {
     pub first: Stamp,
     pub last: Stamp,
     pub heading_is_open: bool,
@@ -78,7 +78,7 @@ impl Fixes {
         (robot, track): (usize, &Track),
         (stamp, own): (Stamp, Placement),
         fix: &FixReading,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BadInput> {
         let (Some(datum), Some(keyframe)) =
             (map.graph.datum().and_then(Datum::new), track.keyframe(own.keyframe))
         else {
@@ -105,19 +105,19 @@ impl Fixes {
         };
         let receiver = self.receivers.entry(robot).or_default();
         if receiver.span.is_some_and(|(_, last)| last.stamp == stamp) {
-            return Err(Fault::new("repeated stamp", format!("the fix at {} came twice", Seconds(stamp))));
+            return Err(BadInput::new("repeated stamp", format!("the fix at {} came twice", Seconds(stamp))));
         }
         let was_open = receiver.spread.leaves_heading_open();
         let independent = receiver.independence(parameters, &sample);
         let is_current = track.head().is_some_and(|(_, head)| head.segment == keyframe.segment);
         if is_current && receiver.span.is_none_or(|(_, last)| last.stamp < stamp) {
-            receiver.learn(parameters, map, sample, independent).map_err(|error| refused(&error))?;
+            receiver.learn(parameters, map, sample, independent)?;
         }
         if receiver.errors.total() > FAR_WORSE {
             self.warning = Some(far_worse(receiver.errors, &sample));
         }
         let average = Average::new(own.keyframe, stamp, lever.into(), position, information, independent);
-        receiver.merge(parameters, map, average).map_err(|error| refused(&error))?;
+        receiver.merge(parameters, map, average)?;
         let has_frame = parameters.map_file().is_some() || !parameters.surveyed_landmarks.is_empty();
         if was_open && !has_frame && !parameters.use_imu_yaw {
             heading::follow(map, track, &receiver.recent);
@@ -157,7 +157,7 @@ impl Receiver {
         let seconds = seconds_between(last.stamp, sample.stamp).abs().min(2.0 * self.period.unwrap_or(0.5));
         // Only fixes that odometry holds together are averaged. With less than this share, precise ones would
         // leave the path less certain than a single fix is.
-        let drift = parameters.odometry_translation_sigma.powi(2) * length(sample.in_odom - last.in_odom);
+        let drift = parameters.odometry_translation_sigma.powi(2) * modulus(sample.in_odom - last.in_odom);
         repeats(parameters, seconds).max(drift / (4.0 * sample.variance * self.errors.total())).min(1.0)
     }
 
@@ -228,7 +228,7 @@ fn repeats(parameters: &Parameters, seconds: f64) -> f64 {
 }
 
 /// The point of the map that a fix names. With no altitude it is at the datum's.
-pub(in crate::online) fn in_map(datum: Datum, fix: &FixReading, stamp: Stamp) -> Result<[f64; 3], Fault> {
+pub fn in_map(datum: Datum, fix: &FixReading, stamp: Stamp) -> Result<[f64; 3], BadInput> {
     let origin = datum.place();
     let point = datum.to_map([fix.latitude, fix.longitude, fix.altitude.unwrap_or(origin[2])]);
     let distance = Vector3::from(point).norm();
@@ -243,16 +243,11 @@ pub(in crate::online) fn in_map(datum: Datum, fix: &FixReading, stamp: Stamp) ->
         fix.longitude,
         distance / 1e3
     );
-    Err(Fault::new("far from the datum", detail))
+    Err(BadInput::new("far from the datum", detail))
 }
 
 /// The information that a fix states, with the variance that odometry adds since its keyframe.
-pub(in crate::online) fn information(
-    parameters: &Parameters,
-    fix: &FixReading,
-    drift: f64,
-    has_height: bool,
-) -> Matrix3<f64> {
+pub fn information(parameters: &Parameters, fix: &FixReading, drift: f64, has_height: bool) -> Matrix3<f64> {
     let configured = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 4.0)) * parameters.gnss_sigma.powi(2);
     let stated = Stated::<3>::read(&fix.covariance, &configured, parameters);
     let axes = &[0, 1, 2][..2 + usize::from(has_height)];
@@ -262,7 +257,7 @@ pub(in crate::online) fn information(
     information
 }
 
-fn far_worse(errors: Errors, sample: &Sample) -> Fault {
+fn far_worse(errors: Errors, sample: &Sample) -> BadInput {
     let (stated, times) = (sample.variance.sqrt(), errors.total().sqrt());
     let detail = format!(
         "near {} they state {stated:.2} m, and stray from the odometry by {:.2} m, which they now count as. The \
@@ -271,5 +266,5 @@ fn far_worse(errors: Errors, sample: &Sample) -> Fault {
         Seconds(sample.stamp),
         stated * times
     );
-    Fault::new("fixes are worse than they claim", detail)
+    BadInput::new("fixes are worse than they claim", detail)
 }

@@ -11,9 +11,9 @@ use std::f64::consts::LN_2;
 use nalgebra::{Complex, Vector3};
 use serde::{Deserialize, Serialize};
 
-use crate::online::folding::stored;
-use crate::online::time::seconds_between;
-use crate::online::{Parameters, Stamp};
+use crate::online::building::stored;
+use crate::online::model::{Stamp, median, seconds_between};
+use crate::online::parameters::Parameters;
 
 /// The seconds from one triple to the next, at least.
 const SPACING: f64 = 0.5;
@@ -32,7 +32,7 @@ const MAX_INFLATION: f64 = 100.0;
 
 /// A fix, with what odometry says of the same instant.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Sample {
+pub struct Sample {
     pub stamp: Stamp,
     #[serde(with = "stored::complex")]
     pub in_map: Complex<f64>,
@@ -45,7 +45,7 @@ pub(super) struct Sample {
 
 /// The variance of a fix's error, in units of the stated one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Errors {
+pub struct Errors {
     /// New in each fix.
     pub white: f64,
     /// Repeats for the correlation time.
@@ -73,7 +73,7 @@ impl Default for Errors {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Scatter {
+pub struct Scatter {
     /// The last two fixes.
     newest: VecDeque<Sample>,
     /// Those of the last two correlation times, at [`SPACING`].
@@ -112,10 +112,10 @@ impl Scatter {
     }
 
     fn errors(&self) -> Option<Errors> {
-        let white = median(&self.short)?.min(MAX_INFLATION);
+        let white = typical(&self.short)?.min(MAX_INFLATION);
         // The white part is known to about this factor, and what it may explain is not put down to a slow one.
         let at_most = white * (1.0 + 3.0 / (self.short.len() as f64).sqrt());
-        let seen = median(&self.long).map_or(0.0, |long| (long - 2.0 * at_most) / VISIBLE);
+        let seen = typical(&self.long).map_or(0.0, |long| (long - 2.0 * at_most) / VISIBLE);
         let slow = seen.max(1.0 - at_most).clamp(0.0, MAX_INFLATION - white);
         Some(Errors { white: white.max(1.0 - slow), slow })
     }
@@ -125,7 +125,7 @@ impl Scatter {
         let steps = self.spaced.iter().zip(self.spaced.iter().skip(1));
         let (driven, turned) = steps.fold((0.0, 0.0), |(driven, turned), (from, to)| {
             let turn = to.odom_yaw - from.odom_yaw;
-            (driven + length(to.in_odom - from.in_odom), turned + turn.sin().atan2(turn.cos()).abs())
+            (driven + modulus(to.in_odom - from.in_odom), turned + turn.sin().atan2(turn.cos()).abs())
         });
         let heading = parameters.odometry_heading_sigma.powi(2) * driven / 3.0
             + parameters.odometry_rotation_sigma.powi(2) * turned
@@ -135,7 +135,7 @@ impl Scatter {
     }
 }
 
-pub(super) fn length(vector: Complex<f64>) -> f64 {
+pub fn modulus(vector: Complex<f64>) -> f64 {
     vector.norm_sqr().sqrt()
 }
 
@@ -153,10 +153,9 @@ fn misfit(triple: [Sample; 3], allowance: f64) -> f64 {
     (error.norm_sqr() / (2.0 * LN_2) - allowance) / stated
 }
 
-fn median(figures: &VecDeque<f64>) -> Option<f64> {
-    let mut figures = Vec::from_iter(figures.iter().copied());
-    let middle = figures.len() / 2;
-    (figures.len() >= FEWEST).then(|| *figures.select_nth_unstable_by(middle, f64::total_cmp).1)
+/// `None` while there are too few to say anything.
+fn typical(figures: &VecDeque<f64>) -> Option<f64> {
+    median(figures.iter().copied()).filter(|_| figures.len() >= FEWEST)
 }
 
 fn push<T>(newest: &mut VecDeque<T>, item: T, limit: usize) {

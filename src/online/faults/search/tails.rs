@@ -1,0 +1,35 @@
+//! Notices sightings whose errors have heavier tails than a Gaussian's, as those of real cameras do.
+//!
+//! A false sighting is far off. One that misses its gate narrowly is more likely true, and if there are many,
+//! they come together, where the map is furthest off: rejecting them throws away what would put it right.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::online::faults::corrections::WIDE_GATE;
+use crate::online::faults::evidence::{Evidence, SensorKind};
+use crate::online::faults::hypothesis::Hypothesis;
+
+/// Tails count as heavy from this share of near misses on, and then until it is below the second. The stated
+/// noise gives 0.1%.
+const NEAR_MISSES: [f64; 2] = [0.015, 0.005];
+/// Fewer near misses than this say nothing.
+const TELLING: f64 = 4.0;
+
+/// The robots whose sightings have heavy tails.
+pub fn heavy_tails(evidence: &Evidence, hypothesis: &Hypothesis) -> BTreeSet<usize> {
+    let (before, mut counts) = (&hypothesis.corrections.heavy_tails, BTreeMap::<usize, [f64; 2]>::new());
+    for seen in evidence.of_kind(SensorKind::Sightings) {
+        let (score, [near, all]) = (hypothesis.score(seen), counts.entry(seen.robot).or_default());
+        let gate = score.gate / if before.contains(&seen.robot) { WIDE_GATE } else { 1.0 };
+        *near += f64::from(score.cause.is_none() && (gate..WIDE_GATE * gate).contains(&score.cost));
+        *all += 1.0;
+    }
+    let is_heavy = |(robot, [near, all]): &(usize, [f64; 2])| {
+        if before.contains(robot) {
+            *near >= NEAR_MISSES[1] * all
+        } else {
+            *near >= TELLING.max(NEAR_MISSES[0] * all)
+        }
+    };
+    counts.into_iter().filter(is_heavy).map(|(robot, _)| robot).collect()
+}

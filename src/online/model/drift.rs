@@ -1,0 +1,100 @@
+//! The uncertainty of a relative pose, and how it is carried along a path.
+
+use std::ops::{Add, Sub};
+
+use nalgebra::{Matrix3, Matrix6};
+use serde::{Deserialize, Serialize};
+
+use super::geometry::{carried_to, pose_axes};
+use crate::graph::{Dimension, Point, Pose};
+use crate::online::building::stored;
+
+/// The covariance of a relative pose: of a small shift and turn of its far end, in the frame of that end. In a
+/// planar map it is zero on the axes that the map lacks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Drift(#[serde(with = "stored::matrix_6")] pub Matrix6<f64>);
+
+impl Add for Drift {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+}
+
+impl Sub for Drift {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self(self.0 - other.0)
+    }
+}
+
+impl Drift {
+    /// One variance for each axis of translation, and one for each of rotation.
+    pub fn isotropic([translation, rotation]: [f64; 2], dimension: Dimension) -> Self {
+        let mut covariance = Matrix6::zeros();
+        for &axis in pose_axes(dimension) {
+            covariance[(axis, axis)] = if axis < 3 { translation } else { rotation };
+        }
+        Self(covariance)
+    }
+
+    /// The mean variances of the axes of translation and of rotation.
+    pub fn means(&self, dimension: Dimension) -> [f64; 2] {
+        let (translation, rotation) = pose_axes(dimension).split_at(dimension.axes());
+        [translation, rotation]
+            .map(|axes| axes.iter().map(|&axis| self.0[(axis, axis)]).sum::<f64>() / axes.len() as f64)
+    }
+
+    /// What it does to a pose that is exactly `step` further on.
+    pub fn carried(&self, step: &Pose) -> Self {
+        let jacobian = step.inverse().turn_matrix() * carried_to(step.position().into());
+        Self(jacobian * self.0 * jacobian.transpose())
+    }
+
+    /// Along the axes of the frame that `pose` is given in, where it was along those of `pose`.
+    pub fn turned(&self, pose: &Pose) -> Self {
+        let rotation = pose.turn_matrix();
+        Self(rotation * self.0 * rotation.transpose())
+    }
+
+    /// The covariance that it gives to a point at `lever` from the uncertain pose, in the frame of that pose.
+    pub fn at_point(&self, lever: Point) -> Matrix3<f64> {
+        let jacobian = carried_to(lever.into()).fixed_rows::<3>(0).into_owned();
+        jacobian * self.0 * jacobian.transpose()
+    }
+
+    /// The mean variance of that point.
+    pub fn at(&self, lever: Point, dimension: Dimension) -> f64 {
+        let variances = self.at_point(lever).diagonal();
+        variances.rows(0, dimension.axes()).mean().max(0.0)
+    }
+}
+
+/// A [`Drift`] in under a third of the room: its lower triangle, in single precision.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PackedDrift([f32; 21]);
+
+fn packed_index(row: usize, column: usize) -> usize {
+    row.max(column) * (row.max(column) + 1) / 2 + row.min(column)
+}
+
+impl From<Drift> for PackedDrift {
+    fn from(drift: Drift) -> Self {
+        let mut packed = Self::default();
+        for row in 0..6 {
+            for column in 0..=row {
+                packed.0[packed_index(row, column)] =
+                    (drift.0[(row, column)] as f32).clamp(f32::MIN, f32::MAX);
+            }
+        }
+        packed
+    }
+}
+
+impl From<PackedDrift> for Drift {
+    fn from(packed: PackedDrift) -> Self {
+        Self(Matrix6::from_fn(|row, column| packed.0[packed_index(row, column)].into()))
+    }
+}

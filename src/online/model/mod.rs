@@ -1,0 +1,29 @@
+//! The plain data and the small mathematics that all of the loop shares. It imports no other folder of `online`.
+
+mod anchors;
+mod datum;
+mod drift;
+mod geometry;
+pub mod messages;
+mod numbers;
+mod problems;
+mod time;
+mod waiting;
+
+pub use anchors::{
+    Anchors, fix_frame, holds_a_position, leaves_heading_free, mend_anchors, with_free_heading,
+};
+pub use datum::Datum;
+pub use drift::{Drift, PackedDrift};
+pub use geometry::{
+    angle, apart, carried_to, distance, interpolate, length, looseness, packed, point_axes, pose_axes,
+    project, project_point, tilt, unpacked,
+};
+pub use messages::{
+    Covariance6, Imu, InitialPose, LandmarkObservation, LoopClosure, Message, NavSatFix, Odometry,
+    RangeObservation, RawPose, SensorRange, Transform,
+};
+pub use numbers::{HUGE_VARIANCE, MAX_COORDINATE, MAX_NAME_BYTES, median};
+pub use problems::{BadInput, Ledger, Problem};
+pub use time::{Seconds, Stamp, fraction, seconds_between, stamp};
+pub use waiting::{Ticket, WaitingRoom};
