@@ -34,6 +34,7 @@ mod mapper;
 mod model;
 mod parameters;
 mod relocalise;
+mod sensors;
 mod store;
 
 pub use building::{Fold, FoldedKeyframe, Snapshot};

@@ -8,6 +8,7 @@ mod gnss;
 mod gravity;
 mod heap;
 mod journal;
+mod layers;
 mod merging;
 mod noise;
 mod odometry_covariance;

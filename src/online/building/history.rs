@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use crate::graph::Pose;
-use crate::online::building::stored;
-use crate::online::model::{PackedDrift, Stamp, angle, distance, fraction, interpolate, seconds_between};
+use crate::online::model::{
+    Packed, PackedDrift, Stamp, angle, distance, fraction, interpolate, seconds_between, twist,
+};
 use crate::online::parameters::Parameters;
+use crate::online::store::stored_as;
 
 /// So many of the newest samples are all kept: eleven minutes at 50 Hz.
 const RECENT: usize = 32_768;
@@ -19,10 +19,9 @@ const PER_KEYFRAME: f64 = 10.0;
 const DWELL: f64 = 1.0;
 
 /// One odometry message.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Sample {
     pub stamp: Stamp,
-    #[serde(with = "stored::pose")]
     pub odom_from_base: Pose,
     /// The serial number of the last keyframe up to here.
     pub keyframe: u64,
@@ -42,13 +41,16 @@ pub enum Miss {
     Forgotten,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct History {
     thinned: Vec<Sample>,
     /// The sample that last left `recent`, unless it was kept.
     skipped: Option<Sample>,
     recent: VecDeque<Sample>,
 }
+
+stored_as!(History => History { thinned, skipped, recent });
+stored_as!(Sample => Sample { stamp, odom_from_base, keyframe, drift, after_gap });
 
 impl History {
     pub fn last(&self) -> Option<&Sample> {
@@ -83,15 +85,31 @@ impl History {
         }
     }
 
-    /// The sample at a stamp, with its pose interpolated.
-    pub fn at(&self, stamp: Stamp) -> Result<Sample, Miss> {
+    /// The last sample up to a stamp, and the first after it.
+    fn around(&self, stamp: Stamp) -> (Option<&Sample>, Option<&Sample>) {
         let up_to = |sample: &Sample| sample.stamp <= stamp;
         let (old, new) = (self.thinned.partition_point(up_to), self.recent.partition_point(up_to));
         let before = new.checked_sub(1).map(|index| &self.recent[index]);
         let before =
             before.or(self.skipped.as_ref().filter(|sample| up_to(sample))).or(self.thinned[..old].last());
         let after = self.thinned.get(old).or(self.skipped.as_ref().filter(|sample| !up_to(sample)));
-        match (before, after.or(self.recent.get(new))) {
+        (before, after.or(self.recent.get(new)))
+    }
+
+    /// The twist over the step that leads up to a stamp, or through it. Later odometry does not change it.
+    pub fn twist_at(&self, stamp: Stamp) -> Packed {
+        match self.around(stamp.saturating_sub(1)) {
+            (Some(before), Some(after)) if !after.after_gap => {
+                let step = before.odom_from_base.inverse() * after.odom_from_base;
+                twist(&step, seconds_between(before.stamp, after.stamp))
+            }
+            _ => Packed::default(),
+        }
+    }
+
+    /// The sample at a stamp, with its pose interpolated.
+    pub fn at(&self, stamp: Stamp) -> Result<Sample, Miss> {
+        match self.around(stamp) {
             (Some(before), _) if before.stamp == stamp => Ok(*before),
             (_, None) => Err(Miss::Ahead),
             (None, _) => Err(Miss::BeforeStart),

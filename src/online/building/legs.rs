@@ -2,37 +2,27 @@
 
 use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
-
+use super::folded::Folds;
 use super::history::{Miss, Sample};
+use super::placement::Placement;
 use crate::graph::{Dimension, Pose};
-use crate::online::model::{Drift, Stamp, angle, distance, fraction, interpolate, packed, unpacked};
+use crate::online::model::{
+    Drift, Packed, Stamp, angle, distance, fraction, interpolate, packed, seconds_between, twist, unpacked,
+};
 use crate::online::parameters::Parameters;
-use crate::online::store::DiskTable;
+use crate::online::store::{DiskTable, format, stored_as};
 
 /// A leg strays from the odometry by at most this share of the way from one keyframe to the next.
 const TOLERANCE: f64 = 0.04;
 
-/// A stretch of odometry that is driven evenly. Poses are a position and a rotation vector.
-#[derive(Debug, Default, Serialize, Deserialize)]
-struct Leg {
-    /// Its start, and its end. They are equal before a gap.
-    span: [Stamp; 2],
-    /// The serial number of the last keyframe up to its start.
-    keyframe: u64,
-    keyframe_from_start: [f32; 6],
-    start_from_end: [f32; 6],
-    /// The most that odometry drifts from the keyframe, along any axis of translation and of rotation.
-    variances: [f32; 2],
-}
-
 /// In the order of their stamps.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Legs {
     count: u64,
-    #[serde(skip)]
-    table: DiskTable<Leg>,
+    table: DiskTable<format::Leg>,
 }
+
+stored_as!(Legs as u64, |legs| legs.count, |count| Legs { count, table: DiskTable::default() });
 
 impl Legs {
     /// Keeps them in this file, where they outlast the process.
@@ -67,8 +57,8 @@ impl Legs {
         }
     }
 
-    /// The serial number of the keyframe before a stamp, `keyframe_from_base` and its drift.
-    pub fn at(&self, stamp: Stamp, dimension: Dimension) -> Result<(u64, Pose, Drift), Miss> {
+    /// Where the robot was at a stamp, seen from the keyframe before it, or from the one that carries that.
+    pub fn place(&self, stamp: Stamp, folds: &Folds, dimension: Dimension) -> Result<Placement, Miss> {
         let (mut low, mut high, mut found) = (0, self.count, None);
         while low < high {
             // Damage costs the legs that it hit, and not the search for the others.
@@ -82,16 +72,17 @@ impl Legs {
         let leg = found.ok_or_else(|| if is_lost() { Miss::Forgotten } else { Miss::BeforeStart })?;
         let ([start, end], keyframe_from_start) = (leg.span, unpacked(&leg.keyframe_from_start));
         let drift = Drift::isotropic(leg.variances.map(f64::from), dimension);
-        if stamp == start {
+        let step = unpacked(&leg.start_from_end);
+        let (keyframe_from_base, drift) = if stamp == start {
             let is_keyframe = leg.keyframe_from_start == [0.0; 6];
-            Ok((leg.keyframe, keyframe_from_start, if is_keyframe { Drift::default() } else { drift }))
+            (keyframe_from_start, if is_keyframe { Drift::default() } else { drift })
         } else if stamp < end {
-            let part =
-                interpolate(&Pose::identity(), &unpacked(&leg.start_from_end), fraction(start, stamp, end));
-            Ok((leg.keyframe, keyframe_from_start * part, drift))
+            (keyframe_from_start * interpolate(&Pose::identity(), &step, fraction(start, stamp, end)), drift)
         } else {
-            Err(Miss::InGap)
-        }
+            return Err(Miss::InGap);
+        };
+        let twist = if start < end { twist(&step, seconds_between(start, end)) } else { Packed::default() };
+        Ok(Placement { twist, ..Placement::on(folds, leg.keyframe, keyframe_from_base, drift)? })
     }
 
     fn push(&mut self, keyframe: &Sample, way: &[Sample]) {
@@ -102,7 +93,7 @@ impl Legs {
         };
         let latest = way.iter().rfind(|sample| sample.keyframe == keyframe.keyframe).unwrap_or(start);
         let variances = Drift::from(latest.drift).0.diagonal();
-        let leg = Leg {
+        let leg = format::Leg {
             span: [start.stamp, end.stamp],
             keyframe: keyframe.keyframe,
             keyframe_from_start: between(keyframe, start),

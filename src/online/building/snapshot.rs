@@ -2,19 +2,19 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::folded::{Folds, Mailbox};
-use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError};
-use crate::online::model::Stamp;
+use super::folded::{Fold, Folds, Mailbox, Renumbering};
+use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError, LandmarkKey, PoseInfo, PoseKey};
+use crate::online::model::{
+    Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Stamp, project_point,
+};
+use crate::online::parameters::Parameters;
 
 /// The graph as a [`Mapper`](crate::online::Mapper) had it at one moment. Later messages do not change it.
 /// Taking one copies nothing; the mapper makes its own copy when it next changes the graph.
 #[derive(Clone, Debug)]
 pub struct Snapshot {
     pub(in crate::online) graph: Arc<Graph>,
-    /// For each factor, when it was measured.
-    pub(in crate::online) origins: Arc<Vec<Origin>>,
+    pub(in crate::online) sources: Arc<Sources>,
     pub(in crate::online) epoch: u64,
     pub(in crate::online) stamp: Option<Stamp>,
     /// Counts the changes of the graph, other than a keyframe at the end of a chain.
@@ -24,38 +24,6 @@ pub struct Snapshot {
     /// Where the estimator leaves a fold, unless the driver hands those back itself.
     pub(in crate::online) mailbox: Option<Mailbox>,
     revision: u64,
-}
-
-/// When and how a factor was measured. An average has the stamp of its last change.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Origin {
-    pub stamp: Stamp,
-    /// The other stamp of a loop closure.
-    pub from_stamp: Stamp,
-    pub kind: Source,
-    /// `keyframe_from_base` as a position and a rotation vector: of the end that the factor is from, and of its
-    /// other end if that is a robot. An average has the weighted mean of its readings'.
-    pub offsets: [[f32; 6]; 2],
-    /// The difference in height that was taken out of a range in a planar map, if both heights are known.
-    pub rise: Option<f32>,
-}
-
-impl Origin {
-    /// An observation that was made at one stamp, from its keyframe itself.
-    pub fn at(stamp: Stamp) -> Self {
-        Self { stamp, from_stamp: stamp, ..Self::default() }
-    }
-}
-
-/// Where a factor came from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Source {
-    #[default]
-    Observation,
-    /// A step between keyframes, with the stamp of the later one.
-    Odometry,
-    /// It has been corrected already: it was folded, or is from a saved map.
-    Settled,
 }
 
 impl Snapshot {
@@ -79,10 +47,10 @@ impl Snapshot {
         self.revision
     }
 
-    pub(super) fn empty(dimension: Dimension, epoch: u64) -> Self {
+    pub(in crate::online) fn empty(dimension: Dimension, epoch: u64) -> Self {
         Self {
             graph: Arc::new(Graph::new(dimension)),
-            origins: Arc::default(),
+            sources: Arc::default(),
             epoch,
             stamp: None,
             constraints: 0,
@@ -92,48 +60,109 @@ impl Snapshot {
         }
     }
 
-    pub(super) fn graph_mut(&mut self) -> &mut Graph {
+    pub(in crate::online) fn graph_mut(&mut self) -> &mut Graph {
         self.revision += 1;
         Arc::make_mut(&mut self.graph)
     }
 
     /// Puts in a graph whose keys mean something else.
-    pub(super) fn replace_graph(&mut self, graph: Graph) {
-        (self.graph, self.constraints, self.revision) =
-            (Arc::new(graph), self.constraints + 1, self.revision + 1);
+    pub(in crate::online) fn replace_graph(&mut self, graph: Graph, sources: Sources) {
+        (self.graph, self.sources) = (Arc::new(graph), Arc::new(sources));
+        (self.constraints, self.revision) = (self.constraints + 1, self.revision + 1);
     }
 
-    pub(super) fn cover(&mut self, stamp: Stamp) {
+    /// Notes that the graph has a measurement of this stamp.
+    pub(in crate::online) fn cover(&mut self, stamp: Stamp) {
         if Some(stamp) > self.stamp {
             (self.stamp, self.revision) = (Some(stamp), self.revision + 1);
         }
     }
 
-    pub(super) fn add_odometry(
+    /// The id of a sensor, which is added if it is new.
+    pub(in crate::online) fn sensor(&mut self, robot: &str, kind: SensorKind, frame: &str) -> SensorId {
+        let is_it = |known: &SensorInfo| known.kind == kind && known.robot == robot && known.frame == frame;
+        let place = self.sources.sensors.iter().position(is_it).unwrap_or_else(|| {
+            let sensors = &mut Arc::make_mut(&mut self.sources).sensors;
+            sensors.push(SensorInfo { robot: robot.to_owned(), kind, frame: frame.to_owned() });
+            sensors.len() - 1
+        });
+        SensorId(place as u32)
+    }
+
+    /// Adds a pose, unless there is one with that id.
+    pub(in crate::online) fn add_pose(
         &mut self,
-        factor: impl Factor + 'static,
-        stamp: Stamp,
+        id: &str,
+        info: PoseInfo,
+        role: Role,
+    ) -> Result<PoseKey, GraphError> {
+        let key = self.graph_mut().pose(id);
+        if key.index() == self.sources.roles.len() {
+            Arc::make_mut(&mut self.sources).roles.push(role);
+        }
+        let (graph, initial) = (self.graph_mut(), info.initial);
+        graph.poses[key.index()] = PoseInfo { initial: None, ..info };
+        initial.map_or(Ok(()), |value| graph.set_initial_pose(key, value)).map(|()| key)
+    }
+
+    /// Adds the trusted factor that hangs a new keyframe on its track.
+    pub(in crate::online) fn add_step(
+        &mut self,
+        step: impl Factor + 'static,
+        provenance: Provenance,
     ) -> Result<(), GraphError> {
-        self.graph_mut().add_trusted(factor)?;
-        Arc::make_mut(&mut self.origins).push(Origin { kind: Source::Odometry, ..Origin::at(stamp) });
+        self.graph_mut().add_trusted(step)?;
+        Arc::make_mut(&mut self.sources).factors.push(Some(provenance));
         Ok(())
     }
 
     /// Adds an observation's factor, or puts it in the place of `key`.
-    pub(super) fn write(
+    pub(in crate::online) fn write(
         &mut self,
         key: Option<FactorKey>,
         factor: impl Factor + 'static,
-        origin: Origin,
+        provenance: Provenance,
     ) -> Result<FactorKey, GraphError> {
         self.constraints += 1;
         if let Some(key) = key {
             self.graph_mut().replace(key, factor)?;
-            Arc::make_mut(&mut self.origins)[key.index()] = origin;
+            Arc::make_mut(&mut self.sources).factors[key.index()] = Some(provenance);
             return Ok(key);
         }
         let key = self.graph_mut().add(factor)?;
-        Arc::make_mut(&mut self.origins).push(origin);
+        Arc::make_mut(&mut self.sources).factors.push(Some(provenance));
         Ok(key)
     }
+
+    /// The landmark with this id. A surveyed one is fixed when it is first measured.
+    pub(in crate::online) fn landmark(
+        &mut self,
+        parameters: &Parameters,
+        id: &str,
+    ) -> Result<LandmarkKey, GraphError> {
+        if let Some(key) = self.graph.find_landmark(id) {
+            return Ok(key);
+        }
+        let key = self.graph_mut().landmark(id);
+        survey(parameters, self.graph_mut(), id).map(|()| key)
+    }
+
+    /// Applies a fold, and says how the keys have changed. `None`, and nothing changes, if it is of another graph.
+    pub(in crate::online) fn fold(&mut self, fold: &Fold) -> Option<Arc<Renumbering>> {
+        let (graph, renumbering) = self.folds.apply(&self.graph, fold)?;
+        self.replace_graph(graph, renumbering.sources(&self.sources));
+        Some(renumbering)
+    }
+
+    /// The robot of `robots` that a pose is a keyframe of, if it is one.
+    pub(in crate::online) fn robot_of(&self, parameters: &Parameters, pose: PoseKey) -> Option<usize> {
+        let name = self.graph.poses[pose.index()].robot.as_deref().unwrap_or_default();
+        parameters.find_robot(name).filter(|_| self.sources.roles[pose.index()] == Role::Keyframe)
+    }
+}
+
+/// Fixes a landmark where the parameters put it, if they and the graph both have it.
+pub fn survey(parameters: &Parameters, graph: &mut Graph, id: &str) -> Result<(), GraphError> {
+    let Some((key, position)) = graph.find_landmark(id).zip(parameters.surveyed(id)) else { return Ok(()) };
+    graph.fix_landmark(key, project_point(position, parameters.dimension()))
 }

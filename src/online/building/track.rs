@@ -1,33 +1,24 @@
 //! One robot's odometry, cut into keyframes.
 
-use serde::{Deserialize, Serialize};
-
 use super::folded::Folds;
 use super::history::{History, Miss, Sample};
-use super::jumps::JumpDetector;
 use super::legs::Legs;
 use super::noise::NoiseModel;
-use super::odometer::Odometer;
-use super::record::OdometryRecord;
+use super::placement::Placement;
 use super::snapshot::Snapshot;
-use super::tracking::{Tracking, unknown_motion};
-use crate::graph::{Dimension, Pose, PoseKey};
-use crate::online::building::stored;
-use crate::online::model::{
-    BadInput, Drift, PackedDrift, Stamp, angle, distance, packed, project, seconds_between,
-};
+use crate::graph::{Pose, PoseKey};
+use crate::online::model::{Drift, Packed, PackedDrift, Stamp, angle, distance, seconds_between};
 use crate::online::parameters::Parameters;
+use crate::online::store::stored_as;
 
 /// So many of the newest keyframes keep their averages through a checkpoint.
 const OPEN: usize = 32;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Keyframe {
-    #[serde(with = "stored::pose_key")]
     pub key: PoseKey,
     /// Unlike the key, it outlasts a fold.
     pub serial: u64,
-    #[serde(with = "stored::pose")]
     pub odom_from_base: Pose,
     /// The serial number of the first keyframe of its segment: a stretch of odometry with no jump in it.
     pub segment: u64,
@@ -37,66 +28,40 @@ pub struct Keyframe {
     arrival: Option<(u64, PackedDrift)>,
 }
 
-/// Where a robot was at some stamp.
+/// How a robot got from one odometry message to the next.
 #[derive(Clone, Copy, Debug)]
-pub struct Placement {
-    pub keyframe: PoseKey,
-    pub keyframe_from_base: Pose,
-    /// The uncertainty of `keyframe_from_base`.
+pub struct Step {
+    /// The uncertainty that it adds.
     pub drift: Drift,
-    /// The keyframe carries a folded one, so the way from it is not one that odometry measured.
-    pub is_carried: bool,
-}
-
-impl Placement {
-    /// Exactly at a keyframe.
-    pub fn at(keyframe: PoseKey) -> Self {
-        Self { keyframe, keyframe_from_base: Pose::identity(), drift: Drift::default(), is_carried: false }
-    }
-
-    /// `keyframe_from_base` as an [`Origin`](super::Origin) keeps it.
-    pub fn offset(&self) -> [f32; 6] {
-        if self.is_carried { [0.0; 6] } else { packed(&self.keyframe_from_base) }
-    }
+    /// Odometry had lost track on the way.
+    pub was_lost: bool,
 }
 
 /// What an odometry message adds to the graph.
 pub enum Cut {
     Nothing,
-    /// Nothing, and its pose means nothing either.
-    Lost,
-    /// A pose with no edge to it.
-    Segment {
-        odom_from_base: Pose,
-        jumped_from: Option<Pose>,
-    },
-    /// A pose, and the edge from the last keyframe.
-    Keyframe {
-        odom_from_base: Pose,
-        from: Box<Placement>,
-    },
+    /// A keyframe with no edge to it.
+    Segment,
+    /// A keyframe, as the last one sees it.
+    Keyframe(Box<Placement>),
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Track {
     keyframes: Vec<Keyframe>,
     /// Those that the last fold took. An estimate from before it may still be in use.
-    #[serde(skip)]
     retired: Vec<Keyframe>,
     /// How many there have ever been.
     count: u64,
     /// Odometry since the last keyframe that was folded, and before.
     history: History,
-    pub(super) legs: Legs,
+    pub legs: Legs,
     /// From the last keyframe to the newest odometry.
     drift: Drift,
-    jumps: JumpDetector,
-    odometer: Odometer,
-    tracking: Tracking,
-    /// What the last message showed about its covariance.
-    #[serde(skip)]
-    pub(super) warning: Option<BadInput>,
 }
+
+stored_as!(Track => Track { keyframes, count, history, legs, drift } skip { retired });
+stored_as!(Keyframe => Keyframe { key, serial, odom_from_base, segment, drift, arrival });
 
 impl Track {
     /// The newest odometry, and the keyframe that it follows.
@@ -121,17 +86,22 @@ impl Track {
         })
     }
 
+    /// Whether each keyframe has been folded, or is among so many poses.
+    pub fn is_within(&self, folds: &Folds, poses: usize) -> bool {
+        self.keyframes.iter().all(|keyframe| folds.key(keyframe.serial).is_none_or(|key| key.index() < poses))
+    }
+
     /// The keyframes that measurements are still likely to come for.
-    pub(super) fn newest_keys(&self) -> impl Iterator<Item = PoseKey> {
+    pub fn newest_keys(&self) -> impl Iterator<Item = PoseKey> {
         self.keyframes.iter().rev().take(OPEN).map(|keyframe| keyframe.key)
     }
 
-    pub(super) fn trim(&mut self, parameters: &Parameters) {
+    pub fn trim(&mut self, parameters: &Parameters) {
         self.history.trim(parameters);
     }
 
     /// Lets go of the keyframes that have been folded, and moves the odometry up to them to the disk.
-    pub(super) fn follow(&mut self, parameters: &Parameters, folds: &Folds) {
+    pub fn follow(&mut self, parameters: &Parameters, folds: &Folds) {
         let is_gone =
             |keyframe: &mut Keyframe| folds.key(keyframe.serial).map(|key| keyframe.key = key).is_none();
         self.retired = self.keyframes.extract_if(.., is_gone).collect();
@@ -140,77 +110,48 @@ impl Track {
         }
     }
 
-    /// The drift from the last keyframe to odometry at `stamp`, which may not be on the track yet.
-    pub fn drift_to(&self, stamp: Stamp, odom_from_base: &Pose, dimension: Dimension) -> Drift {
-        let Some((head, _)) = self.head() else { return Drift::default() };
-        let step = head.odom_from_base.inverse() * *odom_from_base;
-        if self.tracking.was_lost_by(stamp) {
-            self.drift.carried(&step) + unknown_motion(&step, seconds_between(head.stamp, stamp), dimension)
-        } else {
-            self.drift.carried(&step)
-        }
+    /// The drift from the last keyframe to the newest odometry.
+    pub fn drift(&self) -> Drift {
+        self.drift
     }
 
-    /// Notes that odometry had lost track at a stamp.
-    pub(super) fn lose(&mut self, stamp: Stamp) {
-        if self.head().is_some_and(|(head, _)| head.stamp < stamp) {
-            self.warning = self.tracking.lose(stamp);
-        }
+    /// The robot's twist at a stamp since the last folded keyframe.
+    pub fn twist_at(&self, stamp: Stamp) -> Packed {
+        self.history.twist_at(stamp)
     }
 
-    pub(super) fn keyframe_count(&self) -> u64 {
+    pub fn keyframe_count(&self) -> u64 {
         self.count
     }
 
-    /// Goes on to a newer message. If that is a keyframe, its pose gets the graph's next key and serial number.
-    pub(super) fn advance(
+    /// Goes on to newer odometry, by a `step` or else in a new segment. If that is a keyframe, its pose gets the
+    /// graph's next key and serial number.
+    pub fn advance(
         &mut self,
         parameters: &Parameters,
-        record: &OdometryRecord,
+        (stamp, odom_from_base): (Stamp, Pose),
+        step: Option<Step>,
         (key, serial): (PoseKey, u64),
     ) -> Cut {
-        if !parameters.covariances_as_given && self.tracking.is_lost(record) {
-            self.lose(record.stamp);
-            return Cut::Lost;
-        }
-        let (stamp, odom_from_base) = (record.stamp, project(record.odom_from_base, parameters.dimension()));
-        let was_lost = self.tracking.regain(stamp);
         let mut sample =
             Sample { stamp, odom_from_base, keyframe: serial, drift: Default::default(), after_gap: true };
         let mut keyframe =
             Keyframe { key, serial, odom_from_base, segment: serial, drift: Drift::default(), arrival: None };
-        let mut cut = Cut::Segment { odom_from_base, jumped_from: None };
-        if let Some((&before, &last)) = self.head() {
-            let seconds = seconds_between(before.stamp, stamp);
-            if self.jumps.is_jump(parameters, &before.odom_from_base, &odom_from_base, seconds) {
-                cut = Cut::Segment { odom_from_base, jumped_from: Some(before.odom_from_base) };
+        let mut cut = Cut::Segment;
+        if let Some(((&before, &last), Step { drift, was_lost })) = self.head().zip(step) {
+            let (step, seconds) =
+                (before.odom_from_base.inverse() * odom_from_base, seconds_between(before.stamp, stamp));
+            self.drift = NoiseModel(parameters).extended(self.drift, &step, drift);
+            let keyframe_from_base = last.odom_from_base.inverse() * odom_from_base;
+            sample.after_gap =
+                was_lost || (seconds > parameters.max_odometry_gap && is_far(parameters, &step));
+            if was_lost || is_far(parameters, &keyframe_from_base) {
+                (keyframe.segment, keyframe.arrival) = (last.segment, Some((last.serial, self.drift.into())));
+                keyframe.drift = last.drift.carried(&keyframe_from_base) + self.drift;
+                let from = Placement { keyframe_from_base, drift: self.drift, ..Placement::at(last.key) };
+                cut = Cut::Keyframe(Box::new(from));
             } else {
-                let step = before.odom_from_base.inverse() * odom_from_base;
-                let added = if was_lost {
-                    unknown_motion(&step, seconds, parameters.dimension())
-                } else {
-                    let (added, warning) = self.odometer.step(parameters, record, &step, seconds);
-                    self.warning = warning;
-                    added
-                };
-                self.drift = NoiseModel(parameters).extended(self.drift, &step, added);
-                let keyframe_from_base = last.odom_from_base.inverse() * odom_from_base;
-                sample.after_gap =
-                    was_lost || (seconds > parameters.max_odometry_gap && is_far(parameters, &step));
-                if was_lost || is_far(parameters, &keyframe_from_base) {
-                    (keyframe.segment, keyframe.arrival) =
-                        (last.segment, Some((last.serial, self.drift.into())));
-                    keyframe.drift = last.drift.carried(&keyframe_from_base) + self.drift;
-                    let from = Box::new(Placement {
-                        keyframe: last.key,
-                        keyframe_from_base,
-                        drift: self.drift,
-                        is_carried: false,
-                    });
-                    cut = Cut::Keyframe { odom_from_base, from };
-                } else {
-                    (sample.keyframe, sample.drift, cut) = (before.keyframe, self.drift.into(), Cut::Nothing);
-                }
+                (sample.keyframe, sample.drift, cut) = (before.keyframe, self.drift.into(), Cut::Nothing);
             }
         }
         if sample.keyframe == serial {
@@ -224,12 +165,9 @@ impl Track {
 
     /// Where the robot was, seen from the last keyframe up to that stamp. Later odometry does not change the
     /// choice of keyframe, so it does not matter when a measurement arrives.
-    pub(super) fn place(&self, stamp: Stamp, map: &Snapshot) -> Result<Placement, Miss> {
+    pub fn place(&self, stamp: Stamp, map: &Snapshot) -> Result<Placement, Miss> {
         let sample = match self.history.at(stamp) {
-            Err(Miss::BeforeStart) => {
-                let (serial, keyframe_from_base, drift) = self.legs.at(stamp, map.graph.dimension())?;
-                return Placement::on(&map.folds, serial, keyframe_from_base, drift);
-            }
+            Err(Miss::BeforeStart) => return self.legs.place(stamp, &map.folds, map.graph.dimension()),
             sample => sample?,
         };
         let keyframe = self.by_serial(sample.keyframe).ok_or(Miss::Forgotten)?;
@@ -242,13 +180,14 @@ impl Track {
             keyframe: keyframe.key,
             keyframe_from_base,
             drift: sample.drift.into(),
+            twist: self.twist_at(stamp),
             is_carried: false,
         })
     }
 
     /// Where the robot was, seen from the first keyframe after that stamp, if less drift lies between the two than
     /// back to the last one.
-    pub(super) fn place_before_next(&self, stamp: Stamp) -> Option<Placement> {
+    pub fn place_before_next(&self, stamp: Stamp) -> Option<Placement> {
         let sample = self.history.at(stamp).ok()?;
         let next = self
             .keyframes
@@ -258,7 +197,13 @@ impl Track {
         (left < 0.5).then(|| {
             let keyframe_from_base = next.odom_from_base.inverse() * sample.odom_from_base;
             let drift = Drift(left.max(0.0) * whole.0).turned(&keyframe_from_base.inverse());
-            Placement { keyframe: next.key, keyframe_from_base, drift, is_carried: false }
+            Placement {
+                keyframe: next.key,
+                keyframe_from_base,
+                drift,
+                twist: self.twist_at(stamp),
+                is_carried: false,
+            }
         })
     }
 }

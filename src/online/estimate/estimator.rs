@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::uncertainty::Uncertainty;
-use super::warnings::{Log, Warning};
-use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate};
-use crate::graph::{Graph, Measurement, Point, Sighting, Site};
+use super::warnings::{self, Log, Warning};
+use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, fit, rejections};
+use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
 use crate::online::faults::{CorrectingSolver, Evidence, Solved, diagnoses};
 use crate::online::folding::Doubts;
+use crate::online::model::{SensorKind, Sources};
 use crate::online::parameters::Parameters;
 use crate::solver::{self, Budget, Solution, SolveError};
 
@@ -111,11 +112,7 @@ impl Estimator {
             let kept = renumbering.kept(map.graph.factor_count(), map.solution.rejected());
             (renumbering.values(map.solution.values()), kept)
         });
-        self.solver.renumber(
-            &self.parameters,
-            start,
-            snapshot.folds.calibration.as_deref().unwrap_or_default(),
-        );
+        self.solver.renumber(&self.parameters, start, &snapshot.folds.calibration);
         self.uncertainty.renumber(|key| renumbering?.pose(key));
     }
 
@@ -139,7 +136,7 @@ impl Estimator {
     }
 
     fn solve(&mut self, snapshot: Snapshot, budget: &Budget) -> Result<Option<Arc<MapEstimate>>, SolveError> {
-        let evidence = Evidence::new(&self.parameters, &snapshot.graph, &snapshot.origins);
+        let evidence = Evidence::new(&self.parameters, &snapshot);
         let solved = self.solver.estimate(&evidence, budget)?;
         let (map, warnings) = self.describe(&snapshot, &evidence, solved);
         snapshot.mailbox.iter().for_each(|mailbox| mailbox.post(|| map.fold(&self.parameters)));
@@ -163,7 +160,7 @@ impl Estimator {
         let (Some(solved), Some(snapshot)) = (self.solver.climb(budget)?, &self.snapshot) else {
             return Ok(renewed);
         };
-        let evidence = Evidence::new(&self.parameters, &snapshot.graph, &snapshot.origins);
+        let evidence = Evidence::new(&self.parameters, snapshot);
         let (map, warnings) = self.describe(snapshot, &evidence, solved);
         Ok(self.publish(map, &warnings))
     }
@@ -186,24 +183,24 @@ impl Estimator {
         solved: Solved,
     ) -> (MapEstimate, Vec<Warning>) {
         let Solved { solution, hypothesis } = solved;
-        let (graph, rejected) = (&hypothesis.corrected.graph, super::rejections::list(evidence, &hypothesis));
-        let noise_warning = super::rejections::noise_warning(&hypothesis, &rejected);
-        let (fit, complaints) = super::fit::judge(evidence, &hypothesis);
+        let (graph, rejected) = (&hypothesis.corrected.graph, rejections::list(evidence, &hypothesis));
+        let noise_warning = rejections::noise_warning(&hypothesis, &rejected);
+        let (fit, complaints) = fit::judge(evidence, &hypothesis);
         let mut warnings: Vec<_> =
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
         let of_solver = solver::warnings(graph, &solution);
-        warnings.extend(super::warnings::of_solver(&of_solver, self.solver.can_climb()));
+        warnings.extend(warnings::of_solver(&of_solver, self.solver.can_climb()));
         if diagnoses(&self.parameters) {
             warnings.extend(complaints.into_iter().map(|(sensor, text)| Warning::passing(sensor, text)));
-            warnings.extend(super::warnings::of_corrections(evidence, &hypothesis));
+            warnings.extend(warnings::of_corrections(evidence, &hypothesis));
         }
         let map = MapEstimate {
             epoch: snapshot.epoch,
             stamp: snapshot.stamp.unwrap_or_default(),
             graph: Arc::clone(graph),
-            robots: robots(&self.parameters, graph, &solution),
+            robots: robots(evidence, &solution),
             landmarks: landmarks(graph, &solution, &of_solver),
-            loop_closures: loop_closures(graph, &solution),
+            loop_closures: loop_closures(&snapshot.sources, graph, &solution),
             solution,
             rejected,
             noise_warning,
@@ -239,7 +236,8 @@ impl Estimator {
     }
 }
 
-fn robots(parameters: &Parameters, graph: &Graph, solution: &Solution) -> Vec<RobotEstimate> {
+fn robots(evidence: &Evidence, solution: &Solution) -> Vec<RobotEstimate> {
+    let Evidence { parameters, graph, .. } = evidence;
     let empty = |name: &String| RobotEstimate {
         name: name.clone(),
         path: Vec::new(),
@@ -250,7 +248,7 @@ fn robots(parameters: &Parameters, graph: &Graph, solution: &Solution) -> Vec<Ro
     for (((keyframe, _), info), &pose) in
         graph.poses().zip(graph.poses.values()).zip(&solution.values().poses)
     {
-        if let Some(index) = parameters.find_robot(info.robot.as_deref().unwrap_or_default()) {
+        if let Some(index) = evidence.robot_of(keyframe) {
             let robot = &mut robots[index];
             robot.path.push((info.stamp.unwrap_or_default(), pose));
             robot.component = solution.pose_component(keyframe);
@@ -283,8 +281,14 @@ fn landmarks(graph: &Graph, solution: &Solution, warnings: &[solver::Warning]) -
     landmarks
 }
 
-fn loop_closures(graph: &Graph, solution: &Solution) -> Vec<[Point; 2]> {
-    let closures = super::rejections::kept(graph, solution)
-        .filter(|entry| !entry.trusted && matches!(entry.measurement, Measurement::Between(_)));
-    closures.filter_map(|closure| super::rejections::ends(&closure.measurement, solution.values())).collect()
+/// A saved map does not say what sensor a factor is from. Of its relative poses, those count that may be rejected.
+fn loop_closures(sources: &Sources, graph: &Graph, solution: &Solution) -> Vec<[Point; 2]> {
+    let is_closure = |(factor, entry): &(usize, &Entry)| match sources.kind(*factor) {
+        Some(kind) => kind == SensorKind::Closures,
+        None => !entry.trusted && matches!(entry.measurement, Measurement::Between(_)),
+    };
+    let is_kept =
+        |(factor, _): &(usize, _)| solution.rejected().binary_search(&FactorKey(*factor as u32)).is_err();
+    let closures = graph.factors().iter().enumerate().filter(is_closure).filter(is_kept);
+    closures.filter_map(|(_, closure)| rejections::ends(&closure.measurement, solution.values())).collect()
 }

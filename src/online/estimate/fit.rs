@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::online::faults::{Cause, Evidence, Hypothesis, Score, SensorKind, sensor_name};
+use crate::online::faults::{Cause, Evidence, Hypothesis, Score, sensor_name};
+use crate::online::model::SensorKind;
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
 /// below 1, since the map follows some of its noise.
@@ -100,34 +101,15 @@ impl Tally {
         let (Self { used, unexplained, .. }, residual) = (*self, self.residual());
         let count = used + unexplained;
         if unexplained > used && unexplained >= TELLING {
-            Some(format!("{unexplained} of {which}{count} are rejected. {}", advice(kind)))
+            Some(format!("{unexplained} of {which}{count} are rejected. {}", kind.profile().advice))
         } else if residual > TOO_LARGE && used >= TELLING {
             Some(format!(
                 "the residuals of {which}{used} are {residual:.1} times the stated noise. {}",
-                advice(kind)
+                kind.profile().advice
             ))
         } else {
             None
         }
-    }
-}
-
-fn advice(kind: SensorKind) -> &'static str {
-    match kind {
-        SensorKind::Odometry => {
-            "Check the wheels and the other sensors' mounts, or raise the `odometry_*_sigma` parameters"
-        }
-        SensorKind::Sightings => {
-            "Check the tag size, the camera's calibration, mount and stamps, or raise the covariances or `landmark_sigma`"
-        }
-        SensorKind::Ranges => {
-            "Check the surveyed positions and the antenna's mount, or raise the variances or `range_sigma`"
-        }
-        SensorKind::Closures => {
-            "Check the front end and the direction of its poses, or raise the covariances or the `loop_closure_*_sigma` parameters"
-        }
-        SensorKind::Gnss => "Check the antenna's mount, its view of the sky and `datum`",
-        SensorKind::Imu => "Check its mount, or raise the covariances or `gravity_sigma`",
     }
 }
 

@@ -13,7 +13,7 @@ pub use estimator::Estimator;
 pub use fit::{Fit, FitVerdict, SensorFit};
 
 use crate::graph::{FactorKey, Graph, Point, Pose, PoseKey};
-use crate::online::building::{Fold, FoldedKeyframe, Snapshot, Source};
+use crate::online::building::{Fold, FoldedKeyframe, Snapshot};
 use crate::online::faults::Calibration;
 use crate::online::folding::{Doubts, SolvedGraph, fold};
 use crate::online::model::{Covariance6, Stamp};
@@ -65,7 +65,7 @@ impl MapEstimate {
             graph: &self.graph,
             solution: &self.solution,
             folds: &self.snapshot.folds,
-            is_settled: &|factor| self.snapshot.origins[factor].kind == Source::Settled,
+            sources: &self.snapshot.sources,
             doubts: self.doubts.clone(),
             calibration: self.calibration.memory(),
         };

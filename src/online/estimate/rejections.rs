@@ -1,11 +1,10 @@
 //! Names what outlier rejection left out.
 
 use super::Rejection;
-use crate::graph::{Ends, Entry, FactorKey, Graph, Measurement, Point, PoseKey, Site, Values};
-use crate::online::building::Origin;
+use crate::graph::{Ends, FactorKey, Measurement, Point, PoseKey, Site, Values};
+use crate::online::building::Snapshot;
 use crate::online::faults::{Cause, Evidence, Hypothesis, Score};
-use crate::online::model::Seconds;
-use crate::solver::Solution;
+use crate::online::model::{Seconds, Stamp};
 
 /// The noise warning looks at all measurements, and at so many of the latest.
 const LATEST: usize = 200;
@@ -13,15 +12,6 @@ const LATEST: usize = 200;
 const TELLING: usize = 5;
 /// How many edges the warning names.
 const WORST: usize = 3;
-
-/// The factors that were not rejected.
-pub fn kept<'a>(graph: &'a Graph, solution: &'a Solution) -> impl Iterator<Item = &'a Entry> {
-    let mut rejected = solution.rejected().iter().peekable();
-    let entries = graph.factors().iter().enumerate();
-    entries
-        .filter(move |(index, _)| rejected.next_if(|key| key.index() == *index).is_none())
-        .map(|(_, entry)| entry)
-}
 
 /// The two points that a measurement is between.
 pub fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
@@ -35,16 +25,9 @@ pub fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
 /// In the order of their factors.
 pub fn list(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Rejection> {
     let describe = |(factor, score): (usize, &Score)| {
-        let (measured, origin) =
-            (&evidence.graph.factors()[factor].measurement, *evidence.origins.get(factor)?);
-        let (name, ends) = (name(evidence.graph, measured, origin)?, ends(measured, &hypothesis.values)?);
-        Some(Rejection {
-            factor: FactorKey(factor as u32),
-            name,
-            stamp: origin.stamp,
-            ends,
-            cost: score.cost,
-        })
+        let (name, stamp) = name(evidence.snapshot, factor)?;
+        let ends = ends(&evidence.graph.factors()[factor].measurement, &hypothesis.values)?;
+        Some(Rejection { factor: FactorKey(factor as u32), name, stamp, ends, cost: score.cost })
     };
     let is_left_out =
         |(_, score): &(usize, &Score)| !score.is_kept || score.cause == Some(Cause::ThroughWall);
@@ -77,32 +60,30 @@ pub fn noise_warning(hypothesis: &Hypothesis, rejected: &[Rejection]) -> Option<
     ))
 }
 
-fn name(graph: &Graph, measurement: &Measurement, origin: Origin) -> Option<String> {
-    let robot = |key: PoseKey| graph.poses.get_index(key.index())?.1.robot.as_deref();
-    let at = |key: PoseKey, stamp| match robot(key) {
-        Some(robot) => format!("{robot} at {}", Seconds(stamp)),
-        None => format!("the pose at {}", Seconds(stamp)),
+/// A factor in words, and its stamp. One of a saved map has that of its last keyframe.
+fn name(snapshot: &Snapshot, factor: usize) -> Option<(String, Stamp)> {
+    let (graph, provenance) = (&snapshot.graph, snapshot.sources.factors[factor]);
+    let measurement = &graph.factors()[factor].measurement;
+    let ends @ Ends { from, to } = measurement.ends()?;
+    let stamp_of = |key: PoseKey| graph.poses[key.index()].stamp.unwrap_or_default();
+    let end = |site: Site, stamp: Option<Stamp>| match site {
+        Site::Pose(key, _) => {
+            let robot = graph.poses[key.index()].robot.as_deref().unwrap_or("the pose");
+            format!("{robot} at {}", Seconds(stamp.unwrap_or_else(|| stamp_of(key))))
+        }
+        Site::Landmark(key) => format!("{:?}", graph.landmarks.keys()[key.index()]),
     };
-    let site = |site: Site| match site {
-        Site::Pose(key, _) => Some(at(key, origin.stamp)),
-        Site::Landmark(key) => graph.landmarks.get_index(key.index()).map(|(id, _)| format!("{id:?}")),
-    };
-    Some(match measurement {
-        Measurement::Between(closure) => {
-            format!(
-                "loop closure from {} to {}",
-                at(closure.from, origin.from_stamp),
-                at(closure.to, origin.stamp)
-            )
+    let from =
+        from.map_or("the world".to_owned(), |from| end(from, provenance.map(|known| known.from_stamp)));
+    let to = end(to, provenance.map(|known| known.stamp));
+    Some(match provenance {
+        Some(known) => (
+            (snapshot.sources.sensor(known.sensor).kind.profile().describe)(measurement, &from, &to),
+            known.stamp,
+        ),
+        None => {
+            let stamp = ends.sites().filter_map(Site::pose).map(stamp_of).max().unwrap_or_default();
+            (format!("the saved map's measurement from {from} to {to}"), stamp)
         }
-        Measurement::Sighting(seen) => {
-            format!("sighting of {} from {}", site(seen.target)?, site(seen.from.into())?)
-        }
-        Measurement::Range(range) => {
-            format!("range of {:.2} m from {} to {}", range.distance, site(range.from)?, site(range.to)?)
-        }
-        Measurement::PointPrior(fix) => format!("GNSS fix of {}", site(fix.site)?),
-        Measurement::PosePrior(attitude) => format!("IMU attitude of {}", site(attitude.pose.into())?),
-        Measurement::Custom(_) => return None,
     })
 }

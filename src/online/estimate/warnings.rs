@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 
 use crate::graph::LandmarkKey;
 use crate::online::faults::{
-    Calibration, Cause, Evidence, Hypothesis, Move, Quantity, SensorKind, Slip, Target, sensor_name,
+    Calibration, Cause, Evidence, Hypothesis, Move, Quantity, Slip, Target, sensor_name,
 };
-use crate::online::model::{Seconds, Stamp, seconds_between};
+use crate::online::model::{Seconds, SensorKind, Stamp, seconds_between};
 use crate::solver::{self, WarningKind};
 
 /// What may pass by itself is logged when it has held for so many seconds.

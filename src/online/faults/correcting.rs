@@ -8,10 +8,8 @@ use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
 use super::search::{FaultSearch, follow_walls, heavy_tails, standing_moves};
 use crate::graph::Values;
-use crate::online::building::Source;
 use crate::online::folding::Doubts;
 use crate::online::parameters::Parameters;
-use crate::online::relocalise::is_saved;
 use crate::solver::{Budget, Solution, SolveError, Solver};
 
 /// The most hypotheses that follow each other within one estimate.
@@ -136,7 +134,7 @@ impl CorrectingSolver {
         let new = evidence.graph.factor_count().saturating_sub(known[1]);
         for step in (1..steps).take_while(|_| !budget.is_spent()) {
             let graph = Arc::new(evidence.graph.prefix(known[1] + new * step / steps));
-            self.step(&Evidence::new(evidence.parameters, &graph, evidence.origins), budget)?;
+            self.step(&Evidence::of_prefix(evidence.parameters, evidence.snapshot, &graph), budget)?;
         }
         self.step(evidence, budget)
     }
@@ -199,12 +197,12 @@ impl CorrectingSolver {
 
 /// The values that a saved map gave its keyframes and landmarks, and its factors, all kept. They all come first.
 fn saved_start(evidence: &Evidence) -> Option<(Values, Vec<bool>)> {
-    let graph = evidence.graph;
-    let saved = graph.poses().take_while(|&(key, _)| is_saved(graph, key));
+    let (graph, sources) = (evidence.graph, &evidence.snapshot.sources);
+    let saved = graph.poses().take_while(|&(key, _)| sources.is_saved(key));
     let poses: Vec<_> = saved.map_while(|(key, _)| graph.poses[key.index()].initial).collect();
     poses.first()?;
     let landmarks = graph.landmarks.values().map_while(|info| info.initial).collect();
-    let settled = evidence.origins.iter().take_while(|origin| origin.kind == Source::Settled).count();
+    let settled = sources.factors.iter().take_while(|provenance| provenance.is_none()).count();
     Some((Values { poses, landmarks, bearings: Vec::new() }, vec![true; settled]))
 }
 

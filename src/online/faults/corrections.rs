@@ -10,11 +10,11 @@ use std::sync::Arc;
 use nalgebra::{Matrix6, Vector6};
 
 use super::calibration::{Calibration, Departures, Wheels};
-use super::evidence::{Evidence, Reading, SensorKind, Target};
+use super::evidence::{Evidence, Reading, Target};
 use crate::graph::{
     Between, Dimension, Entry, FactorKey, Graph, Measurement, Noise, Pose, PoseKey, PoseNoise, Site,
 };
-use crate::online::model::{Stamp, unpacked};
+use crate::online::model::{Packed, SensorKind, Stamp, unpacked};
 
 /// What is set aside keeps this share of its information.
 const ASIDE: f64 = 1e-7;
@@ -171,7 +171,7 @@ impl Corrector<'_> {
 
     /// An observation was carried to its keyframe by odometry. This takes a point on the keyframe from where
     /// that odometry put it to where the corrected one does.
-    fn shift(&self, keyframe: PoseKey, offset: &[f32; 6]) -> Option<Pose> {
+    fn shift(&self, keyframe: PoseKey, offset: &Packed) -> Option<Pose> {
         let wheels = self.calibration.wheels[self.evidence.robot_of(keyframe)?];
         if self.slack(keyframe).is_some_and(|slack| slack.is_void) {
             return Some(unpacked(offset).inverse());
@@ -179,16 +179,16 @@ impl Corrector<'_> {
         (wheels != Wheels::TRUE).then(|| unpacked(offset)).map(|read| wheels.motion(&read) * read.inverse())
     }
 
-    fn shift_site(&self, site: Site, offset: &[f32; 6]) -> Option<Site> {
+    fn shift_site(&self, site: Site, offset: &Packed) -> Option<Site> {
         let Site::Pose(key, point) = site else { return None };
         Some(key.offset(self.shift(key, offset)?.transform(point)))
     }
 
     /// `None` if it stays as it is.
     fn calibrate(&self, reading: &Reading) -> Option<Entry> {
-        let (entry, origin) =
-            (&self.evidence.graph.factors()[reading.factor], &self.evidence.origins[reading.factor]);
-        let [near, far] = &origin.offsets;
+        let (entry, provenance) =
+            (&self.evidence.graph.factors()[reading.factor], self.evidence.provenance(reading));
+        let [near, far] = &provenance.ends.map(|end| end.keyframe_from_base);
         let measurement = match entry.measurement {
             Measurement::Between(step) if reading.kind == SensorKind::Odometry => {
                 let wheels = self.calibration.wheels[reading.robot];
@@ -208,8 +208,10 @@ impl Corrector<'_> {
                 range.from = self.shift_site(range.from, near).unwrap_or(range.from);
                 range.to = self.shift_site(range.to, far).unwrap_or(range.to);
                 if self.calibration.corrects_ranges() {
-                    let (levelled, rise) =
-                        (origin.rise.map_or(0.0, f64::from), rise(self.evidence, self.calibration, reading));
+                    let (levelled, rise) = (
+                        provenance.rise.map_or(0.0, f64::from),
+                        rise(self.evidence, self.calibration, reading),
+                    );
                     let (distance, variance) =
                         self.calibration.range(range.distance, 1.0 / range.noise.weight(), levelled, rise);
                     (range.distance, range.noise) = (distance, Noise::variance(variance));
@@ -264,12 +266,12 @@ impl Corrector<'_> {
 pub fn beacon_of_unknown_height<'a>(evidence: &Evidence<'a>, range: &Reading) -> Option<&'a Arc<str>> {
     let Target::Landmark(key) = range.target else { return None };
     let is_unknown =
-        evidence.graph.dimension() == Dimension::Planar && evidence.origins[range.factor].rise.is_none();
+        evidence.graph.dimension() == Dimension::Planar && evidence.provenance(range).rise.is_none();
     is_unknown.then(|| evidence.landmark_id(key))
 }
 
 /// The difference in height between the ends of a range that the map leaves out.
 pub fn rise(evidence: &Evidence, calibration: &Calibration, range: &Reading) -> f64 {
-    let known = || evidence.origins[range.factor].rise.map_or(0.0, f64::from);
+    let known = || evidence.provenance(range).rise.map_or(0.0, f64::from);
     beacon_of_unknown_height(evidence, range).map_or_else(known, |id| calibration.height_of(id))
 }

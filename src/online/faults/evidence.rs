@@ -4,20 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::graph::{Ends, Graph, LandmarkKey, Measurement, PoseKey, Site};
-use crate::online::building::{Origin, Source};
-use crate::online::model::{Stamp, median, seconds_between};
+use crate::online::building::Snapshot;
+use crate::online::model::{Provenance, SensorKind, Stamp, median, seconds_between};
 use crate::online::parameters::Parameters;
-
-/// A kind of sensor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum SensorKind {
-    Odometry,
-    Sightings,
-    Ranges,
-    Closures,
-    Gnss,
-    Imu,
-}
 
 /// What a reading ties its keyframe to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,7 +22,7 @@ pub struct Reading {
     pub factor: usize,
     pub robot: usize,
     pub kind: SensorKind,
-    /// Where it was taken: of two keyframes, the later one.
+    /// Where it was taken: of a relative pose, the later keyframe.
     pub keyframe: PoseKey,
     pub target: Target,
     pub stamp: Stamp,
@@ -42,8 +31,9 @@ pub struct Reading {
 /// The graph as it was measured, with nothing corrected.
 pub struct Evidence<'a> {
     pub parameters: &'a Parameters,
+    pub snapshot: &'a Snapshot,
+    /// The snapshot's, or a prefix of it.
     pub graph: &'a Arc<Graph>,
-    pub origins: &'a [Origin],
     /// In the order of their factors. What was folded, or came from a saved map, is no reading.
     pub readings: Vec<Reading>,
     robot_of_pose: Vec<Option<usize>>,
@@ -66,13 +56,20 @@ impl Chain {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(parameters: &'a Parameters, graph: &'a Arc<Graph>, origins: &'a [Origin]) -> Self {
-        let robots =
-            graph.poses.values().map(|info| parameters.find_robot(info.robot.as_deref().unwrap_or("")));
-        let mut evidence =
-            Self { parameters, graph, origins, readings: Vec::new(), robot_of_pose: robots.collect() };
+    pub fn new(parameters: &'a Parameters, snapshot: &'a Snapshot) -> Self {
+        Self::of_prefix(parameters, snapshot, &snapshot.graph)
+    }
+
+    /// Of a [prefix](Graph::prefix) of the snapshot's graph.
+    pub fn of_prefix(parameters: &'a Parameters, snapshot: &'a Snapshot, graph: &'a Arc<Graph>) -> Self {
+        let robot_of_pose = graph.poses().map(|(key, _)| snapshot.robot_of(parameters, key)).collect();
+        let mut evidence = Self { parameters, snapshot, graph, readings: Vec::new(), robot_of_pose };
         evidence.readings = (0..graph.factor_count()).filter_map(|factor| evidence.read(factor)).collect();
         evidence
+    }
+
+    pub fn provenance(&self, reading: &Reading) -> &'a Provenance {
+        self.snapshot.sources.factors[reading.factor].as_ref().expect("a settled factor is no reading")
     }
 
     pub fn robot_of(&self, keyframe: PoseKey) -> Option<usize> {
@@ -94,8 +91,8 @@ impl<'a> Evidence<'a> {
     /// For each landmark, whether something that was folded, or is from a saved map, measures it.
     pub fn settled_landmarks(&self) -> Vec<bool> {
         let mut is_settled = vec![false; self.graph.landmark_count()];
-        let factors = self.graph.factors().iter().zip(self.origins);
-        let settled = factors.filter(|(_, origin)| origin.kind == Source::Settled);
+        let factors = self.graph.factors().iter().zip(&self.snapshot.sources.factors);
+        let settled = factors.filter(|(_, provenance)| provenance.is_none());
         for site in settled.filter_map(|(entry, _)| entry.measurement.ends()).flat_map(Ends::sites) {
             if let Site::Landmark(key) = site {
                 is_settled[key.index()] = true;
@@ -151,40 +148,25 @@ impl<'a> Evidence<'a> {
     }
 
     fn read(&self, factor: usize) -> Option<Reading> {
-        let origin = self.origins.get(factor).filter(|origin| origin.kind != Source::Settled)?;
-        let target = |site: Site| match site {
-            Site::Pose(key, _) => Target::Keyframe(key),
-            Site::Landmark(key) => Target::Landmark(key),
+        let sources = &self.snapshot.sources;
+        let Provenance { sensor, stamp, .. } = sources.factors[factor]?;
+        let measurement = &self.graph.factors()[factor].measurement;
+        let (keyframe, target) = match measurement.ends()? {
+            Ends { from: None, to } => (to.pose()?, Target::World),
+            Ends { from: Some(from), to: Site::Landmark(key) } => (from.pose()?, Target::Landmark(key)),
+            Ends { from: Some(from), to: Site::Pose(to, _) } => match (measurement, from.pose()?) {
+                (Measurement::Between(_), from) => (from.max(to), Target::Keyframe(from.min(to))),
+                (_, from) => (from, Target::Keyframe(to)),
+            },
         };
-        let (kind, own, target) = match &self.graph.factors()[factor].measurement {
-            Measurement::Between(step) if origin.kind == Source::Odometry => {
-                (SensorKind::Odometry, step.to.into(), Target::Keyframe(step.from))
-            }
-            Measurement::Between(closure) => {
-                let (from, to) = (closure.from, closure.to);
-                (SensorKind::Closures, from.max(to).into(), Target::Keyframe(from.min(to)))
-            }
-            Measurement::Sighting(seen) => (SensorKind::Sightings, seen.from.into(), target(seen.target)),
-            Measurement::Range(range) => (SensorKind::Ranges, range.from, target(range.to)),
-            Measurement::PointPrior(fix) => (SensorKind::Gnss, fix.site, Target::World),
-            Measurement::PosePrior(attitude) => (SensorKind::Imu, attitude.pose.into(), Target::World),
-            Measurement::Custom(_) => return None,
-        };
-        let Site::Pose(keyframe, _) = own else { return None };
-        Some(Reading { factor, robot: self.robot_of(keyframe)?, kind, keyframe, target, stamp: origin.stamp })
+        let kind = sources.sensor(sensor).kind;
+        Some(Reading { factor, robot: self.robot_of(keyframe)?, kind, keyframe, target, stamp })
     }
 }
 
 /// A sensor as the user knows it: `ranges`, or `a/ranges` in a fleet.
 pub fn sensor_name(parameters: &Parameters, robot: usize, kind: SensorKind) -> String {
-    let sensor = match kind {
-        SensorKind::Odometry => "odometry",
-        SensorKind::Sightings => "sightings",
-        SensorKind::Ranges => "ranges",
-        SensorKind::Closures => "loop closures",
-        SensorKind::Gnss => "GNSS",
-        SensorKind::Imu => "IMU",
-    };
+    let sensor = kind.profile().name;
     match parameters.robots[robot].as_str() {
         "" => sensor.to_owned(),
         robot => format!("{robot}/{sensor}"),

@@ -4,9 +4,9 @@
 //! has a price, so the hypothesis that discards the least wins. Nothing here is proven.
 
 use super::corrections::{Cause, Corrected, Corrections};
-use super::evidence::{Evidence, Reading, SensorKind};
+use super::evidence::{Evidence, Reading};
 use crate::graph::{Entry, Measurement, Rows, Values};
-use crate::online::model::apart;
+use crate::online::model::{SensorKind, apart};
 use crate::solver::Solution;
 use crate::solver::outliers::gate;
 

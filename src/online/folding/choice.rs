@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use super::link::{Link, Scene};
 use super::{Doubts, Limits};
 use crate::graph::{FactorKey, PoseKey, Site};
-use crate::online::model::Anchors;
+use crate::online::model::{Anchors, Role, Sources};
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
@@ -46,6 +46,7 @@ pub struct Keyframes<'a> {
     pub limits: Limits,
     /// Each pose's place among all that there ever were.
     pub serials: Vec<u64>,
+    pub sources: &'a Sources,
     pub links: &'a [Link],
     pub rejected: &'a [FactorKey],
 }
@@ -55,13 +56,15 @@ impl Keyframes<'_> {
     pub fn tracks(&self) -> Vec<Vec<usize>> {
         let mut tracks = BTreeMap::<_, Vec<_>>::new();
         for (at, info) in self.scene.graph.poses.values().enumerate().filter(|(_, info)| !info.fixed) {
-            tracks.entry(info.robot.as_deref()).or_default().push(at);
+            match self.sources.roles[at] {
+                Role::Keyframe | Role::Saved => tracks.entry(info.robot.as_deref()).or_default().push(at),
+            }
         }
         tracks.into_values().collect()
     }
 
     /// The poses whose measurements have not had their last word: the newest, and those that are in doubt.
-    pub fn held(&self, doubts: &Doubts, is_settled: &dyn Fn(usize) -> bool) -> Vec<bool> {
+    pub fn held(&self, doubts: &Doubts) -> Vec<bool> {
         let graph = self.scene.graph;
         let is_doubted = |stamp| doubts.since.is_some_and(|since| stamp >= Some(since));
         let mut held: Vec<bool> = graph.poses.values().map(|info| is_doubted(info.stamp)).collect();
@@ -85,8 +88,9 @@ impl Keyframes<'_> {
         };
         // Once a landmark has been folded in spite of its doubt, waiting for it again would gain nothing.
         let mut ambiguous: BTreeSet<_> = doubts.ambiguous.iter().copied().collect();
-        for key in
-            (0..self.links.len()).filter(|&at| is_settled(at)).filter_map(|at| landmark(&self.links[at]))
+        for key in (0..self.links.len())
+            .filter(|&at| self.sources.is_settled(at))
+            .filter_map(|at| landmark(&self.links[at]))
         {
             ambiguous.remove(&key);
         }

@@ -8,7 +8,8 @@ use super::pruning::prune;
 use super::reduction::{Reduction, Standing};
 use super::{Doubts, Limits};
 use crate::graph::{FactorKey, Graph, PoseKey};
-use crate::online::building::{Fold, Folds, StoredFactor, Suspension, fingerprint};
+use crate::online::building::{Fold, Folds, Statement, Suspension, fingerprint};
+use crate::online::model::Sources;
 use crate::solver::Solution;
 
 /// Doubt holds keyframes back until the graph is beyond its limit by so many times that, or by so many keyframes.
@@ -20,8 +21,7 @@ pub struct SolvedGraph<'a> {
     pub graph: &'a Graph,
     pub solution: &'a Solution,
     pub folds: &'a Folds,
-    /// Whether a factor comes from an earlier fold or from a saved map.
-    pub is_settled: &'a dyn Fn(usize) -> bool,
+    pub sources: &'a Sources,
     pub doubts: Doubts,
     /// What its measurements were corrected with, by name.
     pub calibration: Vec<(String, f64)>,
@@ -41,8 +41,8 @@ pub fn plan(solved: &SolvedGraph<'_>, limits: Limits) -> Option<Fold> {
     let links: Vec<_> =
         graph.factors().iter().map(|entry| Link::of(&entry.measurement)).collect::<Option<_>>()?;
     let serials = graph.poses().map(|(key, _)| solved.folds.serial(key)).collect();
-    let keyframes = Keyframes { scene, limits, serials, links: &links, rejected };
-    let held = keyframes.held(doubts, solved.is_settled);
+    let keyframes = Keyframes { scene, limits, serials, sources: solved.sources, links: &links, rejected };
+    let held = keyframes.held(doubts);
     let foldable = keyframes.foldable(&held);
 
     // A long doubt lets the graph grow, and does not crowd out what stays.
@@ -53,7 +53,7 @@ pub fn plan(solved: &SolvedGraph<'_>, limits: Limits) -> Option<Fold> {
 
     let linear = |at: usize| {
         let is_held = links[at].variables(scene).any(|end| held.get(end) == Some(&true));
-        let standing = match ((solved.is_settled)(at), is_held) {
+        let standing = match (solved.sources.is_settled(at), is_held) {
             (true, _) => Standing::Recovered,
             (false, true) => Standing::Held,
             (false, false) => Standing::Raw,
@@ -78,7 +78,7 @@ pub fn plan(solved: &SolvedGraph<'_>, limits: Limits) -> Option<Fold> {
     };
     let recovered = reduction.factors[links.len()..].iter().flatten();
     let recovered =
-        recovered.map(|(factor, _)| StoredFactor::new(&factor.entry(scene).ok()?, graph.dimension()));
+        recovered.map(|(factor, _)| Statement::new(&factor.entry(scene).ok()?, graph.dimension()));
     let consumed: Vec<_> = (0..links.len()).filter(is_consumed).map(|at| at as u32).collect();
     Some(Fold {
         number: solved.folds.count(),

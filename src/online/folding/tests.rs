@@ -11,6 +11,7 @@ use crate::graph::{
     PoseNoise, PosePrior, Range, Sighting, Values,
 };
 use crate::online::building::{Fold, Folds};
+use crate::online::model::{Provenance, Role, SensorId, Sources, Viewpoint};
 use crate::solver::{Options, Solution, solve};
 
 const LAP: u32 = 14;
@@ -97,15 +98,10 @@ fn drive(dimension: Dimension, sensor: Sensor) -> Graph {
 }
 
 fn planned(graph: &Graph, solution: &Solution, doubts: Doubts, limits: Limits) -> Option<Fold> {
+    let factors = vec![Some(Provenance::new(SensorId(0), 0, Viewpoint::default())); graph.factor_count()];
+    let sources = &Sources { sensors: Vec::new(), factors, roles: vec![Role::Keyframe; graph.pose_count()] };
     plan(
-        &SolvedGraph {
-            graph,
-            solution,
-            folds: &Folds::default(),
-            is_settled: &|_| false,
-            doubts,
-            calibration: Vec::new(),
-        },
+        &SolvedGraph { graph, solution, folds: &Folds::default(), sources, doubts, calibration: Vec::new() },
         limits,
     )
 }

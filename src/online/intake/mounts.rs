@@ -2,13 +2,11 @@
 
 use std::time::Duration;
 
-use super::checks::Sensed;
 use super::frames::{Frames, NoTransform};
 use crate::graph::Pose;
-use crate::online::building::Observation;
-use crate::online::building::record::Reading;
 use crate::online::model::{BadInput, Ledger, Seconds, Stamp, WaitingRoom};
 use crate::online::parameters::Parameters;
+use crate::online::sensors::Observation;
 
 /// How long a transform may be missing before it is named, though its measurements still wait.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -64,22 +62,16 @@ impl Mounts {
         &mut self,
         parameters: &Parameters,
         topic: usize,
-        sensed: Sensed,
+        (robot, observation): (usize, Observation),
         ledger: &mut Ledger,
     ) -> Option<Observation> {
-        let Sensed { robot, frame, observation } = sensed;
-        let target = match &observation.reading {
-            Reading::Range(range) if !parameters.target_antenna_frame.is_empty() => {
-                parameters.find_robot(&range.target)
-            }
-            _ => None,
-        };
+        let (frame, target) = (observation.header.frame.clone(), observation.reading.far_antenna(parameters));
         let need = Need { topic, robot, frame, target };
-        if let Ok(mounts) = self.look_up(parameters, &need, observation.stamp) {
+        if let Ok(mounts) = self.look_up(parameters, &need, observation.header.stamp) {
             return Some(with_mounts(observation, mounts));
         }
         let ticket = self.waiting.ticket(ledger.now);
-        self.waiting.insert(ticket, need, observation.stamp, observation);
+        self.waiting.insert(ticket, need, observation.header.stamp, observation);
         self.keep_waiting(parameters, parameters.max_waiting as usize, ledger);
         None
     }
@@ -191,12 +183,6 @@ impl Mounts {
 }
 
 fn with_mounts(mut observation: Observation, [own, target]: [Pose; 2]) -> Observation {
-    match &mut observation.reading {
-        Reading::Sighting(sighting) => sighting.base_from_sensor = own,
-        Reading::Range(range) => (range.antenna, range.target_antenna) = (own.position(), target.position()),
-        Reading::Fix(fix) => fix.antenna = own.position(),
-        Reading::Attitude(attitude) => attitude.base_from_sensor = own,
-        Reading::Closure(_) => {}
-    }
+    (observation.header.base_from_sensor, observation.header.far_mount) = (own, target);
     observation
 }

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use crate::online::building::OdometryRecord;
 use crate::online::model::{BadInput, Seconds, Stamp, seconds_between};
 use crate::online::parameters::Parameters;
+use crate::online::sensors::Observation;
 
 /// So many messages in a row show that the clock is where they say, and not where one stray message said.
 const WITNESSES: usize = 5;
@@ -42,12 +42,12 @@ pub enum Patience {
 #[derive(Debug, Default)]
 pub struct Sequencer {
     /// Not yet released, in ascending order.
-    window: VecDeque<OdometryRecord>,
+    window: VecDeque<Observation>,
     released: Option<Stamp>,
     /// The seconds between the last two released messages.
     last_gap: Option<f64>,
     /// Messages in a row from far before `released`.
-    from_the_past: Vec<OdometryRecord>,
+    from_the_past: Vec<Observation>,
     /// How many messages in a row came from far before the last of the window.
     overtaken: usize,
 }
@@ -61,13 +61,13 @@ impl Sequencer {
     /// Takes a message. `drop` hears of each one that is given up, which may be an earlier one.
     pub fn admit(
         &mut self,
-        record: OdometryRecord,
+        record: Observation,
         parameters: &Parameters,
         mut drop: impl FnMut(BadInput),
     ) -> Admission {
-        let stamp = record.stamp;
+        let stamp = record.header.stamp;
         if self.is_long_past(stamp, parameters) {
-            if self.from_the_past.last().is_some_and(|last| last.stamp == stamp) {
+            if self.from_the_past.last().is_some_and(|last| last.header.stamp == stamp) {
                 drop(repeated(stamp));
                 return Admission::Refused;
             }
@@ -79,7 +79,7 @@ impl Sequencer {
             };
         }
         self.dismiss_past(&mut drop);
-        let place = self.window.binary_search_by_key(&stamp, |held| held.stamp);
+        let place = self.window.binary_search_by_key(&stamp, |held| held.header.stamp);
         match (place, self.released) {
             (Ok(_), _) => drop(repeated(stamp)),
             (_, Some(released)) if stamp == released => drop(repeated(stamp)),
@@ -87,7 +87,7 @@ impl Sequencer {
             (Err(place), _) => {
                 self.window.insert(place, record);
                 self.dismiss_future(stamp, parameters, drop);
-                let newest = self.window.back().is_some_and(|last| last.stamp == stamp);
+                let newest = self.window.back().is_some_and(|last| last.header.stamp == stamp);
                 return if newest { Admission::Newest } else { Admission::Reordered };
             }
         }
@@ -100,8 +100,8 @@ impl Sequencer {
     }
 
     /// The next message that no other can come before any more.
-    pub fn release(&mut self, parameters: &Parameters, patience: Patience) -> Option<OdometryRecord> {
-        let (first, last) = (self.window.front()?.stamp, self.window.back()?.stamp);
+    pub fn release(&mut self, parameters: &Parameters, patience: Patience) -> Option<Observation> {
+        let (first, last) = (self.window.front()?.header.stamp, self.window.back()?.header.stamp);
         let gap = self.released.map(|before| seconds_between(before, first));
         let usual = self.last_gap.filter(|_| parameters.detect_odometry_resets);
         let leap = usual.map_or(LEAP, |gap| parameters.clock_jump.max(LEAP_IN_GAPS * gap).min(LEAP));
@@ -121,18 +121,18 @@ impl Sequencer {
     }
 
     /// Forgets the old clock, and hands back the messages that came from the new one.
-    pub fn restart(&mut self) -> Vec<OdometryRecord> {
+    pub fn restart(&mut self) -> Vec<Observation> {
         std::mem::take(self).from_the_past
     }
 
     /// Gives up the messages from the past: they were late, and no jump.
     pub fn dismiss_past(&mut self, drop: impl FnMut(BadInput)) {
-        self.from_the_past.drain(..).map(|record| late(record.stamp)).for_each(drop);
+        self.from_the_past.drain(..).map(|record| late(record.header.stamp)).for_each(drop);
     }
 
     /// Gives up a message from the future, once enough others have shown that the clock is not there.
     fn dismiss_future(&mut self, stamp: Stamp, parameters: &Parameters, mut drop: impl FnMut(BadInput)) {
-        let last = self.window.back().map_or(stamp, |last| last.stamp);
+        let last = self.window.back().map_or(stamp, |last| last.header.stamp);
         let far_behind = seconds_between(stamp, last) > parameters.clock_jump + parameters.reorder_window;
         self.overtaken = if far_behind { self.overtaken + 1 } else { 0 };
         if self.overtaken >= WITNESSES {

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::checks::{Sender, Sensed, Subject};
 use super::frames::MAX_FRAMES;
 use super::mounts::Mounts;
 use crate::graph::Pose;
-use crate::online::model::{BadInput, LandmarkObservation, Odometry, Stamp, Transform};
+use crate::online::model::{BadInput, LandmarkObservation, Landmarks, Odometry, Stamp, Transform};
 use crate::online::parameters::Parameters;
+use crate::online::sensors::Subject;
 
 /// A frame with a word that starts like one of these, and a number, is likely to be a fiducial.
 const TAG_WORDS: [&str; 5] = ["tag", "apriltag", "aruco", "marker", "fiducial"];
@@ -20,8 +20,8 @@ const LISTED: usize = 12;
 pub enum Heard {
     /// A link of the tree, and no more.
     Link,
-    /// With a warning, if it came the wrong way round.
-    Sighting(Sensed, Option<BadInput>),
+    /// By the robot with this index, with a warning if it came the wrong way round.
+    Sighting((usize, Landmarks), Option<BadInput>),
     /// Of the robot with this index.
     Odometry(usize, Odometry),
 }
@@ -47,15 +47,12 @@ impl Mounts {
         }
         // In the tree, this would tear the camera off its robot.
         if let Some(id) = id(parent).filter(|_| self.is_on_a_robot(child) || has_word(child, &CAMERA_WORDS)) {
-            let sensed = self.sighting(parameters, &subject, child, id, &pose.inverse())?;
+            let seen = self.sighting(parameters, &subject, child, id, &pose.inverse())?;
             let detail = format!(
                 "{parent:?} is the parent of {child:?} on /tf. It counts as a sighting from there, but other \
                  nodes lose that frame's mount: have the detector publish tags as children of the camera"
             );
-            return Ok(Heard::Sighting(
-                sensed,
-                Some(BadInput::new("a tag is the parent of a camera", detail)),
-            ));
+            return Ok(Heard::Sighting(seen, Some(BadInput::new("a tag is the parent of a camera", detail))));
         }
         if !self.frames.insert(parent, child, (!is_static).then_some(stamp), pose) {
             return Err(
@@ -116,7 +113,7 @@ impl Mounts {
         camera: &str,
         id: &str,
         camera_from_tag: &Pose,
-    ) -> Result<Sensed, BadInput> {
+    ) -> Result<(usize, Landmarks), BadInput> {
         let robot = self.owner(parameters, camera).ok_or_else(|| {
             let complaint = format!("is from {camera:?}, which tf joins to no one robot's base frame");
             subject.fault("camera of no known robot", &complaint).about(camera)
@@ -126,7 +123,7 @@ impl Mounts {
             position: camera_from_tag.position(),
             ..Default::default()
         };
-        Sender { parameters, robot }.sighting(subject.stamp, camera, seen)
+        Ok((robot, Landmarks { stamp: subject.stamp, frame: camera.to_owned(), landmarks: vec![seen] }))
     }
 
     /// The odometry that this change of `child` gives, if it is the moving link below a robot's odometry frame.

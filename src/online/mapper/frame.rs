@@ -1,11 +1,11 @@
 //! What ties a robot to the map's frame: the datum, and its place in a saved map.
 
 use super::Mapper;
-use crate::online::building::record::Reading;
-use crate::online::building::{FixReading, Observation, Record};
-use crate::online::intake::check_hint;
+use super::record::Record;
+use crate::graph::Pose;
 use crate::online::model::{BadInput, InitialPose, Stamp};
-use crate::online::relocalise::{Placing, restart_segment};
+use crate::online::relocalise::{Claim, Placing, restart_segment};
+use crate::online::sensors::{Observation, check_hint};
 
 impl Mapper {
     /// Takes an observation whose mount is known, unless its robot must first find its place.
@@ -14,30 +14,32 @@ impl Mapper {
     }
 
     fn try_observe(&mut self, topic: usize, mut observation: Observation) -> Result<(), BadInput> {
-        if let Reading::Fix(fix) = &observation.reading {
-            self.settle_datum(topic, fix)?;
+        if let Some(place) = observation.reading.place_on_earth() {
+            self.settle_datum(topic, place)?;
         }
-        if let Some((saved, robot)) = self.saved.as_ref().zip(self.parameters.find_robot(&observation.robot))
+        if let Some((saved, robot)) =
+            self.saved.as_ref().zip(self.parameters.find_robot(&observation.header.robot))
         {
-            let map = (&mut self.builder.map, self.builder.tracks.as_slice());
-            let is_claimed = saved.claims(&self.parameters, map, &mut observation)?;
+            let claim =
+                observation.reading.claim(saved, &mut self.builder.for_robot(&self.parameters, robot).1)?;
             let placing = &mut self.robots[robot].placing;
-            if placing.placed.is_none() && (is_claimed || matches!(observation.reading, Reading::Attitude(_)))
-            {
-                if let Some(oldest) = placing.hold(topic, observation.clone()) {
+            if placing.placed.is_none() && claim != Claim::Nothing {
+                if let Some((oldest, _)) =
+                    placing.hold((topic, observation.clone()), observation.header.stamp, claim)
+                {
                     self.ledger.dropped(oldest, never_placed(placing));
                 }
-                if is_claimed {
+                if claim == Claim::Held {
                     return Ok(());
                 }
             }
         }
-        self.accept(topic, Record::Observation(observation));
+        self.accept(topic, observation.into());
         Ok(())
     }
 
     /// Gives the map its datum, at its first fix.
-    fn settle_datum(&mut self, topic: usize, fix: &FixReading) -> Result<(), BadInput> {
+    fn settle_datum(&mut self, topic: usize, first_fix: [f64; 3]) -> Result<(), BadInput> {
         if self.builder.map.graph.datum().is_some() {
             return Ok(());
         }
@@ -48,7 +50,7 @@ impl Mapper {
         ];
         let place = match (self.parameters.datum, frames.iter().find(|(has_frame, _)| *has_frame)) {
             (Some(datum), _) => datum.place(),
-            (None, None) => [fix.latitude, fix.longitude, fix.altitude.unwrap_or_default()],
+            (None, None) => first_fix,
             (None, Some((_, frame))) => {
                 let detail = format!(
                     "the map has a frame already, {frame}. If its axes are east, north and up, set `datum` to the \
@@ -86,14 +88,15 @@ impl Mapper {
     /// Lets a robot's held observations into the graph, if they now allow one place alone.
     pub(super) fn search_place(&mut self, robot: usize, at_once: bool) {
         let (Some(saved), placing) = (&self.saved, &mut self.robots[robot].placing) else { return };
-        if !placing.advance(&self.parameters, saved, &self.builder.tracks[robot], at_once) {
+        let clues = |(_, held): &(usize, Observation), then: &Pose| held.clues(&self.parameters, saved, then);
+        if !placing.advance(&self.parameters, &self.builder.tracks[robot], at_once, clues) {
             return;
         }
         if let Some(guess) = placing.guess {
             restart_segment(&mut self.builder.map, &self.builder.tracks[robot], &guess.map_from_odom);
         }
         for (topic, observation) in placing.release() {
-            self.accept(topic, Record::Observation(observation));
+            self.accept(topic, observation.into());
         }
         self.robots[robot].placing.placed = self.builder.map.stamp;
         tracing::info!("{} is placed in the saved map", self.robot_name(robot));
@@ -119,6 +122,6 @@ impl Mapper {
     }
 }
 
-fn never_placed(placing: &Placing) -> BadInput {
+fn never_placed(placing: &Placing<(usize, Observation)>) -> BadInput {
     BadInput::new("no place in the saved map", format!("the robot was {}", placing.explanation()))
 }

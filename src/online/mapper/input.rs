@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use super::localization::Latest;
 use super::{Mapper, Robot};
-use crate::online::building::{OdometryRecord, Record};
-use crate::online::intake::{Admission, Heard, Patience, Sensed, check_odometry, unpack};
+use crate::online::intake::{Admission, Heard, Patience};
 use crate::online::model::{BadInput, Message, Odometry, Seconds, Transform};
 use crate::online::parameters::{Parameters, Topic, TopicKind};
+use crate::online::sensors::{Observation, OdometryReading, Reading, Sender};
 
 /// The most observations of one robot that are carried over a jump of the clock.
 const MAX_CARRIED: usize = 4096;
@@ -29,25 +29,17 @@ impl Mapper {
             return None;
         }
         self.meters[topic].received += 1;
-        match (message.into(), *kind, *robot) {
-            (Message::Odometry(odometry), TopicKind::Odometry, Some(robot)) => {
-                return self.push_odometry(topic, robot, &odometry).then_some(robot);
+        match (message.into(), *kind, robot.unwrap_or_default()) {
+            (Message::Odometry(odometry), TopicKind::Odometry, robot) => {
+                return self.push_odometry(topic, robot, odometry).then_some(robot);
             }
             (Message::Transforms(transforms), kind @ (TopicKind::Tf | TopicKind::TfStatic), _) => {
                 return self.push_transforms(topic, &transforms, kind == TopicKind::TfStatic);
             }
-            (Message::Imu(imu), TopicKind::Imu, Some(robot)) => {
-                let sensed = self.robots[robot].imu.add(&self.parameters, robot, &imu);
-                sensed.transpose().into_iter().for_each(|sensed| self.push_sensed(topic, sensed));
-            }
-            (Message::InitialPose(hint), TopicKind::InitialPose, Some(robot)) => {
+            (Message::InitialPose(hint), TopicKind::InitialPose, robot) => {
                 self.take_hint(robot, &hint).unwrap_or_else(|fault| self.ledger.dropped(topic, fault));
             }
-            (message, ..) => {
-                for sensed in unpack(&self.parameters, &self.topics[topic], message) {
-                    self.push_sensed(topic, sensed);
-                }
-            }
+            (message, kind, robot) => self.push_readings(topic, (robot, kind), &message),
         }
         None
     }
@@ -63,15 +55,15 @@ impl Mapper {
         for transform in transforms {
             match self.mounts.add_transform(&self.parameters, transform, is_static) {
                 Ok(Heard::Link) => {}
-                Ok(Heard::Sighting(sensed, warning)) => {
+                Ok(Heard::Sighting((robot, seen), warning)) => {
                     self.has_seen_fiducial = true;
                     warning.into_iter().for_each(|warning| self.ledger.warn(topic, warning));
-                    self.push_sensed(topic, Ok(sensed));
+                    self.push_readings(topic, (robot, TopicKind::Landmarks), &seen.into());
                 }
                 Ok(Heard::Odometry(robot, odometry)) => {
                     let topic = Parameters::odometry_topic(robot);
                     self.meters[topic].received += 1;
-                    moved = self.push_odometry(topic, robot, &odometry).then_some(robot).or(moved);
+                    moved = self.push_odometry(topic, robot, odometry).then_some(robot).or(moved);
                 }
                 Err(fault) => self.ledger.dropped(topic, fault),
             }
@@ -80,24 +72,22 @@ impl Mapper {
     }
 
     /// Whether it is the robot's newest odometry.
-    fn push_odometry(&mut self, topic: usize, index: usize, message: &Odometry) -> bool {
-        let record = match check_odometry(&self.parameters.robots[index], message) {
-            Ok(record) => record,
-            Err(fault) => {
-                match Record::tracking_lost(&self.parameters.robots[index], message) {
-                    Some(lost) => {
-                        self.robots[index].heard = Some(self.ledger.now);
-                        self.accept(topic, lost);
-                    }
-                    None => self.ledger.dropped(topic, fault),
-                }
-                return false;
-            }
+    fn push_odometry(&mut self, topic: usize, index: usize, message: Odometry) -> bool {
+        let (stamp, frames) = (message.stamp, [message.frame.clone(), message.child_frame.clone()]);
+        let Some(observation) = self.check(topic, (index, TopicKind::Odometry), &message.into()).pop() else {
+            return false;
         };
-        let latest = Latest::new(message, &record);
-        let admission = self.sequence(index, record);
+        self.robots[index].heard = Some(self.ledger.now);
+        let Reading::Odometry(OdometryReading { odom_from_base: Some(pose), .. }) = observation.reading
+        else {
+            // It has lost track, and has no place in the order of poses.
+            self.accept(topic, observation.into());
+            return false;
+        };
+        let latest = Latest::new(stamp, pose, frames);
+        let admission = self.sequence(index, observation);
         if admission == Admission::ClockJumped {
-            let detail = format!("to {}: the map starts afresh", Seconds(message.stamp));
+            let detail = format!("to {}: the map starts afresh", Seconds(stamp));
             self.ledger.warn(topic, BadInput::new("the clock jumped back", detail));
             self.follow_clock();
         }
@@ -110,7 +100,6 @@ impl Mapper {
             self.ledger.warn(topic, BadInput::new("the odometry's frame is `map_frame`", detail));
         }
         let robot = &mut self.robots[index];
-        robot.heard = Some(self.ledger.now);
         let newest = matches!(admission, Admission::Newest | Admission::ClockJumped);
         if newest {
             self.mounts.set_base(index, &latest.base_frame);
@@ -120,7 +109,7 @@ impl Mapper {
         newest
     }
 
-    fn sequence(&mut self, robot: usize, record: OdometryRecord) -> Admission {
+    fn sequence(&mut self, robot: usize, record: Observation) -> Admission {
         let dropped = |fault| self.ledger.dropped(Parameters::odometry_topic(robot), fault);
         let admission = self.robots[robot].sequencer.admit(record, &self.parameters, dropped);
         self.release(robot, Patience::Window);
@@ -146,20 +135,38 @@ impl Mapper {
 
     pub(super) fn release(&mut self, robot: usize, patience: Patience) {
         while let Some(record) = self.robots[robot].sequencer.release(&self.parameters, patience) {
-            let stamp = record.stamp;
-            self.accept(Parameters::odometry_topic(robot), Record::Odometry(record));
+            let stamp = record.header.stamp;
+            self.accept(Parameters::odometry_topic(robot), record.into());
             self.follow_in_saved_map(robot, stamp);
         }
     }
 
-    fn push_sensed(&mut self, topic: usize, sensed: Result<Sensed, BadInput>) {
-        let sensed = match sensed {
-            Ok(sensed) => sensed,
-            Err(fault) => return self.ledger.dropped(topic, fault),
+    /// The sound observations in a message that a robot sent as on a topic of some kind. The others are counted.
+    fn check(
+        &mut self,
+        topic: usize,
+        (robot, kind): (usize, TopicKind),
+        message: &Message,
+    ) -> Vec<Observation> {
+        let sender = Sender {
+            parameters: &self.parameters,
+            robot,
+            kind,
+            mapping: self.topics[topic].mapping.as_ref(),
         };
-        let robot = &mut self.robots[sensed.robot];
-        if let Some(observation) = self.mounts.mount(&self.parameters, topic, sensed, &mut self.ledger) {
-            if robot.sequencer.is_long_past(observation.stamp, &self.parameters) {
+        let checked = self.builder.sensors.check(&sender, message).into_iter();
+        checked.filter_map(|one| one.map_err(|cause| self.ledger.dropped(topic, cause)).ok()).collect()
+    }
+
+    fn push_readings(&mut self, topic: usize, (index, kind): (usize, TopicKind), message: &Message) {
+        for observation in self.check(topic, (index, kind), message) {
+            let Some(observation) =
+                self.mounts.mount(&self.parameters, topic, (index, observation), &mut self.ledger)
+            else {
+                continue;
+            };
+            let robot = &mut self.robots[index];
+            if robot.sequencer.is_long_past(observation.header.stamp, &self.parameters) {
                 if robot.carried.len() == MAX_CARRIED {
                     robot.carried.pop_front();
                 }

@@ -1,8 +1,9 @@
 //! Keeps the graph and the journal within their bounds.
 
 use super::Mapper;
-use crate::online::building::{Fold, Record};
-use crate::online::store::{HISTORY_NAME, Journal};
+use super::record::Record;
+use crate::online::building::Fold;
+use crate::online::store::{HISTORY_NAME, Journal, Stored};
 
 impl Mapper {
     /// Takes keyframes out of the graph, as [`MapEstimate::fold`](crate::online::MapEstimate::fold) has worked out.
@@ -31,8 +32,8 @@ impl Mapper {
         }
         self.accept(0, Record::Trim);
         let saved = self.saved.as_ref().map(|saved| Record::SavedMap(saved.checksum));
-        let records =
-            self.builder.checkpoint(&self.parameters).map(|state| saved.into_iter().chain(state).collect());
+        let records = self.builder.checkpoint(&self.parameters);
+        let records = records.map(|state| saved.iter().chain(&state).map(Stored::stored).collect());
         if let Some(journal) = &mut self.journal {
             journal.compact(records);
         }

@@ -3,9 +3,9 @@
 use nalgebra::Matrix6;
 
 use crate::graph::{Dimension, Pose};
-use crate::online::building::{Folds, Keyframe, OdometryRecord, SMALLEST, Track};
+use crate::online::building::{Folds, Keyframe, SMALLEST, Track};
 use crate::online::estimate::Correction;
-use crate::online::model::{Covariance6, Drift, Odometry, Stamp, project};
+use crate::online::model::{Covariance6, Drift, Stamp, project};
 
 /// The variance on every axis of a pose that the data does not determine.
 const UNDETERMINED: f64 = 1e6;
@@ -36,24 +36,26 @@ pub struct Latest {
 }
 
 impl Latest {
-    pub fn new(message: &Odometry, record: &OdometryRecord) -> Self {
+    /// `frames` are the header's and the child frame, as sent.
+    pub fn new(stamp: Stamp, odom_from_base: Pose, frames: [String; 2]) -> Self {
         let named = |frame: &str, usual: &str| {
             let frame = frame.trim_start_matches('/');
             if frame.is_empty() { usual } else { frame }.to_owned()
         };
         Self {
-            stamp: record.stamp,
-            odom_from_base: record.odom_from_base,
-            odom_frame: named(&message.frame, "odom"),
-            base_frame: named(&message.child_frame, "base_link"),
+            stamp,
+            odom_from_base,
+            odom_frame: named(&frames[0], "odom"),
+            base_frame: named(&frames[1], "base_link"),
         }
     }
 }
 
+/// `drift_to` gives the drift from the track's last keyframe to later odometry.
 pub fn localize(
     latest: &Latest,
     odom_frame: String,
-    track: &Track,
+    (track, drift_to): (&Track, impl Fn(Stamp, &Pose) -> Drift),
     correction: Option<(&Correction, &Folds)>,
     dimension: Dimension,
 ) -> Localization {
@@ -76,10 +78,7 @@ pub fn localize(
             Some((keyframe, covariance)) => carry(&covariance?, &map_from_odom, keyframe, last),
             None => last.drift,
         };
-        Some(
-            so_far.carried(&(last.odom_from_base.inverse() * now))
-                + track.drift_to(latest.stamp, &now, dimension),
-        )
+        Some(so_far.carried(&(last.odom_from_base.inverse() * now)) + drift_to(latest.stamp, &now))
     });
     // A variance of zero would say "unknown" to some readers, and cannot be inverted by others.
     let covariance = drift.map_or(Matrix6::from_diagonal_element(UNDETERMINED), |drift| {

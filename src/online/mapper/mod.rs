@@ -1,27 +1,33 @@
 //! The state machine that turns messages into a graph.
 
+mod builder;
+mod checkpoint;
 mod frame;
 mod input;
 mod lifelong;
 mod localization;
 mod output;
+mod record;
 mod start;
 mod statistics;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use builder::Builder;
 use localization::Latest;
 pub use localization::Localization;
+use record::Record;
 use statistics::Meter;
 pub use statistics::{Statistics, TopicStatistics};
 
-use crate::online::building::{Builder, Mailbox, Observation, Record, Snapshot};
-use crate::online::intake::{ImuWindow, Mounts, Patience, Sequencer};
+use crate::online::building::{Mailbox, Snapshot};
+use crate::online::intake::{Mounts, Patience, Sequencer};
 use crate::online::model::Ledger;
 use crate::online::parameters::{Parameters, Topic};
 use crate::online::relocalise::{Placing, SavedMap};
-use crate::online::store::{Journal, JournalSync};
+use crate::online::sensors::Observation;
+use crate::online::store::{Journal, JournalSync, Stored};
 
 /// Odometry has gone quiet after this long, or after `reorder_window` if that is longer.
 const QUIET: Duration = Duration::from_millis(250);
@@ -62,9 +68,8 @@ struct Robot {
     heard: Option<Duration>,
     /// Observations from long ago since then, with their topics. If the clock has jumped, they are new.
     carried: VecDeque<(usize, Observation)>,
-    imu: ImuWindow,
-    /// Only with a saved map.
-    placing: Placing,
+    /// Only with a saved map. It holds observations with their topics.
+    placing: Placing<(usize, Observation)>,
 }
 
 impl Mapper {
@@ -107,7 +112,7 @@ impl Mapper {
         if let Some(deadline) = now.checked_sub(Duration::from_secs_f64(self.parameters.max_wait)) {
             self.mounts.expire(&self.parameters, deadline, &mut self.ledger);
             let keep = self.builder.waiting_since(deadline);
-            if keep < self.builder.waiting() {
+            if keep < self.builder.waiting.len() {
                 self.accept(0, Record::KeepWaiting(keep as u64));
             }
         }
@@ -178,7 +183,7 @@ impl Mapper {
 
     /// The one way into the graph, which is through the journal.
     fn accept(&mut self, topic: usize, record: Record) {
-        self.journal.iter_mut().for_each(|journal| journal.append(&record));
+        self.journal.iter_mut().for_each(|journal| journal.append(&record.stored()));
         self.builder.apply(&self.parameters, topic, record, &mut self.ledger);
     }
 

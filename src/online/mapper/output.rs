@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::localization::{Latest, Localization, localize};
 use super::statistics::{Statistics, TopicStatistics};
 use super::{Mapper, Robot};
-use crate::graph::Dimension;
+use crate::graph::{Dimension, Pose};
 use crate::online::estimate::{MapEstimate, RobotEstimate};
 use crate::online::model::{BadInput, Datum, NavSatFix, seconds_between};
 use crate::online::parameters::{Parameters, TopicKind};
@@ -31,7 +31,10 @@ impl Mapper {
             Some((estimate.robots.get(robot)?.correction.as_ref()?, &estimate.snapshot.folds))
         });
         let (track, dimension) = (&self.builder.tracks[robot], self.parameters.dimension());
-        let localization = localize(latest, self.odom_frame(robot, latest), track, correction, dimension);
+        let (name, odometry) = (&self.parameters.robots[robot], &self.builder.sensors.odometry);
+        let drift_to = |stamp, pose: &Pose| odometry.drift_to(name, track, (stamp, pose), dimension);
+        let localization =
+            localize(latest, self.odom_frame(robot, latest), (track, drift_to), correction, dimension);
         let is_covered =
             placing.placed.zip(estimate).is_some_and(|(placed, estimate)| estimate.stamp > placed);
         if self.saved.is_none() || is_covered {
@@ -54,16 +57,21 @@ impl Mapper {
         let estimate = estimate.filter(|estimate| estimate.epoch == self.epoch())?;
         let datum = estimate.graph.datum().and_then(Datum::new)?;
         let component = estimate.robots.get(robot)?.component?;
-        let has_fixes = |(other, path): (usize, &RobotEstimate)| {
+        let has_fixes = |path: &RobotEstimate| {
             path.component == Some(component)
-                && self.builder.gnss.coverage(other).is_some_and(|fixes| fixes.first <= estimate.stamp)
+                && self
+                    .builder
+                    .sensors
+                    .gnss
+                    .coverage(&path.name)
+                    .is_some_and(|fixes| fixes.first <= estimate.stamp)
         };
         let is_surveyed = |(key, _)| {
             estimate.solution.landmark_component(key) == Some(component)
                 && estimate.graph.landmarks[key.index()].fixed
         };
         let is_tied = self.saved.is_some()
-            || estimate.robots.iter().enumerate().any(has_fixes)
+            || estimate.robots.iter().any(has_fixes)
             || estimate.graph.landmarks().any(is_surveyed);
         let Localization { stamp, map_from_base, covariance, .. } =
             self.localize(robot, Some(estimate)).filter(|_| is_tied)?;
@@ -106,8 +114,8 @@ impl Mapper {
                 .map(Parameters::odometry_topic)
                 .map(name)
                 .collect(),
-            waiting: self.mounts.waiting() + self.builder.waiting() + held,
-            merged: self.builder.merged(),
+            waiting: self.mounts.waiting() + self.builder.waiting.len() + held,
+            merged: self.builder.sensors.merged(),
             folded: self.builder.map.folds.keyframes(),
             resets: self.epoch(),
             journal: self.journal.as_ref().map(Journal::statistics),
@@ -156,9 +164,10 @@ impl Mapper {
         if self.saved.is_some() && placing.placed.is_none() {
             notices.push(format!("{name} is {}", placing.explanation()));
         }
-        let Some(fixes) = self.builder.gnss.coverage(robot) else { return notices };
+        let (sensors, id) = (&self.builder.sensors, &self.parameters.robots[robot]);
+        let Some(fixes) = sensors.gnss.coverage(id) else { return notices };
         let has_other_heading = self.saved.is_some()
-            || self.builder.gravity.has_yaw(robot)
+            || sensors.imu.has_yaw(id)
             || self.builder.map.graph.landmarks.values().filter(|landmark| landmark.fixed).count() > 1;
         if fixes.heading_is_open && !has_other_heading {
             notices.push(format!(

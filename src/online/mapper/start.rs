@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
+use super::builder::Builder;
+use super::checkpoint::Unusable;
+use super::record::Record;
 use super::statistics::Meter;
 use super::{Mapper, Robot};
-use crate::online::building::{Builder, Mailbox, Record, Unusable};
+use crate::online::building::Mailbox;
 use crate::online::intake::{Mounts, Sequencer};
-use crate::online::model::{Ledger, mend_anchors};
+use crate::online::model::Ledger;
 use crate::online::parameters::Parameters;
-use crate::online::relocalise::{Placing, SavedMap, is_saved};
-use crate::online::store::{HISTORY_NAME, Journal, JournalError};
+use crate::online::relocalise::{Placing, SavedMap};
+use crate::online::store::{HISTORY_NAME, Journal, JournalError, Stored};
 
 impl Mapper {
     /// A mapper with an empty map and no journal, whatever `state_dir` and `map_file` say.
@@ -56,8 +59,8 @@ impl Mapper {
     /// With no `state_dir` it is [`Mapper::new`].
     ///
     /// # Errors
-    /// Another mapper has the folder, the folder cannot be used, or the journal is of a later release, or has
-    /// been compacted in the other dimension.
+    /// Another mapper has the folder, or it cannot be used. The journal is of a later release, has been compacted in
+    /// the other dimension, or has a checkpoint that cannot be read.
     pub fn open(parameters: Parameters) -> Result<Self, JournalError> {
         Self::open_on(parameters, None)
     }
@@ -75,34 +78,34 @@ impl Mapper {
         };
         let (checksum, mut belongs) = (saved.as_ref().map(|saved| saved.checksum), None);
         let (mut unheard, mut strangers) = (Ledger::default(), 0_u64);
-        let (history, mut unusable) = (folder.join(HISTORY_NAME), None);
+        let history = folder.join(HISTORY_NAME);
+        *builder = seeded(parameters, saved.as_ref(), 0);
         builder.keep_history_in(parameters, &history);
-        let mut journal = Journal::open(folder, |record| {
+        let mut journal = Journal::open(folder, |path, record| {
+            let record = Record::restored(record);
             let begun_on = if let Record::SavedMap(checksum) = record { Some(checksum) } else { None };
-            if *belongs.get_or_insert(begun_on == checksum) {
-                if let Record::Checkpoint(state) = &record {
-                    unusable = builder.restore(parameters, state, &history).err();
+            if !*belongs.get_or_insert(begun_on == checksum) {
+                return Ok(());
+            }
+            match &record {
+                Record::Checkpoint(sections) => {
+                    builder.restore(parameters, sections, &history).map_err(|why| match why {
+                        Unusable::Dimension(found) => {
+                            JournalError::Dimension { path: path.into(), axes: found.axes() }
+                        }
+                        Unusable::Unreadable(reason) => {
+                            JournalError::Unreadable { path: path.into(), reason }
+                        }
+                    })?
                 }
-                let robot = record.robot().map(|name| parameters.find_robot(name));
-                strangers += u64::from(robot == Some(None));
-                let topic = Parameters::odometry_topic(robot.flatten().unwrap_or_default());
-                builder.apply(parameters, topic, record, &mut unheard);
+                Record::Observation(observation) => {
+                    strangers += u64::from(parameters.find_robot(&observation.header.robot).is_none());
+                }
+                _ => {}
             }
+            builder.apply(parameters, 0, record, &mut unheard);
+            Ok(())
         })?;
-        let path = journal.statistics().path;
-        match unusable {
-            Some(Unusable::Dimension(found)) => {
-                return Err(JournalError::Dimension { path, axes: found.axes() });
-            }
-            Some(Unusable::Unreadable) => {
-                tracing::error!(
-                    "{}: its checkpoint cannot be read, so the map from before it is lost",
-                    path.display()
-                );
-                journal.keep_a_copy();
-            }
-            None => {}
-        }
         if strangers > 0 {
             journal.keep_a_copy();
             tracing::warn!(
@@ -127,31 +130,42 @@ impl Mapper {
 
     /// Starts the map of an epoch.
     pub(super) fn begin_map(&mut self, epoch: u64) {
-        (self.builder, self.is_resumed) = (Builder::new(&self.parameters, epoch), false);
+        (self.builder, self.is_resumed) = (seeded(&self.parameters, self.saved.as_ref(), epoch), false);
         self.robots.iter_mut().for_each(|robot| robot.placing = Placing::default());
         self.mailbox = Mailbox::default();
-        self.saved.iter().for_each(|saved| saved.seed(&self.parameters, &mut self.builder.map));
         self.name_saved_map();
         self.keep_history();
+        self.mend_anchors();
+    }
+
+    /// Has the graph's anchors mended, if they need it.
+    fn mend_anchors(&mut self) {
+        let (graph, mended) = (&self.builder.map.graph, self.builder.with_mended_anchors());
+        if mended.poses != graph.poses {
+            tracing::warn!(
+                "the map's anchor has come loose, so another keyframe holds the map where it is now"
+            );
+        }
+        if mended != **graph {
+            self.accept(0, Record::MendAnchors);
+        }
     }
 
     /// Writes the first record of a journal that goes on from a saved map.
     fn name_saved_map(&mut self) {
         if let Some((journal, saved)) = self.journal.as_mut().zip(self.saved.as_ref()) {
-            journal.append(&Record::SavedMap(saved.checksum));
+            journal.append(&Record::SavedMap(saved.checksum).stored());
         }
     }
 
     /// Picks up where the journal's records have left the graph.
     fn resume(&mut self) {
-        let mut graph = crate::Graph::clone(&self.builder.map.graph);
-        mend_anchors(&mut graph, |key| is_saved(&self.builder.map.graph, key));
-        self.builder.map.graph = graph.into();
+        self.mend_anchors();
         let (graph, tracks) = (&self.builder.map.graph, &self.builder.tracks);
         self.is_resumed = tracks.iter().any(|track| track.head().is_some());
         for (index, robot) in self.robots.iter_mut().enumerate() {
             robot.sequencer = Sequencer::resume(self.builder.reached(index));
-            if self.saved.as_ref().is_some_and(|saved| saved.ties(graph, &tracks[index])) {
+            if self.saved.as_ref().is_some_and(|saved| saved.ties(&self.builder.map, &tracks[index])) {
                 robot.placing = Placing::resumed();
             }
         }
@@ -164,4 +178,11 @@ impl Mapper {
             );
         }
     }
+}
+
+/// A builder that has the saved map, if there is one, and nothing else.
+fn seeded(parameters: &Parameters, saved: Option<&SavedMap>, epoch: u64) -> Builder {
+    let mut builder = Builder::new(parameters, epoch);
+    saved.into_iter().for_each(|saved| saved.seed(parameters, &mut builder.map));
+    builder
 }

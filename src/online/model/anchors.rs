@@ -133,7 +133,6 @@ pub fn mend_anchors(graph: &mut Graph, is_solved: impl Fn(PoseKey) -> bool) {
     let lasting = own_variances(graph, |entry| !matches!(entry.measurement, Measurement::Between(_)));
     let firmness = |key: &PoseKey| [&lasting, &variances].map(|variances| variances[key.index()].to_bits());
     if let Some(firm) = graph.poses().map(|(key, _)| key).filter(|&key| is_solved(key)).min_by_key(firmness) {
-        tracing::warn!("the map's anchor has come loose, so another keyframe holds the map where it is now");
         (graph.poses[anchor.index()].fixed, graph.poses[firm.index()].fixed) = (false, true);
         tighten_leaf(graph, anchor);
     }

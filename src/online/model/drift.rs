@@ -3,16 +3,14 @@
 use std::ops::{Add, Sub};
 
 use nalgebra::{Matrix3, Matrix6};
-use serde::{Deserialize, Serialize};
 
 use super::geometry::{carried_to, pose_axes};
 use crate::graph::{Dimension, Point, Pose};
-use crate::online::building::stored;
 
 /// The covariance of a relative pose: of a small shift and turn of its far end, in the frame of that end. In a
 /// planar map it is zero on the axes that the map lacks.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Drift(#[serde(with = "stored::matrix_6")] pub Matrix6<f64>);
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Drift(pub Matrix6<f64>);
 
 impl Add for Drift {
     type Output = Self;
@@ -72,29 +70,28 @@ impl Drift {
     }
 }
 
-/// A [`Drift`] in under a third of the room: its lower triangle, in single precision.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct PackedDrift([f32; 21]);
-
-fn packed_index(row: usize, column: usize) -> usize {
-    row.max(column) * (row.max(column) + 1) / 2 + row.min(column)
-}
+/// A [`Drift`] in under a third of the room: its [`triangle`], in single precision.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct PackedDrift(pub [f32; 21]);
 
 impl From<Drift> for PackedDrift {
     fn from(drift: Drift) -> Self {
-        let mut packed = Self::default();
-        for row in 0..6 {
-            for column in 0..=row {
-                packed.0[packed_index(row, column)] =
-                    (drift.0[(row, column)] as f32).clamp(f32::MIN, f32::MAX);
-            }
-        }
-        packed
+        Self(triangle(&drift.0).map(|entry| (entry as f32).clamp(f32::MIN, f32::MAX)))
     }
 }
 
 impl From<PackedDrift> for Drift {
     fn from(packed: PackedDrift) -> Self {
-        Self(Matrix6::from_fn(|row, column| packed.0[packed_index(row, column)].into()))
+        Self(from_triangle(packed.0.map(f64::from)))
     }
+}
+
+/// The lower triangle of a symmetric matrix, by rows.
+pub fn triangle(matrix: &Matrix6<f64>) -> [f64; 21] {
+    let mut entries = (0..6).flat_map(|row| (0..=row).map(move |column| matrix[(row, column)]));
+    std::array::from_fn(|_| entries.next().unwrap_or_default())
+}
+
+pub fn from_triangle(entries: [f64; 21]) -> Matrix6<f64> {
+    Matrix6::from_fn(|row, column| entries[row.max(column) * (row.max(column) + 1) / 2 + row.min(column)])
 }

@@ -85,3 +85,8 @@ pub fn unpacked(numbers: &Packed) -> Pose {
     let [x, y, z, turn @ ..] = numbers.map(f64::from);
     Pose(Isometry3::new(Vector3::new(x, y, z), turn.into()))
 }
+
+/// The velocity and the rate of turn of a `step` that took so many seconds.
+pub fn twist(step: &Pose, seconds: f64) -> Packed {
+    packed(step).map(|number| number / seconds as f32)
+}

@@ -7,6 +7,7 @@ mod geometry;
 pub mod messages;
 mod numbers;
 mod problems;
+mod provenance;
 mod time;
 mod waiting;
 
@@ -14,16 +15,17 @@ pub use anchors::{
     Anchors, fix_frame, holds_a_position, leaves_heading_free, mend_anchors, with_free_heading,
 };
 pub use datum::Datum;
-pub use drift::{Drift, PackedDrift};
+pub use drift::{Drift, PackedDrift, from_triangle, triangle};
 pub use geometry::{
-    angle, apart, carried_to, distance, interpolate, length, looseness, packed, point_axes, pose_axes,
-    project, project_point, tilt, unpacked,
+    Packed, angle, apart, carried_to, distance, interpolate, length, looseness, packed, point_axes,
+    pose_axes, project, project_point, tilt, twist, unpacked,
 };
 pub use messages::{
-    Covariance6, Imu, InitialPose, LandmarkObservation, LoopClosure, Message, NavSatFix, Odometry,
+    Covariance6, Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,
     RangeObservation, RawPose, SensorRange, Transform,
 };
 pub use numbers::{HUGE_VARIANCE, MAX_COORDINATE, MAX_NAME_BYTES, median};
 pub use problems::{BadInput, Ledger, Problem};
+pub use provenance::{Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Viewpoint};
 pub use time::{Seconds, Stamp, fraction, seconds_between, stamp};
 pub use waiting::{Ticket, WaitingRoom};

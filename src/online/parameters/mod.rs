@@ -14,7 +14,7 @@ pub use topics::{Topic, TopicKind};
 pub use value::{ParameterError, ParameterValue};
 use value::{PerRobot, Setting};
 
-use crate::graph::Dimension;
+use crate::graph::{Dimension, Point};
 use crate::online::model::Datum;
 use crate::solver::Options;
 
@@ -280,6 +280,12 @@ impl Parameters {
         let robot = &self.robots[robot];
         [&self.odom_frame, &self.base_frame]
             .map(|frame| if robot.is_empty() { frame.clone() } else { format!("{robot}/{frame}") })
+    }
+
+    /// Where `surveyed_landmarks` puts a landmark. One with no height is at zero.
+    pub(in crate::online) fn surveyed(&self, id: &str) -> Option<Point> {
+        let position = self.surveyed_landmarks.get(id)?;
+        Some(std::array::from_fn(|axis| position.get(axis).copied().unwrap_or_default()))
     }
 
     /// The index of the robot with this name.

@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 
 use nalgebra::{Matrix6, Vector3};
 
-use super::SavedMap;
-use super::clues::{self, Clue, ClueKind};
+use super::clues::{Clue, ClueKind, Clues};
 use super::search::{Doubt, Search};
 use crate::graph::Pose;
-use crate::online::building::{Observation, Reading, Track};
+use crate::online::building::Track;
 use crate::online::model::{Covariance6, Stamp, seconds_between};
 use crate::online::parameters::Parameters;
 
@@ -24,6 +23,8 @@ const NEAREST_SPAN: f64 = 0.25;
 const READINGS: usize = 9;
 /// Odometry that has moved by fewer metres only trembles.
 const TREMBLE: f64 = 0.05;
+/// The metres and radians of a hint that has no covariance, which are those that RViz sends.
+const HINT_SIGMAS: [f64; 2] = [0.5, 0.26];
 
 /// Where the search has put a robot.
 #[derive(Clone, Copy, Debug)]
@@ -32,20 +33,33 @@ pub struct Guess {
     pub covariance: Matrix6<f64>,
 }
 
+/// What an observation has to do with a saved map, while its robot has no place there.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Claim {
+    /// Nothing. It goes into the graph.
+    Nothing,
+    /// It helps to place the robot, and goes into the graph at once, since it ties the robot to no place.
+    Consulted,
+    /// It measures the saved map, and is held back until the robot is placed.
+    Held,
+}
+
 #[derive(Debug)]
-struct Held {
-    topic: usize,
-    observation: Observation,
+struct Held<Item> {
+    item: Item,
+    stamp: Stamp,
+    claim: Claim,
     /// Once odometry has reached it: the metres driven by then, what it measured, and its clues.
     clues: Option<(f64, String, Vec<Clue>)>,
 }
 
-#[derive(Debug, Default)]
-pub struct Placing {
+/// `Item` is an observation, in whatever form the caller has it.
+#[derive(Debug)]
+pub struct Placing<Item> {
     /// Once it is placed: the estimates with a later stamp know of that.
     pub placed: Option<Stamp>,
     pub guess: Option<Guess>,
-    held: VecDeque<Held>,
+    held: VecDeque<Held<Item>>,
     /// With the metres driven when it came.
     hint: Option<(f64, Vec<Clue>)>,
     /// One that waits for odometry.
@@ -58,26 +72,30 @@ pub struct Placing {
     doubt: Doubt,
 }
 
-impl Placing {
+impl<Item> Default for Placing<Item> {
+    fn default() -> Self {
+        let (placed, guess, held, hint, new_hint, driven, milestone, searched, has_news, doubt) =
+            Default::default();
+        Self { placed, guess, held, hint, new_hint, driven, milestone, searched, has_news, doubt }
+    }
+}
+
+impl<Item> Placing<Item> {
     /// Of a robot that the graph ties to the map already.
     pub fn resumed() -> Self {
         Self { placed: Some(Stamp::MIN), ..Self::default() }
     }
 
-    /// Holds an observation back. It gives the topic of one that has had to make room.
-    pub fn hold(&mut self, topic: usize, observation: Observation) -> Option<usize> {
-        self.held.push_back(Held { topic, observation, clues: None });
+    /// Keeps an observation for the search. It gives one that was held back, and has had to make room.
+    pub fn hold(&mut self, item: Item, stamp: Stamp, claim: Claim) -> Option<Item> {
+        self.held.push_back(Held { item, stamp, claim, clues: None });
         self.has_news = true;
-        (self.held.len() > MAX_HELD)
-            .then(|| self.held.pop_front())
-            .flatten()
-            .and_then(|held| held.topic_if_kept())
+        (self.held.len() > MAX_HELD).then(|| self.held.pop_front())??.into_held_back()
     }
 
-    /// The observations that were held back, with their topics.
-    pub fn release(&mut self) -> Vec<(usize, Observation)> {
-        let kept = std::mem::take(&mut self.held).into_iter().filter(|held| held.topic_if_kept().is_some());
-        kept.map(|held| (held.topic, held.observation)).collect()
+    /// The observations that were held back.
+    pub fn release(&mut self) -> Vec<Item> {
+        std::mem::take(&mut self.held).into_iter().filter_map(Held::into_held_back).collect()
     }
 
     pub fn waiting(&self) -> usize {
@@ -95,12 +113,13 @@ impl Placing {
     }
 
     /// Follows the robot's odometry, and searches if that is due. True once the measurements allow one place alone.
+    /// `clues_of` gives the clues of an observation that was made at some `odom_from_base`.
     pub fn advance(
         &mut self,
         parameters: &Parameters,
-        saved: &SavedMap,
         track: &Track,
         at_once: bool,
+        clues_of: impl Fn(&Item, &Pose) -> Option<Clues>,
     ) -> bool {
         let Some((sample, head)) = track.head().filter(|_| self.placed.is_none()) else { return false };
         let here = sample.odom_from_base.0.translation.vector;
@@ -115,19 +134,23 @@ impl Placing {
         }
         (self.searched, self.has_news) = (Some(sample.stamp), false);
         if let Some((map_from_base, covariance)) = self.new_hint.take() {
-            let clues =
-                clues::of_hint(&sample.odom_from_base, &map_from_base, &covariance, parameters.dimension());
+            let clues = Clue::of_pose(
+                &sample.odom_from_base,
+                &map_from_base,
+                &covariance,
+                HINT_SIGMAS,
+                parameters.dimension(),
+            );
             self.hint = Some((self.driven, clues));
         }
         for held in self.held.iter_mut().filter(|held| held.clues.is_none()) {
-            if held.observation.stamp > sample.stamp {
+            if held.stamp > sample.stamp {
                 self.has_news = true;
                 continue;
             }
-            let then =
-                track.odom_from_base(held.observation.stamp).filter(|(segment, _)| *segment == head.segment);
+            let then = track.odom_from_base(held.stamp).filter(|(segment, _)| *segment == head.segment);
             let found = then.and_then(|(_, then)| {
-                let (name, clues) = clues::of_observation(parameters, saved, &held.observation, &then)?;
+                let (name, clues) = clues_of(&held.item, &then)?;
                 Some((self.driven - (here - then.0.translation.vector).norm(), name, clues))
             });
             held.clues = Some(found.unwrap_or_default());
@@ -203,9 +226,8 @@ impl Placing {
     }
 }
 
-impl Held {
-    /// An IMU's reading is a clue, but has gone into the graph as well.
-    fn topic_if_kept(&self) -> Option<usize> {
-        (!matches!(self.observation.reading, Reading::Attitude(_))).then_some(self.topic)
+impl<Item> Held<Item> {
+    fn into_held_back(self) -> Option<Item> {
+        (self.claim == Claim::Held).then_some(self.item)
     }
 }

@@ -1,6 +1,6 @@
-//! A numbered row of small values in a file, so that the past takes no memory.
+//! A table of small rows in a file, so that the past takes no memory.
 //!
-//! Each has the same size and its own checksum. What is put after a checkpoint of the journal is put again when the
+//! Each row has the same size and its own checksum. What is put after a checkpoint of the journal is put again when the
 //! journal is resumed, so only a checkpoint has to wait for the disk.
 
 use std::collections::BTreeMap;

@@ -1,19 +1,16 @@
 //! A folded keyframe is attached to two that stay, its carriers.
 
 use nalgebra::Matrix6;
-use serde::{Deserialize, Serialize};
 
 use crate::graph::Pose;
-use crate::online::building::stored;
 use crate::online::model::{Drift, interpolate};
+use crate::online::store::stored_as;
 
 /// Where a folded keyframe is, seen from a carrier.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Attachment {
     /// A key within one fold, and a serial number in the history. `None` for the map frame itself.
-    #[serde(with = "stored::fixed_option")]
     pub carrier: Option<u64>,
-    #[serde(with = "stored::pose")]
     pub carrier_from_keyframe: Pose,
 }
 
@@ -25,10 +22,9 @@ impl Attachment {
 }
 
 /// An attachment with its covariance, along the keyframe's own axes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Carried {
     pub attachment: Attachment,
-    #[serde(with = "stored::symmetric")]
     pub covariance: Matrix6<f64>,
 }
 
@@ -43,7 +39,7 @@ impl Carried {
 
 /// A keyframe's two attachments. The first carrier takes its late measurements. Its pose is a mean of where
 /// both put it, so that the trajectory bends without a step when they move apart.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Suspension {
     pub first: Carried,
     pub second: Attachment,
@@ -63,3 +59,7 @@ pub fn in_map(
     let [first, second] = attachments.map(place);
     Some(interpolate(&first.or(second)?, &second.or(first)?, share))
 }
+
+stored_as!(Attachment => Attachment { carrier, carrier_from_keyframe });
+stored_as!(Carried => Carried { attachment, covariance });
+stored_as!(Suspension => Suspension { first, second, share });

@@ -1,20 +1,21 @@
-//! A fold as the journal keeps it, and what it does to a graph.
+//! A fold, and what it does to a graph.
 
 use std::collections::BTreeMap;
 
 use nalgebra::Matrix6;
-use serde::{Deserialize, Serialize};
 
 use super::attachment::{Carried, Suspension};
 use crate::graph::{
     Between, Dimension, Entry, FactorKey, Graph, Measurement, PoseKey, PoseNoise, PosePrior, Site, Values,
 };
-use crate::online::building::stored::StoredFactor;
+use crate::online::building::stored::Statement;
+use crate::online::model::Sources;
+use crate::online::store::stored_as;
 
 /// Keyframes that are to leave a graph, and the factors that stand in for them. It comes from
 /// [`MapEstimate::fold`](crate::online::MapEstimate::fold), and goes to
 /// [`Mapper::apply_fold`](crate::online::Mapper::apply_fold).
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Fold {
     /// How many folds came before. All keys in here are those of the graph before this one.
     pub(in crate::online) number: u64,
@@ -25,7 +26,7 @@ pub struct Fold {
     pub(in crate::online) fingerprint: u32,
     /// The factors that go, and those that stand in for them.
     pub(in crate::online) consumed: Vec<u32>,
-    pub(in crate::online) recovered: Vec<StoredFactor>,
+    pub(in crate::online) recovered: Vec<Statement>,
     pub(in crate::online) keyframes: Vec<(u64, Suspension)>,
     /// What the consumed measurements had been corrected with.
     pub(in crate::online) calibration: Vec<(String, f64)>,
@@ -35,13 +36,15 @@ pub struct Fold {
     pub(in crate::online) overrides_doubt: bool,
 }
 
+stored_as!(Fold => Fold { number, seen, fingerprint, consumed, recovered, keyframes, calibration, bare, overrides_doubt });
+
 /// From the keys before a fold to those after it. Landmarks keep theirs, and the recovered factors come first.
 #[derive(Debug)]
 pub struct Renumbering {
     poses: Vec<Option<PoseKey>>,
     factors: Vec<Option<FactorKey>>,
     /// How many factors are new.
-    pub recovered: usize,
+    recovered: usize,
 }
 
 impl Renumbering {
@@ -66,6 +69,17 @@ impl Renumbering {
             kept[key.index()] = false;
         }
         kept
+    }
+
+    /// The provenance of the graph after the fold.
+    pub fn sources(&self, old: &Sources) -> Sources {
+        let stayed =
+            old.factors.iter().zip(&self.factors).filter_map(|(&provenance, new)| new.map(|_| provenance));
+        Sources {
+            sensors: old.sensors.clone(),
+            factors: std::iter::repeat_n(None, self.recovered).chain(stayed).collect(),
+            roles: old.roles.iter().zip(&self.poses).filter_map(|(&role, new)| new.map(|_| role)).collect(),
+        }
     }
 
     fn entry(&self, entry: Entry) -> Option<Entry> {

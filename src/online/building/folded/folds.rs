@@ -5,14 +5,11 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::attachment::{Carried, Suspension, in_map};
 use super::fold::{Fold, Renumbering};
 use crate::graph::{Graph, Pose, PoseKey, Values};
-use crate::online::building::stored;
 use crate::online::model::Stamp;
-use crate::online::store::DiskTable;
+use crate::online::store::{DiskTable, Stored, format, stored_as};
 
 /// A keyframe that is no longer a variable of the graph.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,32 +33,23 @@ impl FoldedKeyframe {
 /// The folds that led to one graph. A clone shares the history, in which nothing that it can reach ever changes.
 ///
 /// Keys change with every fold, so a pose also has a serial number: its place among all that there ever were.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Folds {
     count: u64,
     keyframes: u64,
     /// Of the poses that the last fold left.
-    #[serde(with = "stored::shared")]
     serials: Arc<Vec<u64>>,
     /// The robots that the history knows by their place here.
     robots: Vec<Option<String>>,
     /// What the measurements of the last fold had been corrected with.
-    pub calibration: Option<Vec<(String, f64)>>,
-    #[serde(skip)]
+    pub calibration: Vec<(String, f64)>,
+    /// What the last fold did to the keys.
     last: Option<Arc<Renumbering>>,
     /// By serial number.
-    #[serde(skip)]
-    history: DiskTable<Past>,
+    history: DiskTable<format::FoldedKeyframe>,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
-struct Past {
-    stamp: Stamp,
-    robot: u64,
-    /// The number of the fold that took it. Its carriers went in later ones, if at all.
-    fold: u64,
-    suspension: Suspension,
-}
+stored_as!(Folds => Folds { count, keyframes, serials, robots } skip { calibration, last, history });
 
 impl Folds {
     pub fn count(&self) -> u64 {
@@ -115,25 +103,32 @@ impl Folds {
                         attachment.carrier.map(|carrier| self.serial(PoseKey(carrier as u32)));
                 }
                 let (stamp, robot) = (info.stamp.unwrap_or_default(), self.robot(info.robot.as_deref()));
-                self.history.put(self.serial(key), &Past { stamp, robot, fold: self.count, suspension });
+                let row = format::FoldedKeyframe {
+                    stamp,
+                    robot,
+                    fold: self.count,
+                    suspension: suspension.stored(),
+                };
+                self.history.put(self.serial(key), &row);
             }
         }
         let survivors = graph.poses().filter(|&(key, _)| renumbering.pose(key).is_some());
         self.serials = Arc::new(survivors.map(|(key, _)| self.serial(key)).collect());
         self.keyframes += (graph.pose_count() - folded.pose_count()) as u64;
-        (self.count, self.calibration) = (self.count + 1, Some(fold.calibration.clone()));
+        (self.count, self.calibration) = (self.count + 1, fold.calibration.clone());
         Some((folded, Arc::clone(self.last.insert(Arc::new(renumbering)))))
     }
 
     /// The pose of the graph that carries a folded keyframe, and how. `None` if the history has lost it, or if it
     /// has left the window on a saved map.
     pub fn carrier(&self, serial: u64) -> Option<(PoseKey, Carried)> {
-        let mut carried = self.history.get(serial).ok()??.suspension.first;
+        let first = |serial| Some(Carried::restored(self.history.get(serial).ok()??.suspension.first));
+        let mut carried = first(serial)?;
         for _ in 0..self.count {
             if let Some(key) = self.key(carried.attachment.carrier?) {
                 return Some((key, carried));
             }
-            carried = carried.then(&self.history.get(carried.attachment.carrier?).ok()??.suspension.first);
+            carried = carried.then(&first(carried.attachment.carrier?)?);
         }
         None
     }
@@ -147,8 +142,10 @@ impl Folds {
             let key = self.key(serial);
             poses.push(key.and_then(|key| values.pose(key)));
             if key.is_none()
-                && let Some(Past { stamp, robot, fold, suspension }) = self.history.get(serial)?
+                && let Some(format::FoldedKeyframe { stamp, robot, fold, suspension }) =
+                    self.history.get(serial)?
             {
+                let suspension = Suspension::restored(suspension);
                 folded.push((
                     fold,
                     serial as usize,

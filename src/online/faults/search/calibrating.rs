@@ -6,9 +6,8 @@ use super::selection::Selection;
 use super::sensitivity::Sensitivity;
 use super::walls::find_walls;
 use crate::online::faults::corrections::{Corrections, Slip};
-use crate::online::faults::evidence::SensorKind;
 use crate::online::faults::hypothesis::{Hypothesis, Score};
-use crate::online::model::median;
+use crate::online::model::{SensorKind, median};
 
 /// The most rounds of polishing.
 const ROUNDS: usize = 4;

@@ -6,9 +6,9 @@ use std::ops::RangeInclusive;
 use super::selection::Selection;
 use crate::graph::{Entry, Graph, GraphError, Pose, PoseKey, Rows, Site, Values};
 use crate::online::faults::corrections::{Cause, Corrected};
-use crate::online::faults::evidence::{Chain, Reading, SensorKind};
+use crate::online::faults::evidence::{Chain, Reading};
 use crate::online::faults::hypothesis::Score;
-use crate::online::model::Stamp;
+use crate::online::model::{SensorKind, Stamp};
 
 /// The weight of evidence that it takes to contradict odometry, in sightings.
 const ENOUGH: f64 = 3.0;

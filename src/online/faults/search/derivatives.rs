@@ -5,9 +5,9 @@ use nalgebra::{Vector3, Vector6};
 use crate::graph::{Measurement, Pose, PoseKey, Site};
 use crate::online::faults::calibration::{Quantity, Wheels};
 use crate::online::faults::corrections::{beacon_of_unknown_height, rise};
-use crate::online::faults::evidence::{Evidence, Reading, SensorKind, Target};
+use crate::online::faults::evidence::{Evidence, Reading, Target};
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::model::unpacked;
+use crate::online::model::{SensorKind, unpacked};
 
 /// Within this many metres of the point below a beacon, a range says little about the distance to it.
 const UNDER_BEACON: f64 = 0.5;
@@ -41,11 +41,11 @@ pub fn equivalent_motions(
         (_, Target::Keyframe(other)) => [Some(reading.keyframe), Some(other)],
         _ => [Some(reading.keyframe), None],
     };
-    for (keyframe, offset) in ends.into_iter().zip(&evidence.origins[reading.factor].offsets) {
+    for (keyframe, end) in ends.into_iter().zip(&evidence.provenance(reading).ends) {
         let Some((keyframe, robot)) = keyframe.and_then(|key| Some((key, evidence.robot_of(key)?))) else {
             continue;
         };
-        let offset = calibration.wheels[robot].motion(&unpacked(offset));
+        let offset = calibration.wheels[robot].motion(&unpacked(&end.keyframe_from_base));
         for (quantity, shift, turn) in derivatives(calibration.wheels[robot], robot, &offset) {
             visit(
                 quantity,

@@ -6,9 +6,9 @@
 
 use crate::graph::{Measurement, Point, Pose, Rows, Values};
 use crate::online::faults::corrections::Corrected;
-use crate::online::faults::evidence::{Chain, Evidence, Reading, SensorKind, Target};
+use crate::online::faults::evidence::{Chain, Evidence, Reading, Target};
 use crate::online::faults::hypothesis::{Hypothesis, Score};
-use crate::online::model::{Stamp, angle, apart, distance, interpolate, median, seconds_between};
+use crate::online::model::{SensorKind, Stamp, angle, apart, distance, interpolate, median, seconds_between};
 
 /// The numbers of steps over which a slip may be spread.
 const LENGTHS: [usize; 11] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48];

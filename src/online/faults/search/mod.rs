@@ -25,9 +25,9 @@ pub use tails::heavy_tails;
 use trouble::Trouble;
 pub use walls::follow_walls;
 
-use super::evidence::{Evidence, SensorKind};
+use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
-use crate::online::model::Stamp;
+use crate::online::model::{SensorKind, Stamp};
 use crate::solver::Budget;
 
 /// The calibration is tested when this share of the readings is new, and so many at least.

@@ -7,9 +7,9 @@ use super::selection::Selection;
 use super::trouble::Trouble;
 use crate::graph::{LandmarkKey, Measurement, Point, Rows, Values};
 use crate::online::faults::corrections::{Cause, Move};
-use crate::online::faults::evidence::{Evidence, Reading, SensorKind, Target};
+use crate::online::faults::evidence::{Evidence, Reading, Target};
 use crate::online::faults::hypothesis::{Hypothesis, Score};
-use crate::online::model::{Stamp, apart, median, seconds_between};
+use crate::online::model::{SensorKind, Stamp, apart, median, seconds_between};
 
 /// What a move must gain. Two rejected sightings cost less.
 const MOVE_PRICE: f64 = 30.0;

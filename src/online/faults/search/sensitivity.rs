@@ -16,9 +16,9 @@ use super::selection::Selection;
 use crate::graph::{Linearised, Measurement, Rows, Variable};
 use crate::online::faults::calibration::{Departures, Quantity};
 use crate::online::faults::corrections::beacon_of_unknown_height;
-use crate::online::faults::evidence::{Evidence, Reading, SensorKind};
+use crate::online::faults::evidence::{Evidence, Reading};
 use crate::online::faults::hypothesis::{DEPARTURE_PRICE, Hypothesis};
-use crate::online::model::distance;
+use crate::online::model::{SensorKind, distance};
 
 /// Beacons get heights of their own only if there are no more than this.
 const MAX_HEIGHTS: usize = 16;

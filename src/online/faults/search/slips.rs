@@ -6,8 +6,8 @@ use super::selection::Selection;
 use super::trouble::Trouble;
 use crate::graph::{Measurement, Pose};
 use crate::online::faults::corrections::{Cause, Corrected, Corrections, Slack, Slip};
-use crate::online::faults::evidence::{Chain, Reading, SensorKind, Target};
-use crate::online::model::{Stamp, angle, distance};
+use crate::online::faults::evidence::{Chain, Reading, Target};
+use crate::online::model::{SensorKind, Stamp, angle, distance};
 
 /// The map may be bent for so many keyframes beyond a trouble.
 const MARGIN: usize = 3;

@@ -6,8 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::online::faults::corrections::WIDE_GATE;
-use crate::online::faults::evidence::{Evidence, SensorKind};
+use crate::online::faults::evidence::Evidence;
 use crate::online::faults::hypothesis::Hypothesis;
+use crate::online::model::SensorKind;
 
 /// Tails count as heavy from this share of near misses on, and then until it is below the second. The stated
 /// noise gives 0.1%.

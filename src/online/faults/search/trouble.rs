@@ -3,9 +3,9 @@
 //! It does not matter whether the solver has rejected them there, or bent the odometry to keep them.
 
 use crate::graph::PoseKey;
-use crate::online::faults::evidence::{Evidence, SensorKind};
+use crate::online::faults::evidence::Evidence;
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::model::Stamp;
+use crate::online::model::{SensorKind, Stamp};
 
 /// A stretch is in trouble when it costs this much more than its noise explains, and over when as much is won back.
 const EXCESS: f64 = 25.0;

@@ -9,9 +9,9 @@ use std::sync::Arc;
 
 use super::calibrating::polish;
 use super::selection::Selection;
-use crate::online::faults::evidence::{Evidence, Reading, SensorKind};
+use crate::online::faults::evidence::{Evidence, Reading};
 use crate::online::faults::hypothesis::{Hypothesis, WALL_PRICE};
-use crate::online::model::Stamp;
+use crate::online::model::{SensorKind, Stamp};
 
 /// Fewer long ranges in a row than this are left to outlier rejection.
 const RUN: usize = 3;

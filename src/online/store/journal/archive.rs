@@ -4,7 +4,7 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::{FILE_NAME, HISTORY_NAME, format};
+use super::{FILE_NAME, HISTORY_NAME, framing};
 
 /// Renames the journal and its history, if there are any.
 pub fn set_aside(folder: &Path) -> io::Result<()> {
@@ -40,8 +40,8 @@ pub fn copy(folder: &Path) -> io::Result<PathBuf> {
 pub fn upgrade(folder: &Path) -> io::Result<()> {
     let mut journal = OpenOptions::new().write(true).open(folder.join(FILE_NAME))?;
     let kept = copy(folder)?;
-    journal.write_all(format::HEADER).inspect_err(|_| drop(fs::remove_file(&kept)))?;
-    tracing::info!("the journal goes on in format 2, and is kept as it was in {}", kept.display());
+    journal.write_all(framing::HEADER).inspect_err(|_| drop(fs::remove_file(&kept)))?;
+    tracing::info!("the journal goes on in format 3, and is kept as it was in {}", kept.display());
     Ok(())
 }
 

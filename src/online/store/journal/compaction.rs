@@ -6,8 +6,8 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 
-use super::{Journal, archive, format};
-use crate::online::building::record::Record;
+use super::{Journal, archive, framing};
+use crate::online::store::format::Record;
 
 pub const DRAFT_NAME: &str = "journal.new";
 /// The records after a checkpoint may take as much room as it does, and always so many bytes.
@@ -37,8 +37,8 @@ impl Journal {
     }
 
     fn replace(&mut self, records: &[Record]) -> io::Result<()> {
-        let (path, mut bytes) = (self.folder.join(DRAFT_NAME), format::HEADER.to_vec());
-        records.iter().try_for_each(|record| format::encode(record, &mut bytes))?;
+        let (path, mut bytes) = (self.folder.join(DRAFT_NAME), framing::HEADER.to_vec());
+        records.iter().try_for_each(|record| framing::encode(record, &mut bytes))?;
         let mut draft = File::create(&path)?;
         draft.write_all(&bytes)?;
         draft.sync_all()?;

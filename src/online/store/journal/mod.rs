@@ -2,16 +2,20 @@
 
 mod archive;
 mod compaction;
-mod format;
-mod format_1;
+mod error;
+mod framing;
+mod lock;
 mod pieces;
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::online::building::record::Record;
+pub use error::JournalError;
+use lock::Lock;
+
+use crate::online::store::format::Record;
 
 const FILE_NAME: &str = "journal";
 /// The folder beside it with the folded keyframes and the odometry between them.
@@ -20,42 +24,6 @@ pub const HISTORY_NAME: &str = "history";
 const BATCH_BYTES: usize = 1 << 16;
 /// The most bytes that are held for a disk that takes none. Later records are lost.
 const MAX_BACKLOG_BYTES: usize = 16 << 20;
-
-/// Why a journal could not be opened. Nothing on disk was changed.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum JournalError {
-    /// Another process has the folder.
-    #[error("`state_dir` {} is in use: another node holds its lock", .0.display())]
-    Locked(PathBuf),
-    /// The journal is of a later release.
-    #[error("{} has format {format}, and this release of cfgo reads formats 1 and 2", path.display())]
-    Format {
-        /// The journal.
-        path: PathBuf,
-        /// The format in its header.
-        format: u32,
-    },
-    /// The journal has been compacted, so its map can no longer be rebuilt in another dimension.
-    #[error(
-        "{} holds a map in {axes} dimensions: set `dimension` to {axes}, or move the journal away to start afresh",
-        path.display()
-    )]
-    Dimension {
-        /// The journal.
-        path: PathBuf,
-        /// The dimension of its map.
-        axes: usize,
-    },
-    /// The folder or the journal cannot be used.
-    #[error("cannot keep a journal in `state_dir` {}: {error}", path.display())]
-    Io {
-        /// The folder.
-        path: PathBuf,
-        /// What the system said.
-        error: io::Error,
-    },
-}
 
 /// The state of the journal.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -106,8 +74,7 @@ impl JournalSync {
 #[derive(Debug)]
 pub struct Journal {
     folder: PathBuf,
-    /// The folder itself is locked, which takes no room on a full disk.
-    lock: File,
+    _lock: Lock,
     /// `None` until a write has made the file.
     file: Option<JournalSync>,
     /// The file on disk belongs to an earlier map, and has to be renamed before anything is written.
@@ -124,33 +91,49 @@ pub struct Journal {
 }
 
 impl Journal {
-    /// Locks the folder, and hands out the whole records of the journal in it.
-    pub fn open(folder: &Path, each: impl FnMut(Record)) -> Result<Self, JournalError> {
+    /// Locks the folder, and hands out the whole records of the journal in it. Once `each` has refused one it gets no
+    /// more, and nothing is written.
+    pub fn open(
+        folder: &Path,
+        mut each: impl FnMut(&Path, Record) -> Result<(), JournalError>,
+    ) -> Result<Self, JournalError> {
         let failed = |error| JournalError::Io { path: folder.to_owned(), error };
-        let lock = fs::create_dir_all(folder).and_then(|()| File::open(folder)).map_err(failed)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => JournalError::Locked(folder.to_owned()),
-            TryLockError::Error(error) => failed(error),
-        })?;
-        let path = folder.join(FILE_NAME);
+        let (lock, path) = (Lock::on(folder)?, folder.join(FILE_NAME));
         let start = read_start(&path).map_err(failed)?;
-        if let Some(format) = format::other_format(&start) {
+        if let Some(format) = framing::other_format(&start) {
             return Err(JournalError::Format { path, format });
         }
+        let (mut scan, mut refusal) = (framing::Scan::default(), None);
+        if !start.is_empty() {
+            let offer = |record| refusal = refusal.take().or_else(|| each(&path, record).err());
+            scan = File::open(&path).and_then(|file| framing::scan(file, offer)).map_err(failed)?;
+            if scan.lacks_checkpoint {
+                return Err(JournalError::Unreadable {
+                    path,
+                    reason: "both of its copies are damaged".to_owned(),
+                });
+            }
+            refusal.map_or(Ok(()), Err)?;
+            log_scan(&path, &scan).map_err(failed)?;
+        }
+        // From here on, dropping it writes to the file.
         let mut journal = Self {
             folder: folder.to_owned(),
-            lock,
+            _lock: lock,
             file: None,
-            outdated: false,
-            inherited: false,
+            // A file that is no journal is kept too.
+            outdated: scan.records == 0 && !framing::is_journal(&start),
+            inherited: scan.records > 0 && !start.starts_with(framing::HEADER),
             is_precious: false,
-            compacted: 0,
+            compacted: scan.checkpoint,
             backlog: Default::default(),
-            statistics: JournalStatistics { path, ..Default::default() },
+            statistics: JournalStatistics {
+                path,
+                resumed: scan.records,
+                bytes: scan.end,
+                ..Default::default()
+            },
         };
-        if !start.is_empty() {
-            journal.resume(&start, each).map_err(failed)?;
-        }
         // A kill may have cut a compaction short.
         drop(fs::remove_file(folder.join(compaction::DRAFT_NAME)));
         // A full disk may have room later, but a folder that is not ours to write in stays so.
@@ -170,7 +153,7 @@ impl Journal {
 
     pub fn append(&mut self, record: &Record) {
         let (bytes, records) = &mut self.backlog;
-        if bytes.len() < MAX_BACKLOG_BYTES && format::encode(record, bytes).is_ok() {
+        if bytes.len() < MAX_BACKLOG_BYTES && framing::encode(record, bytes).is_ok() {
             *records += 1;
         } else {
             if self.statistics.lost == 0 {
@@ -193,7 +176,7 @@ impl Journal {
     pub fn start_afresh(&mut self) {
         self.write();
         self.statistics.lost += std::mem::take(&mut self.backlog).1;
-        self.outdated |= self.statistics.bytes > format::HEADER.len() as u64;
+        self.outdated |= self.statistics.bytes > framing::HEADER.len() as u64;
         (self.file, self.statistics.bytes, self.inherited) = (None, 0, false);
         (self.is_precious, self.compacted) = (false, 0);
         self.write();
@@ -206,27 +189,6 @@ impl Journal {
     pub fn statistics(&self) -> JournalStatistics {
         let error = self.statistics.error.clone().or_else(|| self.file.as_ref()?.error().clone());
         JournalStatistics { error, ..self.statistics.clone() }
-    }
-
-    fn resume(&mut self, start: &[u8], each: impl FnMut(Record)) -> io::Result<()> {
-        let (path, file) = (self.statistics.path.display(), File::open(&self.statistics.path)?);
-        let scan = format::scan(&file, each)?;
-        let torn = file.metadata()?.len().saturating_sub(scan.end.max(format::HEADER.len() as u64));
-        if scan.damaged + torn > 0 {
-            tracing::warn!("{path}: passed over {} damaged bytes, and {torn} at the end", scan.damaged);
-        }
-        if scan.lacks_checkpoint {
-            tracing::error!(
-                "{path}: its checkpoint is damaged in both copies, so the map from before it is lost"
-            );
-        }
-        (self.is_precious, self.compacted) = (scan.lacks_checkpoint, scan.checkpoint);
-        tracing::info!("{path}: resumed from {} records", scan.records);
-        // A file that is no journal is kept too.
-        self.outdated = scan.records == 0 && (scan.lacks_checkpoint || !format::is_journal(start));
-        self.inherited = scan.records > 0 && !start.starts_with(format::HEADER);
-        (self.statistics.resumed, self.statistics.bytes) = (scan.records, scan.end);
-        Ok(())
     }
 
     fn note(&mut self, outcome: io::Result<()>) {
@@ -255,7 +217,7 @@ impl Journal {
             Some(handle) => handle,
             None => self.file.insert(self.open_file()?),
         };
-        let header = if self.statistics.bytes == 0 { format::HEADER } else { &[] };
+        let header = if self.statistics.bytes == 0 { framing::HEADER } else { &[] };
         for bytes in [header, &self.backlog.0].into_iter().filter(|bytes| !bytes.is_empty()) {
             let mut file = &handle.0.file;
             file.seek(SeekFrom::Start(self.statistics.bytes))?;
@@ -279,18 +241,27 @@ impl Journal {
 impl Drop for Journal {
     fn drop(&mut self) {
         self.write();
-        // Closing would not do while a child process that has just been forked holds a copy of the lock.
-        if let Err(error) = self.lock.unlock() {
-            tracing::warn!("cannot unlock {}: {error}", self.folder.display());
-        }
     }
+}
+
+fn log_scan(path: &Path, scan: &framing::Scan) -> io::Result<()> {
+    let torn = fs::metadata(path)?.len().saturating_sub(scan.end.max(framing::HEADER.len() as u64));
+    if scan.damaged + torn > 0 {
+        tracing::warn!(
+            "{}: passed over {} damaged bytes, and {torn} at the end",
+            path.display(),
+            scan.damaged
+        );
+    }
+    tracing::info!("{}: resumed from {} records", path.display(), scan.records);
+    Ok(())
 }
 
 /// The first bytes of a file; none if there is no such file, or it is a device.
 fn read_start(path: &Path) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
     if path.is_file() {
-        File::open(path)?.take(2 * format::HEADER.len() as u64).read_to_end(&mut start)?;
+        File::open(path)?.take(2 * framing::HEADER.len() as u64).read_to_end(&mut start)?;
     }
     Ok(start)
 }

@@ -33,14 +33,14 @@ pub struct Pieces {
     checksum: Option<u32>,
     /// `None` once it has been handed out.
     found: Option<BTreeMap<u32, Vec<u8>>>,
-    /// A checkpoint has begun, and is not whole.
+    /// A checkpoint has begun, and is not whole or does not decode.
     pub lacks_checkpoint: bool,
     pub checkpoint_bytes: u64,
 }
 
 impl Pieces {
-    /// The long payload, if this piece was the last that it lacked.
-    pub fn add(&mut self, payload: &[u8]) -> Option<Vec<u8>> {
+    /// What `decode` makes of the long payload, if this piece was the last that it lacked.
+    pub fn add<T>(&mut self, payload: &[u8], decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
         let (head, piece) = payload.split_at_checked(HEAD_BYTES)?;
         let [_, is_checkpoint, checksum, number, count] =
             std::array::from_fn(|at| LittleEndian::read_u32(&head[4 * at..]));
@@ -52,7 +52,6 @@ impl Pieces {
         self.found.as_mut()?.insert(number, piece.to_vec());
         let pieces = self.found.take_if(|found| found.len() == count as usize)?;
         let long = zstd::decode_all(&pieces.into_values().collect::<Vec<_>>().concat()[..]).ok()?;
-        self.lacks_checkpoint &= is_checkpoint != 1;
-        Some(long)
+        decode(&long).inspect(|_| self.lacks_checkpoint &= is_checkpoint != 1)
     }
 }

@@ -1,0 +1,100 @@
+//! Where each factor and each pose of a graph came from.
+
+use super::geometry::Packed;
+use super::time::Stamp;
+use crate::graph::PoseKey;
+
+/// A kind of sensor. All else that is particular to one is in its file under `sensors`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SensorKind {
+    Odometry,
+    Sightings,
+    Ranges,
+    Closures,
+    Gnss,
+    Imu,
+}
+
+/// One device on one robot, such as a camera.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SensorInfo {
+    /// Empty where there is no fleet.
+    pub robot: String,
+    pub kind: SensorKind,
+    /// The frame of its messages. Empty for the base frame.
+    pub frame: String,
+}
+
+/// A sensor's place in [`Sources::sensors`]. It stays the same for as long as the map does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SensorId(pub u32);
+
+/// How a factor was measured. An average has the stamp of its last change, and the weighted means of its readings'
+/// offsets and twists.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Provenance {
+    pub sensor: SensorId,
+    pub stamp: Stamp,
+    /// The stamp at which a relative pose starts. For any other factor it is `stamp`.
+    pub from_stamp: Stamp,
+    /// Of the first end that is on a robot, and of the second if that is too.
+    pub ends: [Viewpoint; 2],
+    /// The difference in height that was taken out of a range in a planar map, if both heights are known.
+    pub rise: Option<f32>,
+}
+
+/// A robot at the moment of a reading.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Viewpoint {
+    /// The way from the factor's keyframe, as odometry read it. Zero if that keyframe only carries a folded one.
+    pub keyframe_from_base: Packed,
+    /// The mount.
+    pub base_from_sensor: Packed,
+    /// Metres and radians a second, along the base's axes, as odometry read them. Zero where that has a gap.
+    pub twist: Packed,
+}
+
+impl Provenance {
+    /// Of a reading that one robot made at one stamp.
+    pub fn new(sensor: SensorId, stamp: Stamp, own: Viewpoint) -> Self {
+        Self { sensor, stamp, from_stamp: stamp, ends: [own, Viewpoint::default()], rise: None }
+    }
+}
+
+/// What a pose of the graph stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// A keyframe of a robot's track.
+    Keyframe,
+    /// A pose of a saved map. It is on no track, and its initial value is in the map's frame.
+    Saved,
+}
+
+/// The provenance of a whole graph, under the graph's keys.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sources {
+    pub sensors: Vec<SensorInfo>,
+    /// `None` for a *settled* factor: one that a fold has recovered, or that is from a saved map. It has been
+    /// corrected already, and is no longer any one sensor's.
+    pub factors: Vec<Option<Provenance>>,
+    pub roles: Vec<Role>,
+}
+
+impl Sources {
+    pub fn sensor(&self, id: SensorId) -> &SensorInfo {
+        &self.sensors[id.0 as usize]
+    }
+
+    pub fn is_settled(&self, factor: usize) -> bool {
+        self.factors[factor].is_none()
+    }
+
+    /// The kind of sensor that gave a factor, unless that is settled.
+    pub fn kind(&self, factor: usize) -> Option<SensorKind> {
+        self.factors[factor].map(|provenance| self.sensor(provenance.sensor).kind)
+    }
+
+    pub fn is_saved(&self, pose: PoseKey) -> bool {
+        self.roles[pose.index()] == Role::Saved
+    }
+}
