@@ -1,6 +1,7 @@
 //! Averages, and the graph and memory of a robot that stands.
 
 use cfgo::Pose;
+use cfgo::online::Landmarks;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -121,4 +122,20 @@ fn a_front_end_that_closes_the_same_loop_for_ever_does_not_grow_the_graph() {
         rig.send("loop_closures", closure(0.0, time, parked(time)));
     }
     assert_eq!((rig.solve().loop_closures.len(), rig.dropped().as_str()), (16, "redundant x84"));
+}
+
+#[test]
+fn two_cameras_are_not_averaged_together() {
+    let mut rig = Rig::new("landmark_sigma_per_metre: 0");
+    rig.send("odom", odometry(0.0, line(0.0)));
+    for (camera, ahead) in [("left", 2.02), ("right", 1.98)] {
+        rig.send("/tf_static", transform(0.0, "base_link", camera, Pose::identity()));
+        for _ in 0..3 {
+            let seen = sighting(0.0, line(0.0), "tag", [ahead, 0.0, 0.0]);
+            rig.send("landmarks", Landmarks { frame: camera.into(), ..seen });
+        }
+    }
+    let map = rig.solve();
+    assert_eq!((map.graph.factor_count(), rig.mapper.statistics().merged), (2, 4));
+    assert_close(landmark(&map, "tag").position[0], 2.0);
 }

@@ -16,7 +16,7 @@ use crate::graph::{
     FactorKey, GraphError, LandmarkKey, Noise, Point, PointInformation, Pose, PoseKey, Sighting,
 };
 use crate::online::building::{Averages, Fate, Merged, NoiseModel, Pairing, Renumbering, Snapshot, Target};
-use crate::online::model::{BadInput, LandmarkObservation, Message, SensorId, SensorKind, Stamp};
+use crate::online::model::{BadInput, LandmarkObservation, Message, SensorId, Stamp};
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap, largest};
 use crate::online::store::{format, stored_as};
@@ -68,11 +68,10 @@ impl Sensor for SightingSensor {
     fn add(
         &mut self,
         context: &mut Context<'_>,
-        _sensor: SensorId,
+        sensor: SensorId,
         header: &Header,
         sighting: &SightingReading,
     ) -> Result<(), Refusal> {
-        let sensor = context.map.sensor(&header.robot, SensorKind::Sightings, "");
         let (parameters, &Header { stamp, base_from_sensor, .. }) = (context.parameters, header);
         let (own, track) = (context.place(context.robot, stamp)?, &context.tracks[context.robot]);
         let is_movable = goes_to_nearest(parameters);
