@@ -11,6 +11,7 @@ use std::sync::Arc;
 use nalgebra::{Isometry3, UnitQuaternion, Vector3};
 
 use crate::graph::Pose;
+use crate::online::model::Length;
 use crate::online::parameters::{ParameterValue, Parameters};
 
 /// The errors of the sensors that a map was corrected for: the parameters' values, unless the data showed
@@ -215,28 +216,10 @@ impl Calibration {
             || !self.beacon_heights.is_empty()
     }
 
-    /// The true distance and its variance. In a planar map a range comes with the rise `levelled` taken out of
-    /// it already, and leaves without the true `rise`.
-    pub(in crate::online) fn range(
-        &self,
-        distance: f64,
-        variance: f64,
-        levelled: f64,
-        rise: f64,
-    ) -> (f64, f64) {
-        // Right under a beacon the slope of the square root has no bound, but the error has.
-        let stretch = |level: f64, rise: f64, variance: f64| {
-            let slant_squared = level * level + rise * rise;
-            if rise > 0.0 {
-                (slant_squared / (level * level).max(rise * variance.sqrt())).max(1.0)
-            } else {
-                1.0
-            }
-        };
-        let variance = variance / stretch(distance, levelled, variance) / self.range_scale.powi(2);
-        let slant = ((distance.hypot(levelled) - self.range_offset) / self.range_scale).max(0.0);
-        let level = (slant * slant - rise * rise).max(0.0).sqrt();
-        (level, variance * stretch(level, rise, variance))
+    /// The true distance. In a planar map a range comes with the rise `levelled` taken out of it already, and leaves
+    /// without the true `rise`.
+    pub(in crate::online) fn range(&self, range: Length, levelled: f64, rise: f64) -> Length {
+        range.slanted(levelled).calibrated(self.range_scale, self.range_offset).levelled(rise)
     }
 }
 

@@ -14,7 +14,7 @@ use super::evidence::{Evidence, Reading, Target};
 use crate::graph::{
     Between, Dimension, Entry, FactorKey, Graph, Measurement, Noise, Pose, PoseKey, PoseNoise, Site,
 };
-use crate::online::model::{Packed, SensorKind, Stamp, unpacked};
+use crate::online::model::{Length, Packed, SensorKind, Stamp, unpacked};
 
 /// What is set aside keeps this share of its information.
 const ASIDE: f64 = 1e-7;
@@ -212,9 +212,9 @@ impl Corrector<'_> {
                         provenance.rise.map_or(0.0, f64::from),
                         rise(self.evidence, self.calibration, reading),
                     );
-                    let (distance, variance) =
-                        self.calibration.range(range.distance, 1.0 / range.noise.weight(), levelled, rise);
-                    (range.distance, range.noise) = (distance, Noise::variance(variance));
+                    let read = Length { metres: range.distance, variance: 1.0 / range.noise.weight() };
+                    let Length { metres, variance } = self.calibration.range(read, levelled, rise);
+                    (range.distance, range.noise) = (metres, Noise::variance(variance));
                 }
                 (range != measured).then_some(Measurement::Range(range))?
             }

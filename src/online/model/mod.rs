@@ -8,6 +8,7 @@ pub mod messages;
 mod numbers;
 mod problems;
 mod provenance;
+mod range;
 mod time;
 mod waiting;
 
@@ -27,5 +28,6 @@ pub use messages::{
 pub use numbers::{HUGE_VARIANCE, MAX_COORDINATE, MAX_NAME_BYTES, median};
 pub use problems::{BadInput, Ledger, Problem};
 pub use provenance::{Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Viewpoint};
+pub use range::Length;
 pub use time::{Seconds, Stamp, fraction, seconds_between, stamp};
 pub use waiting::{Ticket, WaitingRoom};

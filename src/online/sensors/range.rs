@@ -7,7 +7,7 @@ use super::sensor::{Checked, Context, Profile, Refusal, Sensor};
 use crate::graph::{Dimension, Measurement, Noise, Pose, PoseKey, Range};
 use crate::online::building::{Averages, Merged, NoiseModel, Pairing, Placement, Renumbering, Target};
 use crate::online::model::{
-    BadInput, Message, RangeObservation, SensorId, SensorRange, Stamp, project_point,
+    BadInput, Length, Message, RangeObservation, SensorId, SensorRange, Stamp, project_point,
 };
 use crate::online::parameters::{Parameters, RangeTopic, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SCALE_DOUBT, SavedMap, largest};
@@ -111,13 +111,15 @@ impl Sensor for RangeSensor {
         odom_from_base: &Pose,
     ) -> Option<Clues> {
         let (antenna, dimension) = (header.base_from_sensor.position(), parameters.dimension());
-        let slant = (range.range - parameters.range_offset) / parameters.range_scale;
+        let read =
+            Length { metres: range.range, variance: largest([range.variance], parameters.range_sigma) };
+        let slant = read.calibrated(parameters.range_scale, parameters.range_offset);
         let surveyed = parameters.surveyed_landmarks.get(&range.target).and_then(|position| position.get(2));
         let given = || *parameters.beacon_heights.get(&range.target).unwrap_or(&parameters.beacon_height);
         let rise = surveyed.map_or_else(given, |height| height - antenna[2]);
         let rise = if dimension == Dimension::Planar { rise } else { 0.0 };
-        let distance = (slant * slant - rise * rise).max(0.0).sqrt();
-        let variance = largest([range.variance], parameters.range_sigma) + (SCALE_DOUBT * distance).powi(2);
+        let distance = slant.levelled(rise).metres;
+        let variance = read.variance + (SCALE_DOUBT * distance).powi(2);
         let (in_odom, in_map) =
             (odom_from_base.transform(antenna), saved.landmark(parameters, &range.target)?);
         let clue = Clue::new(ClueKind::Range(distance), in_odom, in_map, variance, dimension);
@@ -196,10 +198,8 @@ fn ranged_from(
     let height = other.map(|_| far_antenna[2]).or_else(surveyed_height);
     let rise = height.filter(|_| dimension == Dimension::Planar).map(|height| (height - antenna[2]).abs());
     let variance = model.block(&[reading.variance], parameters.range_sigma).sum();
-    let (range, sensor_variance) = match rise {
-        Some(rise) if rise > 0.0 => level(reading, variance, rise)?,
-        _ => (reading.range, variance),
-    };
+    let Length { metres: range, variance: sensor_variance } =
+        level(reading, variance, rise.unwrap_or_default())?;
     Ok(Merged {
         point,
         far_point,
@@ -215,8 +215,8 @@ fn ranged_from(
     })
 }
 
-/// The horizontal part of a range whose ends differ in height by `rise`, and its variance.
-fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<(f64, f64), BadInput> {
+/// The horizontal part of a range whose ends differ in height by `rise`.
+fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<Length, BadInput> {
     let RangeReading { target, range, .. } = reading;
     if range + SHORTFALL * variance.sqrt() < rise {
         let detail = format!(
@@ -225,8 +225,5 @@ fn level(reading: &RangeReading, variance: f64, rise: f64) -> Result<(f64, f64),
         );
         return Err(BadInput::new("shorter than the height", detail));
     }
-    let squared = (range * range - rise * rise).max(0.0);
-    // Right under a beacon the slope of the square root has no bound, but the error has.
-    let stretch = range.max(rise).powi(2) / squared.max(rise * variance.sqrt());
-    Ok((squared.sqrt(), variance * stretch.max(1.0)))
+    Ok(Length { metres: *range, variance }.levelled(rise))
 }
