@@ -11,7 +11,7 @@ mod snapshot;
 mod stored;
 mod track;
 
-pub use averaging::{Averages, Fate, Merged, Pairing, PointNoise, Slot, Target};
+pub use averaging::{Averages, CHANGE, Cluster, Fate, Mean, Merged, Pairing, PointNoise, Slot, Target};
 pub use covariance::{SMALLEST, Stated, limits, sound};
 pub use folded::{
     Attachment, Carried, Fold, FoldedKeyframe, Folds, Mailbox, Renumbering, Suspension, fingerprint,

@@ -1,5 +1,7 @@
 //! Where each factor and each pose of a graph came from.
 
+use std::array::from_fn;
+
 use super::geometry::Packed;
 use super::time::Stamp;
 use crate::graph::PoseKey;
@@ -52,6 +54,20 @@ pub struct Viewpoint {
     pub base_from_sensor: Packed,
     /// Metres and radians a second, along the base's axes, as odometry read them. Zero where that has a gap.
     pub twist: Packed,
+}
+
+impl Viewpoint {
+    /// The mean, if `other` has this `share` of the weight. The mount is that of `other`.
+    pub fn averaged_with(&self, other: &Self, share: f64) -> Self {
+        let mean = |own: Packed, others: Packed| {
+            from_fn(|axis| own[axis] + share as f32 * (others[axis] - own[axis]))
+        };
+        Self {
+            keyframe_from_base: mean(self.keyframe_from_base, other.keyframe_from_base),
+            base_from_sensor: other.base_from_sensor,
+            twist: mean(self.twist, other.twist),
+        }
+    }
 }
 
 impl Provenance {

@@ -73,7 +73,7 @@ impl Sensor for RangeSensor {
             None => Target::Landmark(map.landmark(parameters, name)?),
         };
         let pairing = Pairing { keyframe: own.keyframe, target, sensor };
-        context.warnings.extend(self.averages.compare(pairing, &reading, name, stamp));
+        context.warnings.extend(self.averages.compare(parameters, pairing, &reading, name, stamp));
         let write = |key, merged: &Merged| {
             let far = match target {
                 Target::Landmark(key) => key.into(),
@@ -84,7 +84,9 @@ impl Sensor for RangeSensor {
                 Range::new(own.keyframe.offset(merged.point), far, merged.range.unwrap_or_default(), noise);
             map.write(key, factor, merged.provenance(sensor, stamp))
         };
-        self.averages.add(parameters, pairing, &reading, write)?.counted(name, stamp)?;
+        self.averages
+            .add(parameters, pairing, &reading, write)?
+            .counted(format_args!("a reading of {name:?}"), stamp)?;
         map.cover(stamp);
         Ok(())
     }

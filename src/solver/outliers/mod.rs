@@ -36,7 +36,11 @@ const MAX_CORRECTIONS: usize = 6;
 
 /// The cost above which a factor with these rows is an outlier, if it has all of its reading's information.
 pub(crate) fn gate(rows: &Rows) -> f64 {
-    let freedom = rows.degrees_of_freedom();
+    chi_square(rows.degrees_of_freedom())
+}
+
+/// The 99.9% quantile of the chi-square distribution with so many degrees of freedom.
+pub(crate) fn chi_square(freedom: usize) -> f64 {
     CHI_SQUARE.get(freedom - 1).copied().unwrap_or_else(|| {
         // Wilson and Hilferty's approximation; 3.09 is the normal quantile.
         let spread = 2.0 / (9.0 * freedom as f64);

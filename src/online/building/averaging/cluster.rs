@@ -1,14 +1,14 @@
-//! The average of readings that agree.
+//! The mean of sightings or of ranges that agree.
 
 use nalgebra::Vector3;
 
 use super::fusion::{Fusion, PointNoise};
+use super::slot::{CHANGE, Mean};
 use crate::graph::Point;
 use crate::online::model::{Provenance, SensorId, Stamp, Viewpoint, apart};
+use crate::online::parameters::Parameters;
 use crate::online::store::{Stored, format, stored_as};
-
-/// A change matters from this share of the standard deviation, or of the variance.
-const CHANGE: f64 = 0.02;
+use crate::solver::outliers::chi_square;
 
 /// A sighting or a range in its keyframe's frame, or the average of several.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,16 +42,9 @@ impl Merged {
         self.sensor_variance + self.offset_variance
     }
 
-    /// The same with half the weight.
-    pub fn halved(self) -> Self {
-        let noise =
-            self.noise.map(|noise| PointNoise { sensor: noise.sensor / 2.0, offset: 2.0 * noise.offset });
-        Self {
-            sensor_variance: 2.0 * self.sensor_variance,
-            offset_variance: 2.0 * self.offset_variance,
-            noise,
-            ..self
-        }
+    /// The squared error from which it disagrees with others: the one from which the solver would reject it.
+    pub fn gate(&self, parameters: &Parameters) -> f64 {
+        chi_square(if self.range.is_some() { 1 } else { parameters.dimension().axes() })
     }
 
     fn shift(&self, other: &Self) -> Vector3<f64> {
@@ -111,7 +104,7 @@ impl<const N: usize> Moments<N> {
 
 #[derive(Clone, Debug, Default)]
 pub struct Cluster {
-    pub count: u64,
+    count: u64,
     weight: f64,
     point: Moments<3>,
     far_point: Moments<3>,
@@ -127,8 +120,15 @@ pub struct Cluster {
 
 stored_as!(Cluster => Cluster { count, weight, point, far_point, range, variances, fusion, offsets, ends, rise });
 
-impl Cluster {
-    pub fn add(&mut self, reading: &Merged) {
+impl Mean for Cluster {
+    type Reading = Merged;
+    type Summary = Merged;
+
+    fn count(&self) -> u64 {
+        self.count
+    }
+
+    fn add(&mut self, reading: &Merged) {
         self.count += 1;
         self.weight += 1.0 / reading.variance();
         let share = 1.0 / reading.variance() / self.weight;
@@ -137,10 +137,8 @@ impl Cluster {
         self.variances.add([reading.sensor_variance, reading.offset_variance], share);
         for ((mean, offset), end) in self.ends.iter_mut().zip(&mut self.offsets).zip(reading.ends) {
             offset.add(end.keyframe_from_base.map(f64::from), share);
-            let twist = std::array::from_fn(|axis| {
-                mean.twist[axis] + share as f32 * (end.twist[axis] - mean.twist[axis])
-            });
-            *mean = Viewpoint { keyframe_from_base: offset.mean.map(|number| number as f32), twist, ..end };
+            let keyframe_from_base = offset.mean.map(|number| number as f32);
+            *mean = Viewpoint { keyframe_from_base, ..mean.averaged_with(&end, share) };
         }
         self.rise = reading.rise;
         if let Some(noise) = &reading.noise {
@@ -149,6 +147,35 @@ impl Cluster {
         if let Some(range) = reading.range {
             self.range.get_or_insert_default().add([range], share);
         }
+    }
+
+    fn halved(merged: Merged) -> Merged {
+        let noise =
+            merged.noise.map(|noise| PointNoise { sensor: noise.sensor / 2.0, offset: 2.0 * noise.offset });
+        Merged {
+            sensor_variance: 2.0 * merged.sensor_variance,
+            offset_variance: 2.0 * merged.offset_variance,
+            noise,
+            ..merged
+        }
+    }
+
+    fn is_close(written: &Merged, average: &Merged) -> bool {
+        if let Some((before, now)) = written.noise.zip(average.noise) {
+            let (before, now, shift) = (before.information(), now.information(), written.shift(average));
+            return shift.dot(&(now * shift)) <= CHANGE * CHANGE
+                && (now - before).norm() <= CHANGE * now.norm();
+        }
+        let change = written.moved(average) + written.range_change(average).unwrap_or_default();
+        change <= CHANGE * average.variance().sqrt()
+            && (written.variance() - average.variance()).abs() <= CHANGE * average.variance()
+    }
+}
+
+impl Cluster {
+    /// Whether a reading may join it. All may, if outliers are not rejected.
+    pub fn takes(&self, parameters: &Parameters, reading: &Merged) -> bool {
+        !parameters.reject_outliers || self.error(reading) <= reading.gate(parameters)
     }
 
     /// The one measurement that stands for all, and counts for at most `max_weight` of them.
@@ -187,15 +214,4 @@ impl Cluster {
         }
         average.disagreement(reading).powi(2) / (reading.sensor_variance + average.sensor_variance + drift)
     }
-}
-
-/// Whether a factor that says `written` would hardly change if it said `average`.
-pub fn is_close(written: &Merged, average: &Merged) -> bool {
-    if let Some((before, now)) = written.noise.zip(average.noise) {
-        let (before, now, shift) = (before.information(), now.information(), written.shift(average));
-        return shift.dot(&(now * shift)) <= CHANGE * CHANGE && (now - before).norm() <= CHANGE * now.norm();
-    }
-    let change = written.moved(average) + written.range_change(average).unwrap_or_default();
-    change <= CHANGE * average.variance().sqrt()
-        && (written.variance() - average.variance()).abs() <= CHANGE * average.variance()
 }

@@ -2,7 +2,6 @@
 //!
 //! The solver cannot: such readings are outvoted before they reach the graph.
 
-use super::slot::GATE;
 use crate::online::model::{BadInput, Seconds, Stamp};
 use crate::online::store::stored_as;
 
@@ -22,10 +21,10 @@ stored_as!(Disagreement => Disagreement { compared, disagreed });
 
 impl Disagreement {
     /// Counts a reading with its squared error against the best supported average. A round in which most
-    /// disagreed ends with a warning.
-    pub fn count(&mut self, error: f64, target: &str, stamp: Stamp) -> Option<BadInput> {
+    /// were beyond their `gate` ends with a warning.
+    pub fn count(&mut self, error: f64, gate: f64, target: &str, stamp: Stamp) -> Option<BadInput> {
         self.compared += 1;
-        if error > GATE {
+        if error > gate {
             self.disagreed.push((error, target.to_owned(), stamp));
         }
         if self.compared < ROUND {

@@ -1,4 +1,6 @@
 //! The averager: what one sensor measures of one target from one keyframe becomes one factor.
+//!
+//! A [`Slot`] votes among the readings, whatever the sensor. [`Averages`] are the slots of sightings or of ranges.
 
 mod cluster;
 mod disagreement;
@@ -6,11 +8,12 @@ mod fusion;
 mod slot;
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
-pub use cluster::Merged;
+pub use cluster::{Cluster, Merged};
 use disagreement::Disagreement;
 pub use fusion::PointNoise;
-pub use slot::{Fate, Slot};
+pub use slot::{CHANGE, Fate, Mean, Slot};
 
 use super::folded::Renumbering;
 use crate::graph::{FactorKey, GraphError, LandmarkKey, PoseKey};
@@ -57,12 +60,14 @@ impl Averages {
     /// Holds a reading of `target` against its average. It gives a warning when most readings disagree with theirs.
     pub fn compare(
         &mut self,
+        parameters: &Parameters,
         pairing: Pairing,
         reading: &Merged,
         target: &str,
         stamp: Stamp,
     ) -> Option<BadInput> {
-        self.disagreement.count(self.slots.get(&pairing)?.error(reading)?, target, stamp)
+        let error = self.slots.get(&pairing)?.clusters().first()?.error(reading);
+        self.disagreement.count(error, reading.gate(parameters), target, stamp)
     }
 
     /// Takes a reading, and has `write` bring the graph up to date, as [`Slot::write`] does.
@@ -77,9 +82,9 @@ impl Averages {
             return write(None, reading).map(|_| Fate::Alone);
         }
         let slot = self.slots.entry(pairing).or_default();
-        let fate = slot.add(reading, parameters.reject_outliers);
+        let fate = slot.add(reading, |cluster| cluster.takes(parameters, reading));
         self.merged += u64::from(fate == Fate::Merged);
-        slot.write(parameters.max_merged_weight, write).map(|()| fate)
+        slot.write(parameters.max_merged_weight, Cluster::average, write).map(|()| fate)
     }
 
     /// Follows a fold.
@@ -97,13 +102,11 @@ impl Averages {
 }
 
 impl Fate {
-    /// An error that counts the readings which were outvoted, if a reading of `target` had any outvoted.
-    pub fn counted(self, target: &str, stamp: Stamp) -> Result<(), BadInput> {
+    /// An error that counts the readings which were outvoted, if any were. `what` is one of them in words.
+    pub fn counted(self, what: impl Display, stamp: Stamp) -> Result<(), BadInput> {
         let Self::Outvoted(count) = self else { return Ok(()) };
-        let detail = format!(
-            "a reading of {target:?} near {} disagrees with most others from the same keyframe",
-            Seconds(stamp)
-        );
+        let detail =
+            format!("{what} near {} disagrees with most others from the same keyframe", Seconds(stamp));
         Err(BadInput::new("outvoted", detail).times(count))
     }
 }

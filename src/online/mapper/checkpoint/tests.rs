@@ -134,6 +134,25 @@ impl Layout<'_> {
         })
     }
 
+    /// The release also kept, with each average of fixes, the count of the largest one on its keyframe.
+    fn receivers(&self) -> Value {
+        let mut receivers = self.sections["gnss"]["receivers"].clone();
+        for pair in receivers.as_array_mut().unwrap() {
+            let all = pair[1]["recent"].clone();
+            let average = |one: &Value| {
+                let beside = each(&all).filter(|other| other["keyframe"] == one["keyframe"]);
+                let majority = beside.map(|other| other["slot"]["clusters"][0]["count"].as_u64()).max();
+                let mut average = one["slot"]["clusters"][0].clone();
+                average["keyframe"] = one["keyframe"].clone();
+                average["factor"] = one["slot"]["factors"][0][0].clone();
+                average["majority"] = json!(majority);
+                average
+            };
+            pair[1]["recent"] = each(&all).map(average).collect();
+        }
+        receivers
+    }
+
     fn state(&self) -> Value {
         let sections = &self.sections;
         let number = |name: &Value| json!(["a", "b"].iter().position(|robot| name == robot).unwrap());
@@ -148,7 +167,7 @@ impl Layout<'_> {
             "folds": folds,
             "robots": [self.robot(0), self.robot(1)],
             "observations": self.observations(),
-            "gnss": {"receivers": numbered(&sections["gnss"]["receivers"])},
+            "gnss": {"receivers": numbered(&self.receivers())},
             "gravity": {
                 "newest": numbered(&sections["imu"]["newest"]),
                 "with_yaw": each(&sections["imu"]["with_yaw"]).map(number).collect::<Value>(),

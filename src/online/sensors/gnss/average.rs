@@ -1,65 +1,94 @@
-//! The fixes of one keyframe that agree, as one prior.
+//! The mean of fixes that agree, and the prior that stands for them.
 
 use nalgebra::{Matrix3, Vector3};
 
 use super::scatter::Errors;
-use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, Pose, PoseKey};
-use crate::online::building::{Renumbering, Snapshot};
+use crate::graph::{FactorKey, GraphError, Noise, PointInformation, PointPrior, PoseKey};
+use crate::online::building::{CHANGE, Mean, Renumbering, Slot, Snapshot};
 use crate::online::model::{HUGE_VARIANCE, Provenance, SensorId, Stamp, Viewpoint};
 use crate::online::parameters::Parameters;
 use crate::online::store::stored_as;
 
 /// Fixes agree within so many standard deviations of their difference.
 const AGREEMENT: f64 = 4.0;
-/// Up to so many fixes, each one changes the prior. After that it changes whenever their number has doubled.
-const EAGER: u64 = 16;
 /// The variance of a fix that says nothing along the level axes.
 const UNKNOWN: f64 = 1e12;
 
-/// A prior is linear in the antenna's place and in the fix, so the means of both make an exact one.
-#[derive(Clone, Debug)]
-pub struct Average {
-    pub keyframe: PoseKey,
-    /// Of the newest fix.
+/// One fix or several. A prior is linear in the antenna's place and in the fix, so the means of both make an exact one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Fixes {
+    /// Of the newest.
     pub stamp: Stamp,
     pub count: u64,
-    /// The count of the largest average of its keyframe, when that was last written.
-    pub majority: u64,
-    factor: Option<FactorKey>,
     /// The antenna, in the keyframe's frame.
-    lever: Vector3<f64>,
-    position: Vector3<f64>,
-    /// The sum of what the fixes state.
-    information: Matrix3<f64>,
+    pub lever: Vector3<f64>,
+    pub position: Vector3<f64>,
+    /// The sum of what they state.
+    pub information: Matrix3<f64>,
     /// How many independent errors their slow errors are worth.
-    independent: f64,
+    pub independent: f64,
+    pub viewpoint: Viewpoint,
 }
 
-stored_as!(Average => FixAverage { keyframe, stamp, count, majority, factor, lever, position, information, independent });
+/// Fixes, with the weight that they are given.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Weighted {
+    fixes: Fixes,
+    /// How many single fixes they count as.
+    share: f64,
+    /// The variance of a single fix, over the one that it states.
+    inflation: f64,
+}
 
-impl Average {
-    /// Of one fix.
-    pub fn new(
-        keyframe: PoseKey,
-        stamp: Stamp,
-        lever: Vector3<f64>,
-        position: Vector3<f64>,
-        information: Matrix3<f64>,
-        independent: f64,
-    ) -> Self {
-        Self {
-            keyframe,
-            stamp,
-            count: 1,
-            majority: 1,
-            factor: None,
-            lever,
-            position,
-            information,
-            independent,
-        }
+/// What one receiver has sent from one keyframe, either all with a height or all without.
+#[derive(Debug)]
+pub struct KeyframeFixes {
+    pub keyframe: PoseKey,
+    pub sensor: SensorId,
+    pub slot: Slot<Fixes>,
+}
+
+stored_as!(Fixes => Fixes { stamp, count, lever, position, information, independent, viewpoint });
+stored_as!(Weighted => WeightedFixes { fixes, share, inflation });
+stored_as!(KeyframeFixes => KeyframeFixes { keyframe, sensor, slot });
+
+impl Mean for Fixes {
+    type Reading = Self;
+    type Summary = Weighted;
+
+    fn count(&self) -> u64 {
+        self.count
     }
 
+    fn add(&mut self, other: &Self) {
+        if self.count == 0 {
+            *self = *other;
+            return;
+        }
+        let [own, others] = [&*self, other].map(|fixes| level_variance(&fixes.information));
+        let share = own / (own + others);
+        self.lever = self.lever.lerp(&other.lever, share);
+        self.position = self.position.lerp(&other.position, share);
+        self.viewpoint = self.viewpoint.averaged_with(&other.viewpoint, share);
+        self.information += other.information;
+        self.independent += other.independent;
+        (self.count, self.stamp) = (self.count + other.count, self.stamp.max(other.stamp));
+    }
+
+    fn halved(weighted: Weighted) -> Weighted {
+        Weighted { share: weighted.share / 2.0, ..weighted }
+    }
+
+    fn is_close(written: &Weighted, now: &Weighted) -> bool {
+        let (information, [before, after]) = (now.information(), [written.fixes, now.fixes]);
+        let shift = after.position - before.position;
+        let moved = (after.lever - before.lever).norm() / level_variance(&information).sqrt();
+        shift.dot(&(information * shift)).sqrt() + moved <= CHANGE
+            && (information - written.information()).norm() <= CHANGE * information.norm()
+    }
+}
+
+impl Fixes {
     /// Whether some heading would make the two agree.
     pub fn agrees_with(&self, other: &Self, errors: Errors) -> bool {
         let (apart, driven) = (self.position - other.position, (self.lever - other.lever).norm());
@@ -67,73 +96,17 @@ impl Average {
         let within = |distance: f64, variance: f64| {
             distance <= driven + AGREEMENT * (variance * errors.total()).sqrt()
         };
-        has_height(&own) == has_height(&others)
-            && within(apart.xy().norm(), level_variance(&own) + level_variance(&others))
+        within(apart.xy().norm(), level_variance(&own) + level_variance(&others))
             && within(apart.z.abs(), own.m33.recip() + others.m33.recip())
     }
 
-    pub fn absorb(&mut self, other: &Self) {
-        let [own, others] = [&*self, other].map(|average| level_variance(&average.information));
-        let share = own / (own + others);
-        self.lever = self.lever.lerp(&other.lever, share);
-        self.position = self.position.lerp(&other.position, share);
-        self.information += other.information;
-        self.independent += other.independent;
-        (self.count, self.stamp) = (self.count + other.count, self.stamp.max(other.stamp));
+    /// What a single one states, along each level axis.
+    pub fn variance(&self) -> f64 {
+        level_variance(&self.mean_information())
     }
 
-    /// The antenna in the odometry frame and in the map, and the weight of a single fix.
-    pub fn places(&self, odom_from_keyframe: &Pose) -> ([Vector3<f64>; 2], f64) {
-        let in_odom = odom_from_keyframe.transform(self.lever.into()).into();
-        ([in_odom, self.position], level_variance(&self.mean_information()).recip())
-    }
-
-    /// Hands its factor to `other`.
-    pub fn give_way_to(&mut self, other: Self) {
-        *self = Self { factor: self.factor, ..other };
-    }
-
-    /// Follows a fold. False if that has taken its keyframe or its factor.
-    pub fn renumber(&mut self, renumbering: &Renumbering) -> bool {
-        self.factor = self.factor.and_then(|key| renumbering.factor(key));
-        renumbering.pose(self.keyframe).map(|key| self.keyframe = key).and(self.factor).is_some()
-    }
-
-    /// Whether the last fix should change the prior.
-    pub fn is_due(&self) -> bool {
-        self.count <= EAGER || self.count.is_power_of_two()
-    }
-
-    pub fn write(
-        &mut self,
-        parameters: &Parameters,
-        (map, sensor): (&mut Snapshot, SensorId),
-        errors: Errors,
-    ) -> Result<(), GraphError> {
-        // The limit on an average's weight must not put a minority level with the majority.
-        let limit = parameters.max_merged_weight * self.count as f64 / self.count.max(self.majority) as f64;
-        let share = errors.effective_count(self.count as f64, self.independent).min(limit);
-        let information = self.mean_information() * (share / errors.total());
-        let (site, position) = (self.keyframe.offset(self.lever.into()), self.position.into());
-        let origin = Provenance::new(sensor, self.stamp, Viewpoint::default());
-        let axes = parameters.dimension().axes();
-        let covariance = information.view((0, 0), (axes, axes)).into_owned().try_inverse();
-        let key = match covariance
-            .filter(|_| !parameters.full_noise() && (axes == 2 || has_height(&self.mean_information())))
-        {
-            Some(covariance) => {
-                let noise = Noise::variance(covariance.trace() / axes as f64);
-                map.write(self.factor, PointPrior::new(site, position, noise), origin)?
-            }
-            None => {
-                let prior = PointPrior::full(site, position, PointInformation::from_matrix(information)?);
-                map.write(self.factor, prior, origin)?
-            }
-        };
-        self.factor = Some(key);
-        let entry = &mut map.graph_mut().factors_mut()[key.index()];
-        (entry.trusted, entry.share) = (false, share);
-        Ok(())
+    fn has_height(&self) -> bool {
+        self.mean_information().m33 > HUGE_VARIANCE.recip()
     }
 
     fn mean_information(&self) -> Matrix3<f64> {
@@ -141,8 +114,77 @@ impl Average {
     }
 }
 
-fn has_height(information: &Matrix3<f64>) -> bool {
-    information.m33 > HUGE_VARIANCE.recip()
+impl Weighted {
+    fn information(&self) -> Matrix3<f64> {
+        self.fixes.mean_information() * (self.share / self.inflation)
+    }
+}
+
+impl KeyframeFixes {
+    /// Whether a fix of this keyframe and sensor belongs here.
+    pub fn is_for(&self, keyframe: PoseKey, sensor: SensorId, fix: &Fixes) -> bool {
+        (self.keyframe, self.sensor) == (keyframe, sensor)
+            && self.slot.clusters().iter().all(|fixes| fixes.has_height() == fix.has_height())
+    }
+
+    /// Of the newest fix.
+    pub fn stamp(&self) -> Stamp {
+        self.slot.clusters().iter().map(|fixes| fixes.stamp).max().unwrap_or_default()
+    }
+
+    /// The same after a fold, unless that has taken its keyframe or its factors.
+    pub fn renumbered(self, renumbering: &Renumbering) -> Option<Self> {
+        Some(Self {
+            keyframe: renumbering.pose(self.keyframe)?,
+            slot: self.slot.renumbered(renumbering)?,
+            ..self
+        })
+    }
+
+    /// Brings its priors up to date, for a receiver with these errors.
+    pub fn write(
+        &mut self,
+        parameters: &Parameters,
+        map: &mut Snapshot,
+        errors: Errors,
+    ) -> Result<(), GraphError> {
+        let weigh = |fixes: &Fixes, limit: f64| Weighted {
+            fixes: *fixes,
+            share: errors.effective_count(fixes.count as f64, fixes.independent).min(limit),
+            inflation: errors.total(),
+        };
+        let place = (self.keyframe, self.sensor);
+        self.slot.write(parameters.max_merged_weight, weigh, |key, weighted| {
+            write(parameters, map, place, key, weighted)
+        })
+    }
+}
+
+/// Adds the prior of some fixes, or puts it in the place of `key`.
+fn write(
+    parameters: &Parameters,
+    map: &mut Snapshot,
+    (keyframe, sensor): (PoseKey, SensorId),
+    key: Option<FactorKey>,
+    weighted: &Weighted,
+) -> Result<FactorKey, GraphError> {
+    let (fixes, information, axes) = (&weighted.fixes, weighted.information(), parameters.dimension().axes());
+    let (site, position) = (keyframe.offset(fixes.lever.into()), fixes.position.into());
+    let provenance = Provenance::new(sensor, fixes.stamp, fixes.viewpoint);
+    let covariance = information.view((0, 0), (axes, axes)).into_owned().try_inverse();
+    let key = match covariance.filter(|_| !parameters.full_noise() && (axes == 2 || fixes.has_height())) {
+        Some(covariance) => {
+            let noise = Noise::variance(covariance.trace() / axes as f64);
+            map.write(key, PointPrior::new(site, position, noise), provenance)?
+        }
+        None => {
+            let prior = PointPrior::full(site, position, PointInformation::from_matrix(information)?);
+            map.write(key, prior, provenance)?
+        }
+    };
+    let entry = &mut map.graph_mut().factors_mut()[key.index()];
+    (entry.trusted, entry.share) = (false, weighted.share);
+    Ok(key)
 }
 
 /// The variance along each level axis that has the same mean information.

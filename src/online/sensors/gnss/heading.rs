@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use nalgebra::{Complex, Vector3};
 
-use super::average::Average;
+use super::average::KeyframeFixes;
 use crate::graph::Pose;
 use crate::online::building::{Snapshot, Track};
 use crate::online::relocalise::restart_segment;
@@ -40,11 +40,15 @@ impl Spread {
 }
 
 /// Fits a robot's odometry to its fixes by a turn and a shift, and has the solver start there if that is news.
-pub fn follow(map: &mut Snapshot, track: &Track, fixes: &VecDeque<Average>) -> Option<()> {
+pub fn follow(map: &mut Snapshot, track: &Track, fixes: &VecDeque<KeyframeFixes>) -> Option<()> {
     let segment = track.head()?.1.segment;
     let keyframe =
-        |fix: &Average| track.keyframe(fix.keyframe).filter(|keyframe| keyframe.segment == segment);
-    let pair = |fix: &Average| Some(fix.places(&keyframe(fix)?.odom_from_base));
+        |fix: &KeyframeFixes| track.keyframe(fix.keyframe).filter(|keyframe| keyframe.segment == segment);
+    let pair = |fix: &KeyframeFixes| {
+        let best = fix.slot.clusters().first()?;
+        let in_odom = Vector3::from(keyframe(fix)?.odom_from_base.transform(best.lever.into()));
+        Some(([in_odom, best.position], best.variance().recip()))
+    };
     let pairs: Vec<_> = fixes.iter().filter_map(pair).collect();
     let total: f64 = pairs.iter().map(|(_, weight)| weight).sum();
     let centre = |side: usize| {

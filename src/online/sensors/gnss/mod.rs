@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use nalgebra::{Complex, Matrix3, Vector3};
 
-use average::Average;
+use average::{Fixes, KeyframeFixes};
 use heading::Spread;
 use scatter::{Errors, Sample, Scatter, modulus};
 
@@ -21,9 +21,9 @@ use super::checks::{Sender, Subject};
 use super::observation::{Header, Observation};
 use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Dimension, GraphError, Pose, PoseKey};
-use crate::online::building::{Renumbering, Snapshot, Stated};
+use crate::online::building::{Fate, Renumbering, Slot, Snapshot, Stated};
 use crate::online::model::{
-    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, Stamp, project_point,
+    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, Stamp, Viewpoint, project_point,
     seconds_between,
 };
 use crate::online::parameters::{Parameters, TopicKind};
@@ -34,12 +34,12 @@ use crate::online::store::{format, stored_as};
 const NO_FIX: i8 = -1;
 /// Beyond so many metres from the datum, the map's plane is no fair picture of the Earth.
 const MAX_DISTANCE: f64 = 3e5;
-/// The priors of so many seconds are weighed again when the errors turn out otherwise, up to so many priors.
-const MEMORY: (f64, usize) = (60.0, 1024);
+/// The priors of so many seconds are weighed again when the errors turn out otherwise.
+const MEMORY_SECONDS: f64 = 60.0;
+/// The most keyframes whose fixes are remembered for that, or for the heading.
+const MEMORY_KEYFRAMES: usize = 1024;
 /// The errors have turned out otherwise once a weight would change by this factor.
 const HYSTERESIS: f64 = 1.5;
-/// The most priors on one keyframe.
-const PER_KEYFRAME: usize = 3;
 /// The variance of the height of a fix that has none.
 const NO_HEIGHT: f64 = 1e6;
 /// Fixes with this many times the variance that they state get a warning.
@@ -76,7 +76,7 @@ struct Receiver {
     scatter: Scatter,
     /// What the priors are weighed by.
     errors: Errors,
-    recent: VecDeque<Average>,
+    recent: VecDeque<KeyframeFixes>,
     /// The stamp of the segment's first fix, and its newest.
     span: Option<(Stamp, Sample)>,
     /// The seconds between the newest two.
@@ -142,13 +142,15 @@ impl Sensor for GnssSensor {
         let independent = receiver.independence(parameters, &sample);
         let is_current = track.head().is_some_and(|(_, head)| head.segment == keyframe.segment);
         if is_current && receiver.span.is_none_or(|(_, last)| last.stamp < stamp) {
-            receiver.learn(parameters, (map, sensor), sample, independent)?;
+            receiver.learn(parameters, map, sample, independent)?;
         }
         if receiver.errors.total() > FAR_WORSE {
             context.warnings.push(far_worse(receiver.errors, &sample));
         }
-        let average = Average::new(own.keyframe, stamp, lever.into(), position, information, independent);
-        receiver.merge(parameters, (map, sensor), average)?;
+        let viewpoint = Viewpoint::default();
+        let fix =
+            Fixes { stamp, count: 1, lever: lever.into(), position, information, independent, viewpoint };
+        receiver.merge(parameters, map, (own.keyframe, sensor), &fix)?.counted("a fix", stamp)?;
         let has_frame = parameters.map_file().is_some() || !parameters.surveyed_landmarks.is_empty();
         if was_open && !has_frame && !parameters.use_imu_yaw {
             heading::follow(map, track, &receiver.recent);
@@ -193,9 +195,9 @@ impl Sensor for GnssSensor {
     }
 
     fn renumber(&mut self, renumbering: &Renumbering) {
-        self.receivers
-            .values_mut()
-            .for_each(|receiver| receiver.recent.retain_mut(|average| average.renumber(renumbering)));
+        for Receiver { recent, .. } in self.receivers.values_mut() {
+            *recent = recent.drain(..).filter_map(|fixes| fixes.renumbered(renumbering)).collect();
+        }
     }
 }
 
@@ -225,15 +227,16 @@ impl Receiver {
     fn learn(
         &mut self,
         parameters: &Parameters,
-        (map, sensor): (&mut Snapshot, SensorId),
+        map: &mut Snapshot,
         sample: Sample,
         independent: f64,
     ) -> Result<(), GraphError> {
         self.period = self.span.map(|(_, last)| seconds_between(last.stamp, sample.stamp));
         self.span = Some((self.span.map_or(sample.stamp, |(first, _)| first), sample));
         let is_open = self.spread.leaves_heading_open();
-        let is_old = |old: &Average| !is_open && seconds_between(old.stamp, sample.stamp) > MEMORY.0;
-        while self.recent.len() > MEMORY.1 || self.recent.front().is_some_and(is_old) {
+        let is_old =
+            |old: &KeyframeFixes| !is_open && seconds_between(old.stamp(), sample.stamp) > MEMORY_SECONDS;
+        while self.recent.len() > MEMORY_KEYFRAMES || self.recent.front().is_some_and(is_old) {
             self.recent.pop_front();
         }
         let weight = |errors: Errors| errors.effective_count(1.0, independent) / errors.total();
@@ -247,41 +250,30 @@ impl Receiver {
         };
         if let Some(errors) = errors.filter(is_new) {
             self.errors = errors;
-            self.recent
-                .iter_mut()
-                .try_for_each(|average| average.write(parameters, (map, sensor), errors))?;
+            self.recent.iter_mut().try_for_each(|fixes| fixes.write(parameters, map, errors))?;
         }
         self.spread.add(sample.in_odom, weight(self.errors) / sample.variance);
         Ok(())
     }
 
-    /// Averages a fix with those of its keyframe that agree with it, or else gives it a prior of its own.
+    /// Averages a fix with those of its keyframe that agree with it.
     fn merge(
         &mut self,
         parameters: &Parameters,
-        (map, sensor): (&mut Snapshot, SensorId),
-        mut fix: Average,
-    ) -> Result<(), GraphError> {
-        let errors = self.errors;
-        let is_near = |other: &&mut Average| parameters.merge_measurements && other.keyframe == fix.keyframe;
-        let mut others: Vec<&mut Average> = self.recent.iter_mut().rev().take(64).filter(is_near).collect();
-        others.sort_by_key(|other| std::cmp::Reverse(other.count));
-        fix.majority = others.first().map_or(1, |largest| largest.count);
-        if let Some(other) = others.iter_mut().find(|other| other.agrees_with(&fix, errors)) {
-            other.absorb(&fix);
-            let (is_due, majority) = (other.is_due(), other.count.max(fix.majority));
-            return others.into_iter().filter(|_| is_due).try_for_each(|other| {
-                other.majority = majority;
-                other.write(parameters, (map, sensor), errors)
-            });
-        }
-        if let Some(weakest) = others.get_mut(PER_KEYFRAME - 1) {
-            weakest.give_way_to(fix);
-            return weakest.write(parameters, (map, sensor), errors);
-        }
-        fix.write(parameters, (map, sensor), errors)?;
-        self.recent.push_back(fix);
-        Ok(())
+        map: &mut Snapshot,
+        (keyframe, sensor): (PoseKey, SensorId),
+        fix: &Fixes,
+    ) -> Result<Fate, GraphError> {
+        let is_open =
+            |fixes: &KeyframeFixes| parameters.merge_measurements && fixes.is_for(keyframe, sensor, fix);
+        let at = self.recent.iter().rposition(is_open).unwrap_or_else(|| {
+            self.recent.push_back(KeyframeFixes { keyframe, sensor, slot: Slot::default() });
+            self.recent.len() - 1
+        });
+        let (fixes, errors) = (&mut self.recent[at], self.errors);
+        let fate =
+            fixes.slot.add(fix, |others| !parameters.reject_outliers || others.agrees_with(fix, errors));
+        fixes.write(parameters, map, errors).map(|()| fate)
     }
 }
 

@@ -49,7 +49,7 @@ impl Recent {
         if self.sightings.len() == REMEMBERED
             && let Some(oldest) = self.sightings.pop_front()
         {
-            self.earlier.add(&oldest.merged, parameters.reject_outliers);
+            self.earlier.add(&oldest.merged, |cluster| cluster.takes(parameters, &oldest.merged));
         }
         self.sightings.push_back(sighting);
     }
@@ -66,7 +66,8 @@ impl Recent {
             let moved = from_next(stamp)
                 .map(|placement| seen_from(parameters, &sighting, &base_from_sensor, placement));
             let (slot, last) = &mut shares[usize::from(moved.is_some())];
-            slot.add(&moved.unwrap_or(merged), parameters.reject_outliers);
+            let reading = moved.unwrap_or(merged);
+            slot.add(&reading, |cluster| cluster.takes(parameters, &reading));
             *last = stamp;
         }
         (!shares[1].0.is_empty()).then_some(shares)

@@ -15,7 +15,9 @@ use super::sensor::{Checked, Context, Profile, Refusal, Sensor};
 use crate::graph::{
     FactorKey, GraphError, LandmarkKey, Noise, Point, PointInformation, Pose, PoseKey, Sighting,
 };
-use crate::online::building::{Averages, Fate, Merged, NoiseModel, Pairing, Renumbering, Snapshot, Target};
+use crate::online::building::{
+    Averages, Cluster, Fate, Mean, Merged, NoiseModel, Pairing, Renumbering, Snapshot, Target,
+};
 use crate::online::model::{BadInput, LandmarkObservation, Message, SensorId, Stamp};
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap, largest};
@@ -84,9 +86,9 @@ impl Sensor for SightingSensor {
             target: Target::Landmark(map.landmark(parameters, id)?),
             sensor,
         };
-        context.warnings.extend(self.averages.compare(pairing, &reading, id, stamp));
-        if is_known && parameters.reject_outliers && self.is_misread(pairing, &reading) {
-            return Ok(Fate::Outvoted(1).counted(id, stamp)?);
+        context.warnings.extend(self.averages.compare(parameters, pairing, &reading, id, stamp));
+        if is_known && parameters.reject_outliers && self.is_misread(parameters, pairing, &reading) {
+            return Ok(Fate::Outvoted(1).counted(format_args!("a reading of {id:?}"), stamp)?);
         }
         if is_movable && track.head().is_some_and(|(_, last)| last.key == own.keyframe) {
             let recent = self
@@ -99,7 +101,9 @@ impl Sensor for SightingSensor {
             );
         }
         let write = |key, merged: &Merged| write(parameters, map, pairing, key, merged, stamp);
-        self.averages.add(parameters, pairing, &reading, write)?.counted(id, stamp)?;
+        self.averages
+            .add(parameters, pairing, &reading, write)?
+            .counted(format_args!("a reading of {id:?}"), stamp)?;
         map.cover(stamp);
         Ok(())
     }
@@ -153,7 +157,7 @@ impl Sensor for SightingSensor {
             {
                 let pairing = Pairing { keyframe, ..pairing };
                 let slot = self.averages.slots.entry(pairing).or_insert(slot);
-                slot.write(parameters.max_merged_weight, |key, merged| {
+                slot.write(parameters.max_merged_weight, Cluster::average, |key, merged| {
                     write(parameters, context.map, pairing, key, merged, stamp)
                 })?;
             }
@@ -179,7 +183,7 @@ impl Sensor for SightingSensor {
 impl SightingSensor {
     /// Whether a sighting is at the place where its camera keeps seeing another landmark from that keyframe. Without
     /// this, each wrong id would have a factor of its own, and a fast camera's would outnumber the averages.
-    fn is_misread(&mut self, pairing: Pairing, reading: &Merged) -> bool {
+    fn is_misread(&mut self, parameters: &Parameters, pairing: Pairing, reading: &Merged) -> bool {
         let slots = &mut self.averages.slots;
         if slots.get(&pairing).is_some_and(|slot| !slot.is_empty()) {
             return false;
@@ -187,7 +191,8 @@ impl SightingSensor {
         let first = Pairing { target: Target::Landmark(LandmarkKey(0)), ..pairing };
         let others = slots.range(first..).take_while(|(other, _)| other.keyframe == pairing.keyframe);
         let own = others.take(MAX_NEIGHBOURS).filter(|(other, _)| other.sensor == pairing.sensor);
-        let support = own.filter_map(|(_, slot)| slot.support_for(reading)).max();
+        let best = own.filter_map(|(_, slot)| slot.clusters().first());
+        let support = best.filter(|cluster| cluster.takes(parameters, reading)).map(Cluster::count).max();
         support.is_some_and(|support| slots.entry(pairing).or_default().is_misread(support))
     }
 }

@@ -116,9 +116,9 @@ plain! {
         Robot(u32),
     }
 
-    pub struct Slot {
-        pub clusters: Vec<Cluster>,
-        pub factors: Vec<(u32, Merged)>,
+    pub struct Slot<Mean = Cluster, Summary = Merged> {
+        pub clusters: Vec<Mean>,
+        pub factors: Vec<(u32, Summary)>,
         pub mistaken: u64,
     }
 
@@ -177,22 +177,34 @@ plain! {
     pub struct Receiver {
         pub scatter: Scatter,
         pub errors: FixErrors,
-        pub recent: Vec<FixAverage>,
+        pub recent: Vec<KeyframeFixes>,
         pub span: Option<(Stamp, FixSample)>,
         pub period: Option<f64>,
         pub spread: Spread,
     }
 
-    pub struct FixAverage {
+    pub struct KeyframeFixes {
         pub keyframe: u32,
+        pub sensor: u32,
+        pub slot: Slot<Fixes, WeightedFixes>,
+    }
+
+    #[derive(Default)]
+    pub struct Fixes {
         pub stamp: Stamp,
         pub count: u64,
-        pub majority: u64,
-        pub factor: Option<u32>,
         pub lever: Point,
         pub position: Point,
         pub information: Matrix<3>,
         pub independent: f64,
+        pub viewpoint: Viewpoint,
+    }
+
+    #[derive(Default)]
+    pub struct WeightedFixes {
+        pub fixes: Fixes,
+        pub share: f64,
+        pub inflation: f64,
     }
 
     pub struct Scatter {

@@ -1,8 +1,8 @@
 //! The layout of journal 2's checkpoint: one value in CDR, with no names. A map is a list of pairs.
 
 use crate::online::store::format::{
-    Disagreement, Folds, Fusion, Graph, JumpDetector, Moments, Odometer, Packed, Point, PointNoise, Pose,
-    Receiver, SightingReading, Stamp, Target, Track, Tracking, plain,
+    Disagreement, FixErrors, FixSample, Folds, Fusion, Graph, JumpDetector, Matrix, Moments, Odometer,
+    Packed, Point, PointNoise, Pose, Scatter, SightingReading, Spread, Stamp, Target, Track, Tracking, plain,
 };
 
 plain! {
@@ -41,6 +41,27 @@ plain! {
         pub odometer: Odometer,
         pub tracking: Tracking,
         pub floor: f64,
+    }
+
+    pub struct Receiver {
+        pub scatter: Scatter,
+        pub errors: FixErrors,
+        pub recent: Vec<FixAverage>,
+        pub span: Option<(Stamp, FixSample)>,
+        pub period: Option<f64>,
+        pub spread: Spread,
+    }
+
+    pub struct FixAverage {
+        pub keyframe: u32,
+        pub stamp: Stamp,
+        pub count: u64,
+        pub majority: u64,
+        pub factor: Option<u32>,
+        pub lever: Point,
+        pub position: Point,
+        pub information: Matrix<3>,
+        pub independent: f64,
     }
 
     pub struct Observations {

@@ -33,7 +33,10 @@ pub fn sections(checkpoint: Checkpoint) -> Option<Sections> {
     sections.put(&Ranges { averages: Averages { slots: ranges, disagreement: among_ranges, merged: 0 } });
     sections.put(&Closures { counts: observations.closures });
 
-    let receivers = checkpoint.receivers.into_iter().map(|(robot, receiver)| Some((name(robot)?, receiver)));
+    let receivers = checkpoint
+        .receivers
+        .into_iter()
+        .map(|(robot, receiver)| Some((name(robot)?, sensors.receiver(receiver)?)));
     sections.put(&Gnss { receivers: receivers.collect::<Option<_>>()? });
     let newest = checkpoint.newest_attitudes.into_iter().map(|(robot, serial)| Some((name(robot)?, serial)));
     let with_yaw = checkpoint.with_yaw.into_iter().map(name).collect::<Option<_>>()?;
@@ -91,6 +94,21 @@ impl Sensors<'_> {
             None => self.on(keyframe, Sightings::NAME, ""),
         };
         Some(Pairing { keyframe, target, sensor: sensor? })
+    }
+
+    /// Each average gets a slot of its own. What its prior says is left unknown, so that is written again when it is due.
+    fn receiver(&mut self, receiver: old::Receiver) -> Option<Receiver> {
+        let old::Receiver { scatter, errors, recent, span, period, spread } = receiver;
+        let in_a_slot = |average: old::FixAverage| {
+            let old::FixAverage { keyframe, stamp, count, lever, position, information, independent, .. } =
+                average;
+            let fixes = Fixes { stamp, count, lever, position, information, independent, ..Fixes::default() };
+            let factors = average.factor.map(|key| (key, WeightedFixes::default())).into_iter().collect();
+            let slot = Slot { clusters: vec![fixes], factors, mistaken: 0 };
+            Some(KeyframeFixes { keyframe, sensor: self.on(keyframe, Gnss::NAME, "")?, slot })
+        };
+        let recent = recent.into_iter().map(in_a_slot).collect::<Option<_>>()?;
+        Some(Receiver { scatter, errors, recent, span, period, spread })
     }
 
     fn of_shape(&mut self, measurement: &Measurement, source: Source) -> Option<u32> {
