@@ -60,7 +60,8 @@ fn a_journal_of_format_2_gives_the_graph_and_the_paths_that_its_release_did() {
         for (line, (stamp, pose)) in text.lines().zip(path) {
             let numbers: Vec<f64> = line.split(' ').map(|word| word.parse().unwrap()).collect();
             assert!((numbers[0] - stamp as f64 / 1e9).abs() < 1e-6);
-            assert_near(pose.position(), [numbers[1], numbers[2], numbers[3]], 1e-3);
+            // That release did not correct the way from a keyframe to a fix for the size of the wheels.
+            assert_near(pose.position(), [numbers[1], numbers[2], numbers[3]], 0.01);
         }
     }
 

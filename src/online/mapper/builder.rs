@@ -1,5 +1,8 @@
 //! From records to a graph.
 
+#[cfg(test)]
+mod tests;
+
 use super::record::Record;
 use crate::graph::Graph;
 use crate::online::building::{Fold, Miss, Snapshot, Track};

@@ -23,7 +23,7 @@ use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Dimension, GraphError, Pose, PoseKey};
 use crate::online::building::{Fate, Renumbering, Slot, Snapshot, Stated};
 use crate::online::model::{
-    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, Stamp, Viewpoint, project_point,
+    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, Stamp, project_point,
     seconds_between,
 };
 use crate::online::parameters::{Parameters, TopicKind};
@@ -147,7 +147,7 @@ impl Sensor for GnssSensor {
         if receiver.errors.total() > FAR_WORSE {
             context.warnings.push(far_worse(receiver.errors, &sample));
         }
-        let viewpoint = Viewpoint::default();
+        let viewpoint = own.viewpoint(&header.base_from_sensor);
         let fix =
             Fixes { stamp, count: 1, lever: lever.into(), position, information, independent, viewpoint };
         receiver.merge(parameters, map, (own.keyframe, sensor), &fix)?.counted("a fix", stamp)?;

@@ -16,7 +16,7 @@ use super::checks::Sender;
 use super::observation::Header;
 use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Dimension, Point, Pose, PoseInformation, PosePrior};
-use crate::online::model::{BadInput, Message, Provenance, SensorId, Viewpoint, project};
+use crate::online::model::{BadInput, Message, Provenance, SensorId, project};
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap};
 use crate::online::store::{format, stored_as};
@@ -99,7 +99,7 @@ impl Sensor for ImuSensor {
             .fixed_view_mut::<3, 3>(3, 3)
             .copy_from(&((Matrix3::identity() - about_up) * tilt + about_up * yaw));
         let prior = PosePrior::full(own.keyframe, measured, PoseInformation::from_matrix(information)?);
-        map.write(None, prior, Provenance::new(sensor, stamp, Viewpoint::default()))?;
+        map.write(None, prior, Provenance::new(sensor, stamp, own.viewpoint(&header.base_from_sensor)))?;
         self.newest.insert(robot.clone(), map.folds.serial(own.keyframe));
         self.with_yaw.extend((yaw > 0.0).then(|| robot.clone()));
         map.cover(stamp);
