@@ -17,3 +17,4 @@ pub use clues::{Clue, ClueKind, Clues, SCALE_DOUBT, largest};
 pub use placing::{Claim, Placing};
 pub use restart::restart_segment;
 pub use saved_map::SavedMap;
+pub use search::Search;

@@ -7,6 +7,7 @@ use nalgebra::{Matrix3, Matrix6, UnitQuaternion, Vector3, Vector6};
 use super::clues::{Clue, ClueKind};
 use crate::graph::{Dimension, Pose};
 use crate::online::model::carried_to;
+use crate::solver::outliers::chi_square;
 
 /// The headings to start from, and the directions from a beacon.
 const HEADINGS: usize = 8;
@@ -15,16 +16,23 @@ const ANCHORS: usize = 3;
 const STEPS: usize = 14;
 /// The square of the scale of Cauchy's loss, in standard deviations.
 const CAUCHY: f64 = 5.7;
-/// A clue fits up to this squared error, and a rival is ruled out by this much more cost: chi-square at 99.9%.
-const GATE: f64 = 13.8;
 /// Two poses are different answers from this squared distance on, in standard deviations.
 const DISTINCT: f64 = 25.0;
 /// The share of the clues that must fit.
 const AGREEMENT: f64 = 0.6;
-/// The standard deviations within which a pose is determined: radians, and metres unless the sensors are coarser.
-const DETERMINED: [f64; 2] = [0.1, 0.4];
-/// The information that stands in for none, and for an axis that a planar pose lacks.
-const NONE_AND_ALL: [f64; 2] = [1e-6, 1e12];
+/// A heading is determined within this standard deviation.
+const DETERMINED_RADIANS: f64 = 0.1;
+/// A position is determined within this standard deviation, unless the sensors are coarser.
+const DETERMINED_METRES: f64 = 0.4;
+/// Stands in for no information at all.
+const NO_INFORMATION: f64 = 1e-6;
+/// The information that holds an axis which a planar pose lacks.
+const FULL_INFORMATION: f64 = 1e12;
+
+/// A clue fits up to this squared error, and a rival is ruled out by this much more cost.
+fn gate() -> f64 {
+    chi_square(2)
+}
 
 /// Why clues do not place a robot.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -50,7 +58,7 @@ impl Candidate {
     pub fn covariance(&self) -> Matrix6<f64> {
         self.information
             .try_inverse()
-            .unwrap_or_else(|| Matrix6::from_diagonal_element(NONE_AND_ALL[0].recip()))
+            .unwrap_or_else(|| Matrix6::from_diagonal_element(NO_INFORMATION.recip()))
     }
 
     fn differs_from(&self, other: &Self) -> bool {
@@ -79,11 +87,11 @@ impl Search<'_> {
         let spread =
             |corner: usize| covariance.fixed_view::<3, 3>(corner, corner).symmetric_eigenvalues().max();
         let finest = self.places().map(|clue| clue.variance).fold(f64::INFINITY, f64::min);
-        let is_rival = |other: &Candidate| other.cost < best.cost + GATE && best.differs_from(other);
+        let is_rival = |other: &Candidate| other.cost < best.cost + gate() && best.differs_from(other);
         let doubt = if (best.fitting as f64) < AGREEMENT * self.clues.len() as f64 {
             Some(Doubt::Misfit)
-        } else if !(spread(3) <= DETERMINED[0].powi(2)
-            && spread(0) <= DETERMINED[1].powi(2).max(2.0 * finest))
+        } else if !(spread(3) <= DETERMINED_RADIANS.powi(2)
+            && spread(0) <= DETERMINED_METRES.powi(2).max(2.0 * finest))
         {
             Some(Doubt::Undetermined)
         } else {
@@ -144,8 +152,8 @@ impl Search<'_> {
 
     /// The candidate at a pose, and half the gradient of its cost.
     fn linearise(&self, map_from_base: Pose, scale: f64) -> (Candidate, Vector6<f64>) {
-        let [none, all] = NONE_AND_ALL;
-        let lacking = if self.dimension == Dimension::Planar { all } else { none };
+        let none = NO_INFORMATION;
+        let lacking = if self.dimension == Dimension::Planar { FULL_INFORMATION } else { none };
         let information = Matrix6::from_diagonal(&Vector6::new(none, none, lacking, lacking, lacking, none));
         let mut candidate = Candidate { map_from_base, information, cost: 0.0, fitting: 0 };
         let mut gradient = Vector6::zeros();
@@ -177,7 +185,7 @@ impl Search<'_> {
             candidate.information += jacobian.transpose() * jacobian * weight;
             gradient += jacobian.transpose() * error * weight;
             candidate.cost += scale * (squared / scale).ln_1p();
-            candidate.fitting += usize::from(squared <= GATE);
+            candidate.fitting += usize::from(squared <= gate());
         }
         (candidate, gradient)
     }

@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 use nalgebra::{Complex, Vector3};
 
 use super::average::KeyframeFixes;
-use crate::graph::Pose;
+use super::scatter::Errors;
+use crate::graph::Dimension;
 use crate::online::building::{Snapshot, Track};
-use crate::online::relocalise::restart_segment;
+use crate::online::relocalise::{Clue, ClueKind, Search, restart_segment};
 use crate::online::store::stored_as;
 
 /// The heading is open while its standard deviation is above so many radians.
@@ -16,6 +17,8 @@ const OPEN: f64 = 0.1;
 const NEAR: f64 = 0.2;
 /// Fixes say nothing of the heading until their mean squared distance from their centre is this share of their variance.
 const TELLING: f64 = 0.1;
+/// The search for the heading takes at most so many fixes, evenly spaced.
+const CLUES: usize = 16;
 
 /// How widely the fixes lie in the odometry frame, each by its weight: the information on the heading.
 #[derive(Debug, Default)]
@@ -39,33 +42,42 @@ impl Spread {
     }
 }
 
-/// Fits a robot's odometry to its fixes by a turn and a shift, and has the solver start there if that is news.
-pub fn follow(map: &mut Snapshot, track: &Track, fixes: &VecDeque<KeyframeFixes>) -> Option<()> {
-    let segment = track.head()?.1.segment;
+/// Has the solver start a robot's segment where its fixes put it, if their heading is news.
+pub fn follow(
+    map: &mut Snapshot,
+    track: &Track,
+    recent: &VecDeque<KeyframeFixes>,
+    errors: Errors,
+) -> Option<()> {
+    let head = track.head()?.1;
     let keyframe =
-        |fix: &KeyframeFixes| track.keyframe(fix.keyframe).filter(|keyframe| keyframe.segment == segment);
-    let pair = |fix: &KeyframeFixes| {
-        let best = fix.slot.clusters().first()?;
-        let in_odom = Vector3::from(keyframe(fix)?.odom_from_base.transform(best.lever.into()));
-        Some(([in_odom, best.position], best.variance().recip()))
+        |fixes: &KeyframeFixes| track.keyframe(fixes.keyframe).filter(|one| one.segment == head.segment);
+    let clue = |fixes: &KeyframeFixes| {
+        let best = fixes.slot.clusters().first()?;
+        let in_odom = keyframe(fixes)?.odom_from_base.transform(best.lever.into()).into();
+        Some(Clue {
+            kind: ClueKind::Plumb,
+            in_odom,
+            in_map: best.position,
+            variance: best.variance() * errors.total(),
+        })
     };
-    let pairs: Vec<_> = fixes.iter().filter_map(pair).collect();
-    let total: f64 = pairs.iter().map(|(_, weight)| weight).sum();
-    let centre = |side: usize| {
-        pairs.iter().map(|(places, weight)| places[side] * (weight / total)).sum::<Vector3<f64>>()
-    };
-    let (in_odom, in_map) = (centre(0), centre(1));
-    let (mut turn, mut spread) = (Complex::new(0.0, 0.0), 0.0);
-    for ([odom, map], weight) in &pairs {
-        let [from, to] = [odom - in_odom, map - in_map].map(|offset| Complex::new(offset.x, offset.y));
-        (turn, spread) = (turn + to * from.conj() * weight, spread + from.norm_sqr() * weight);
+    let clues: Vec<_> =
+        recent.iter().rev().step_by(recent.len().div_ceil(CLUES).max(1)).filter_map(clue).collect();
+    let mean =
+        |of: &dyn Fn(&Clue) -> Vector3<f64>| clues.iter().map(of).sum::<Vector3<f64>>() / clues.len() as f64;
+    let centre = mean(&|clue| clue.in_odom);
+    let spread: f64 =
+        clues.iter().map(|clue| (clue.in_odom - centre).xy().norm_squared() / clue.variance).sum();
+    if spread <= TELLING * clues.len() as f64 {
+        return None;
     }
-    let (yaw, first) = (turn.im.atan2(turn.re), fixes.iter().find_map(keyframe)?);
+
+    // Fixes along a line leave the roll free, so the search is in the plane, and the height is their mean's.
+    let search = Search { clues: &clues, odom_from_base: head.odom_from_base, dimension: Dimension::Planar };
+    let mut map_from_odom = search.run()?.0.map_from_base * head.odom_from_base.inverse();
+    map_from_odom.0.translation.z = mean(&|clue| clue.in_map).z - centre.z;
+    let first = recent.iter().find_map(keyframe)?;
     let started = map.graph.poses[first.key.index()].initial?.yaw() - first.odom_from_base.yaw();
-    if spread > TELLING * pairs.len() as f64 && (yaw - started).cos() < NEAR.cos() {
-        let mut map_from_odom = Pose::planar(0.0, 0.0, yaw);
-        map_from_odom.0.translation.vector = in_map - map_from_odom.0.rotation * in_odom;
-        restart_segment(map, track, &map_from_odom);
-    }
-    Some(())
+    ((map_from_odom.yaw() - started).cos() < NEAR.cos()).then(|| restart_segment(map, track, &map_from_odom))
 }

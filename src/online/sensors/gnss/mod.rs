@@ -153,7 +153,7 @@ impl Sensor for GnssSensor {
         receiver.merge(parameters, map, (own.keyframe, sensor), &fix)?.counted("a fix", stamp)?;
         let has_frame = parameters.map_file().is_some() || !parameters.surveyed_landmarks.is_empty();
         if was_open && !has_frame && !parameters.use_imu_yaw {
-            heading::follow(map, track, &receiver.recent);
+            heading::follow(map, track, &receiver.recent, receiver.errors);
         }
         map.cover(stamp);
         Ok(())
