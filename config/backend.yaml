@@ -23,7 +23,7 @@
     # Keyframes and merging
     keyframe_distance: 0.5        # m driven from the last keyframe; 0 makes every odometry message one
     keyframe_angle: 0.25          # rad turned from the last keyframe
-    merge_measurements: true      # average what one keyframe measures of one target
+    merge_measurements: true      # average what a sensor measures of one target from one keyframe
     max_merged_weight: 4.0        # an average counts for at most so many readings
     max_keyframes: 4000           # the most keyframes that stay variables; 0 folds none away
 
