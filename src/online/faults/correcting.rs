@@ -14,11 +14,14 @@ use crate::solver::{Budget, Solution, SolveError, Solver};
 
 /// The most hypotheses that follow each other within one estimate.
 const ROUNDS: usize = 3;
-/// More new keyframes than this are a backlog. It is caught up with in steps of so many, and at most so many steps.
+/// More new keyframes than this are a backlog.
 const BACKLOG: usize = 40;
-const CATCH_UP: (usize, usize) = (4, 80);
+/// The fewest keyframes in each step through a backlog.
+const CATCH_UP_KEYFRAMES: usize = 4;
+/// The most steps through a backlog.
+const CATCH_UP_STEPS: usize = 80;
 
-/// A solution, with the hypothesis of the measurements that it is the solution of.
+/// A solution, with the hypothesis under which it was found.
 pub struct Solved {
     pub solution: Solution,
     pub hypothesis: Hypothesis,
@@ -130,7 +133,7 @@ impl CorrectingSolver {
         known: [usize; 2],
         budget: &Budget,
     ) -> Result<Solved, SolveError> {
-        let steps = ((evidence.graph.pose_count() - known[0]) / CATCH_UP.0).min(CATCH_UP.1);
+        let steps = ((evidence.graph.pose_count() - known[0]) / CATCH_UP_KEYFRAMES).min(CATCH_UP_STEPS);
         let new = evidence.graph.factor_count().saturating_sub(known[1]);
         for step in (1..steps).take_while(|_| !budget.is_spent()) {
             let graph = Arc::new(evidence.graph.prefix(known[1] + new * step / steps));

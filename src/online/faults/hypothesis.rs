@@ -1,4 +1,4 @@
-//! A hypothesis of the measurements: corrections, a map, and what that leaves unexplained.
+//! A hypothesis about the measurements: corrections, a map, and what that leaves unexplained.
 //!
 //! All hypotheses compete by one loss. A reading costs its squared error up to its gate, and each correction
 //! has a price, so the hypothesis that discards the least wins. Nothing here is proven.
@@ -16,7 +16,7 @@ pub const DEPARTURE_PRICE: f64 = 18.0;
 pub const WALL_PRICE: f64 = 10.0;
 /// What a range through a wall costs, however much too long it is.
 const BEHIND_WALL: f64 = 5.0;
-/// A wall makes ranges long and nothing makes them short, so a short one is so many times dearer to discard.
+/// A wall makes ranges long and nothing makes them short, so a short one costs so many times more to discard.
 const SHORT_RANGE: f64 = 2.0;
 
 /// How a factor fares in a map.
@@ -65,7 +65,7 @@ impl Score {
         self.cost <= self.gate
     }
 
-    /// Its loss with no cause.
+    /// Its loss as a plain reading.
     pub fn plain_loss(&self) -> f64 {
         let limit = if self.is_short { SHORT_RANGE * self.gate } else { self.gate };
         self.share * if self.is_trusted { self.cost } else { self.cost.min(limit) }

@@ -14,8 +14,10 @@ use crate::online::model::{Anchors, Role, Sources};
 
 /// So many of the latest rejections are under review.
 const REVIEWED: usize = 40;
-/// A dispute that outlasts half the limit, or a number of keyframes within these, is only a steady rain of outliers.
-const LONGEST_DISPUTE: [usize; 2] = [30, 500];
+/// A dispute that lasts for half the limit is only a steady rain of outliers. It gets at least so many keyframes.
+const MIN_DISPUTE_KEYFRAMES: usize = 30;
+/// It gets at most so many.
+const MAX_DISPUTE_KEYFRAMES: usize = 500;
 /// A gap of so many keyframes is half as dear as an endless one.
 const LONG_GAP: f64 = 50.0;
 /// Far fewer keyframes than this at one place are no crowd.
@@ -68,7 +70,7 @@ impl Keyframes<'_> {
         let graph = self.scene.graph;
         let is_doubted = |stamp| doubts.since.is_some_and(|since| stamp >= Some(since));
         let mut held: Vec<bool> = graph.poses.values().map(|info| is_doubted(info.stamp)).collect();
-        let longest = (self.limits.keyframes / 2).clamp(LONGEST_DISPUTE[0], LONGEST_DISPUTE[1]);
+        let longest = (self.limits.keyframes / 2).clamp(MIN_DISPUTE_KEYFRAMES, MAX_DISPUTE_KEYFRAMES);
         if held.iter().filter(|&&held| held).count() > longest {
             held.fill(false);
         }

@@ -12,8 +12,10 @@ use crate::online::building::{Fold, Folds, Statement, Suspension, fingerprint};
 use crate::online::model::Sources;
 use crate::solver::Solution;
 
-/// Doubt holds keyframes back until the graph is beyond its limit by so many times that, or by so many keyframes.
-const PATIENCE: (usize, usize) = (3, 2000);
+/// Doubt holds keyframes back until the graph is beyond its limit by so many times that limit.
+const OVERDUE_FACTOR: usize = 3;
+/// It holds back no more than these, however high the limit is.
+const OVERDUE_KEYFRAMES: usize = 2000;
 
 /// What a fold is worked out from.
 pub struct SolvedGraph<'a> {
@@ -32,7 +34,7 @@ pub fn plan(solved: &SolvedGraph<'_>, limits: Limits) -> Option<Fold> {
     let (graph, rejected) = (solved.graph, solved.solution.rejected());
     let scene = Scene { graph, values: solved.solution.values() };
     let free = graph.poses.values().filter(|info| !info.fixed).count();
-    let is_overdue = free > limits.keyframes + (PATIENCE.0 * limits.keyframes).min(PATIENCE.1);
+    let is_overdue = free > limits.keyframes + (OVERDUE_FACTOR * limits.keyframes).min(OVERDUE_KEYFRAMES);
     let doubts = if is_overdue { &Doubts::default() } else { &solved.doubts };
     let limits = for_the_site(limits, scene, solved.folds);
     if free <= limits.keyframes || doubts.calibration {

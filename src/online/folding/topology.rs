@@ -18,8 +18,10 @@ use crate::solver::Sets;
 const PARTNERS: usize = 3;
 /// A measurement moves to a second neighbour too, unless that is tied so many times worse.
 const SECOND_HOST: f64 = 25.0;
-/// A pose whose variances are within these, in square metres and radians, is placed well enough for a prior.
-const PLACED: [f64; 2] = [1.0, 0.04];
+/// A pose is placed well enough for a prior if its position has less than this variance, in square metres.
+const PLACED_POSITION: f64 = 1.0;
+/// The same for its rotation, in square radians.
+const PLACED_ROTATION: f64 = 0.04;
 
 /// A run of keyframes, and what is around it.
 pub struct Surroundings<'a> {
@@ -53,7 +55,8 @@ impl Surroundings<'_> {
         let is_unique = beacons.len() > self.scene.axes(false).len()
             || ties().any(|link| !matches!(link, Link::Distance { .. }));
         let variances = self.covariance.of(Link::Pose { from: None, to }).diagonal();
-        (is_unique && (0..6).all(|axis| variances[axis] < PLACED[axis / 3])).then_some(to)
+        (is_unique && (0..6).all(|axis| variances[axis] < [PLACED_POSITION, PLACED_ROTATION][axis / 3]))
+            .then_some(to)
     }
 
     fn is_to_world(&self, link: Link) -> bool {

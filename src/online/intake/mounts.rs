@@ -90,12 +90,12 @@ impl Mounts {
                     }
                     Err(missing) if missing.reason == Some(NoTransform::TooOld) => {
                         self.waiting.take(ticket);
-                        ledger.dropped(need.topic, self.fault(&missing, stamp));
+                        ledger.dropped(need.topic, self.bad_input(&missing, stamp));
                     }
                     Err(missing) => {
                         let overdue = ledger.now.saturating_sub(ticket.arrival) >= PATIENCE;
                         if overdue && missing.reason.is_some() {
-                            ledger.warn(need.topic, self.fault(&missing, stamp));
+                            ledger.warn(need.topic, self.bad_input(&missing, stamp));
                         }
                         break;
                     }
@@ -113,11 +113,11 @@ impl Mounts {
     /// Gives up all but the newest `keep` observations.
     pub fn keep_waiting(&mut self, parameters: &Parameters, keep: usize, ledger: &mut Ledger) {
         while let Some((need, stamp, _)) = self.waiting.take_beyond(keep) {
-            let fault = match self.look_up(parameters, &need, stamp) {
-                Err(missing) => self.fault(&missing, stamp),
+            let bad = match self.look_up(parameters, &need, stamp) {
+                Err(missing) => self.bad_input(&missing, stamp),
                 Ok(_) => BadInput::new("too many waiting", "more than `max_waiting` waited for a transform"),
             };
-            ledger.dropped(need.topic, fault);
+            ledger.dropped(need.topic, bad);
         }
     }
 
@@ -166,7 +166,7 @@ impl Mounts {
         })
     }
 
-    fn fault(&self, missing: &Missing, stamp: Stamp) -> BadInput {
+    fn bad_input(&self, missing: &Missing, stamp: Stamp) -> BadInput {
         let (Some(reason), Some(base)) = (missing.reason, &self.bases[missing.robot]) else {
             let detail = format!("none came in time for the measurement at {}", Seconds(stamp));
             return BadInput::new("no odometry for its stamp", detail);

@@ -39,7 +39,7 @@ impl Mounts {
         let (parent, child) = (subject.frame(&transform.parent)?, subject.frame(&transform.child)?);
         let pose = subject.pose(&transform.pose)?;
         if parent.is_empty() || child.is_empty() || parent == child {
-            return Err(subject.fault("bad frame names", "does not join two different frames"));
+            return Err(subject.bad_input("bad frame names", "does not join two different frames"));
         }
         let id = |frame| fiducial_id(parameters, frame).filter(|_| !is_static);
         if let Some(id) = id(child) {
@@ -56,7 +56,7 @@ impl Mounts {
         }
         if !self.frames.insert(parent, child, (!is_static).then_some(stamp), pose) {
             return Err(
-                subject.fault("too many frames", &format!("is beyond the limit of {MAX_FRAMES} frames"))
+                subject.bad_input("too many frames", &format!("is beyond the limit of {MAX_FRAMES} frames"))
             );
         }
         let is_odometry = parameters.odometry_from_tf && !is_static;
@@ -116,7 +116,7 @@ impl Mounts {
     ) -> Result<(usize, Landmarks), BadInput> {
         let robot = self.owner(parameters, camera).ok_or_else(|| {
             let complaint = format!("is from {camera:?}, which tf joins to no one robot's base frame");
-            subject.fault("camera of no known robot", &complaint).about(camera)
+            subject.bad_input("camera of no known robot", &complaint).about(camera)
         })?;
         let seen = LandmarkObservation {
             id: id.to_owned(),

@@ -10,7 +10,7 @@ use crate::online::sensors::{Observation, check_hint};
 impl Mapper {
     /// Takes an observation whose mount is known, unless its robot must first find its place.
     pub(super) fn observe(&mut self, topic: usize, observation: Observation) {
-        self.try_observe(topic, observation).unwrap_or_else(|fault| self.ledger.dropped(topic, fault));
+        self.try_observe(topic, observation).unwrap_or_else(|bad| self.ledger.dropped(topic, bad));
     }
 
     fn try_observe(&mut self, topic: usize, mut observation: Observation) -> Result<(), BadInput> {

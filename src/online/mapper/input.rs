@@ -37,7 +37,7 @@ impl Mapper {
                 return self.push_transforms(topic, &transforms, kind == TopicKind::TfStatic);
             }
             (Message::InitialPose(hint), TopicKind::InitialPose, robot) => {
-                self.take_hint(robot, &hint).unwrap_or_else(|fault| self.ledger.dropped(topic, fault));
+                self.take_hint(robot, &hint).unwrap_or_else(|bad| self.ledger.dropped(topic, bad));
             }
             (message, kind, robot) => self.push_readings(topic, (robot, kind), &message),
         }
@@ -65,7 +65,7 @@ impl Mapper {
                     self.meters[topic].received += 1;
                     moved = self.push_odometry(topic, robot, odometry).then_some(robot).or(moved);
                 }
-                Err(fault) => self.ledger.dropped(topic, fault),
+                Err(bad) => self.ledger.dropped(topic, bad),
             }
         }
         moved
@@ -110,7 +110,7 @@ impl Mapper {
     }
 
     fn sequence(&mut self, robot: usize, record: Observation) -> Admission {
-        let dropped = |fault| self.ledger.dropped(Parameters::odometry_topic(robot), fault);
+        let dropped = |bad| self.ledger.dropped(Parameters::odometry_topic(robot), bad);
         let admission = self.robots[robot].sequencer.admit(record, &self.parameters, dropped);
         self.release(robot, Patience::Window);
         admission

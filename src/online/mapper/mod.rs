@@ -135,9 +135,7 @@ impl Mapper {
     pub fn finish(&mut self) {
         self.flush();
         for (index, robot) in self.robots.iter_mut().enumerate() {
-            robot
-                .sequencer
-                .dismiss_past(|fault| self.ledger.dropped(Parameters::odometry_topic(index), fault));
+            robot.sequencer.dismiss_past(|bad| self.ledger.dropped(Parameters::odometry_topic(index), bad));
         }
         self.give_up_waiting("the input ended");
         self.warn_of_silence(true);

@@ -146,8 +146,8 @@ impl Mapper {
         }
         let none_matched = !self.has_seen_fiducial && (is_over || now >= NO_FIDUCIAL);
         let tf = self.topics.iter().position(|topic| topic.kind == TopicKind::Tf);
-        if let Some((tf, fault)) = tf.zip(self.mounts.unused_fiducials(&self.parameters, none_matched)) {
-            self.ledger.warn(tf, fault);
+        if let Some((tf, bad)) = tf.zip(self.mounts.unused_fiducials(&self.parameters, none_matched)) {
+            self.ledger.warn(tf, bad);
         }
     }
 

@@ -96,18 +96,18 @@ impl Ledger {
     }
 
     /// Counts a measurement that was dropped.
-    pub fn dropped(&mut self, topic: usize, fault: BadInput) {
-        self.enter(topic, fault, true);
+    pub fn dropped(&mut self, topic: usize, bad: BadInput) {
+        self.enter(topic, bad, true);
     }
 
     /// Counts something that cost no measurement.
-    pub fn warn(&mut self, topic: usize, fault: BadInput) {
-        self.enter(topic, fault, false);
+    pub fn warn(&mut self, topic: usize, bad: BadInput) {
+        self.enter(topic, bad, false);
     }
 
-    fn enter(&mut self, topic: usize, fault: BadInput, dropped: bool) {
-        let count = fault.count;
-        let mut key = (topic, dropped, fault.cause, fault.subject);
+    fn enter(&mut self, topic: usize, bad: BadInput, dropped: bool) {
+        let count = bad.count;
+        let mut key = (topic, dropped, bad.cause, bad.subject);
         if self.problems.len() >= MAX_SUBJECTS && !self.problems.contains_key(&key) {
             key.3.clear();
         }
@@ -116,10 +116,9 @@ impl Ledger {
             problem.last_seen = self.now;
             return;
         }
-        let cause =
-            if key.3.is_empty() { fault.cause.into() } else { format!("{} ({})", fault.cause, key.3) };
+        let cause = if key.3.is_empty() { bad.cause.into() } else { format!("{} ({})", bad.cause, key.3) };
         let topic = self.topic_name(topic).to_owned();
-        let problem = Problem { topic, cause, detail: fault.detail, count, dropped, last_seen: self.now };
+        let problem = Problem { topic, cause, detail: bad.detail, count, dropped, last_seen: self.now };
         if !self.topic_names.is_empty() {
             tracing::warn!("{problem}{}", if dropped { " (more of these are only counted)" } else { "" });
         }

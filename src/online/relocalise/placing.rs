@@ -15,8 +15,10 @@ use crate::online::parameters::Parameters;
 const MAX_HELD: usize = 4096;
 /// The seconds of odometry from one search to the next.
 const PERIOD: f64 = 0.5;
-/// Clues count for so many metres driven, and so many of them count.
-const REACH: (f64, usize) = (60.0, 96);
+/// A clue counts until the robot has driven so far.
+const REACH_METRES: f64 = 60.0;
+/// About how many clues a search takes.
+const CLUES: usize = 96;
 /// The metres driven within which the newest readings of a target are one clue. Older spans are ever longer.
 const NEAREST_SPAN: f64 = 0.25;
 /// The most readings that a clue is the median of.
@@ -199,7 +201,7 @@ impl<Item> Placing<Item> {
         let mut spans = BTreeMap::<(u32, &str), Vec<(f64, &[Clue])>>::new();
         for (driven, name, clues) in self.held.iter().rev().filter_map(|held| held.clues.as_ref()) {
             let since = (self.driven - driven).max(0.0);
-            if since <= REACH.0 && !clues.is_empty() {
+            if since <= REACH_METRES && !clues.is_empty() {
                 let span = (2.0 * (1.0 + since / NEAREST_SPAN).log2()) as u32;
                 let readings = spans.entry((span, name)).or_default();
                 if readings.len() < READINGS {
@@ -208,7 +210,7 @@ impl<Item> Placing<Item> {
             }
         }
         // With too many clues, the spans of each target are thinned alike.
-        let (stride, mut counts) = (spans.len().div_ceil(REACH.1).max(1), BTreeMap::<&str, usize>::new());
+        let (stride, mut counts) = (spans.len().div_ceil(CLUES).max(1), BTreeMap::<&str, usize>::new());
         spans.retain(|&(_, name), _| {
             let count = counts.entry(name).or_default();
             *count += 1;
@@ -222,7 +224,7 @@ impl<Item> Placing<Item> {
             let (since, clues) = readings[readings.len() / 2];
             clues.iter().map(|clue| clue.aged(parameters, since)).collect::<Vec<_>>()
         };
-        spans.into_values().take(2 * REACH.1).flat_map(median).collect()
+        spans.into_values().take(2 * CLUES).flat_map(median).collect()
     }
 }
 

@@ -34,7 +34,7 @@ pub fn check_hint(parameters: &Parameters, hint: &InitialPose) -> Result<Pose, B
     let frame = subject.frame(&hint.frame)?;
     if !frame.is_empty() && frame != parameters.map_frame {
         let complaint = format!("is in {}, not in `map_frame` {:?}", quoted(frame), parameters.map_frame);
-        return Err(subject.fault("wrong frame", &complaint));
+        return Err(subject.bad_input("wrong frame", &complaint));
     }
     subject.pose(&hint.pose)
 }
@@ -47,7 +47,7 @@ pub struct Subject<'a> {
 }
 
 impl Subject<'_> {
-    pub fn fault(&self, cause: &'static str, complaint: &str) -> BadInput {
+    pub fn bad_input(&self, cause: &'static str, complaint: &str) -> BadInput {
         let name = self.name.map(|name| format!(" {}", quoted(name))).unwrap_or_default();
         BadInput::new(cause, format!("{}{name} at {} {complaint}", self.what, Seconds(self.stamp)))
     }
@@ -56,7 +56,7 @@ impl Subject<'_> {
         self.numbers(&raw.position)?;
         self.numbers(&raw.orientation)?;
         Pose::spatial(raw.position, raw.orientation)
-            .map_err(|_| self.fault("zero quaternion", "has no orientation: the identity has w = 1"))
+            .map_err(|_| self.bad_input("zero quaternion", "has no orientation: the identity has w = 1"))
     }
 
     /// A frame's name as tf2 takes it: with no slash in front.
@@ -66,7 +66,7 @@ impl Subject<'_> {
 
     pub fn id(&self) -> Result<(), BadInput> {
         match self.name {
-            None | Some("") => Err(self.fault("empty id", "names nothing")),
+            None | Some("") => Err(self.bad_input("empty id", "names nothing")),
             Some(name) => self.short(name),
         }
     }
@@ -75,17 +75,17 @@ impl Subject<'_> {
         if name.len() <= MAX_NAME_BYTES {
             return Ok(());
         }
-        Err(self.fault("name too long", &format!("has a name of more than {MAX_NAME_BYTES} bytes")))
+        Err(self.bad_input("name too long", &format!("has a name of more than {MAX_NAME_BYTES} bytes")))
     }
 
     pub fn numbers(&self, numbers: &[f64]) -> Result<(), BadInput> {
         match numbers.iter().find(|number| !number.is_finite() || number.abs() > MAX_COORDINATE) {
             None => Ok(()),
-            Some(number) if number.is_finite() => {
-                Err(self
-                    .fault("number too large", &format!("holds {number:e}; the limit is {MAX_COORDINATE:e}")))
-            }
-            Some(number) => Err(self.fault("NaN or infinity", &format!("holds {number}"))),
+            Some(number) if number.is_finite() => Err(self.bad_input(
+                "number too large",
+                &format!("holds {number:e}; the limit is {MAX_COORDINATE:e}"),
+            )),
+            Some(number) => Err(self.bad_input("NaN or infinity", &format!("holds {number}"))),
         }
     }
 }

@@ -147,7 +147,7 @@ fn check(sender: &Sender<'_>, message: &LoopClosure) -> Result<Observation, BadI
         if message.from_robot.is_empty() { sender.name() } else { &message.from_robot }.to_owned();
     if sender.parameters.find_robot(&from_robot).is_none() {
         let complaint = format!("is from {}, which is not in `robots`", quoted(&from_robot));
-        return Err(subject.fault("unknown robot", &complaint));
+        return Err(subject.bad_input("unknown robot", &complaint));
     }
     Ok(sender.observation(
         stamp,

@@ -153,10 +153,10 @@ fn check(
     let frame = subject.frame(frame)?;
     subject.numbers(&[range])?;
     if range < 0.0 {
-        return Err(subject.fault("negative range", &format!("is {range}")));
+        return Err(subject.bad_input("negative range", &format!("is {range}")));
     }
     if target == sender.name() {
-        return Err(subject.fault("range to itself", "comes from that same robot"));
+        return Err(subject.bad_input("range to itself", "comes from that same robot"));
     }
     Ok(sender.observation(stamp, frame, Reading::Ranges(RangeReading { target, range, variance })))
 }
@@ -173,7 +173,7 @@ fn check_within_limits(
     if range < min_range || (max_range > 0.0 && range > max_range) {
         let subject = Subject { what: "the range to", name: Some(&mapping.target), stamp };
         let complaint = format!("is {range:.3}, and its limits are {min_range:.3} and {max_range:.3}");
-        return Err(subject.fault("outside the sensor's limits", &complaint));
+        return Err(subject.bad_input("outside the sensor's limits", &complaint));
     }
     Ok(observation)
 }

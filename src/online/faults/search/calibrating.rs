@@ -15,8 +15,10 @@ const ROUNDS: usize = 4;
 const WORTHWHILE: f64 = 4.0;
 /// A sensor may be hiding an error among its outliers when more than this share of it is not used.
 const UNUSED: f64 = 0.08;
-/// The most weighted solves of a fresh calibration, and by what factor their loss narrows from one to the next.
-const NARROWINGS: (usize, f64) = (6, 5.0);
+/// The most weighted solves of a fresh calibration.
+const NARROWINGS: i32 = 6;
+/// By what factor their loss narrows from one to the next.
+const NARROWING_FACTOR: f64 = 5.0;
 /// The scale at which that ends: a cost of this much halves a factor's weight.
 const NARROW: f64 = 8.0;
 
@@ -83,7 +85,7 @@ fn afresh(selection: &Selection, corrections: Corrections) -> Option<Hypothesis>
         .map(|one| hypothesis.score(one));
     let costs = misfits.filter(|score| score.cause.is_none() && !score.fits()).map(|score| score.cost);
     let narrow = NARROW * selection.variance_factor;
-    let widest = narrow * NARROWINGS.1.powi(NARROWINGS.0 as i32 - 1);
+    let widest = narrow * NARROWING_FACTOR.powi(NARROWINGS - 1);
     let mut scale = median(costs).map_or(narrow, |median| 2.0 * median).min(widest);
     loop {
         let weight = |score: &Score| {
@@ -111,6 +113,6 @@ fn afresh(selection: &Selection, corrections: Corrections) -> Option<Hypothesis>
             let settled = selection.settle_among(hypothesis, |_, ratio| ratio <= 2.0)?;
             return polish(selection, &settled).or(Some(settled));
         }
-        scale /= NARROWINGS.1;
+        scale /= NARROWING_FACTOR;
     }
 }

@@ -1,4 +1,4 @@
-//! Two hypotheses of one stretch of a path, and where to change from one to the other.
+//! Two versions of one stretch of a path, and where to change from one to the other.
 //!
 //! The *head* follows odometry forwards from before the trouble, and the *tail* follows it backwards from
 //! where the map puts the robot afterwards. A cut takes the keyframes up to one from the head and those from
@@ -12,19 +12,27 @@ use crate::online::model::{SensorKind, Stamp, angle, apart, distance, interpolat
 
 /// The numbers of steps over which a slip may be spread.
 const LENGTHS: [usize; 11] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48];
-/// The price of a slip, and of each further step of it. Two rejected loop closures cost less.
-const SLIP_PRICE: [f64; 2] = [36.0, 4.0];
-/// The same where the robot stood, which explains the motion and so costs little more for more steps.
-const STANDING_PRICE: [f64; 2] = [32.0, 0.5];
+/// The price of a slip. Two rejected loop closures cost less.
+const SLIP_PRICE: f64 = 36.0;
+/// The price of each further step of a slip.
+const SLIP_STEP_PRICE: f64 = 4.0;
+/// The price of a slip in which the robot stood.
+const STANDING_PRICE: f64 = 32.0;
+/// The price of each step of it. That is low, since standing leaves no motion to explain.
+const STANDING_STEP_PRICE: f64 = 0.5;
 /// The speed, in metres a second, above which a motion that odometry missed is the less likely the faster it is.
 const SPEED: f64 = 1.0;
-/// How far the keyframes before and after may be apart where a robot stood, in metres and radians.
-const STANDING_SIGMAS: [f64; 2] = [0.4, 0.2];
+/// The standard deviation of the distance between the keyframes before and after a robot stood.
+const STANDING_METRES: f64 = 0.4;
+/// The same of the angle between them.
+const STANDING_RADIANS: f64 = 0.2;
 /// A step is a pause of odometry if it took so many seconds, and so many times what most do.
 const PAUSE: f64 = 4.0;
-/// A slip of fewer metres and radians than these may as well be noise that was understated, and costs up to so much
-/// more.
-const SLIGHT: ([f64; 2], f64) = ([1.0, 0.8], 120.0);
+/// A slip is slight if it is shorter than this, and turns by less than [`SLIGHT_RADIANS`].
+const SLIGHT_METRES: f64 = 1.0;
+const SLIGHT_RADIANS: f64 = 0.8;
+/// The most that a slight slip costs extra, since it may as well be noise that was understated.
+const SLIGHT_SURCHARGE: f64 = 120.0;
 /// An error of fewer metres and radians than this in each step is drift, and no slip.
 const DRIFT: f64 = 0.1;
 /// Odometry that is as good as it says leaves at most this median cost for each degree of freedom, since the map
@@ -55,7 +63,7 @@ pub struct Fork<'a> {
     observations: Vec<Observed>,
     /// Of each keyframe, from the first.
     seconds: Vec<f64>,
-    /// What prices are multiplied by: slips are dearer where all odometry is worse than it says.
+    /// What prices are multiplied by: slips cost more where all odometry is worse than it says.
     price_scale: f64,
 }
 
@@ -121,7 +129,7 @@ impl<'a> Fork<'a> {
             {
                 continue;
             }
-            // Drift spoils the far parts of both hypotheses, so the loss keeps telling near from far beyond the gate.
+            // Drift spoils the far parts of both versions, so the loss keeps telling near from far beyond the gate.
             let mut loss = |values: &Values| {
                 let score = Score::of(corrected.calibrated(reading.factor), values, &mut rows);
                 4.0 * score.share * (score.cost / 4.0).ln_1p()
@@ -163,7 +171,7 @@ impl<'a> Fork<'a> {
         })
     }
 
-    /// By how many metres and radians the two hypotheses differ at a keyframe.
+    /// By how many metres and radians the two versions differ at a keyframe.
     pub fn jump(&self, at: usize) -> [f64; 2] {
         let jump = self.head[at].inverse() * self.tail[at];
         [distance(&jump), angle(&jump)]
@@ -185,23 +193,23 @@ impl<'a> Fork<'a> {
             self.best(spread(&LENGTHS[1..])),
         ];
         let least = candidates.iter().flatten().map(|(_, loss)| *loss).fold(f64::INFINITY, f64::min);
-        let is_serious = |(_, loss): &(Cut, f64)| *loss < least + SLIP_PRICE[0];
+        let is_serious = |(_, loss): &(Cut, f64)| *loss < least + SLIP_PRICE;
         candidates.into_iter().flatten().filter(is_serious).map(|(cut, _)| cut).collect()
     }
 
     /// A cut with its price, from what that is for a gross slip of sound odometry.
     fn priced(&self, cut: Cut) -> Option<Cut> {
-        let ([metres, radians], (slight, surcharge)) = (self.jump(cut.after), SLIGHT);
-        let size = (metres / slight[0]).max(radians / slight[1]);
-        let price = self.price_scale * (cut.price + surcharge * (-size.powi(4)).exp());
+        let [metres, radians] = self.jump(cut.after);
+        let size = (metres / SLIGHT_METRES).max(radians / SLIGHT_RADIANS);
+        let price = self.price_scale * (cut.price + SLIGHT_SURCHARGE * (-size.powi(4)).exp());
         (cut.stood || metres.max(radians) > DRIFT * (cut.after - cut.before) as f64)
             .then_some(Cut { price, ..cut })
     }
 
     fn moved(&self, before: usize, after: usize) -> Option<Cut> {
         let speed = self.jump(after)[0] / (self.seconds[after] - self.seconds[before]).max(1e-3);
-        let price = SLIP_PRICE[0]
-            + SLIP_PRICE[1] * (after - before - 1) as f64
+        let price = SLIP_PRICE
+            + SLIP_STEP_PRICE * (after - before - 1) as f64
             + 6.0 * (speed / SPEED).powi(2).ln_1p();
         self.priced(Cut { before, after, stood: false, price })
     }
@@ -211,11 +219,11 @@ impl<'a> Fork<'a> {
         let mismatch = |after: usize| {
             let (from, to) = (&self.head[before], &self.tail[after]);
             let errors = [apart(from.position(), to.position()), angle(&(from.inverse() * *to))];
-            (after, (errors[0] / STANDING_SIGMAS[0]).powi(2) + (errors[1] / STANDING_SIGMAS[1]).powi(2))
+            (after, (errors[0] / STANDING_METRES).powi(2) + (errors[1] / STANDING_RADIANS).powi(2))
         };
         let (after, mismatch) =
             (before + 1..=self.window[1]).map(mismatch).min_by(|a, b| a.1.total_cmp(&b.1))?;
-        let price = STANDING_PRICE[0] + STANDING_PRICE[1] * (after - before) as f64;
+        let price = STANDING_PRICE + STANDING_STEP_PRICE * (after - before) as f64;
         Some((self.priced(Cut { before, after, stood: true, price })?, mismatch))
     }
 

@@ -30,12 +30,15 @@ use super::hypothesis::Hypothesis;
 use crate::online::model::{SensorKind, Stamp};
 use crate::solver::Budget;
 
-/// The calibration is tested when this share of the readings is new, and so many at least.
-const NEW_READINGS: (f64, usize) = (0.2, 20);
+/// The calibration is tested again when this share of the readings is new.
+const NEW_SHARE: f64 = 0.2;
+/// The fewest new readings that are worth such a test.
+const NEW_READINGS: usize = 20;
 /// Trouble is looked into again when it has grown by this factor.
 const GROWTH: f64 = 1.1;
-/// Each estimate earns this share of a solve for selections, which may run ahead by so many solves.
+/// The share of a solve that each estimate earns for the search.
 const EARNINGS: f64 = 0.3;
+/// By how many solves the search may run ahead of what it has earned.
 const CREDIT: f64 = 200.0;
 /// Below this many factors, a solve's cost is not worth counting in full.
 const SMALL: usize = 1000;
@@ -82,7 +85,7 @@ impl FaultSearch {
         self.debt = (self.debt - EARNINGS * factors as f64).max(0.0);
     }
 
-    /// Has the next examination leave nothing out.
+    /// Has the next search leave nothing out.
     pub fn start_over(&mut self) {
         (self.debt, self.tested_until) = (0.0, None);
         self.look_again();
@@ -173,13 +176,13 @@ impl FaultSearch {
             || evidence.readings.iter().filter(|one| one.kind != SensorKind::Odometry).map(|one| one.stamp);
         let (new, all) =
             (stamps().filter(|&stamp| Some(stamp) > self.tested_until).count(), stamps().count());
-        let least = if self.tested_until.is_some() { NEW_READINGS.1 } else { NEW_READINGS.1 / 4 };
-        let is_due = new >= least && new as f64 >= NEW_READINGS.0 * all as f64;
+        let least = if self.tested_until.is_some() { NEW_READINGS } else { NEW_READINGS / 4 };
+        let is_due = new >= least && new as f64 >= NEW_SHARE * all as f64;
         if is_due {
             self.tested_until = stamps().max();
         }
         // With nothing to test it by, there is nothing to wait for.
-        self.is_calibrated |= all < NEW_READINGS.1;
+        self.is_calibrated |= all < NEW_READINGS;
         is_due
     }
 }

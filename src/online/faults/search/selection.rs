@@ -1,4 +1,4 @@
-//! One contest between the hypothesis in force and those that are proposed against it.
+//! One choice between the hypothesis in force and those that are proposed against it.
 
 use std::cell::Cell;
 

@@ -22,9 +22,10 @@ use crate::online::model::{SensorKind, distance};
 
 /// Beacons get heights of their own only if there are no more than this.
 const MAX_HEIGHTS: usize = 16;
-/// Loop closures give the scale if those longer than this many metres outnumber the rest by so many. A few over
-/// one stretch cannot tell a scale from a slip.
-const BASELINE: (f64, i64) = (2.5, 30);
+/// A loop closure says something of the scale if it is longer than this.
+const BASELINE_METRES: f64 = 2.5;
+/// By how many the long closures must outnumber the rest. A few over one stretch cannot tell a scale from a slip.
+const BASELINE_MAJORITY: i64 = 30;
 /// No quantity is taken further from its nominal value than so many times its prior. That would be no error of
 /// calibration, but a way to drown some other fault in noise.
 const PLAUSIBLE: f64 = 5.0;
@@ -288,8 +289,8 @@ fn open_quantities(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Quantity
 /// A short closure is mostly its own error, which says nothing of the scale.
 fn closures_span_distances(evidence: &Evidence) -> bool {
     let vote = |closure: &Reading| match &evidence.graph.factors()[closure.factor].measurement {
-        Measurement::Between(closure) if distance(&closure.relative_pose()) > BASELINE.0 => 1,
+        Measurement::Between(closure) if distance(&closure.relative_pose()) > BASELINE_METRES => 1,
         _ => -1,
     };
-    evidence.of_kind(SensorKind::Closures).map(vote).sum::<i64>() >= BASELINE.1
+    evidence.of_kind(SensorKind::Closures).map(vote).sum::<i64>() >= BASELINE_MAJORITY
 }

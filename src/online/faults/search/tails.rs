@@ -10,9 +10,10 @@ use crate::online::faults::evidence::Evidence;
 use crate::online::faults::hypothesis::Hypothesis;
 use crate::online::model::SensorKind;
 
-/// Tails count as heavy from this share of near misses on, and then until it is below the second. The stated
-/// noise gives 0.1%.
-const NEAR_MISSES: [f64; 2] = [0.015, 0.005];
+/// The share of near misses from which tails count as heavy. The stated noise gives 0.1%.
+const HEAVY_FROM: f64 = 0.015;
+/// The share below which they no longer do.
+const HEAVY_UNTIL: f64 = 0.005;
 /// Fewer near misses than this say nothing.
 const TELLING: f64 = 4.0;
 
@@ -27,9 +28,9 @@ pub fn heavy_tails(evidence: &Evidence, hypothesis: &Hypothesis) -> BTreeSet<usi
     }
     let is_heavy = |(robot, [near, all]): &(usize, [f64; 2])| {
         if before.contains(robot) {
-            *near >= NEAR_MISSES[1] * all
+            *near >= HEAVY_UNTIL * all
         } else {
-            *near >= TELLING.max(NEAR_MISSES[0] * all)
+            *near >= TELLING.max(HEAVY_FROM * all)
         }
     };
     counts.into_iter().filter(is_heavy).map(|(robot, _)| robot).collect()

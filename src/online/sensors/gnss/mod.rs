@@ -287,11 +287,11 @@ fn check(sender: &Sender<'_>, message: &NavSatFix) -> Result<Observation, BadInp
         || longitude.is_nan()
         || [latitude, longitude] == [0.0; 2]
     {
-        return Err(subject.fault("no fix", "has no position; odometry bridges the outage"));
+        return Err(subject.bad_input("no fix", "has no position; odometry bridges the outage"));
     }
     if Datum::new([latitude, longitude, 0.0]).is_none() {
         let complaint = format!("has the latitude {latitude} and the longitude {longitude}, in degrees");
-        return Err(subject.fault("not on Earth", &complaint));
+        return Err(subject.bad_input("not on Earth", &complaint));
     }
     let altitude = Datum::new([latitude, longitude, altitude]).map(|_| altitude);
     let altitude = altitude.filter(|_| covariance[2][2] < HUGE_VARIANCE || covariance[2][2].is_nan());

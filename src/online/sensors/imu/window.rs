@@ -30,7 +30,7 @@ impl ImuWindow {
         let frame = subject.frame(&message.frame)?;
         let (orientation, force) = (orientation(message), force(message));
         if orientation.is_none() && (force.is_none() || sender.parameters.dimension == 2) {
-            return Err(subject.fault("no orientation", "has none, and nothing to take its place"));
+            return Err(subject.bad_input("no orientation", "has none, and nothing to take its place"));
         }
         if let Some(force) = force {
             (self.forces, self.count) = (self.forces + force, self.count.saturating_add(1));

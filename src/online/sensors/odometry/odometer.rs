@@ -45,10 +45,10 @@ impl Odometer {
 
         let moves = leaves || (self.stayed < SETTLING && distance(step).max(angle(step)) > STILL);
         let check = || self.twist.check(parameters.dimension(), (stamp, given), step, seconds, moves).err();
-        let fault = parameters.use_twist_covariance.then(check).flatten();
+        let bad = parameters.use_twist_covariance.then(check).flatten();
         // What a robot creeps while it seems to rest counts when it leaves the spot.
         let driven = if was_at_rest { &strayed } else { step };
-        let covariance = if fault.is_some() { &none } else { covariance };
-        (if moves { step_drift(parameters, driven, seconds, covariance) } else { Drift::default() }, fault)
+        let covariance = if bad.is_some() { &none } else { covariance };
+        (if moves { step_drift(parameters, driven, seconds, covariance) } else { Drift::default() }, bad)
     }
 }

@@ -7,8 +7,10 @@ use crate::online::store::stored_as;
 
 /// Odometry that has moved so many times more often with huge variances than without merely has no covariance.
 const HABIT: u64 = 10;
-/// The standard deviations of a speed that nothing measures, in metres and in radians a second.
-const UNKNOWN_SPEEDS: [f64; 2] = [10.0, 3.0];
+/// The standard deviation of a speed that nothing measures, in metres a second.
+const UNKNOWN_SPEED: f64 = 10.0;
+/// The same of a rate of turn, in radians a second.
+const UNKNOWN_TURN_RATE: f64 = 3.0;
 /// The variance of an angle that may be anything.
 const ANY_ANGLE: f64 = 100.0;
 
@@ -66,8 +68,8 @@ impl Tracking {
 
 /// The drift of `seconds` without track, after which odometry claims to be a `step` further on.
 pub fn unknown_motion(step: &Pose, seconds: f64, dimension: Dimension) -> Drift {
-    let translation = (UNKNOWN_SPEEDS[0] * seconds).powi(2).min(HUGE_VARIANCE) + distance(step).powi(2);
-    let rotation = (UNKNOWN_SPEEDS[1] * seconds).powi(2).min(ANY_ANGLE) + angle(step).powi(2);
+    let translation = (UNKNOWN_SPEED * seconds).powi(2).min(HUGE_VARIANCE) + distance(step).powi(2);
+    let rotation = (UNKNOWN_TURN_RATE * seconds).powi(2).min(ANY_ANGLE) + angle(step).powi(2);
     Drift::isotropic([translation, rotation], dimension)
 }
 
