@@ -72,6 +72,21 @@ fn a_journal_of_format_2_gives_the_graph_and_the_paths_that_its_release_did() {
     assert_eq!(Rig::new(&settings).graph(), graph);
 }
 
+/// The same drive as that one, in format 3. Beside it is the graph that it gave when it was new.
+#[test]
+fn a_journal_of_format_3_still_opens() {
+    const FIXTURE: &str = "tests/lifelong/format-3";
+    let (_folder, settings) = copied(FIXTURE, "dimension: 3, robots: [a, b]");
+    let mut rig = Rig::new(&settings);
+    let released = file::read(repository(FIXTURE).join("graph.cfgo.gz"), &Default::default()).unwrap();
+    let (graph, statistics) = (rig.graph(), rig.mapper.statistics());
+    assert_eq!(*graph, *released.graph());
+    assert_eq!((statistics.folded, statistics.merged, statistics.waiting), (200, 674, 3));
+    let map = rig.estimate();
+    assert_eq!(trajectory(&map, 0).len() + trajectory(&map, 1).len(), graph.pose_count() + 200);
+    assert!(map.calibration.to_string().contains("odometry_distance_scale: [1.1"), "{}", map.calibration);
+}
+
 #[test]
 fn a_checkpoint_that_cannot_be_read_stops_the_start_and_nothing_is_changed() {
     let (folder, settings) = copied(EVERY_SENSOR, "dimension: 3, robots: [a, b]");

@@ -1,10 +1,10 @@
-//! A checkpoint of journal 2 comes through whole.
+//! The checkpoints of journals 2 and 3 come through whole: restored and stored again, they still have every field.
 //!
-//! `state.cbor.zst` is the state of release 7d53cf0 when it wrote the checkpoint beside it, with the name of every field.
-//! Here that checkpoint is migrated, restored and stored again, and must still have each of those fields.
+//! Journal 2 has no names, so `state.cbor.zst` beside it is the state of release 7d53cf0 when it wrote that checkpoint.
 
+use std::collections::BTreeSet;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ciborium::Value as Cbor;
 use serde_json::{Value, json};
@@ -176,30 +176,48 @@ impl Layout<'_> {
     }
 }
 
-#[test]
-fn every_field_of_a_checkpoint_of_journal_2_and_of_its_history_is_kept() {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/lifelong/format-2-every-sensor");
-    let released =
-        decoded(&zstd::decode_all(&fs::read(fixture.join("state.cbor.zst")).unwrap()[..]).unwrap());
-    let folder = tempfile::tempdir().unwrap();
-    let copy = |name: &str| folder.path().join(name.trim_start_matches("history/"));
-    for name in ["journal", "history/keyframes", "history/odometry.a", "history/odometry.b"] {
-        fs::copy(fixture.join(name), copy(name)).unwrap();
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/lifelong").join(name)
+}
+
+fn by_name(sections: format::Sections) -> Value {
+    sections.0.into_iter().map(|(name, _, bytes)| (name, decoded(&bytes))).collect()
+}
+
+/// Copies a fixture into `folder`. It gives the sections of its checkpoint, and those of the state that they restore.
+fn reopened(name: &str, folder: &Path) -> [Value; 2] {
+    for file in ["journal", "history/keyframes", "history/odometry.a", "history/odometry.b"] {
+        fs::copy(fixture(name).join(file), folder.join(file.trim_start_matches("history/"))).unwrap();
     }
     let parameters = Parameters::from_yaml("/**: {ros__parameters: {dimension: 3, robots: [a, b]}}").unwrap();
-    let mut builder = Builder::new(&parameters, 0);
+    let (mut builder, mut stored) = (Builder::new(&parameters, 0), None);
     let restore = |_: &Path, record| {
         if let format::Record::Checkpoint(sections) = record {
-            builder.restore(&parameters, &sections, folder.path()).unwrap();
+            builder.restore(&parameters, stored.insert(sections), folder).unwrap();
         }
         Ok(())
     };
-    Journal::open(folder.path(), restore).unwrap();
+    Journal::open(folder, restore).unwrap();
+    let kinds = builder.map.sources.sensors.iter().map(|sensor| sensor.kind);
+    assert_eq!(BTreeSet::from_iter(kinds).len(), 6, "it has every sensor");
+    [stored, builder.sections(&parameters)].map(|sections| by_name(sections.unwrap()))
+}
 
-    let sections =
-        builder.sections(&parameters).unwrap().0.into_iter().map(|(name, _, bytes)| (name, decoded(&bytes)));
-    let mut ours =
-        Layout { sections: sections.collect(), antennas: &released["observations"]["antennas"] }.state();
+#[test]
+fn every_field_of_a_checkpoint_of_journal_3_is_kept() {
+    let [stored, ours] = reopened("format-3", tempfile::tempdir().unwrap().path());
+    assert!(compare(&stored, &ours, "") > 40_000);
+}
+
+#[test]
+fn every_field_of_a_checkpoint_of_journal_2_and_of_its_history_is_kept() {
+    const NAME: &str = "format-2-every-sensor";
+    let released =
+        decoded(&zstd::decode_all(&fs::read(fixture(NAME).join("state.cbor.zst")).unwrap()[..]).unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let copy = |name: &str| folder.path().join(name);
+    let [_, sections] = reopened(NAME, folder.path());
+    let mut ours = Layout { sections, antennas: &released["observations"]["antennas"] }.state();
     let keyframes = DiskTable::<format::FoldedKeyframe>::at(copy("keyframes"));
     let row = |pair: &Value| json!([pair[0], keyframes.get(pair[0].as_u64().unwrap()).unwrap()]);
     ours["keyframes"] = each(&released["keyframes"]).map(row).collect();
@@ -209,7 +227,4 @@ fn every_field_of_a_checkpoint_of_journal_2_and_of_its_history_is_kept() {
     };
     ours["legs"] = ["a", "b"].into_iter().zip(each(&released["legs"])).map(legs).collect();
     assert!(compare(&released, &ours, "") > 50_000);
-
-    let kinds = builder.map.sources.sensors.iter().map(|sensor| sensor.kind);
-    assert_eq!(std::collections::BTreeSet::from_iter(kinds).len(), 6, "it has every sensor");
 }
