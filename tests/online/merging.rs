@@ -139,3 +139,15 @@ fn two_cameras_are_not_averaged_together() {
     assert_eq!((map.graph.factor_count(), rig.mapper.statistics().merged), (2, 4));
     assert_close(landmark(&map, "tag").position[0], 2.0);
 }
+
+/// The two differ by 3.0 standard deviations, or by 3.7.
+#[test]
+fn a_range_joins_an_average_only_up_to_the_solvers_gate() {
+    let factors = |second: f64| {
+        let mut rig = Rig::new("range_sigma: 0.1");
+        rig.send("odom", odometry(0.0, line(0.0)));
+        [5.0, second].into_iter().for_each(|metres| _ = rig.send("ranges", range(0.0, "B", metres)));
+        rig.graph().factor_count()
+    };
+    assert_eq!([factors(5.42), factors(5.52)], [1, 2]);
+}

@@ -73,7 +73,7 @@ impl Sensor for RangeSensor {
             None => Target::Landmark(map.landmark(parameters, name)?),
         };
         let pairing = Pairing { keyframe: own.keyframe, target, sensor };
-        context.warnings.extend(self.averages.compare(parameters, pairing, &reading, name, stamp));
+        context.warnings.extend(self.averages.compare(pairing, &reading, name, stamp));
         let write = |key, merged: &Merged| {
             let far = match target {
                 Target::Landmark(key) => key.into(),

@@ -42,9 +42,10 @@ impl Merged {
         self.sensor_variance + self.offset_variance
     }
 
-    /// The squared error from which it disagrees with others: the one from which the solver would reject it.
-    pub fn gate(&self, parameters: &Parameters) -> f64 {
-        chi_square(if self.range.is_some() { 1 } else { parameters.dimension().axes() })
+    /// The squared error from which it disagrees with others: the solver's gate for a range, or for a point in space.
+    /// That holds in a plane too, since real sightings have heavy tails, and a narrower gate splits their averages.
+    pub fn gate(&self) -> f64 {
+        chi_square(if self.range.is_some() { 1 } else { 3 })
     }
 
     fn shift(&self, other: &Self) -> Vector3<f64> {
@@ -175,7 +176,7 @@ impl Mean for Cluster {
 impl Cluster {
     /// Whether a reading may join it. All may, if outliers are not rejected.
     pub fn takes(&self, parameters: &Parameters, reading: &Merged) -> bool {
-        !parameters.reject_outliers || self.error(reading) <= reading.gate(parameters)
+        !parameters.reject_outliers || self.error(reading) <= reading.gate()
     }
 
     /// The one measurement that stands for all, and counts for at most `max_weight` of them.

@@ -60,14 +60,13 @@ impl Averages {
     /// Holds a reading of `target` against its average. It gives a warning when most readings disagree with theirs.
     pub fn compare(
         &mut self,
-        parameters: &Parameters,
         pairing: Pairing,
         reading: &Merged,
         target: &str,
         stamp: Stamp,
     ) -> Option<BadInput> {
         let error = self.slots.get(&pairing)?.clusters().first()?.error(reading);
-        self.disagreement.count(error, reading.gate(parameters), target, stamp)
+        self.disagreement.count(error, reading.gate(), target, stamp)
     }
 
     /// Takes a reading, and has `write` bring the graph up to date, as [`Slot::write`] does.

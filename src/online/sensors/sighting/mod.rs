@@ -86,7 +86,7 @@ impl Sensor for SightingSensor {
             target: Target::Landmark(map.landmark(parameters, id)?),
             sensor,
         };
-        context.warnings.extend(self.averages.compare(parameters, pairing, &reading, id, stamp));
+        context.warnings.extend(self.averages.compare(pairing, &reading, id, stamp));
         if is_known && parameters.reject_outliers && self.is_misread(parameters, pairing, &reading) {
             return Ok(Fate::Outvoted(1).counted(format_args!("a reading of {id:?}"), stamp)?);
         }
