@@ -18,7 +18,7 @@ const REVIEWED: usize = 40;
 const MIN_DISPUTE_KEYFRAMES: usize = 30;
 /// It gets at most so many.
 const MAX_DISPUTE_KEYFRAMES: usize = 500;
-/// A gap of so many keyframes is half as dear as an endless one.
+/// A gap of so many keyframes is half as costly as an endless one.
 const LONG_GAP: f64 = 50.0;
 /// Far fewer keyframes than this at one place are no crowd.
 const CROWD: f64 = 24.0;

@@ -23,7 +23,7 @@ pub enum Heard {
     /// By the robot with this index, with a warning if it came the wrong way round.
     Sighting((usize, Landmarks), Option<BadInput>),
     /// Of the robot with this index.
-    Odometry(usize, Odometry),
+    Odometry(usize, Box<Odometry>),
 }
 
 impl Mounts {
@@ -136,7 +136,7 @@ impl Mounts {
                 let (frame, child_frame) = (frame.clone(), base.clone());
                 Some(Heard::Odometry(
                     robot,
-                    Odometry { stamp, frame, child_frame, pose, ..Default::default() },
+                    Box::new(Odometry { stamp, frame, child_frame, pose, ..Default::default() }),
                 ))
             })
         })

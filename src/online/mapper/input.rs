@@ -63,7 +63,7 @@ impl Mapper {
                 Ok(Heard::Odometry(robot, odometry)) => {
                     let topic = Parameters::odometry_topic(robot);
                     self.meters[topic].received += 1;
-                    moved = self.push_odometry(topic, robot, odometry).then_some(robot).or(moved);
+                    moved = self.push_odometry(topic, robot, *odometry).then_some(robot).or(moved);
                 }
                 Err(bad) => self.ledger.dropped(topic, bad),
             }
