@@ -38,13 +38,14 @@ mod sensors;
 mod store;
 
 pub use building::{Fold, FoldedKeyframe, Snapshot};
+pub(crate) use estimate::Residual;
 pub use estimate::{
     Estimator, Fit, FitVerdict, LandmarkEstimate, MapEstimate, Rejection, RobotEstimate, SensorFit,
 };
 pub use faults::Calibration;
 pub use mapper::{Localization, Mapper, Statistics, TopicStatistics};
 pub use model::messages::*;
-pub use model::{Datum, Problem, Stamp, stamp};
+pub use model::{Datum, Finding, FindingKind, Problem, SensorKind, Stamp, stamp};
 pub use parameters::{ParameterError, ParameterValue, Parameters, Topic, TopicKind};
 pub use relocalise::SavedMap;
 pub use store::{JournalError, JournalStatistics, JournalSync};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
-use super::{Correction, LandmarkEstimate, MapEstimate, RobotEstimate, fit, rejections};
+use super::{Correction, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, fit, rejections};
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
 use crate::online::faults::{CorrectingSolver, Evidence, Solved, diagnoses};
@@ -194,7 +194,22 @@ impl Estimator {
             warnings.extend(complaints.into_iter().map(|(sensor, text)| Warning::passing(sensor, text)));
             warnings.extend(warnings::of_corrections(evidence, &hypothesis));
         }
+        let is_poor = fit.verdict == FitVerdict::Poor;
         let map = MapEstimate {
+            findings: hypothesis
+                .corrections
+                .slips
+                .iter()
+                .map(|slip| warnings::slip_finding(evidence, &hypothesis, slip))
+                .collect(),
+            recommended: hypothesis
+                .corrected
+                .calibration
+                .pairs()
+                .into_iter()
+                .filter(|pair| !is_poor && !self.parameters.pairs().contains(pair))
+                .collect(),
+            residuals: fit::residuals(evidence, &hypothesis),
             epoch: snapshot.epoch,
             stamp: snapshot.stamp.unwrap_or_default(),
             graph: Arc::clone(graph),

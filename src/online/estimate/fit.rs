@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::Arc;
 
-use crate::online::faults::{Cause, Evidence, Hypothesis, Score, sensor_name};
-use crate::online::model::SensorKind;
+use crate::online::faults::{Cause, Evidence, Hypothesis, Reading, Score, sensor_name};
+use crate::online::model::{SensorKind, Stamp};
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
 /// below 1, since the map follows some of its noise.
@@ -50,6 +51,33 @@ pub struct SensorFit {
     pub residual: f64,
     /// Its residuals are too large, or most of it is rejected with no known cause: overall, or of late.
     pub poor: bool,
+}
+
+/// How far one reading is from the map.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Residual {
+    /// Its place in [`Parameters::robots`](crate::online::Parameters::robots).
+    pub robot: usize,
+    pub sensor: SensorKind,
+    pub stamp: Stamp,
+    /// The root mean square over its axes, in stated standard deviations.
+    pub sigmas: f64,
+    /// It was neither rejected nor set aside.
+    pub is_used: bool,
+}
+
+pub fn residuals(evidence: &Evidence, hypothesis: &Hypothesis) -> Arc<[Residual]> {
+    let residual = |reading: &Reading| {
+        let (Reading { robot, kind: sensor, stamp, .. }, score) = (*reading, hypothesis.score(reading));
+        Residual {
+            robot,
+            sensor,
+            stamp,
+            sigmas: (score.cost / score.freedom).sqrt(),
+            is_used: score.is_used(),
+        }
+    };
+    evidence.readings.iter().map(residual).collect()
 }
 
 impl fmt::Display for FitVerdict {

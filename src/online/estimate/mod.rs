@@ -10,14 +10,14 @@ use std::io;
 use std::sync::Arc;
 
 pub use estimator::Estimator;
-pub use fit::{Fit, FitVerdict, SensorFit};
+pub use fit::{Fit, FitVerdict, Residual, SensorFit};
 
 use crate::graph::{FactorKey, Graph, Point, Pose, PoseKey};
 use crate::online::building::{Fold, FoldedKeyframe, Snapshot};
 use crate::online::faults::Calibration;
 use crate::online::folding::{Doubts, SolvedGraph, fold};
-use crate::online::model::{Covariance6, Stamp};
-use crate::online::parameters::Parameters;
+use crate::online::model::{Covariance6, Finding, Stamp};
+use crate::online::parameters::{ParameterValue, Parameters};
 use crate::solver::Solution;
 
 /// One solved map. Its paths, landmarks and certificate all describe the same graph.
@@ -51,6 +51,12 @@ pub struct MapEstimate {
     /// All that a user should know of this map: a poor fit, odometry that gave way, a landmark that was moved,
     /// a large error of calibration, `noise_warning`. The estimator logs each once.
     pub warnings: Vec<String>,
+    /// What is wrong with the robots, the gravest first. Each is among the `warnings` too.
+    pub findings: Vec<Finding>,
+    /// The parameters that would mend what was found, with their values. There are none if the fit is poor.
+    pub recommended: Vec<(String, ParameterValue)>,
+    /// One for each reading that has not been folded.
+    pub(crate) residuals: Arc<[Residual]>,
     pub(super) doubts: Doubts,
     /// The graph as it was measured.
     pub(in crate::online) snapshot: Snapshot,

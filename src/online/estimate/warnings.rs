@@ -7,7 +7,7 @@ use crate::graph::LandmarkKey;
 use crate::online::faults::{
     Calibration, Cause, Evidence, Hypothesis, Move, Quantity, Slip, Target, sensor_name,
 };
-use crate::online::model::{Seconds, SensorKind, Stamp, seconds_between};
+use crate::online::model::{Finding, FindingKind, Seconds, SensorKind, Stamp, seconds_between};
 use crate::solver::{self, WarningKind};
 
 /// What may pass by itself is logged when it has held for so many seconds.
@@ -105,6 +105,23 @@ fn of_slip(evidence: &Evidence, slip: &Slip) -> Warning {
          The map follows the other sensors there; `doubt_odometry: false` forbids that"
     );
     Warning::lasting(format!("{sensor} {from}"), text)
+}
+
+pub fn slip_finding(evidence: &Evidence, hypothesis: &Hypothesis, slip: &Slip) -> Finding {
+    let (text, [start, end]) = (of_slip(evidence, slip).text, slip.during.map(Some));
+    let (cause, remedy) = text.rsplit_once(". ").unwrap_or_default();
+    let sensor = (evidence.parameters.robots[slip.robot].as_str(), SensorKind::Odometry);
+    let step = evidence
+        .of_kind(SensorKind::Odometry)
+        .find(|step| (step.robot, Some(step.stamp)) == (slip.robot, end));
+    let position = step.map(|step| hypothesis.values.poses[step.keyframe.index()].position());
+    Finding {
+        start,
+        end,
+        position,
+        value: Some(slip.error[0]),
+        ..Finding::new(sensor, FindingKind::Void, cause, remedy)
+    }
 }
 
 fn of_move(id: &str, Move { between, distance }: &Move) -> Warning {

@@ -12,5 +12,5 @@ mod search;
 pub use calibration::{Calibration, Quantity};
 pub use correcting::{CorrectingSolver, Solved, diagnoses};
 pub use corrections::{Cause, Move, Slip};
-pub use evidence::{Evidence, Target, sensor_name};
+pub use evidence::{Evidence, Reading, Target, sensor_name};
 pub use hypothesis::{Hypothesis, Score};

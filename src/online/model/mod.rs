@@ -3,6 +3,7 @@
 mod anchors;
 mod datum;
 mod drift;
+mod finding;
 mod geometry;
 pub mod messages;
 mod numbers;
@@ -17,6 +18,7 @@ pub use anchors::{
 };
 pub use datum::Datum;
 pub use drift::{Drift, PackedDrift, from_triangle, triangle};
+pub use finding::{Finding, FindingKind};
 pub use geometry::{
     Packed, angle, apart, carried_to, distance, interpolate, length, looseness, packed, point_axes,
     pose_axes, project, project_point, tilt, twist, unpacked,

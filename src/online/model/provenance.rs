@@ -6,15 +6,36 @@ use super::geometry::Packed;
 use super::time::Stamp;
 use crate::graph::PoseKey;
 
-/// A kind of sensor. All else that is particular to one is in its file under `sensors`.
+/// A kind of sensor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum SensorKind {
+    /// Wheels, or whatever else publishes `odom`.
     Odometry,
+    /// A camera or a laser that sees landmarks.
     Sightings,
+    /// A radio that measures distances.
     Ranges,
+    /// A front end that closes loops.
     Closures,
+    /// A satellite receiver.
     Gnss,
+    /// Gravity, and a compass.
     Imu,
+}
+
+impl SensorKind {
+    /// As in JSON, in messages and in parameters.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Odometry => "odometry",
+            Self::Sightings => "sightings",
+            Self::Ranges => "ranges",
+            Self::Closures => "loop_closures",
+            Self::Gnss => "gnss",
+            Self::Imu => "imu",
+        }
+    }
 }
 
 /// One device on one robot, such as a camera.

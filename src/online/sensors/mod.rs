@@ -42,16 +42,16 @@ macro_rules! sensors {
         }
 
         impl SensorKind {
-            pub const ALL: &[Self] = &[$(Self::$kind),*];
+            pub(in crate::online) const ALL: &[Self] = &[$(Self::$kind),*];
 
-            pub fn profile(self) -> &'static Profile {
+            pub(in crate::online) fn profile(self) -> &'static Profile {
                 match self {
                     $(Self::$kind => &<$type>::PROFILE,)*
                 }
             }
 
             /// The name under which it is stored.
-            pub fn stored_name(self) -> &'static str {
+            pub(in crate::online) fn stored_name(self) -> &'static str {
                 match self {
                     $(Self::$kind => <<$type as Sensor>::Section as format::Section>::NAME,)*
                 }
@@ -59,7 +59,7 @@ macro_rules! sensors {
         }
 
         impl Reading {
-            pub fn kind(&self) -> SensorKind {
+            pub(in crate::online) fn kind(&self) -> SensorKind {
                 match self {
                     $(Self::$kind(_) => SensorKind::$kind,)*
                 }
