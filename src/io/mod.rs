@@ -2,5 +2,6 @@
 
 pub mod bag;
 pub mod file;
+mod findings;
 pub(crate) mod messages;
 pub mod plot;

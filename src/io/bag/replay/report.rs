@@ -1,9 +1,9 @@
-//! The report of an on-line estimate: the certificate, and beside it the fit and the calibration.
+//! The report of an on-line estimate: the certificate, and beside it the findings, the fit and the calibration.
 
 use serde_json::{Value, json};
 
 use crate::io::file::Report;
-use crate::online::{MapEstimate, ParameterValue, SensorFit};
+use crate::online::{Finding, MapEstimate, ParameterValue, SensorFit};
 
 impl From<&MapEstimate> for Report {
     fn from(map: &MapEstimate) -> Self {
@@ -14,7 +14,9 @@ impl From<&MapEstimate> for Report {
         let rejections =
             map.rejected.iter().map(|one| json!({ "name": one.name, "sigmas": one.cost.sqrt() }));
         let mut report = Report::new(&map.graph, &map.solution)
+            .with_warnings(&map.findings)
             .with_warnings(&map.warnings)
+            .with_json("findings", map.findings.iter().map(Finding::to_json).collect::<Vec<_>>())
             .with_line("fit", format_args!("{}{lines}", map.fit.verdict))
             .with_json("fit", map.fit.verdict.to_string())
             .with_json("sensors", sensors)
