@@ -1,4 +1,4 @@
-//! Pictures of a map, and line charts, as PNG or SVG.
+//! Pictures of a map, and line charts, as PNG or SVG; and the HTML [`Page`] of a drive.
 //!
 //! ```no_run
 //! use cfgo::io::file::{self, Map, ReadOptions};
@@ -12,6 +12,7 @@
 
 mod canvas;
 mod chart;
+mod page;
 mod panel;
 mod picture;
 mod scene;
@@ -19,6 +20,7 @@ mod scene;
 use std::path::Path;
 
 pub use chart::Chart;
+pub use page::Page;
 
 use super::file::{Check, Map, WriteError};
 use crate::graph::Point;
