@@ -1,5 +1,6 @@
 //! What the tests share: replaying, and running the command.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -26,6 +27,16 @@ pub fn replay(path: &Path, parameters: Parameters) -> Outcome {
 pub fn scenario(seconds: f64) -> Scenario {
     let mut scenario = Scenario::default();
     (scenario.seconds, scenario.landmarks, scenario.beacons) = (seconds, 12, 4);
+    scenario
+}
+
+/// The seconds in which the robot of [`carried`] is carried.
+pub const CARRIED: Range<f64> = 75.0..90.0;
+
+pub fn carried() -> Scenario {
+    let mut scenario = scenario(120.0);
+    (scenario.landmarks, scenario.beacons, scenario.closures) = (30, 0, 0.0);
+    scenario.faults.carried.push(CARRIED);
     scenario
 }
 

@@ -27,6 +27,12 @@ impl Failure {
         Self { status: 3, message: message.to_string() }
     }
 
+    /// One failure that names every output that could not be written, if any could not.
+    pub fn of_all(outputs: impl Iterator<Item = Result<(), Self>>) -> Result<(), Self> {
+        let messages: Vec<_> = outputs.filter_map(Result::err).map(|failure| failure.message).collect();
+        if messages.is_empty() { Ok(()) } else { Err(Self::input(messages.join("\nerror: "))) }
+    }
+
     pub fn exit(self) -> ExitCode {
         let _ = writeln!(io::stderr(), "error: {}", self.message);
         ExitCode::from(self.status)

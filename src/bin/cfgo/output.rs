@@ -33,6 +33,10 @@ pub fn checked_path(check: fn(&Path) -> Result<(), WriteError>) -> impl TypedVal
 }
 
 impl Args {
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     /// Writes every file, and prints the report with all that was warned of. A file that fails does not keep
     /// the rest from being tried.
     pub fn deliver(&self, report: &Report, map: &Map, title: &str) -> Result<(), Failure> {

@@ -1,19 +1,21 @@
 //! `cfgo replay`: a bag in, the node's map out.
 
+mod remarks;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use cfgo::io::bag::{Bag, Cycle, Progress, Replay};
-use cfgo::io::file::{self, Format, Map, Report, WriteError};
-use cfgo::io::plot::{self, Chart};
+use cfgo::io::bag::{Bag, Cycle, Outcome, Progress, Replay};
+use cfgo::io::file::{self, Format, Map, ParameterFile, Report, WriteError};
+use cfgo::io::plot::{self, Chart, Page};
 use cfgo::online::Parameters;
 use cfgo::{Certificate, Status};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::failure::Failure;
-use crate::output;
+use crate::{output, warnings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,6 +36,12 @@ pub struct Args {
     /// Write the poses of ~/pose, as the node would have published them at the time, to a .tum file
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(tum_path))]
     live_path: Option<PathBuf>,
+    /// Write the given parameters, with those that mend what was found over them, to a .yaml file
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(yaml_path))]
+    write_params: Option<PathBuf>,
+    /// Write one .html page with the findings, the map, each sensor's residuals and the parameters
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(html_path))]
+    report: Option<PathBuf>,
     #[command(flatten)]
     output: output::Args,
 }
@@ -48,8 +56,20 @@ fn remapping(text: &str) -> Result<(String, String), &'static str> {
     assignment(text).ok().filter(|(_, to)| !to.is_empty()).ok_or("it needs two topics with := between them")
 }
 
+fn has_extension(path: &Path, known: &[&str]) -> bool {
+    path.extension().is_some_and(|extension| known.iter().any(|known| extension.eq_ignore_ascii_case(known)))
+}
+
 fn is_csv(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
+    has_extension(path, &["csv"])
+}
+
+fn yaml_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    has_extension(&path, &["yaml", "yml"]).then_some(path).ok_or("the extension must be .yaml or .yml")
+}
+
+fn html_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    has_extension(&path, &["html", "htm"]).then_some(path).ok_or("the extension must be .html or .htm")
 }
 
 fn cycles_path(path: PathBuf) -> Result<PathBuf, &'static str> {
@@ -76,46 +96,62 @@ impl Args {
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     let (parameters, start) = (args.parameters()?, Instant::now());
-    let mut bag = Bag::open(&args.bag)?;
-    let outcome = Replay::new(&mut bag, parameters, &args.remap).and_then(|replay| {
-        replay.warnings().iter().for_each(output::warn);
+    let (mut bag, mut advice) = (Bag::open(&args.bag)?, Vec::new());
+    let (outcome, logged) = warnings::held_back(|| {
+        let replay = Replay::new(&mut bag, parameters.clone(), &args.remap)?;
+        // These come at once: whoever forgot a remapping will not want to wait for the end.
+        advice = replay.warnings().to_vec();
+        advice.iter().for_each(warnings::show);
         let bar = progress_bar(replay.message_count());
         let replay = if args.live_path.is_some() { replay.with_live_path() } else { replay };
         replay.run(|progress| show(&bar, &progress))
     });
-    bag.warnings().iter().for_each(output::warn);
-    let outcome = outcome?;
-    for problem in outcome.statistics.problems.iter().filter(|problem| problem.count > 1) {
-        output::warn(format_args!("in all, {problem}"));
-    }
-    outcome.statistics.notices.iter().chain(&outcome.map.warnings).for_each(output::warn);
+    let of_bag = bag.warnings();
+    let outcome = outcome.inspect_err(|_| logged.iter().chain(of_bag).for_each(warnings::show))?;
+    let (map, cycles, replay_seconds) = (&*outcome.map, &outcome.cycles, start.elapsed().as_secs_f64());
 
-    let (graph, solution, cycles) = (&outcome.map.graph, &outcome.map.solution, &outcome.cycles);
-    let dropped: f64 = outcome.statistics.topics.iter().map(|topic| topic.dropped as f64).sum();
-    let (bag_seconds, replay_seconds) = (outcome.duration.as_secs_f64(), start.elapsed().as_secs_f64());
-    let report = Report::from(&*outcome.map)
-        .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
-        .with("cycles", cycles.len() as f64)
-        .with("dropped", dropped)
-        .with("folded", outcome.statistics.folded as f64)
-        .with("bag_seconds", bag_seconds)
-        .with("replay_seconds", replay_seconds);
-    let _ = writeln!(
-        io::stderr(),
-        "replayed {bag_seconds:.1} s in {replay_seconds:.2} s, with {} solves",
-        cycles.len()
-    );
+    let shown = remarks::show_findings(&map.findings, args.output.is_json());
+    let others = remarks::other_warnings(&outcome, of_bag, &logged);
+    others.iter().for_each(warnings::show);
+    advice.iter().for_each(warnings::keep);
+    remarks::keep_all(&outcome, of_bag);
+    let mended = args.write_params.as_ref().map(|path| (path, ParameterFile::new(&parameters, map)));
+    if let Some((path, file)) = &mended {
+        file.notes().iter().for_each(|note| output::warn(format_args!("{}: {note}", path.display())));
+    }
+    let (bag_seconds, solves) = (outcome.duration.as_secs_f64(), cycles.len());
+    let _ =
+        writeln!(io::stderr(), "replayed {bag_seconds:.1} s in {replay_seconds:.2} s, with {solves} solves");
 
     let title = args.bag.file_name().unwrap_or_default().to_string_lossy();
-    let folded = outcome.map.folded_keyframes()?;
-    let delivered = args.output.deliver(&report, &Map::solved(graph, solution).with_folded(&folded), &title);
+    let folded = map.folded_keyframes()?;
+    let solved = Map::solved(&map.graph, &map.solution).with_folded(&folded);
+    let delivered = args.output.deliver(&report(&outcome, replay_seconds), &solved, &title);
+    // A file that fails does not keep the rest from being tried.
+    let mut written: Vec<_> = mended.iter().map(|(path, file)| file.write(path)).collect();
+    if let Some(path) = &args.report {
+        written
+            .push(Page::new(&parameters, map).title(title).warnings(advice.iter().chain(&others)).save(path));
+    }
     for path in &args.cycles {
-        if is_csv(path) { write_table(path, cycles) } else { chart(cycles).save(path) }?;
+        written.push(if is_csv(path) { write_table(path, cycles) } else { chart(cycles).save(path) });
     }
     if let Some((path, poses)) = args.live_path.as_ref().zip(outcome.live_path()) {
-        output::write(path, &poses)?;
+        written.push(output::write(path, &poses));
     }
-    delivered
+    let written = written.into_iter().map(|outcome| outcome.map_err(Failure::from));
+    Failure::of_all([shown.and(delivered)].into_iter().chain(written))
+}
+
+fn report(outcome: &Outcome, replay_seconds: f64) -> Report {
+    let Outcome { map, cycles, duration, statistics, .. } = outcome;
+    Report::from(&**map)
+        .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
+        .with("cycles", cycles.len() as f64)
+        .with("dropped", statistics.topics.iter().map(|topic| topic.dropped as f64).sum())
+        .with("folded", statistics.folded as f64)
+        .with("bag_seconds", duration.as_secs_f64())
+        .with("replay_seconds", replay_seconds)
 }
 
 /// It draws itself only where standard error is a terminal.
