@@ -35,15 +35,17 @@ pub(super) struct Health<'a> {
 }
 
 impl Health<'_> {
-    /// The warnings are those for RViz, whose status text already speaks for the certificate.
+    /// The fit comes first, for its findings. The warnings are those for RViz, whose status text already speaks for
+    /// the certificate and the gravest finding.
     pub fn statuses_and_warnings(&self) -> (Vec<DiagnosticStatus>, Vec<String>) {
         let estimate = self.progress.estimate.as_deref().filter(|estimate| estimate.graph.pose_count() > 0);
         let inputs =
             self.statistics.topics.iter().zip(self.inputs).map(|(topic, input)| self.input(topic, input));
         let (journal, solver) = (journal(self.statistics.journal.as_ref()), self.solver());
-        let reports = [self.mapper(), fit(estimate), calibration(estimate), journal, solver];
+        let reports = [fit(estimate), self.mapper(), calibration(estimate), journal, solver];
         let mut reports: Vec<_> = reports.into_iter().chain(inputs).collect();
-        let warnings = reports.iter().flat_map(|report| report.raised.clone()).collect();
+        let in_caption = usize::from(estimate.is_some_and(|estimate| !estimate.findings.is_empty()));
+        let warnings = reports.iter().flat_map(|report| report.raised.clone()).skip(in_caption).collect();
         reports.push(certificate(estimate));
         (reports.into_iter().map(|report| report.into_status(self.node)).collect(), warnings)
     }
@@ -142,15 +144,19 @@ fn certificate(estimate: Option<&MapEstimate>) -> Report {
     report
 }
 
-/// How well the map explains each sensor, and all that speaks against trusting it.
+/// How well the map explains each sensor, and all that speaks against trusting it: the findings first.
 fn fit(estimate: Option<&MapEstimate>) -> Report {
     let Some(estimate) = estimate else { return Report::new("fit", NO_MAP) };
     let mut report = Report::new("fit", estimate.fit.verdict.to_string());
     report.value("verdict", estimate.fit.verdict);
+    report.value("findings", estimate.findings.len());
     for sensor in &estimate.fit.sensors {
         report.value(&sensor.name, sensor);
     }
-    for warning in &estimate.warnings {
+    for finding in &estimate.findings {
+        report.raise(WARN, finding.to_string());
+    }
+    for warning in estimate.other_warnings() {
         report.raise(WARN, warning);
     }
     report

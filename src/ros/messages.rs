@@ -1,14 +1,14 @@
 //! From our types to the messages that the node publishes.
 
 use r2r::builtin_interfaces::msg::Time;
-use r2r::cfgo::msg::Certificate;
+use r2r::cfgo::msg::{self as own, Certificate};
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg::Path;
 use r2r::sensor_msgs::msg as sensor;
 use r2r::std_msgs::msg::Header;
 
 use crate::graph::{Point, Pose};
-use crate::online::{Localization, MapEstimate, NavSatFix, Stamp};
+use crate::online::{Finding, Localization, MapEstimate, NavSatFix, Stamp};
 use crate::solver::Status;
 
 const NANOSECONDS: i64 = 1_000_000_000;
@@ -18,10 +18,13 @@ pub(super) fn text(text: &str) -> String {
     text.replace('\0', "\u{fffd}")
 }
 
-pub(super) fn header(stamp: Stamp, frame: &str) -> Header {
+fn time(stamp: Stamp) -> Time {
     let seconds = stamp.div_euclid(NANOSECONDS).clamp(i32::MIN.into(), i32::MAX.into());
-    let stamp = Time { sec: seconds as i32, nanosec: stamp.rem_euclid(NANOSECONDS) as u32 };
-    Header { stamp, frame_id: text(frame) }
+    Time { sec: seconds as i32, nanosec: stamp.rem_euclid(NANOSECONDS) as u32 }
+}
+
+pub(super) fn header(stamp: Stamp, frame: &str) -> Header {
+    Header { stamp: time(stamp), frame_id: text(frame) }
 }
 
 pub(super) fn point([x, y, z]: Point) -> geometry::Point {
@@ -99,6 +102,28 @@ pub(super) fn certificate(header: &Header, estimate: &MapEstimate) -> Certificat
         components: count(solution.components()),
         solve_seconds: solution.effort().time.as_secs_f64(),
         rejected: count(solution.rejected().len()),
+    }
+}
+
+pub(super) fn finding(finding: &Finding) -> own::Finding {
+    let name = |name: &Option<String>| text(name.as_deref().unwrap_or_default());
+    let (value, position) = (finding.finite_value(), finding.finite_position());
+    own::Finding {
+        sensor: finding.sensor.name().to_owned(),
+        kind: finding.kind.name().to_owned(),
+        cause: text(&finding.cause),
+        remedy: text(&finding.remedy),
+        robot: name(&finding.robot),
+        frame: name(&finding.frame),
+        target: name(&finding.target),
+        has_start: finding.start.is_some(),
+        start: time(finding.start.unwrap_or_default()),
+        has_end: finding.end.is_some(),
+        end: time(finding.end.unwrap_or_default()),
+        has_value: value.is_some(),
+        value: value.unwrap_or_default(),
+        has_position: position.is_some(),
+        position: point(position.unwrap_or_default()),
     }
 }
 

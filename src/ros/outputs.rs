@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use r2r::cfgo::msg::Certificate;
+use r2r::cfgo::msg::{Certificate, Finding, FindingArray};
 use r2r::nav_msgs::msg::Path;
 use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
@@ -69,6 +69,9 @@ pub(super) struct MapOutputs {
     paths: Vec<Output<Path>>,
     markers: Output<MarkerArray>,
     certificate: Output<Certificate>,
+    findings: Output<FindingArray>,
+    /// `None` until the first estimate, which is published even if it has no finding.
+    sent_findings: Option<Vec<Finding>>,
     camera: Camera,
     proof: SteadyProof,
     /// The last estimate, and when it was last sent.
@@ -82,19 +85,26 @@ impl MapOutputs {
             paths: Output::per_robot(node, parameters.robots(), "path", LATCHED)?,
             markers: Output::new(node, "~/markers", LATCHED)?,
             certificate: Output::new(node, "~/certificate", LATCHED)?,
+            findings: Output::new(node, "~/findings", LATCHED)?,
+            sent_findings: None,
             camera: Camera::default(),
             proof: SteadyProof::new(parameters.solve_period()),
             last: None,
         })
     }
 
-    /// All three carry one stamp. The certificate goes last, after what it describes.
+    /// All carry one stamp. The certificate goes last, after what it describes.
     pub fn publish(&mut self, estimate: &Arc<MapEstimate>, climbing: bool) {
         let now = Instant::now();
         self.camera.follow(estimate);
         self.proof.note(estimate, climbing, now);
         self.publish_map(&self.scene(estimate, now), now);
         let header = messages::header(estimate.stamp, &self.map_frame);
+        let findings: Vec<_> = estimate.findings.iter().map(messages::finding).collect();
+        if self.sent_findings.as_ref() != Some(&findings) {
+            self.sent_findings = Some(findings.clone());
+            self.findings.publish(&FindingArray { header: header.clone(), findings });
+        }
         self.certificate.publish(&messages::certificate(&header, estimate));
     }
 

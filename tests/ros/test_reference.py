@@ -6,7 +6,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Any
 
-from cfgo.msg import Certificate
+from cfgo.msg import Certificate, Finding
 from cfgo.srv import Save
 from rig import Ros
 from robot import landmarks, send, straight
@@ -80,6 +80,8 @@ def test_the_reference_lists_exactly_what_the_node_offers(ros: Ros) -> None:
 
     fields = [name for row in table("The certificate") for name in quoted(row[0])]
     assert sorted(fields) == sorted(Certificate.get_fields_and_field_types())
+    fields = [name for row in table("Findings") for name in quoted(row[0])]
+    assert sorted(fields) == sorted(Finding.get_fields_and_field_types())
     namespaces = {marker.ns for marker in ros.latest("~/markers", MarkerArray).markers}
     assert {name for row in table("RViz") for name in quoted(row[0])} == namespaces
 

@@ -1,4 +1,4 @@
-//! The certificate and the verdict on the fit, in words that hold still.
+//! The certificate, the verdict on the fit and the gravest finding, in words that hold still.
 
 use std::time::{Duration, Instant};
 
@@ -8,6 +8,8 @@ use crate::solver::Status;
 
 /// For how many periods the last certificate stays on the screen while the next is being worked on.
 const HOLD_PERIODS: u32 = 3;
+/// The letters that fit across the view. A finding gets two such rows.
+const ROW_LETTERS: usize = 64;
 
 /// Empty for an empty map.
 #[derive(Clone, Debug, PartialEq)]
@@ -83,13 +85,36 @@ impl SteadyProof {
         figures.extend((status != Status::Unverified).then(|| format!("gap {:.3}%", 100.0 * gap)));
         figures.extend((rejected > 0).then(|| format!("{rejected} rejected")));
         figures.extend((parts > 1).then(|| format!("{parts} separate parts")));
-        Caption { text: format!("{status}, fit {fit}\n{}", figures.join(", ")), colour }
+        let mut rows = vec![format!("{status}, fit {fit}"), figures.join(", ")];
+        rows.extend(estimate.findings.first().map(|finding| in_two_rows(&finding.cause)));
+        Caption { text: rows.join("\n"), colour }
+    }
+}
+
+/// Broken at a space where there is one, and cut short where two rows do not hold it.
+fn in_two_rows(text: &str) -> String {
+    let text = text.replace(char::is_control, " ");
+    let end_of = |text: &str, letters| text.char_indices().nth(letters).map(|(end, _)| end);
+    let Some(end) = end_of(&text, ROW_LETTERS) else { return text };
+    let (first, rest) = text.split_at(text[..end].rfind(' ').unwrap_or(end));
+    let rest = rest.trim_start();
+    match end_of(rest, ROW_LETTERS).and(end_of(rest, ROW_LETTERS - 3)) {
+        Some(end) => format!("{first}\n{}...", &rest[..end]),
+        None => format!("{first}\n{rest}"),
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_cause_takes_two_rows_at_most() {
+        assert_eq!(in_two_rows("tag\n7 moved"), "tag 7 moved");
+        let (first, second) = ("a".repeat(60), "b".repeat(64));
+        assert_eq!(in_two_rows(&format!("{first} {second}")), format!("{first}\n{second}"));
+        assert_eq!(in_two_rows(&"é".repeat(200)), format!("{}\n{}...", "é".repeat(64), "é".repeat(61)));
+    }
 
     #[test]
     fn a_proof_is_held_through_a_short_climb_and_no_longer() {

@@ -1,12 +1,12 @@
-//! Landmarks, measurements and the certificate: a few lists with fixed names, whatever the map's size.
+//! Landmarks, measurements, findings and the certificate: a few lists with fixed names, whatever the map's size.
 
 use r2r::std_msgs::msg::Header;
 use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use super::Scene;
-use super::pen::{self, BLUE, GREEN, ORANGE, PURPLE, Pen, RED, WHITE, deletion, faint};
+use super::pen::{self, BLUE, GREEN, MAGENTA, ORANGE, PURPLE, Pen, RED, WHITE, deletion, faint};
 use crate::graph::Point;
-use crate::online::LandmarkEstimate;
+use crate::online::{Finding, LandmarkEstimate};
 use crate::ros::bounds::{MAX_ELLIPSES, MAX_LABELS};
 
 /// Sizes, in pixels.
@@ -15,6 +15,7 @@ const STATUS_HEIGHT: f64 = 22.0;
 const STATUS_PLACE: [f64; 2] = [0.0, 355.0];
 const CROSS_SIZE: f64 = 10.0;
 const LINE_WIDTH: f64 = 1.5;
+const DIAMOND_SIZE: f64 = 16.0;
 
 /// `~/markers`, in the map's own coordinates. It names every marker that any run can draw, and deletes those
 /// that are not in this map. So a subscriber is right again after one array, whatever it has seen or missed.
@@ -27,17 +28,20 @@ pub(in crate::ros) fn map_markers(header: &Header, scene: &Scene) -> MarkerArray
 }
 
 /// All but the labels.
-pub(super) fn lists(pen: &Pen, Scene { estimate, caption, .. }: &Scene) -> [Marker; 6] {
+pub(super) fn lists(pen: &Pen, Scene { estimate, caption, .. }: &Scene) -> [Marker; 7] {
     let (landmarks, closures, rejected) = (&estimate.landmarks, &estimate.loop_closures, &estimate.rejected);
     let doubtful = landmarks.iter().filter(|landmark| landmark.poorly_determined);
     let crosses = doubtful.flat_map(|landmark| cross(landmark.position, CROSS_SIZE * pen.camera.pixel()));
     let left_out = rejected.iter().map(|rejection| rejection.ends);
+    let places = estimate.findings.iter().filter_map(Finding::finite_position);
+    let diamonds = places.flat_map(|place| diamond(place, DIAMOND_SIZE * pen.camera.pixel()));
     [
         spheres(pen, landmarks),
         pen.lines("ellipses", faint(BLUE, opacity(landmarks.len())), LINE_WIDTH, ellipses(landmarks)),
         pen.lines("poorly_determined", ORANGE, LINE_WIDTH, crosses),
         pen.lines("loop_closures", faint(GREEN, 0.6), LINE_WIDTH, closures.iter().copied()),
         pen.lines("rejected", faint(RED, opacity(rejected.len())), LINE_WIDTH, left_out),
+        pen.lines("findings", MAGENTA, 2.0 * LINE_WIDTH, diamonds),
         if caption.text.is_empty() {
             deletion("status")
         } else {
@@ -84,6 +88,11 @@ fn spheres(pen: &Pen, landmarks: &[LandmarkEstimate]) -> Marker {
 
 fn cross([x, y, z]: Point, size: f64) -> [[Point; 2]; 2] {
     [-size, size].map(|rise| [[x - size, y - rise, z], [x + size, y + rise, z]])
+}
+
+fn diamond([x, y, z]: Point, size: f64) -> [[Point; 2]; 4] {
+    let corners = [[x + size, y, z], [x, y + size, z], [x - size, y, z], [x, y - size, z]];
+    std::array::from_fn(|side| [corners[side], corners[(side + 1) % 4]])
 }
 
 /// The outlines of the most uncertain landmarks.
