@@ -9,6 +9,8 @@ from problem import Array
 
 # How far past either end of the truth a stamp still has one, in seconds: stamps are rounded in the files.
 STAMP_ROUNDING = 1e-3
+# A target of `word` asks that the fit is not `good`, unless the map is within so many metres.
+WORD_METRES = 0.15
 
 
 def errors(path: Path, truth: Path, axes: int, is_anchored: bool) -> Array:
@@ -50,7 +52,16 @@ def replay(bench: Bench, drive: Path, has_live_path: bool) -> Result:
     return run
 
 
+def is_met(target: str, error: float, fit: str) -> bool:
+    return (fit != "good" or error <= WORD_METRES) if target == "word" else error <= float(target)
+
+
 def accuracy(bench: Bench) -> None:
+    tuned_drives(bench)
+    unseen_drives(bench)
+
+
+def tuned_drives(bench: Bench) -> None:
     folder = bench.data / "drives"
     listed = bench.rows("drives/drives.tsv")
     drives = [row for row in listed if bench.wants(row["drive"]) or bench.wants(row["needs"])]
@@ -83,6 +94,39 @@ def accuracy(bench: Bench) -> None:
         "first fitted to the truth by a rotation and a shift, unless a survey or a datum gives the frame. "
         "Bold is a missed target."
     )
-    table("Accuracy", note, heads, map(row, drives))
+    if drives:
+        table("Accuracy", note, heads, map(row, drives))
     for needs, met in verdicts.items():
         bench.target_on_each(f"Accuracy: the drives that need `{needs}`", met)
+
+
+def unseen_drives(bench: Bench) -> None:
+    listed = bench.rows("drives/unseen.tsv")
+    drives = [row for row in listed if bench.wants(row["drive"]) or bench.wants("unseen")]
+    verdicts: dict[str, bool] = {}
+
+    def row(drive: dict[str, str]) -> list[object]:
+        name, given = drive["drive"], (drive["target_m"], drive["reference_m"], drive["map_m"])
+        verdicts[name] = False
+        try:
+            run = replay(bench, bench.data / "drives" / name, has_live_path=False)
+        except RuntimeError as error:
+            say(str(error))
+            return [name, "**failed**", *given, *"-" * 4]
+        final, blamed = rms(run["errors"]), [finding["sensor"] for finding in run.get("findings", [])]
+        verdicts[name] = is_met(drive["target_m"], final, run.get("fit", "good"))
+        return [
+            *(name, digits(final) if verdicts[name] else f"**{digits(final)}**", *given),
+            *(run.get("fit", "-"), len(blamed), ", ".join(dict.fromkeys(blamed)) or "-"),
+            digits(run["cpu_seconds"]),
+        ]
+
+    heads = ["Drive", "Map, m", "Target", "Reference", "Release 7d53cf0"]
+    heads += ["Fit", "Findings", "Blamed", "CPU, s"]
+    note = (
+        "The error of the final map on further real drives. A target of `word` asks only that the fit is not "
+        f"`good`, unless the map is within {WORD_METRES} m. Bold is a missed target."
+    )
+    if drives:
+        table("Accuracy on unseen drives", note, heads, map(row, drives))
+    bench.target_on_each("Accuracy: the unseen drives", verdicts)

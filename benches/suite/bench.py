@@ -17,6 +17,7 @@ from pathlib import Path
 import cold
 import growing
 from accuracy import accuracy
+from faults import faults
 from harness import ROOT, Bench, output_of, say, table
 from noise import noise
 from outliers import outliers
@@ -26,6 +27,7 @@ from threads import threads
 # Each section, and the programs that it runs beside `cfgo`.
 SECTIONS = {
     "accuracy": [],
+    "faults": [],
     "cold": ["baseline"],
     "noise": [],
     "threads": [],
@@ -59,7 +61,7 @@ def parse_arguments() -> argparse.Namespace:
         nargs="+",
         default=[],
         metavar="NAME",
-        help="these graphs or drives, as the tables name them",
+        help="these graphs, drives or kinds of fault, as the tables name them",
     )
     data = os.environ.get("CFGO_DATA", ROOT.parent / "shared" / "data")
     parser.add_argument("--data", type=Path, default=data, help="the public data (default: %(default)s)")
@@ -76,6 +78,14 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--cfgo", type=Path, metavar="PROGRAM", help="run this `cfgo`, and do not build one")
     parser.add_argument(
         "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="for `accuracy`'s replays"
+    )
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        nargs="+",
+        default=list(range(101, 106)),
+        metavar="N",
+        help="for `faults` (default: 101 to 105)",
     )
     parser.add_argument(
         "--baseline",
@@ -146,6 +156,7 @@ def main() -> int:
     plot = arguments.plot or (None if arguments.only else PLOT)
     sections: dict[str, Callable[[Bench], None]] = {
         "accuracy": accuracy,
+        "faults": faults,
         "cold": lambda bench: cold.speed(bench, plot),
         "noise": noise,
         "threads": threads,
