@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::folded::{Fold, Folds, Mailbox, Renumbering};
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError, LandmarkKey, PoseInfo, PoseKey};
 use crate::online::model::{
-    Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Stamp, project_point,
+    Finding, Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Stamp, project_point,
 };
 use crate::online::parameters::Parameters;
 
@@ -23,6 +23,8 @@ pub struct Snapshot {
     pub(in crate::online) folds: Folds,
     /// Where the estimator leaves a fold, unless the driver hands those back itself.
     pub(in crate::online) mailbox: Option<Mailbox>,
+    /// What the mapper has found wrong with the messages themselves.
+    pub(in crate::online) notices: Arc<[Finding]>,
     revision: u64,
 }
 
@@ -56,6 +58,7 @@ impl Snapshot {
             constraints: 0,
             folds: Folds::default(),
             mailbox: None,
+            notices: Arc::default(),
             revision: 0,
         }
     }

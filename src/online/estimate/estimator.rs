@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
-use super::{Correction, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, fit, rejections};
+use super::{
+    Correction, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, findings, fit, rejections,
+};
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
-use crate::online::faults::{CorrectingSolver, Evidence, Solved, diagnoses};
+use crate::online::faults::{Calibration, CorrectingSolver, Evidence, Solved, diagnoses};
 use crate::online::folding::Doubts;
 use crate::online::model::{SensorKind, Sources};
-use crate::online::parameters::Parameters;
+use crate::online::parameters::{ParameterValue, Parameters};
 use crate::solver::{self, Budget, Solution, SolveError};
 
 /// The solving side of the on-line loop. Each solve starts from the last one of the same epoch.
@@ -157,10 +159,11 @@ impl Estimator {
     pub fn climb(&mut self, budget: Budget) -> Result<Option<Arc<MapEstimate>>, SolveError> {
         let owed = self.latest.as_deref().filter(|_| self.owes_covariances()).cloned();
         let renewed = owed.and_then(|map| self.hand_out(map, Covariances::Now));
-        let (Some(solved), Some(snapshot)) = (self.solver.climb(budget)?, &self.snapshot) else {
+        let Some(snapshot) = self.snapshot.as_ref().filter(|_| self.solver.can_climb()) else {
             return Ok(renewed);
         };
         let evidence = Evidence::new(&self.parameters, snapshot);
+        let Some(solved) = self.solver.climb(&evidence, budget)? else { return Ok(renewed) };
         let (map, warnings) = self.describe(snapshot, &evidence, solved);
         Ok(self.publish(map, &warnings))
     }
@@ -185,30 +188,23 @@ impl Estimator {
         let Solved { solution, hypothesis } = solved;
         let (graph, rejected) = (&hypothesis.corrected.graph, rejections::list(evidence, &hypothesis));
         let noise_warning = rejections::noise_warning(&hypothesis, &rejected);
-        let (fit, complaints) = fit::judge(evidence, &hypothesis);
+        let (mut fit, complaints) = fit::judge(evidence, &hypothesis);
         let mut warnings: Vec<_> =
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
         let of_solver = solver::warnings(graph, &solution);
         warnings.extend(warnings::of_solver(&of_solver, self.solver.can_climb()));
+        let mut findings = Vec::new();
         if diagnoses(&self.parameters) {
-            warnings.extend(complaints.into_iter().map(|(sensor, text)| Warning::passing(sensor, text)));
-            warnings.extend(warnings::of_corrections(evidence, &hypothesis));
+            findings = findings::list(evidence, &hypothesis, &complaints);
+            if findings::spoils_the_map(evidence, &hypothesis, &findings) {
+                fit.verdict = FitVerdict::Poor;
+            }
         }
-        let is_poor = fit.verdict == FitVerdict::Poor;
+        warnings.splice(0..0, findings.iter().map(findings::warning));
+        let calibration = Calibration::new(evidence, &hypothesis.corrections);
         let map = MapEstimate {
-            findings: hypothesis
-                .corrections
-                .slips
-                .iter()
-                .map(|slip| warnings::slip_finding(evidence, &hypothesis, slip))
-                .collect(),
-            recommended: hypothesis
-                .corrected
-                .calibration
-                .pairs()
-                .into_iter()
-                .filter(|pair| !is_poor && !self.parameters.pairs().contains(pair))
-                .collect(),
+            findings,
+            recommended: recommended(evidence, &calibration, fit.verdict),
             residuals: fit::residuals(evidence, &hypothesis),
             epoch: snapshot.epoch,
             stamp: snapshot.stamp.unwrap_or_default(),
@@ -220,7 +216,7 @@ impl Estimator {
             rejected,
             noise_warning,
             fit,
-            calibration: hypothesis.corrected.calibration,
+            calibration,
             warnings: warnings.iter().map(|warning| warning.text.clone()).collect(),
             doubts: Doubts {
                 ambiguous: of_solver.iter().filter_map(solver::Warning::landmark).collect(),
@@ -249,6 +245,20 @@ impl Estimator {
         self.latest = Some(Arc::new(map));
         self.latest.clone()
     }
+}
+
+/// The parameters of a calibration that differ from those in force. A poor fit recommends none.
+fn recommended(
+    evidence: &Evidence,
+    calibration: &Calibration,
+    verdict: FitVerdict,
+) -> Vec<(String, ParameterValue)> {
+    let given = Calibration::given(evidence).pairs();
+    calibration
+        .pairs()
+        .into_iter()
+        .filter(|pair| verdict != FitVerdict::Poor && !given.contains(pair))
+        .collect()
 }
 
 fn robots(evidence: &Evidence, solution: &Solution) -> Vec<RobotEstimate> {

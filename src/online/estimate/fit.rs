@@ -4,14 +4,11 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::online::faults::{Cause, Evidence, Hypothesis, Reading, Score, sensor_name};
+use crate::online::faults::{
+    Evidence, Hypothesis, Objection, Reading, Score, Tally, Target, by_sensor, objections, sensor_name,
+};
 use crate::online::model::{SensorKind, Stamp};
 
-/// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
-/// below 1, since the map follows some of its noise.
-const TOO_LARGE: f64 = 1.5;
-/// Fewer readings than this, used or rejected, say nothing about a sensor.
-const TELLING: usize = 8;
 /// A sensor is judged by all its readings, and by so many of the latest.
 const LATEST: usize = 60;
 
@@ -73,7 +70,7 @@ pub fn residuals(evidence: &Evidence, hypothesis: &Hypothesis) -> Arc<[Residual]
             robot,
             sensor,
             stamp,
-            sigmas: (score.cost / score.freedom).sqrt(),
+            sigmas: (hypothesis.stated_cost(reading) / score.freedom).sqrt(),
             is_used: score.is_used(),
         }
     };
@@ -96,80 +93,48 @@ impl fmt::Display for SensorFit {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    used: usize,
-    /// With no cause.
-    unexplained: usize,
-    cost: f64,
-    freedom: f64,
-}
+/// What speaks against each kind of sensor on each robot, and whether that is of its latest readings alone.
+pub type Complaints = BTreeMap<(usize, SensorKind), (Objection, bool)>;
 
-impl Tally {
-    fn of(scores: &[&Score]) -> Self {
-        let mut tally = Self::default();
-        for score in scores.iter().filter(|score| score.cause.is_none()) {
-            if score.is_kept {
-                tally.used += 1;
-                tally.cost += score.cost;
-                tally.freedom += score.freedom;
-            } else {
-                tally.unexplained += 1;
-            }
+pub fn judge(evidence: &Evidence, hypothesis: &Hypothesis) -> (Fit, Complaints) {
+    let overall = objections(evidence, hypothesis).into_iter();
+    let mut complaints: Complaints =
+        overall.map(|(sensor, objection)| (sensor, (objection, false))).collect();
+    let mut sensors = Vec::new();
+    for ((robot, kind), readings) in by_sensor(evidence) {
+        let all = Tally::of(hypothesis, readings.iter().copied());
+        // A void that has lasted until now leaves the robot as lost as rejections do, unless it is of one landmark.
+        let is_telling = |one: &&Reading| hypothesis.score(one).gap.is_none() || one.target == Target::World;
+        let latest = Tally::of(
+            hypothesis,
+            readings[readings.len().saturating_sub(LATEST)..].iter().copied().filter(is_telling),
+        );
+        if let Some(objection) = latest.objection(kind) {
+            complaints.entry((robot, kind)).or_insert((objection, true));
         }
-        tally
-    }
-
-    fn residual(&self) -> f64 {
-        (self.cost / self.freedom.max(1.0)).sqrt()
-    }
-
-    /// What is wrong, if anything is. `which` says of what readings.
-    fn complaint(&self, kind: SensorKind, which: &str) -> Option<String> {
-        let (Self { used, unexplained, .. }, residual) = (*self, self.residual());
-        let count = used + unexplained;
-        if unexplained > used && unexplained >= TELLING {
-            Some(format!("{unexplained} of {which}{count} are rejected. {}", kind.profile().advice))
-        } else if residual > TOO_LARGE && used >= TELLING {
-            Some(format!(
-                "the residuals of {which}{used} are {residual:.1} times the stated noise. {}",
-                kind.profile().advice
-            ))
-        } else {
-            None
-        }
-    }
-}
-
-/// The fit, and a warning for each poor sensor under its name.
-pub fn judge(evidence: &Evidence, hypothesis: &Hypothesis) -> (Fit, Vec<(String, String)>) {
-    let mut by_sensor = BTreeMap::<_, Vec<_>>::new();
-    for reading in &evidence.readings {
-        by_sensor.entry((reading.robot, reading.kind)).or_default().push(hypothesis.score(reading));
-    }
-    let (mut sensors, mut warnings) = (Vec::new(), Vec::new());
-    for (&(robot, kind), scores) in &by_sensor {
-        let (name, all) = (sensor_name(evidence.parameters, robot, kind), Tally::of(scores));
-        let latest =
-            || Tally::of(&scores[scores.len().saturating_sub(LATEST)..]).complaint(kind, "the last ");
-        let complaint = all.complaint(kind, "").or_else(latest);
-        warnings.extend(complaint.iter().map(|why| (name.clone(), format!("poor fit of {name}: {why}"))));
-        let (used, residual, poor) = (all.used, all.residual(), complaint.is_some());
-        sensors.push(SensorFit { name, used, rejected: scores.len() - used, residual, poor });
+        let (name, poor) =
+            (sensor_name(evidence.parameters, robot, kind), complaints.contains_key(&(robot, kind)));
+        sensors.push(SensorFit {
+            name,
+            used: all.used,
+            rejected: all.void + all.rejected,
+            residual: all.residual(),
+            poor,
+        });
     }
     let verdict = match () {
-        () if !warnings.is_empty() => FitVerdict::Poor,
+        () if !complaints.is_empty() => FitVerdict::Poor,
         () if is_checked(evidence, hypothesis) => FitVerdict::Good,
         () => FitVerdict::Unchecked,
     };
-    (Fit { verdict, sensors }, warnings)
+    (Fit { verdict, sensors }, complaints)
 }
 
 /// Whether the factors that count measure more than the map has unknowns.
 fn is_checked(evidence: &Evidence, hypothesis: &Hypothesis) -> bool {
     let graph = evidence.graph;
     let axes = graph.dimension().axes();
-    let counts = |score: &&Score| score.is_kept && matches!(score.cause, None | Some(Cause::GaveWay));
+    let counts = |score: &&Score| score.is_used() || score.is_trusted;
     let mut measured: f64 = hypothesis.scores.iter().filter(counts).map(|score| score.freedom).sum();
     // Gravity says nothing of where a robot went.
     measured -=

@@ -1,6 +1,7 @@
 //! The periodic solve, and everything that is published from it.
 
 mod estimator;
+mod findings;
 mod fit;
 mod rejections;
 mod uncertainty;
@@ -39,8 +40,8 @@ pub struct MapEstimate {
     pub landmarks: Vec<LandmarkEstimate>,
     /// The keyframes' positions at both ends of each loop closure that was kept.
     pub loop_closures: Vec<[Point; 2]>,
-    /// The measurements that were rejected as outliers, and the ranges that were set aside as having come through
-    /// a wall. They stay in the graph, and may be admitted again.
+    /// The measurements that were rejected as outliers, and those that were set aside for a spell, such as
+    /// ranges through a wall. They stay in the graph, and may be admitted again.
     pub rejected: Vec<Rejection>,
     /// Says so when most measurements are being rejected, and names the worst.
     pub noise_warning: Option<String>,

@@ -3,8 +3,8 @@
 use super::Rejection;
 use crate::graph::{Ends, FactorKey, Measurement, Point, PoseKey, Site, Values};
 use crate::online::building::Snapshot;
-use crate::online::faults::{Cause, Evidence, Hypothesis, Score};
-use crate::online::model::{Seconds, Stamp};
+use crate::online::faults::{Evidence, Hypothesis, Score};
+use crate::online::model::{Seconds, SensorKind, Stamp};
 
 /// The noise warning looks at all measurements, and at so many of the latest.
 const LATEST: usize = 200;
@@ -27,17 +27,24 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Rejection> {
     let describe = |(factor, score): (usize, &Score)| {
         let (name, stamp) = name(evidence.snapshot, factor)?;
         let ends = ends(&evidence.graph.factors()[factor].measurement, &hypothesis.values)?;
-        Some(Rejection { factor: FactorKey(factor as u32), name, stamp, ends, cost: score.cost })
+        Some(Rejection {
+            factor: FactorKey(factor as u32),
+            name,
+            stamp,
+            ends,
+            cost: score.cost * score.share,
+        })
     };
-    let is_left_out =
-        |(_, score): &(usize, &Score)| !score.is_kept || score.cause == Some(Cause::ThroughWall);
+    let is_left_out = |(factor, score): &(usize, &Score)| {
+        !score.is_used() && evidence.snapshot.sources.kind(*factor) != Some(SensorKind::Odometry)
+    };
     hypothesis.scores.iter().enumerate().filter(is_left_out).filter_map(describe).collect()
 }
 
 /// A warning, if most measurements or most of the latest ones were rejected with no known cause.
 pub fn noise_warning(hypothesis: &Hypothesis, rejected: &[Rejection]) -> Option<String> {
     let scores = &hypothesis.scores;
-    let rejected: Vec<_> = rejected.iter().filter(|one| scores[one.factor.index()].cause.is_none()).collect();
+    let rejected: Vec<_> = rejected.iter().filter(|one| scores[one.factor.index()].gap.is_none()).collect();
     if rejected.len() < TELLING {
         return None;
     }

@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
-use super::calibration::Calibration;
+use super::cell::{Cell, Term};
 use super::corrections::{Corrected, Corrections};
 use super::evidence::Evidence;
+use super::given::given;
 use super::hypothesis::Hypothesis;
-use super::search::{FaultSearch, follow_walls, heavy_tails, standing_moves};
+use super::memory::{recall, recall_noise};
+use super::search::{FaultSearch, follow_voids};
+use super::support::objections;
 use crate::graph::Values;
 use crate::online::folding::Doubts;
+use crate::online::model::Stamp;
 use crate::online::parameters::Parameters;
 use crate::solver::{Budget, Solution, SolveError, Solver};
 
@@ -20,6 +24,9 @@ const BACKLOG: usize = 40;
 const CATCH_UP_KEYFRAMES: usize = 4;
 /// The most steps through a backlog.
 const CATCH_UP_STEPS: usize = 80;
+
+/// So many spells that have been folded are remembered, the latest ones.
+const REMEMBERED: usize = 256;
 
 /// A solution, with the hypothesis under which it was found.
 pub struct Solved {
@@ -34,18 +41,30 @@ pub struct CorrectingSolver {
     search: FaultSearch,
     /// What the solver was last given.
     corrected: Option<Corrected>,
+    /// It has the keys and the corrections that are in force.
+    is_current: bool,
+    /// The last map.
+    values: Values,
     /// Where the next solve starts, if not where the last one ended: values and kept factors, perhaps too few.
     start: Option<(Values, Vec<bool>)>,
 }
 
 impl CorrectingSolver {
     pub fn new(parameters: &Parameters) -> Self {
-        Self::with(parameters, Corrections::new(Calibration::given(parameters)))
+        Self::with(parameters, Corrections { given: given(parameters), ..Corrections::default() })
     }
 
     fn with(parameters: &Parameters, corrections: Corrections) -> Self {
         let solver = Solver::new(parameters.solver_options());
-        Self { solver, corrections, search: FaultSearch::default(), corrected: None, start: None }
+        Self {
+            solver,
+            corrections,
+            search: FaultSearch::default(),
+            corrected: None,
+            is_current: false,
+            values: Values::default(),
+            start: None,
+        }
     }
 
     /// What may yet be explained in another way, among the faults.
@@ -65,10 +84,30 @@ impl CorrectingSolver {
         start: Option<(Values, Vec<bool>)>,
         memory: &[(String, f64)],
     ) {
-        let nominal = Calibration::recalled(parameters, memory);
-        if nominal != self.corrections.nominal {
-            (self.corrections.nominal, self.corrections.departures) = (nominal, Default::default());
+        let Corrections { given, held, found, noise } = &mut self.corrections;
+        // A spell that has ended may have lost its readings, and could no longer be borne out.
+        let has_ended = |cell: &Cell| cell.spell.is_some_and(|[_, last]| last != Stamp::MAX);
+        let mut spells: Vec<_> = std::mem::take(held)
+            .into_iter()
+            .chain(found.clone())
+            .filter(|(cell, _)| has_ended(cell))
+            .collect();
+        spells.sort_by_key(|(cell, _)| cell.changes().max());
+        *held = recall(parameters, given, memory);
+        spells
+            .into_iter()
+            .rev()
+            .take(REMEMBERED)
+            .for_each(|(cell, value)| *held.entry(cell).or_default() += value);
+        found.retain(|cell, _| {
+            cell.term == Term::SlightScale && !held.contains_key(&cell.scope.cell(Term::Scale))
+                || cell.spell.is_some() && !has_ended(cell)
+        });
+        if noise.is_empty() {
+            *noise = recall_noise(memory);
         }
+        (self.values, self.is_current) =
+            (start.as_ref().map(|(values, _)| values.clone()).unwrap_or_default(), false);
         (self.solver, self.start) = (Solver::new(parameters.solver_options()), start);
     }
 
@@ -98,9 +137,16 @@ impl CorrectingSolver {
         solver: Self,
         other: Result<Solved, SolveError>,
     ) -> Solved {
-        let factor = own.hypothesis.variance_factor(evidence);
+        // Losses compare under the same noise.
+        let loss = |solved: &Solved| {
+            let noise = own.hypothesis.corrections.noise.clone();
+            solved
+                .hypothesis
+                .with(evidence, Corrections { noise, ..solved.hypothesis.corrections.clone() })
+                .loss(evidence)
+        };
         match other {
-            Ok(other) if other.hypothesis.loss(factor) < own.hypothesis.loss(factor) => {
+            Ok(other) if loss(&other) < loss(&own) => {
                 *self = solver;
                 other
             }
@@ -147,54 +193,60 @@ impl CorrectingSolver {
         if !diagnoses(evidence.parameters) {
             return Ok(solved);
         }
-        let followed = Corrections {
-            walls: follow_walls(evidence, &solved.hypothesis),
-            moves: standing_moves(evidence, &solved.hypothesis),
-            heavy_tails: heavy_tails(evidence, &solved.hypothesis),
-            ..self.corrections.clone()
-        };
+        let followed = follow_voids(evidence, &solved.hypothesis);
         if followed != self.corrections {
-            self.corrections = followed;
+            (self.corrections, self.is_current) = (followed, false);
             solved = self.solve(evidence, budget)?;
         }
         self.search.earn(evidence.graph.factor_count());
+        let mut has_changed = false;
         for _ in (0..ROUNDS).take_while(|_| !budget.is_spent()) {
             let Some(better) = self.search.run(evidence, &solved.hypothesis, budget) else { break };
             let (kept, Hypothesis { corrections, corrected, values, .. }) = (better.kept(), better);
             tracing::debug!(?corrections, "a better hypothesis");
-            self.corrections = corrections;
+            (self.corrections, has_changed) = (corrections, true);
             let solution = self.solver.estimate_from(&corrected.graph, &values, &kept, budget.clone())?;
-            solved = self.hypothesis_of(corrected, solution);
+            solved = self.hypothesis_of(evidence, corrected, solution);
+        }
+        // A calibration from a poor fit is not applied.
+        let is_calibration = |cell: &Cell| cell.spell.is_none() && !cell.term.is_wiring();
+        let may_withdraw = has_changed && self.corrections.found.keys().any(is_calibration);
+        if may_withdraw
+            && super::prices::knob("withdraw", 1.0) > 0.0
+            && !objections(evidence, &solved.hypothesis).is_empty()
+        {
+            (self.corrections, self.is_current) = (self.corrections.without(is_calibration), false);
+            solved = self.solve(evidence, budget)?;
         }
         Ok(solved)
     }
 
     fn solve(&mut self, evidence: &Evidence, budget: &Budget) -> Result<Solved, SolveError> {
-        let corrected = self.corrections.apply(evidence);
+        let earlier = self.corrected.as_ref().filter(|_| self.is_current);
+        let corrected = self.corrections.apply(evidence, &self.values, earlier);
         let solution = match self.start.take() {
             Some((values, kept)) => {
                 self.solver.estimate_from(&corrected.graph, &values, &kept, budget.clone())?
             }
             None => self.solver.estimate_within(&corrected.graph, budget.clone())?,
         };
-        Ok(self.hypothesis_of(corrected, solution))
+        Ok(self.hypothesis_of(evidence, corrected, solution))
     }
 
-    fn hypothesis_of(&mut self, corrected: Corrected, solution: Solution) -> Solved {
-        self.corrected = Some(corrected.clone());
-        Solved {
-            hypothesis: Hypothesis::of_solution(self.corrections.clone(), corrected, &solution),
-            solution,
-        }
+    fn hypothesis_of(&mut self, evidence: &Evidence, corrected: Corrected, solution: Solution) -> Solved {
+        (self.corrected, self.is_current, self.values) =
+            (Some(corrected.clone()), true, solution.values().clone());
+        let hypothesis = Hypothesis::of_solution(evidence, (self.corrections.clone(), corrected), &solution);
+        Solved { hypothesis, solution }
     }
 
     pub fn can_climb(&self) -> bool {
         self.solver.can_climb()
     }
 
-    pub fn climb(&mut self, budget: Budget) -> Result<Option<Solved>, SolveError> {
+    pub fn climb(&mut self, evidence: &Evidence, budget: Budget) -> Result<Option<Solved>, SolveError> {
         let climbed = self.solver.climb(budget)?.zip(self.corrected.clone());
-        Ok(climbed.map(|(solution, corrected)| self.hypothesis_of(corrected, solution)))
+        Ok(climbed.map(|(solution, corrected)| self.hypothesis_of(evidence, corrected, solution)))
     }
 }
 

@@ -3,10 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::graph::{Ends, Graph, LandmarkKey, Measurement, PoseKey, Site};
+use super::cell::{Cell, Scope};
+use super::given::given_noise;
+use crate::graph::{Dimension, Ends, Graph, LandmarkKey, Measurement, Pose, PoseKey, Site, Values};
 use crate::online::building::Snapshot;
-use crate::online::model::{Provenance, SensorKind, Stamp, median, seconds_between};
+use crate::online::model::{Provenance, SensorId, SensorKind, Stamp, distance, seconds_between};
 use crate::online::parameters::Parameters;
+
+/// Metres a second.
+const WALK: f64 = 1.0;
+/// A sighting with less than about this share of its information along one axis is free along it.
+const BEARING: f64 = 1e-4;
 
 /// What a reading ties its keyframe to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,6 +29,9 @@ pub struct Reading {
     pub factor: usize,
     pub robot: usize,
     pub kind: SensorKind,
+    pub sensor: SensorId,
+    /// Its place in [`Evidence::series`].
+    pub series: usize,
     /// Where it was taken: of a relative pose, the later keyframe.
     pub keyframe: PoseKey,
     pub target: Target,
@@ -36,22 +46,29 @@ pub struct Evidence<'a> {
     pub graph: &'a Arc<Graph>,
     /// In the order of their factors. What was folded, or came from a saved map, is no reading.
     pub readings: Vec<Reading>,
+    pub series: Vec<Series>,
     robot_of_pose: Vec<Option<usize>>,
+    /// For each pose, the places among the readings of the steps to it and from it.
+    steps: Vec<[Option<usize>; 2]>,
+    /// For each robot, the series of its odometry.
+    odometry: Vec<Option<usize>>,
 }
 
-/// Keyframes that odometry joins one to the next.
-pub struct Chain {
-    pub robot: usize,
-    pub keyframes: Vec<PoseKey>,
-    /// The factor from each keyframe to the next.
-    pub steps: Vec<usize>,
-    /// The median time that a step takes, in seconds.
-    pub pace: f64,
+/// What one sensor has read of one landmark, or else all that it has read.
+pub struct Series {
+    pub scope: Scope,
+    pub sensor: SensorId,
+    pub landmark: Option<LandmarkKey>,
+    /// What the parameters multiply its standard deviations by.
+    pub noise: f64,
+    /// Places in [`Evidence::readings`], in the order of their stamps.
+    pub readings: Vec<usize>,
 }
 
-impl Chain {
-    pub fn position(&self, keyframe: PoseKey) -> Option<usize> {
-        self.keyframes.binary_search(&keyframe).ok()
+impl Reading {
+    /// The other keyframe of a reading between two: of a step, the one that it starts from.
+    pub fn far_keyframe(&self) -> Option<PoseKey> {
+        if let Target::Keyframe(key) = self.target { Some(key) } else { None }
     }
 }
 
@@ -63,8 +80,12 @@ impl<'a> Evidence<'a> {
     /// Of a [prefix](Graph::prefix) of the snapshot's graph.
     pub fn of_prefix(parameters: &'a Parameters, snapshot: &'a Snapshot, graph: &'a Arc<Graph>) -> Self {
         let robot_of_pose = graph.poses().map(|(key, _)| snapshot.robot_of(parameters, key)).collect();
-        let mut evidence = Self { parameters, snapshot, graph, readings: Vec::new(), robot_of_pose };
+        let (steps, odometry) = (vec![[None; 2]; graph.pose_count()], vec![None; parameters.robots.len()]);
+        let (readings, series) = Default::default();
+        let mut evidence =
+            Self { parameters, snapshot, graph, readings, series, robot_of_pose, steps, odometry };
         evidence.readings = (0..graph.factor_count()).filter_map(|factor| evidence.read(factor)).collect();
+        evidence.index();
         evidence
     }
 
@@ -88,63 +109,102 @@ impl<'a> Evidence<'a> {
         self.graph.landmarks[key.index()].fixed
     }
 
-    /// For each landmark, whether something that was folded, or is from a saved map, measures it.
-    pub fn settled_landmarks(&self) -> Vec<bool> {
-        let mut is_settled = vec![false; self.graph.landmark_count()];
-        let factors = self.graph.factors().iter().zip(&self.snapshot.sources.factors);
-        let settled = factors.filter(|(_, provenance)| provenance.is_none());
-        for site in settled.filter_map(|(entry, _)| entry.measurement.ends()).flat_map(Ends::sites) {
-            if let Site::Landmark(key) = site {
-                is_settled[key.index()] = true;
-            }
-        }
-        is_settled
-    }
-
-    pub fn sightings_of(&self, landmark: LandmarkKey) -> impl Iterator<Item = &Reading> {
-        self.of_kind(SensorKind::Sightings).filter(move |seen| seen.target == Target::Landmark(landmark))
-    }
-
     pub fn of_kind(&self, kind: SensorKind) -> impl DoubleEndedIterator<Item = &Reading> {
         self.readings.iter().filter(move |reading| reading.kind == kind)
     }
 
-    /// The readings of one kind for each group that `group` names, in the order of their keyframes.
-    pub fn series<Group: Ord>(
-        &self,
-        kind: SensorKind,
-        group: impl Fn(&Reading, LandmarkKey) -> Group,
-    ) -> BTreeMap<Group, Vec<Reading>> {
-        let mut series = BTreeMap::<_, Vec<_>>::new();
-        for reading in self.of_kind(kind) {
-            if let Target::Landmark(key) = reading.target {
-                series.entry(group(reading, key)).or_default().push(*reading);
-            }
-        }
-        series.values_mut().for_each(|readings| readings.sort_by_key(|reading| reading.stamp));
-        series
+    pub fn of_series<'b>(
+        &'b self,
+        series: &'b Series,
+    ) -> impl DoubleEndedIterator<Item = &'b Reading> + Clone {
+        series.readings.iter().map(|&at| &self.readings[at])
     }
 
-    /// The chain that a keyframe is in, if it has a step of odometry.
-    pub fn chain_through(&self, keyframe: PoseKey) -> Option<Chain> {
-        let mut chain =
-            Chain { robot: self.robot_of(keyframe)?, keyframes: Vec::new(), steps: Vec::new(), pace: 0.0 };
-        let robot = chain.robot;
-        for step in self.of_kind(SensorKind::Odometry).filter(|step| step.robot == robot) {
-            let Target::Keyframe(from) = step.target else { continue };
-            if chain.keyframes.last() != Some(&from) {
-                if chain.position(keyframe).is_some() {
-                    break;
-                }
-                (chain.keyframes, chain.steps) = (vec![from], Vec::new());
-            }
-            chain.keyframes.push(step.keyframe);
-            chain.steps.push(step.factor);
+    /// The readings that a cell covers.
+    pub fn readings_of<'b>(&'b self, cell: &'b Cell) -> impl Iterator<Item = &'b Reading> {
+        let series = self.series.iter().filter(|series| cell.bears_on(self.parameters, &series.scope));
+        series.flat_map(|series| self.of_series(series)).filter(|reading| cell.lasts_at(reading.stamp))
+    }
+
+    /// The place in [`Evidence::series`] of a robot's odometry.
+    pub fn odometry_series(&self, robot: usize) -> Option<usize> {
+        self.odometry[robot]
+    }
+
+    /// The steps of a robot's odometry, in their order.
+    pub fn steps(&self, robot: usize) -> impl DoubleEndedIterator<Item = &Reading> + Clone {
+        self.odometry[robot].into_iter().flat_map(|series| self.of_series(&self.series[series]))
+    }
+
+    /// The step of odometry from a keyframe, or else the one to it.
+    pub fn step_at(&self, keyframe: PoseKey, forwards: bool) -> Option<&Reading> {
+        Some(&self.readings[self.steps[keyframe.index()][usize::from(forwards)]?])
+    }
+
+    /// A step as odometry read it.
+    pub fn read_motion(&self, step: &Reading) -> Pose {
+        match &self.graph.factors()[step.factor].measurement {
+            Measurement::Between(step) => step.relative_pose(),
+            _ => Pose::identity(),
         }
-        chain.position(keyframe)?;
-        let seconds = |ends: &[PoseKey]| seconds_between(self.stamp_of(ends[0]), self.stamp_of(ends[1]));
-        chain.pace = median(chain.keyframes.windows(2).map(seconds))?;
-        Some(chain)
+    }
+
+    /// A step as a map has it.
+    pub fn motion_in(&self, step: &Reading, values: &Values) -> Pose {
+        let from = step.far_keyframe().unwrap_or(step.keyframe);
+        values.poses[from.index()].inverse() * values.poses[step.keyframe.index()]
+    }
+
+    /// How long a step took, and a millisecond at least.
+    pub fn seconds_of(&self, step: &Reading) -> f64 {
+        seconds_between(self.provenance(step).from_stamp, step.stamp).max(1e-3)
+    }
+
+    /// The speed that a robot keeps within on nine steps of ten. Any robot can be carried at a walk.
+    pub fn top_speed(&self, robot: usize) -> f64 {
+        let speed = |step| distance(&self.read_motion(step)) / self.seconds_of(step);
+        let mut speeds: Vec<_> = self.steps(robot).map(speed).collect();
+        speeds.sort_unstable_by(f64::total_cmp);
+        speeds.get(speeds.len() * 9 / 10).map_or(WALK, |speed| speed.max(WALK))
+    }
+
+    /// Whether a range is to a beacon whose height above a planar map is a matter of calibration.
+    pub fn has_unknown_height(&self, range: &Reading) -> bool {
+        matches!((range.kind, range.target), (SensorKind::Ranges, Target::Landmark(_)))
+            && self.graph.dimension() == Dimension::Planar
+            && self.provenance(range).rise.is_none()
+    }
+
+    /// Whether a sighting is free along its ray, and so says nothing of any distance.
+    pub fn is_bearing(&self, seen: &Reading) -> bool {
+        let entry = &self.graph.factors()[seen.factor];
+        let information = entry.information_matrix(self.graph.dimension());
+        let axes = self.graph.dimension().axes();
+        let own = information.view((0, 0), (axes, axes));
+        own.determinant() < BEARING * (own.trace() / axes as f64).powi(axes as i32)
+    }
+
+    /// Sorts the readings into series, and notes each keyframe's steps.
+    fn index(&mut self) {
+        let mut places = BTreeMap::new();
+        for at in 0..self.readings.len() {
+            let Reading { sensor, target, kind, robot, keyframe, .. } = self.readings[at];
+            let landmark = if let Target::Landmark(key) = target { Some(key) } else { None };
+            let series = *places.entry((sensor, landmark)).or_insert_with(|| {
+                let mut scope = Scope::of_sensor(self.parameters, self.snapshot.sources.sensor(sensor));
+                scope.target = landmark.map(|key| self.landmark_id(key).clone());
+                let noise = given_noise(self.parameters, &scope);
+                self.series.push(Series { scope, sensor, landmark, noise, readings: Vec::new() });
+                self.series.len() - 1
+            });
+            self.readings[at].series = series;
+            self.series[series].readings.push(at);
+            if let (SensorKind::Odometry, Target::Keyframe(from)) = (kind, target) {
+                (self.steps[keyframe.index()][0], self.steps[from.index()][1]) = (Some(at), Some(at));
+                self.odometry[robot] = Some(series);
+            }
+        }
+        self.series.iter_mut().for_each(|series| series.readings.sort_by_key(|&at| self.readings[at].stamp));
     }
 
     fn read(&self, factor: usize) -> Option<Reading> {
@@ -160,7 +220,16 @@ impl<'a> Evidence<'a> {
             },
         };
         let kind = sources.sensor(sensor).kind;
-        Some(Reading { factor, robot: self.robot_of(keyframe)?, kind, keyframe, target, stamp })
+        Some(Reading {
+            factor,
+            robot: self.robot_of(keyframe)?,
+            kind,
+            sensor,
+            series: 0,
+            keyframe,
+            target,
+            stamp,
+        })
     }
 }
 

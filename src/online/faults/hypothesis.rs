@@ -1,28 +1,24 @@
 //! A hypothesis about the measurements: corrections, a map, and what that leaves unexplained.
 //!
 //! All hypotheses compete by one loss. A reading costs its squared error up to its gate, and each correction
-//! has a price, so the hypothesis that discards the least wins. Nothing here is proven.
+//! has a price, so the likeliest story wins. Nothing here is proven.
 
-use super::corrections::{Cause, Corrected, Corrections};
+use super::cell::{Cell, Term};
+use super::corrections::{Corrected, Corrections};
 use super::evidence::{Evidence, Reading};
+use super::prices::{PRICES, price, sizes};
 use crate::graph::{Entry, Measurement, Rows, Values};
-use crate::online::model::{SensorKind, apart};
+use crate::online::model::{SensorKind, apart, distance};
 use crate::solver::Solution;
 use crate::solver::outliers::gate;
 
-/// The price of each quantity that leaves its nominal value. Noise alone gains as much once in 50,000 tries.
-pub const DEPARTURE_PRICE: f64 = 18.0;
-/// The price of a wall's coming, and again of its going.
-pub const WALL_PRICE: f64 = 10.0;
-/// What a range through a wall costs, however much too long it is.
-const BEHIND_WALL: f64 = 5.0;
 /// A wall makes ranges long and nothing makes them short, so a short one costs so many times more to discard.
 const SHORT_RANGE: f64 = 2.0;
 
 /// How a factor fares in a map.
 #[derive(Clone, Copy, Debug)]
 pub struct Score {
-    /// Its squared error in standard deviations; for one that was set aside, as if it had not been.
+    /// Its squared error in its sensor's learnt standard deviations; for one in a gap, as if it were not.
     pub cost: f64,
     /// The cost above which it is an outlier.
     pub gate: f64,
@@ -33,32 +29,31 @@ pub struct Score {
     pub is_short: bool,
     pub is_trusted: bool,
     pub is_kept: bool,
-    pub cause: Option<Cause>,
+    /// The term of the gap that it is in.
+    pub gap: Option<Term>,
 }
 
 impl Score {
-    /// Of a factor that is kept, with `rows` as room to work in.
-    pub fn of(entry: &Entry, values: &Values, rows: &mut Rows) -> Self {
+    /// Of a factor that is kept and counts for a whole reading, with `rows` as room to work in.
+    fn of(entry: &Entry, values: &Values, rows: &mut Rows) -> Self {
         rows.load(entry);
         let is_short = matches!(&entry.measurement, Measurement::Range(range)
             if values.point(range.from).zip(values.point(range.to)).is_some_and(|(from, to)| range.distance < apart(from, to)));
-        // A share above 1 only widens the gate.
-        let share = entry.share.min(1.0);
         Self {
-            cost: rows.cost(values).unwrap_or_default() / share,
-            gate: gate(rows) * entry.share / share,
+            cost: rows.cost(values).unwrap_or_default(),
+            gate: gate(rows),
             freedom: rows.degrees_of_freedom() as f64,
-            share,
+            share: 1.0,
             is_short,
             is_trusted: entry.trusted,
             is_kept: true,
-            cause: None,
+            gap: None,
         }
     }
 
     /// It shapes the map as it was measured.
     pub fn is_used(&self) -> bool {
-        self.is_kept && self.cause.is_none()
+        self.is_kept && self.gap.is_none()
     }
 
     pub fn fits(&self) -> bool {
@@ -71,17 +66,10 @@ impl Score {
         self.share * if self.is_trusted { self.cost } else { self.cost.min(limit) }
     }
 
-    /// Its loss as a range through a wall.
-    pub fn loss_behind_wall(&self) -> f64 {
-        BEHIND_WALL + if self.is_short { self.plain_loss() } else { 0.0 }
-    }
-
-    pub fn loss(&self) -> f64 {
-        match self.cause {
-            None | Some(Cause::GaveWay) => self.plain_loss(),
-            Some(Cause::ThroughWall) => self.loss_behind_wall(),
-            Some(Cause::Outdated) => 0.0,
-        }
+    /// Its loss as an observation of this kind of sensor in a gap.
+    pub fn void_loss(&self, kind: SensorKind) -> f64 {
+        let price = if kind == SensorKind::Closures { PRICES.void_closure } else { PRICES.void_reading };
+        self.share * (self.freedom + price) + if self.is_short { self.plain_loss() } else { 0.0 }
     }
 }
 
@@ -95,30 +83,50 @@ pub struct Hypothesis {
 }
 
 impl Hypothesis {
-    pub fn new(corrections: Corrections, corrected: Corrected, values: Values, kept: &[bool]) -> Self {
+    pub fn new(
+        evidence: &Evidence,
+        (corrections, corrected): (Corrections, Corrected),
+        values: Values,
+        kept: &[bool],
+    ) -> Self {
         let mut rows = Rows::new(corrected.graph.dimension());
-        let score = |(factor, entry): (usize, &Entry)| {
-            let (cause, judged) = match corrected.downweighted.get(&factor) {
-                Some((Cause::GaveWay, _)) => (Some(Cause::GaveWay), entry),
-                Some((cause, calibrated)) => (Some(*cause), calibrated),
-                None => (None, entry),
-            };
-            Score { is_kept: kept[factor], cause, ..Score::of(judged, &values, &mut rows) }
+        let score = |(factor, &is_kept): (usize, &bool)| {
+            let gap = corrected.loosened.get(&factor).map(|(term, _)| *term);
+            Score { is_kept, gap, ..Score::of(corrected.calibrated(factor), &values, &mut rows) }
         };
-        let scores = corrected.graph.factors().iter().enumerate().map(score).collect();
+        let mut scores: Vec<_> = kept.iter().enumerate().map(score).collect();
+        for reading in evidence.readings.iter().filter(|reading| reading.kind != SensorKind::Odometry) {
+            let (score, noise) = (&mut scores[reading.factor], corrections.noise_of(reading.sensor));
+            // A share above 1 only widens the gate.
+            let stated = evidence.graph.factors()[reading.factor].share;
+            score.share = stated.min(1.0) * noise.single / noise.effective[0];
+            score.cost /= score.share;
+            score.gate *= stated.max(1.0);
+        }
         Self { corrections, corrected, values, scores }
     }
 
-    pub fn of_solution(corrections: Corrections, corrected: Corrected, solution: &Solution) -> Self {
-        let mut kept = vec![true; corrected.graph.factor_count()];
+    pub fn of_solution(evidence: &Evidence, of: (Corrections, Corrected), solution: &Solution) -> Self {
+        let mut kept = vec![true; of.1.graph.factor_count()];
         solution.rejected().iter().for_each(|key| kept[key.index()] = false);
-        Self::new(corrections, corrected, solution.values().clone(), &kept)
+        Self::new(evidence, of, solution.values().clone(), &kept)
     }
 
     /// The same map under other corrections.
     pub fn with(&self, evidence: &Evidence, corrections: Corrections) -> Self {
-        let corrected = corrections.apply(evidence);
-        Self::new(corrections, corrected, self.values.clone(), &self.kept())
+        if corrections == self.corrections {
+            return self.clone();
+        }
+        let (corrected, mut values) = (corrections.apply(evidence, &self.values, None), self.values.clone());
+        for (place, info) in values.landmarks.iter_mut().zip(corrected.graph.landmarks.values()) {
+            *place = info.held().unwrap_or(*place);
+        }
+        Self::new(evidence, (corrections, corrected), values, &self.kept())
+    }
+
+    /// The same corrections in another map.
+    pub fn at(self, evidence: &Evidence, values: Values, kept: &[bool]) -> Self {
+        Self::new(evidence, (self.corrections, self.corrected), values, kept)
     }
 
     pub fn kept(&self) -> Vec<bool> {
@@ -129,21 +137,48 @@ impl Hypothesis {
         &self.scores[reading.factor]
     }
 
-    /// How many times its stated variance the noise seems to be, and 1 at least. Prices rise with it.
-    pub fn variance_factor(&self, evidence: &Evidence) -> f64 {
-        let observations = evidence.readings.iter().filter(|reading| reading.kind != SensorKind::Odometry);
-        let used = observations.map(|reading| self.score(reading)).filter(|score| score.is_used());
-        let (cost, freedom) = used.fold((0.0, 0.0), |sum, score| (sum.0 + score.cost, sum.1 + score.freedom));
-        (cost / freedom).max(1.0)
+    /// A reading's squared error in the standard deviations that it states.
+    pub fn stated_cost(&self, reading: &Reading) -> f64 {
+        self.score(reading).cost * self.corrections.noise_of(reading.sensor).single
     }
 
-    pub fn loss(&self, variance_factor: f64) -> f64 {
-        let Corrections { departures, slips, walls, .. } = &self.corrections;
-        let changes = walls.values().flatten().map(|wall| if *wall.end() == i64::MAX { 1.0 } else { 2.0 });
-        let prices =
-            DEPARTURE_PRICE * departures.len() as f64 + slips.iter().map(|slip| slip.price).sum::<f64>();
-        self.scores.iter().map(Score::loss).sum::<f64>()
-            + WALL_PRICE * changes.sum::<f64>()
-            + variance_factor * prices
+    /// What a reading adds to the loss. A step that gave way has its price, and what is left of its error.
+    pub fn loss_of(&self, reading: &Reading) -> f64 {
+        let score = self.score(reading);
+        let left = || {
+            let (graph, mut rows) = (&self.corrected.graph, Rows::new(self.corrected.graph.dimension()));
+            Score::of(&graph.factors()[reading.factor], &self.values, &mut rows).cost
+        };
+        match (score.gap, reading.kind) {
+            (None, _) => score.plain_loss(),
+            (Some(Term::Stall), _) => PRICES.stall_step + left(),
+            (Some(_), SensorKind::Odometry) => PRICES.slip_step + left(),
+            (Some(_), kind) => score.void_loss(kind),
+        }
+    }
+
+    pub fn loss(&self, evidence: &Evidence) -> f64 {
+        let (found, mut readings) = (&self.corrections.found, evidence.readings.iter().peekable());
+        let of_factor = |(factor, score): (usize, &Score)| match readings.next_if(|one| one.factor == factor)
+        {
+            Some(reading) => self.loss_of(reading),
+            None => score.plain_loss(),
+        };
+        let of_size = |(cell, value): (&Cell, &nalgebra::Vector3<f64>)| match cell.is_slip() {
+            true => self.speeding(evidence, cell),
+            false => (value.norm() / sizes(cell)[0]).powi(2),
+        };
+        self.scores.iter().enumerate().map(of_factor).sum::<f64>()
+            + price(found.keys())
+            + found.iter().map(of_size).sum::<f64>()
+    }
+
+    /// What a slip costs by the speed at which the map has the robot go through it.
+    fn speeding(&self, evidence: &Evidence, slip: &Cell) -> f64 {
+        let top = slip.scope.robot.map_or(f64::INFINITY, |robot| evidence.top_speed(robot));
+        let excess = |step: &Reading| {
+            distance(&evidence.motion_in(step, &self.values)) / evidence.seconds_of(step) / top
+        };
+        evidence.readings_of(slip).map(|step| PRICES.speed * (excess(step) - 1.0).max(0.0).powi(2)).sum()
     }
 }

@@ -1,16 +1,29 @@
 //! What is wrong with the measurements, and the graph that has it put right. `docs/faults.md` is the user's view.
 //!
-//! A hypothesis is a set of corrections with the map that they give. Rules propose hypotheses, and one loss chooses.
+//! Every fault is a [`Cell`]: one term on one set of readings, at a price. A hypothesis is a table of cells with the map
+//! that they give, and one loss chooses among hypotheses.
 
 mod calibration;
+mod cell;
 mod correcting;
 mod corrections;
+mod corrector;
 mod evidence;
+mod given;
 mod hypothesis;
+mod memory;
+mod motion;
+mod prices;
 mod search;
+mod support;
+mod symptoms;
 
-pub use calibration::{Calibration, Quantity};
+pub use calibration::{Calibration, Group, matters};
+pub use cell::{Cell, Scope, Term};
 pub use correcting::{CorrectingSolver, Solved, diagnoses};
-pub use corrections::{Cause, Move, Slip};
 pub use evidence::{Evidence, Reading, Target, sensor_name};
 pub use hypothesis::{Hypothesis, Score};
+pub use memory::{proven, total};
+pub use prices::sizes;
+pub use support::{Objection, TELLING, TOO_LARGE, Tally, by_sensor, is_ambiguous, objections};
+pub use symptoms::{Symptom, symptom};

@@ -1,6 +1,7 @@
 //! The one definition of every parameter of the node and of replay.
 
 mod checks;
+mod corrections;
 mod topics;
 mod value;
 mod yaml;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
+pub use corrections::{SURVEY, SensorCorrection};
 pub use topics::RangeTopic;
 pub use topics::{Topic, TopicKind};
 pub use value::{ParameterError, ParameterValue};
@@ -18,7 +20,8 @@ use crate::graph::{Dimension, Point};
 use crate::online::model::Datum;
 use crate::solver::Options;
 
-const SURVEYED: &str = "surveyed_landmarks";
+pub const CORRECTIONS: &str = "corrections";
+pub const SURVEYED: &str = "surveyed_landmarks";
 const BEACON_HEIGHTS: &str = "beacon_heights";
 const DATUM: &str = "datum";
 const RANGE_TOPICS: &str = "range_topics";
@@ -54,12 +57,17 @@ macro_rules! parameters {
             pub(in crate::online) surveyed_landmarks: BTreeMap<String, Vec<f64>>,
             pub(in crate::online) beacon_heights: BTreeMap<String, f64>,
             pub(in crate::online) range_topics: BTreeMap<String, RangeTopic>,
+            pub(in crate::online) corrections: BTreeMap<String, SensorCorrection>,
         }
 
         impl Default for Parameters {
             fn default() -> Self {
-                let (use_sim_time, datum, surveyed_landmarks, beacon_heights, range_topics) = Default::default();
-                Self { $($name: $default,)* use_sim_time, datum, surveyed_landmarks, beacon_heights, range_topics }
+                let (use_sim_time, datum, surveyed_landmarks, beacon_heights) = Default::default();
+                let (range_topics, corrections) = Default::default();
+                Self {
+                    $($name: $default,)*
+                    use_sim_time, datum, surveyed_landmarks, beacon_heights, range_topics, corrections,
+                }
             }
         }
 
@@ -175,6 +183,7 @@ impl Parameters {
         parameters.check_names()?;
         parameters.check_choices()?;
         parameters.check_topics()?;
+        parameters.check_corrections()?;
         Ok(parameters)
     }
 
@@ -192,6 +201,12 @@ impl Parameters {
             for (field, value) in mapping.clone().fields() {
                 pairs.push((format!("{RANGE_TOPICS}.{label}.{field}"), value.to_value()));
             }
+        }
+        for (label, correction) in &self.corrections {
+            let named = |(field, value): (_, &ParameterValue)| {
+                (format!("{CORRECTIONS}.{label}.{field}"), value.clone())
+            };
+            pairs.extend(correction.0.iter().map(named));
         }
         pairs
     }
@@ -298,6 +313,7 @@ impl Parameters {
             Some(("qos_overrides", _)) => Ok(()),
             Some((SURVEYED, id)) => self.set_surveyed(name, id, value),
             Some((BEACON_HEIGHTS, id)) => self.set_beacon_height(name, id, value),
+            Some((CORRECTIONS, rest)) => self.set_correction(name, rest, value),
             Some((RANGE_TOPICS, rest)) => self.set_range_topic(name, rest, value),
             None if name == "start_type_description_service" => Ok(()),
             None if name == "use_sim_time" => bool::read(name, value).map(|used| self.use_sim_time = used),
@@ -305,8 +321,8 @@ impl Parameters {
             _ if self.set_plain(name, value)? => Ok(()),
             split => {
                 let member = split.map_or("NAME", |(_, member)| member);
-                let others =
-                    [SURVEYED, BEACON_HEIGHTS, RANGE_TOPICS].map(|group| format!("{group}.{member}"));
+                let others = [SURVEYED, BEACON_HEIGHTS, RANGE_TOPICS, CORRECTIONS]
+                    .map(|group| format!("{group}.{member}"));
                 let plain = self.plain_pairs().into_iter().map(|(name, _)| name);
                 Err(ParameterError::unknown(
                     name,

@@ -7,7 +7,7 @@ use crate::solver::problem::Problem;
 use crate::solver::problem::placement::extract;
 use crate::solver::start::{BaseLevel, Guess, Start};
 use crate::solver::work::Work;
-use crate::solver::{Budget, Marginals, Options, Solution, SolveError, solve};
+use crate::solver::{Budget, Marginals, Options, SolveError};
 
 /// The most local steps of one call. A trial that needs more is not going to win.
 const MAX_STEPS: usize = 120;
@@ -22,10 +22,7 @@ pub(crate) struct Refit<'a> {
 impl Refit<'_> {
     /// The local minimum from `values`, with each factor's information times its weight.
     pub fn weighted(&self, values: &Values, weights: &[f64]) -> Result<Values, SolveError> {
-        match self.graph.dimension() {
-            Dimension::Planar => self.weighted_in::<c64>(values, weights),
-            Dimension::Spatial => self.weighted_in::<f64>(values, weights),
-        }
+        self.weighted_from(Start::Warm(&self.guess(values)), weights)
     }
 
     /// The local minimum from `values`, and the factors that it keeps: all of them, unless the options reject
@@ -58,15 +55,26 @@ impl Refit<'_> {
         }
     }
 
-    /// A short solve with no start, of a small graph. A step up the staircase gets it out of a wrong heading.
-    pub fn cold(&self) -> Result<Solution, SolveError> {
-        solve(self.graph, &Options { max_iterations: Some(MAX_STEPS), max_level: 1, ..self.options.clone() })
+    /// As [`Refit::weighted`], from a start that the graph alone gives.
+    pub fn unguided(&self, weights: &[f64]) -> Result<Values, SolveError> {
+        self.weighted_from(Start::Cold(self.options), weights)
     }
 
-    fn weighted_in<T: Scalar>(&self, values: &Values, weights: &[f64]) -> Result<Values, SolveError> {
-        let (guess, scale) = (self.guess(values), |factor: usize| weights[factor]);
-        let base =
-            BaseLevel::<T>::solve(self.graph, &scale, Start::Warm(&guess), ROUGH / 10.0, &mut self.work())?;
+    fn weighted_from(&self, start: Start<'_>, weights: &[f64]) -> Result<Values, SolveError> {
+        match self.graph.dimension() {
+            Dimension::Planar => self.weighted_in::<c64>(start, weights),
+            Dimension::Spatial => self.weighted_in::<f64>(start, weights),
+        }
+    }
+
+    fn weighted_in<T: Scalar>(&self, start: Start<'_>, weights: &[f64]) -> Result<Values, SolveError> {
+        let base = BaseLevel::<T>::solve(
+            self.graph,
+            &|factor| weights[factor],
+            start,
+            ROUGH / 10.0,
+            &mut self.work(),
+        )?;
         Ok(extract(&base.problem, self.graph, &base.best.y))
     }
 

@@ -1,74 +1,71 @@
 //! Looks for a better [`Hypothesis`] than the one in force.
 //!
-//! Each kind of fault proposes corrections and a place to start from. A local solve settles each proposal,
-//! and the lowest loss wins. Where the data agrees with itself, all that runs is a linear test of the
-//! calibration, each time the graph has grown by a quarter.
+//! The noise comes first, since every gain is in its units. Then the cells that are worth their price are chosen to
+//! first order. Where the data agrees with itself that is all, each time the graph has grown by a third. Where it
+//! does not, starts that owe less to the present map compete with it, and the lowest loss wins.
 
-mod calibrating;
-mod consensus;
-mod derivatives;
-mod fork;
-mod moves;
+mod candidates;
+mod choice;
+mod leaps;
+mod linear;
+mod noise;
+mod refining;
 mod selection;
-mod sensitivity;
 mod slips;
-mod tails;
+mod slopes;
 mod trouble;
-mod walls;
+mod voids;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-pub use moves::standing_moves;
-use selection::Selection;
-pub use tails::heavy_tails;
+use linear::Linear;
+use refining::{afresh, kept_weights, polish};
+use selection::{Contest, Selection};
 use trouble::Trouble;
-pub use walls::follow_walls;
+pub use voids::follow_voids;
+use voids::is_void_observer;
 
+use super::cell::Cell;
 use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
+use super::prices::knob;
 use crate::online::model::{SensorKind, Stamp};
 use crate::solver::Budget;
 
-/// The calibration is tested again when this share of the readings is new.
-const NEW_SHARE: f64 = 0.2;
+/// Everything is tested again when this share of the readings is new.
+const NEW_SHARE: f64 = 0.25;
 /// The fewest new readings that are worth such a test.
 const NEW_READINGS: usize = 20;
 /// Trouble is looked into again when it has grown by this factor.
-const GROWTH: f64 = 1.1;
+const GROWTH: f64 = 1.4;
+/// Its cause is looked for among so many keyframes before it.
+const REACH: usize = 400;
+/// The spells of so many keyframes before it may have been its first signs, and are judged anew.
+const FIRST_SIGNS: usize = 60;
+/// A sensor may be hiding an error when more than this share of it is not used.
+const UNUSED: f64 = 0.08;
 /// The share of a solve that each estimate earns for the search.
 const EARNINGS: f64 = 0.3;
 /// By how many solves the search may run ahead of what it has earned.
-const CREDIT: f64 = 200.0;
+const CREDIT: f64 = 400.0;
 /// Below this many factors, a solve's cost is not worth counting in full.
-const SMALL: usize = 1000;
+const SMALL: usize = 2000;
 
 /// Decides when to look for what, and keeps the cost of that in bounds.
 #[derive(Debug, Default)]
 pub struct FaultSearch {
     /// The work that was done and not yet earned, in solves times factors.
     debt: f64,
-    /// The newest reading at the last test of the calibration.
+    /// The newest reading at the last test.
     tested_until: Option<Stamp>,
-    /// That test changed nothing.
+    /// That test found nothing new.
     is_calibrated: bool,
-    robots: BTreeMap<usize, TroubleState>,
-    /// For each landmark, what its move promised to gain when that was last tried.
-    tried_moves: BTreeMap<Arc<str>, f64>,
+    /// The last look found something new, which may have hidden something else.
+    is_unsettled: bool,
+    /// For each robot, where its trouble ended when it was last looked into, and how large it was.
+    seen: BTreeMap<usize, (Stamp, f64)>,
     /// The start of trouble that has lasted until the newest keyframes.
     open_since: Option<Stamp>,
-}
-
-/// What has been done about one robot's latest trouble.
-#[derive(Debug, Default)]
-struct TroubleState {
-    /// Trouble before this stamp has been decided for good.
-    closed_until: Option<Stamp>,
-    /// Where it ended when it was last looked into.
-    seen_until: Option<Stamp>,
-    /// Its excess at the last look, and when the sensors were last suspected of it.
-    excess: f64,
-    excess_at_suspicion: f64,
 }
 
 impl FaultSearch {
@@ -88,12 +85,12 @@ impl FaultSearch {
     /// Has the next search leave nothing out.
     pub fn start_over(&mut self) {
         (self.debt, self.tested_until) = (0.0, None);
-        self.look_again();
+        self.seen.clear();
     }
 
     /// Whether any robot's measurements disagree anywhere.
     pub fn sees_trouble(evidence: &Evidence, hypothesis: &Hypothesis) -> bool {
-        !trouble::latest(evidence, hypothesis, hypothesis.variance_factor(evidence), |_| None).is_empty()
+        !trouble::latest(evidence, hypothesis).is_empty()
     }
 
     /// A better hypothesis, if one is due to be looked for and is found.
@@ -103,69 +100,72 @@ impl FaultSearch {
         incumbent: &Hypothesis,
         budget: &Budget,
     ) -> Option<Hypothesis> {
-        let mut selection = Selection::new(evidence, incumbent, budget);
-        let credit = 1.0 - self.debt / (CREDIT * evidence.graph.factor_count().max(SMALL) as f64);
-        let mut suspects_sensors = false;
-        if evidence.parameters.reject_outliers && credit > 0.0 {
-            let troubles = self.new_troubles(&selection);
-            for trouble in &troubles {
-                if evidence.parameters.doubt_odometry {
-                    slips::propose(&mut selection, trouble);
-                }
-                let state = self.robots.entry(trouble.robot).or_default();
-                // Half of the credit is kept for a robot that is lost.
-                if credit > 0.5 && trouble.excess >= 2.0 * state.excess_at_suspicion {
-                    (state.excess_at_suspicion, suspects_sensors) = (trouble.excess, true);
-                }
-            }
-            moves::propose(&mut selection, &troubles, &mut self.tried_moves);
-        }
+        let has_credit = self.debt < knob("credit", CREDIT) * evidence.graph.factor_count().max(SMALL) as f64;
+        let troubles = self.new_troubles(evidence, incumbent, has_credit);
         let is_due = self.test_is_due(evidence);
-        // Odometry and landmarks are the last to be doubted: an error of a sensor gets its chance first.
-        if suspects_sensors || selection.has_winner() || (is_due && calibrating::may_hide_errors(&selection))
-        {
-            calibrating::propose_afresh(&mut selection);
-            walls::propose_afresh(&mut selection);
+        if !(is_due || std::mem::take(&mut self.is_unsettled) || !troubles.is_empty()) {
+            return None;
         }
-        if is_due || suspects_sensors {
-            selection.offer(calibrating::polish(&selection, incumbent), 0.0);
+        let selection = Selection::new(evidence, budget);
+        let mut linear = Linear::at(&selection, incumbent, &kept_weights(incumbent));
+        let mut corrections = incumbent.corrections.clone();
+        corrections.noise =
+            linear.as_ref().map_or(corrections.noise, |linear| noise::learn(evidence, incumbent, linear));
+        let is_renoised = corrections != incumbent.corrections;
+        if is_renoised && knob("log", 0.0) > 0.0 {
+            eprintln!(
+                "noise {:.2?}",
+                corrections
+                    .noise
+                    .iter()
+                    .map(|(k, v)| (k.0, v.single, v.effective, v.gate))
+                    .collect::<Vec<_>>()
+            );
         }
+        let renoised =
+            is_renoised.then(|| selection.settle(incumbent.with(evidence, corrections), true)).flatten();
+        linear.take_if(|_| renoised.is_some());
+        let current = renoised.as_ref().unwrap_or(incumbent);
 
+        let mut contest = Contest::new(evidence, current);
+        contest.offer("polish", polish(&selection, current, linear, true));
+        for trouble in &troubles {
+            look_into(&selection, &mut contest, trouble);
+        }
+        if is_due && has_credit {
+            review(&selection, &mut contest);
+        }
         self.debt += (selection.solves() * evidence.graph.factor_count()) as f64;
-        let verdict = selection.verdict();
-        let recalibrates =
-            |better: &Hypothesis| better.corrections.departures != incumbent.corrections.departures;
-        let recalibrates = verdict.as_ref().is_some_and(|(better, _)| recalibrates(better));
-        self.is_calibrated = (self.is_calibrated || is_due) && !recalibrates;
-        let (better, closes) = verdict?;
-        if let Some((robot, stamp)) = closes {
-            self.robots.entry(robot).or_default().closed_until = Some(stamp);
-        }
-        self.robots.values_mut().for_each(|state| state.excess = 0.0);
-        Some(better)
-    }
-
-    fn look_again(&mut self) {
-        self.tried_moves.clear();
-        self.robots.values_mut().for_each(|state| state.seen_until = None);
+        let winner = contest.winner();
+        let terms = |hypothesis: &Hypothesis| -> Vec<Cell> {
+            let is_term = |cell: &&Cell| cell.spell.is_none() && cell.term != super::cell::Term::SlightScale;
+            hypothesis.corrections.found.keys().filter(is_term).cloned().collect()
+        };
+        let is_news = winner.as_ref().is_some_and(|winner| terms(winner) != terms(incumbent));
+        self.is_calibrated = (self.is_calibrated || is_due) && !is_news;
+        self.is_unsettled = is_news && has_credit;
+        self.is_calibrated |= !is_news && self.tested_until.is_some();
+        winner.or(renoised)
     }
 
     /// The troubles that are new, or have grown since they were last looked into.
-    fn new_troubles(&mut self, selection: &Selection) -> Vec<Trouble> {
-        let Selection { evidence, incumbent, variance_factor, .. } = *selection;
-        let closed_until = |robot| self.robots.get(&robot)?.closed_until;
-        let mut troubles = trouble::latest(evidence, incumbent, variance_factor, closed_until);
+    fn new_troubles(
+        &mut self,
+        evidence: &Evidence,
+        hypothesis: &Hypothesis,
+        has_credit: bool,
+    ) -> Vec<Trouble> {
+        let mut troubles = trouble::latest(evidence, hypothesis);
         let open = troubles.iter().filter(|trouble| trouble.is_recent);
         self.open_since = open.map(|trouble| evidence.stamp_of(trouble.first)).min();
         troubles.retain(|trouble| {
-            let state = self.robots.entry(trouble.robot).or_default();
-            if state.seen_until < Some(evidence.stamp_of(trouble.first)) {
-                (state.excess, state.excess_at_suspicion) = (0.0, 0.0);
-            }
-            let is_due = trouble.excess > GROWTH * state.excess;
+            let (until, excess) = self.seen.entry(trouble.robot).or_insert((Stamp::MIN, 0.0));
+            let is_new = *until < evidence.stamp_of(trouble.first) || trouble.excess > GROWTH * *excess;
+            let is_due = is_new && has_credit && evidence.parameters.reject_outliers;
             if is_due {
-                (state.seen_until, state.excess) = (Some(evidence.stamp_of(trouble.last)), trouble.excess);
+                (*until, *excess) = (evidence.stamp_of(trouble.last), trouble.excess);
             }
+            *excess = excess.min(trouble.excess);
             is_due
         });
         troubles
@@ -184,5 +184,60 @@ impl FaultSearch {
         // With nothing to test it by, there is nothing to wait for.
         self.is_calibrated |= all < NEW_READINGS;
         is_due
+    }
+}
+
+/// Enters the other stories of one robot's latest trouble: that an observer is off, or else that odometry is.
+fn look_into(selection: &Selection, contest: &mut Contest, trouble: &Trouble) {
+    let evidence = selection.evidence;
+    let before = |count: usize| {
+        let earlier = evidence.steps(trouble.robot).rev().filter(|step| step.keyframe <= trouble.first);
+        earlier.map(|step| step.stamp).nth(count).unwrap_or(Stamp::MIN)
+    };
+    let since = before(FIRST_SIGNS);
+    let is_recent = |cell: &Cell| {
+        slips::is_recent(cell, since) && cell.scope.robot.is_none_or(|own| own == trouble.robot)
+    };
+    let leader = contest.leader().clone();
+    let without = |goes: &dyn Fn(&Cell) -> bool| leader.with(evidence, leader.corrections.without(goes));
+    contest.offer("afresh", afresh(selection, without(&|cell| is_recent(cell) && is_void_observer(cell))));
+    if leader.corrections.found.keys().any(|cell| is_recent(cell) && cell.is_slip()) {
+        contest.offer("no slip", afresh(selection, without(&|cell| is_recent(cell) && cell.term.is_gap())));
+    }
+    if evidence.parameters.doubt_odometry {
+        contest.offer("slip", slips::give_way(selection, without(&is_recent), trouble.robot, before(REACH)));
+    }
+    contest.offer("survey", leaps::resurvey(selection, contest.leader()));
+}
+
+/// Where much needs explaining, enters the stories that start from nothing.
+fn review(selection: &Selection, contest: &mut Contest) {
+    let (evidence, leader) = (selection.evidence, contest.leader().clone());
+    let mut counts = BTreeMap::<_, [f64; 2]>::new();
+    for reading in &evidence.readings {
+        let [unused, all] = counts.entry(reading.sensor).or_default();
+        (*unused, *all) = (*unused + f64::from(!leader.score(reading).is_used()), *all + 1.0);
+    }
+    let unused = counts
+        .values()
+        .filter(|[unused, _]| *unused >= 3.0)
+        .map(|[unused, all]| unused / all)
+        .fold(0.0, f64::max);
+    let spells = leader
+        .corrections
+        .found
+        .keys()
+        .filter(|cell| cell.spell.is_some() && !is_void_observer(cell))
+        .count();
+    let noise = leader.corrections.noise.values().flat_map(|noise| noise.effective).fold(1.0, f64::max);
+    if unused > UNUSED || spells > 0 {
+        let bare = leader.with(evidence, leader.corrections.without(|cell| cell.spell.is_some()));
+        contest.offer("bare", afresh(selection, bare));
+        contest.offer("survey", leaps::resurvey(selection, contest.leader()));
+    }
+    if unused > 3.0 * UNUSED || spells > 2 || noise > 10.0 {
+        for swap in leaps::wirings(evidence) {
+            contest.offer("wiring", leaps::rewire(selection, &leader, &swap));
+        }
     }
 }

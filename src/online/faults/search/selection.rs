@@ -2,50 +2,40 @@
 
 use std::cell::Cell;
 
-use crate::graph::{Graph, Values};
-use crate::online::faults::corrections::Corrections;
+use crate::graph::Graph;
 use crate::online::faults::evidence::Evidence;
-use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::model::Stamp;
+use crate::online::faults::hypothesis::{Hypothesis, Score};
 use crate::solver::outliers::Refit;
 use crate::solver::{Budget, Options};
 
 /// A proposal must lower the loss by this much. Less is not worth the bound that a change costs.
-const MARGIN: f64 = 3.0;
+pub const MARGIN: f64 = 1.5;
 /// One that corrects nothing anew must gain this much. Smaller matters are left to outlier rejection.
 const OTHER_MINIMUM: f64 = 30.0;
-/// At a proposal's start, a factor contends if it is within so many times its gate.
-const WITHIN_REACH: f64 = 20.0;
+/// At a proposal's start, a factor contends if it is kept, or within so many times its gate.
+const WITHIN_REACH: f64 = 2.0;
 /// About how many plain solves one with outlier rejection takes.
 const SOLVES_PER_SELECTION: usize = 4;
 
 pub struct Selection<'a> {
     pub evidence: &'a Evidence<'a>,
-    pub incumbent: &'a Hypothesis,
-    /// The incumbent's, for all.
-    pub variance_factor: f64,
     options: Options,
     budget: &'a Budget,
     solves: Cell<usize>,
+}
+
+/// The best of some hypotheses under the same noise.
+pub struct Contest<'a> {
+    evidence: &'a Evidence<'a>,
+    incumbent: &'a Hypothesis,
+    /// The incumbent's.
+    loss: f64,
     best: Option<(f64, Hypothesis)>,
-    /// The winner decides a robot's troubles up to this stamp, whatever they cost.
-    closes: Option<(usize, Stamp)>,
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(evidence: &'a Evidence<'a>, incumbent: &'a Hypothesis, budget: &'a Budget) -> Self {
-        let (variance_factor, options) =
-            (incumbent.variance_factor(evidence), evidence.parameters.solver_options());
-        Self {
-            evidence,
-            incumbent,
-            variance_factor,
-            options,
-            budget,
-            solves: Cell::new(0),
-            best: None,
-            closes: None,
-        }
+    pub fn new(evidence: &'a Evidence<'a>, budget: &'a Budget) -> Self {
+        Self { evidence, options: evidence.parameters.solver_options(), budget, solves: Cell::new(0) }
     }
 
     /// The means for so many local solves of `graph`, which are counted.
@@ -58,60 +48,87 @@ impl<'a> Selection<'a> {
         self.solves.get()
     }
 
-    /// The local optimum under `corrections`, from `values`. `None` if the solve fails.
-    pub fn settle(&self, corrections: Corrections, values: Values) -> Option<Hypothesis> {
-        let corrected = corrections.apply(self.evidence);
-        let start = Hypothesis::new(corrections, corrected, values, &self.incumbent.kept());
-        self.settle_among(start, |_, ratio| ratio <= WITHIN_REACH)
-    }
-
-    /// The same from the map of `start`. `contends` gets a factor's index, and its cost over its gate.
-    pub fn settle_among(
-        &self,
-        start: Hypothesis,
-        contends: impl Fn(usize, f64) -> bool,
-    ) -> Option<Hypothesis> {
-        let contenders = start.scores.iter().enumerate().map(|(factor, score)| {
-            score.is_trusted || score.cause.is_some() || contends(factor, score.cost / score.gate)
-        });
-        let solver = self.solver(&start.corrected.graph, SOLVES_PER_SELECTION);
-        let (values, kept) = solver.selected(&start.values, contenders.collect()).ok()?;
-        Some(Hypothesis::new(start.corrections, start.corrected, values, &kept))
-    }
-
-    /// Enters a proposal, with `surcharge` on top of its loss. True if it is the best so far.
-    pub fn offer(&mut self, proposal: Option<Hypothesis>, surcharge: f64) -> bool {
-        let Some(proposal) = proposal else { return false };
-        let loss = proposal.loss(self.variance_factor) + surcharge;
-        let to_beat = self
-            .best
-            .as_ref()
-            .map_or_else(|| self.incumbent.loss(self.variance_factor) - MARGIN, |best| best.0);
-        let Corrections { departures, slips, walls, moves, .. } = &proposal.corrections;
-        let (slips, walls, moves) = (slips.len(), walls.len(), moves.len());
-        tracing::debug!(loss, to_beat, ?departures, slips, walls, moves, "a proposal");
-        let wins = loss < to_beat;
-        if wins {
-            (self.best, self.closes) = (Some((loss, proposal)), None);
+    /// The local optimum from the map of `start`, with each factor's information times its weight. `None` if the
+    /// solve fails.
+    pub fn weigh(&self, start: Hypothesis, weights: &[f64]) -> Option<Hypothesis> {
+        if self.budget.is_spent() {
+            return None;
         }
-        wins
+        let (values, kept) =
+            (self.solver(&start.corrected.graph, 1).weighted(&start.values, weights).ok()?, start.kept());
+        Some(start.at(self.evidence, values, &kept))
     }
 
-    /// Has the best proposal so far decide a robot's troubles up to `stamp`.
-    pub fn close(&mut self, robot: usize, stamp: Stamp) {
-        self.closes = Some((robot, stamp));
+    /// The same with outlier rejection, among the factors that fit the map of `start` or, if `keeps`, that it keeps.
+    pub fn settle(&self, start: Hypothesis, keeps: bool) -> Option<Hypothesis> {
+        if self.budget.is_spent() {
+            return None;
+        }
+        let contends = |score: &Score| {
+            score.is_trusted
+                || score.gap.is_some()
+                || (keeps && score.is_kept)
+                || score.cost <= WITHIN_REACH * score.gate
+        };
+        let solver = self.solver(&start.corrected.graph, SOLVES_PER_SELECTION);
+        let (values, kept) =
+            solver.selected(&start.values, start.scores.iter().map(contends).collect()).ok()?;
+        Some(start.at(self.evidence, values, &kept))
+    }
+}
+
+impl<'a> Contest<'a> {
+    pub fn new(evidence: &'a Evidence<'a>, incumbent: &'a Hypothesis) -> Self {
+        Self { evidence, incumbent, loss: incumbent.loss(evidence), best: None }
     }
 
-    pub fn has_winner(&self) -> bool {
-        self.best.is_some()
+    /// The best so far.
+    pub fn leader(&self) -> &Hypothesis {
+        self.best.as_ref().map_or(self.incumbent, |(_, best)| best)
     }
 
-    /// The proposal that beat the incumbent and all others, and what it closes.
-    pub fn verdict(self) -> Option<(Hypothesis, Option<(usize, Stamp)>)> {
+    /// Enters a proposal, which `source` names in the log.
+    pub fn offer(&mut self, source: &str, proposal: Option<Hypothesis>) {
+        let Some(proposal) = proposal else { return };
+        let (loss, to_beat) =
+            (proposal.loss(self.evidence), self.best.as_ref().map_or(self.loss - MARGIN, |best| best.0));
+        tracing::debug!(source, loss, to_beat, found = ?proposal.corrections.found, "a proposal");
+        if super::super::prices::knob("log", 0.0) > 0.0 {
+            let t0 = self.evidence.stamp_of(crate::graph::PoseKey(0));
+            let s = |t: i64| (t.saturating_sub(t0) as f64 / 1e9).clamp(-1.0, 9999.0);
+            let list: Vec<_> = proposal
+                .corrections
+                .found
+                .iter()
+                .map(|(c, v)| {
+                    format!(
+                        "{}{}:{:?}{}={:.2?}",
+                        &c.scope.kind.name()[..3],
+                        c.scope.target.as_deref().unwrap_or(""),
+                        c.term,
+                        c.spell.map_or(String::new(), |[a, b]| format!("[{:.0},{:.0}]", s(a), s(b))),
+                        &v.as_slice()[..if v.y == 0.0 && v.z == 0.0 { 1 } else { 3 }]
+                    )
+                })
+                .take(12)
+                .collect();
+            eprintln!(
+                "{:.0} {source} {loss:.0}/{to_beat:.0}{} rej {} {}",
+                s(self.evidence.readings.last().map_or(0, |r| r.stamp)),
+                if loss < to_beat { "*" } else { "" },
+                proposal.scores.iter().filter(|s| !s.is_kept).count(),
+                list.join(" ")
+            );
+        }
+        if loss < to_beat {
+            self.best = Some((loss, proposal));
+        }
+    }
+
+    /// The proposal that beat the incumbent and all others.
+    pub fn winner(self) -> Option<Hypothesis> {
         let (loss, winner) = self.best?;
-        let gain = self.incumbent.loss(self.variance_factor) - loss;
-        let is_news =
-            winner.corrections != self.incumbent.corrections || gain > OTHER_MINIMUM * self.variance_factor;
-        is_news.then_some((winner, self.closes))
+        (winner.corrections != self.incumbent.corrections || self.loss - loss > OTHER_MINIMUM)
+            .then_some(winner)
     }
 }

@@ -1,282 +1,157 @@
-//! Proposes that steps of odometry were wrong: the robot was carried, or its wheels spun.
+//! Spells in which odometry says nothing: the robot was carried, its wheels spun, or its scan matcher slid.
+//!
+//! No gradient leads there, since the map has rejected all that contradicts its odometry. So the observations get
+//! their say back and odometry is made weak, the more so the longer a step took. Under a Cauchy loss on the steps,
+//! the error then gathers in a few of them.
 
-use super::consensus::{Consensus, ConsensusSearch};
-use super::fork::{Cut, Fork, middle_of_pause};
+use nalgebra::Vector3;
+
+use super::refining::{NARROW, NARROWING, cauchy_weights, wide_scale};
 use super::selection::Selection;
-use super::trouble::Trouble;
-use crate::graph::{Measurement, Pose};
-use crate::online::faults::corrections::{Cause, Corrected, Corrections, Slack, Slip};
-use crate::online::faults::evidence::{Chain, Reading, Target};
-use crate::online::model::{SensorKind, Stamp, angle, distance};
+use super::voids::find_voids;
+use crate::graph::Pose;
+use crate::online::faults::cell::{Cell, Scope, Term};
+use crate::online::faults::corrector::Corrector;
+use crate::online::faults::evidence::{Evidence, Reading};
+use crate::online::faults::hypothesis::Hypothesis;
+use crate::online::faults::prices::{PRICES, knob};
+use crate::online::model::{SensorKind, Stamp, angle, distance, median};
 
-/// The map may be bent for so many keyframes beyond a trouble.
-const MARGIN: usize = 3;
-/// A slip is looked for among so many keyframes before a trouble, at most.
-const REACH: usize = 400;
-/// A pause of odometry bears on trouble up to so many keyframes later.
-const AFTER_PAUSE: usize = 60;
-/// So many ranges must have placed a beacon before it can speak against odometry.
-const PLACED: usize = 12;
-/// A slip is taken back if odometry without it is right to this share of its error.
-const UNDONE: f64 = 0.3;
+/// The weight of a step of the usual duration, at first.
+const WEAK: f64 = 1e-2;
+/// How many weighted solves the error gets to gather.
+const ROUNDS: usize = 7;
+/// How many places are tried for a stall.
+const PLACES: usize = 7;
 
-/// One robot's trouble, by positions in its chain.
-struct Scene<'a> {
-    chain: &'a Chain,
-    span: [usize; 2],
-    /// For each landmark that only readings hold, the first of them.
-    first_seen: Vec<Option<Reading>>,
+/// `start` with the slips of a robot's odometry since a stamp that explain it best. `None` if there is none.
+pub fn give_way(selection: &Selection, start: Hypothesis, robot: usize, since: Stamp) -> Option<Hypothesis> {
+    let evidence = selection.evidence;
+    let steps: Vec<_> =
+        evidence.steps(robot).filter(|step| step.stamp >= since && start.score(step).gap.is_none()).collect();
+    let relaxed = relax(selection, start, &steps)?;
+    let (scope, mut corrections) =
+        (Scope::of_robot(SensorKind::Odometry, robot), relaxed.corrections.clone());
+    let runs = runs(&relaxed, &steps);
+    let slip = |term, run: &[&Reading]| scope.during(term, [run[0].stamp, run[run.len() - 1].stamp]);
+    for run in runs.iter().map(|run| &steps[run.clone()]) {
+        corrections.found.insert(slip(Term::Void, run), size(evidence, &relaxed, run));
+    }
+    let worst = |run: &&std::ops::Range<usize>| {
+        steps[(*run).clone()].iter().map(|step| relaxed.score(step).cost).sum::<f64>()
+    };
+    let worst = runs.iter().max_by(|a, b| worst(a).total_cmp(&worst(b)))?.clone();
+    let slipped = relaxed.with(evidence, corrections);
+    let slipped = selection.settle(slipped.with(evidence, find_voids(evidence, &slipped)), false)?;
+
+    let void = slip(Term::Void, &steps[worst.clone()]);
+    let stalled = |run: std::ops::Range<usize>| {
+        let mut corrections = slipped.corrections.without(|cell| *cell == void);
+        corrections.found.insert(slip(Term::Stall, &steps[run]), slipped.corrections.found[&void]);
+        let stalled = selection.settle(slipped.with(evidence, corrections), true)?;
+        Some((stalled.loss(evidence), stalled))
+    };
+    let mut stalls: Vec<_> =
+        stalls(evidence, &slipped, &steps, worst).into_iter().filter_map(stalled).collect();
+    // Of places that the data cannot tell apart, the middle one is wrong by the least.
+    let least = stalls.iter().map(|(loss, _)| *loss).fold(slipped.loss(evidence), f64::min);
+    stalls.retain(|(loss, _)| *loss <= least + knob("tie", 2.0));
+    let middle = stalls.len() / 2;
+    Some(stalls.into_iter().nth(middle).map_or(slipped, |(_, stalled)| stalled))
 }
 
-/// Enters new slips that would explain a trouble, and other versions of the robot's earlier ones.
-pub fn propose(selection: &mut Selection, trouble: &Trouble) {
-    let Some(chain) = selection.evidence.chain_through(trouble.last) else { return };
-    let span = [trouble.first, trouble.last].map(|key| chain.position(key).unwrap_or_default());
-    let scene = Scene { chain: &chain, span, first_seen: first_seen(selection) };
-    let incumbent = selection.incumbent;
-    let earlier = |(index, slip): (usize, &Slip)| {
-        let [from, to, first, last] = [slip.during[0], slip.during[1], slip.within[0], slip.within[1]];
-        let [from, to] = [from, to].map(|stamp| scene.position_at(selection, stamp));
-        let within = [first, last].map(|stamp| scene.position_near(selection, stamp));
-        (slip.robot == chain.robot).then_some((index, [from?, to?], within))
-    };
-    let earlier: Vec<_> = incumbent.corrections.slips.iter().enumerate().filter_map(earlier).collect();
-    let without = |index: usize| {
-        let mut corrections = incumbent.corrections.clone();
-        corrections.slips.remove(index);
-        corrections
-    };
+fn relax(selection: &Selection, mut hypothesis: Hypothesis, steps: &[&Reading]) -> Option<Hypothesis> {
+    let evidence = selection.evidence;
+    let pace = median(steps.iter().map(|step| evidence.seconds_of(step)))?;
+    let mut own: Vec<_> =
+        steps.iter().map(|step| WEAK * (pace / evidence.seconds_of(step)).min(1.0).powi(2)).collect();
+    let mut scale = NARROWING * wide_scale(selection, &hypothesis);
+    for round in 0..ROUNDS {
+        let mut weights = cauchy_weights(selection, &hypothesis, scale);
+        steps.iter().zip(&own).for_each(|(step, weight)| weights[step.factor] = *weight);
+        hypothesis = selection.weigh(hypothesis, &weights)?;
+        // At first a step shares its doubt with its neighbours, since slips last.
+        let cost = |at: usize| steps.get(at).map_or(0.0, |step| hypothesis.score(step).cost);
+        let shared = if round + 2 < ROUNDS { knob("shared", 0.1) } else { 0.0 };
+        let doubt = |at: usize| cost(at) + shared * (cost(at.wrapping_sub(1)) + cost(at + 1));
+        own = (0..steps.len()).map(|at| 1.0 / (1.0 + doubt(at) / knob("c", NARROW))).collect();
+        if (0..steps.len()).all(|at| cost(at) < NARROW) && round > 0 {
+            return None;
+        }
+        scale = (scale / NARROWING).min(NARROWING * wide_scale(selection, &hypothesis)).max(NARROW);
+    }
+    Some(hypothesis)
+}
 
-    let sound_until = span[0].saturating_sub(MARGIN);
-    if let Some(consensus) = scene.consensus(selection, sound_until) {
-        let first = scene.last_agreed(selection, &consensus).min(sound_until).saturating_sub(MARGIN);
-        let window = [first.max(span[0].saturating_sub(REACH)), consensus.first + consensus.poses.len() - 1];
-        let known = (consensus.first, &consensus.poses[..]);
-        scene.try_cuts(selection, incumbent.corrections.clone(), window, sound_until, known, None);
-        // The last slip may have gone on for longer, or have been none.
-        let is_near =
-            |slip: &&(usize, [usize; 2], [usize; 2])| slip.1[0] + REACH > span[0] && slip.1[0] < window[1];
-        if let Some(&(index, [from, _], within)) = earlier.last().filter(is_near) {
-            let (window, sound_until) = ([window[0].min(within[0]), window[1]], sound_until.min(from));
-            let undone = &incumbent.corrections.slips[index];
-            scene.try_cuts(selection, without(index), window, sound_until, known, Some(undone));
+/// The runs of steps that cost more than giving way would.
+fn runs(relaxed: &Hypothesis, steps: &[&Reading]) -> Vec<std::ops::Range<usize>> {
+    let (mut runs, mut open) = (Vec::new(), None);
+    // As for a largest sum: a run goes on until it has lost the price of a new one.
+    let (mut sum, mut peak) = (0.0, 0.0);
+    for (at, step) in steps.iter().enumerate() {
+        sum += relaxed.score(step).cost - PRICES.slip_step;
+        if sum > peak {
+            (peak, open) = (sum, Some(open.map_or(at, |run: std::ops::Range<usize>| run.start)..at + 1));
+        }
+        let is_last = steps.get(at + 1).is_none_or(|next| next.far_keyframe() != Some(step.keyframe));
+        if sum <= (peak - PRICES.slip).max(0.0) || is_last {
+            runs.extend(open.take().filter(|_| peak > PRICES.slip));
+            (sum, peak) = (0.0, 0.0);
         }
     }
-    // A slip that nothing saw was placed by a guess, which a second visit to its stretch can correct.
-    if let Some(&(index, [from, to], within)) =
-        earlier.iter().rfind(|slip| scene.looks_back_at(selection, slip.2))
+    runs
+}
+
+/// By how many metres and radians the map differs from odometry over some steps.
+fn size(evidence: &Evidence, hypothesis: &Hypothesis, run: &[&Reading]) -> Vector3<f64> {
+    let corrector = Corrector::new(evidence, &hypothesis.corrections, &hypothesis.values);
+    let along = |motion: &dyn Fn(&Reading) -> Pose| {
+        run.iter().fold(Pose::identity(), |pose, step| pose * motion(step))
+    };
+    let error = along(&|step| corrector.motion(step)).inverse()
+        * along(&|step| evidence.motion_in(step, &hypothesis.values));
+    Vector3::new(distance(&error), angle(&error), 0.0)
+}
+
+/// The runs of steps near a void one over which the robot may have stood: without them, odometry goes where the map does.
+fn stalls(
+    evidence: &Evidence,
+    slipped: &Hypothesis,
+    steps: &[&Reading],
+    void: std::ops::Range<usize>,
+) -> Vec<std::ops::Range<usize>> {
+    let corrector = Corrector::new(evidence, &slipped.corrections, &slipped.values);
+    let (error, stride) =
+        (size(evidence, slipped, &steps[void.clone()]).x, evidence.parameters.keyframe_distance);
+    let reach = ((error / stride.max(1e-3)).ceil() as usize).min(steps.len()) + PLACES;
+    let window = void.start.saturating_sub(reach)..(void.end + reach).min(steps.len());
+    // Odometry forwards from before the window, and backwards from after it.
+    let pose = |key: crate::graph::PoseKey| slipped.values.poses[key.index()];
+    let (mut heads, mut tails) = (Vec::new(), vec![pose(steps[window.end - 1].keyframe)]);
+    heads.extend(steps[window.start].far_keyframe().map(pose));
+    for (at, (forwards, backwards)) in
+        steps[window.clone()].iter().zip(steps[window.clone()].iter().rev()).enumerate()
     {
-        let known = [incumbent.values.poses[chain.keyframes[to].index()]];
-        scene.try_cuts(selection, without(index), within, from, (to, &known), None);
+        heads.push(heads[at] * corrector.motion(forwards));
+        tails.push(tails[at] * corrector.motion(backwards).inverse());
     }
+    tails.reverse();
+    let run = |first: usize| {
+        let mismatch = |last: usize| {
+            let left = heads[first].inverse() * tails[last];
+            distance(&left) + angle(&left)
+        };
+        let last = (first + 1..tails.len()).min_by(|&a, &b| mismatch(a).total_cmp(&mismatch(b)))?;
+        (mismatch(last) < stride.min(error / 2.0)).then_some(window.start + first..window.start + last)
+    };
+    let runs: Vec<_> = (0..heads.len())
+        .filter_map(run)
+        .filter(|run| run.start <= void.end && void.start <= run.end)
+        .collect();
+    runs.iter().step_by(runs.len().div_ceil(PLACES).max(1)).cloned().collect()
 }
 
-fn first_seen(selection: &Selection) -> Vec<Option<Reading>> {
-    let (evidence, graph) = (selection.evidence, selection.evidence.graph);
-    let mut first_seen = vec![None; graph.landmark_count()];
-    for reading in &evidence.readings {
-        if let Target::Landmark(key) = reading.target
-            && !evidence.is_fixed(key)
-            && selection.incumbent.score(reading).cause != Some(Cause::Outdated)
-        {
-            first_seen[key.index()].get_or_insert(*reading);
-        }
-    }
-    for (first, is_settled) in first_seen.iter_mut().zip(evidence.settled_landmarks()) {
-        first.take_if(|_| is_settled);
-    }
-    first_seen
-}
-
-impl Scene<'_> {
-    fn stamp(&self, selection: &Selection, at: usize) -> Stamp {
-        selection.evidence.stamp_of(self.chain.keyframes[at])
-    }
-
-    fn position_near(&self, selection: &Selection, stamp: Stamp) -> usize {
-        let keyframes = &self.chain.keyframes;
-        keyframes.partition_point(|&key| selection.evidence.stamp_of(key) < stamp).min(keyframes.len() - 1)
-    }
-
-    fn position_at(&self, selection: &Selection, stamp: Stamp) -> Option<usize> {
-        Some(self.position_near(selection, stamp)).filter(|&at| self.stamp(selection, at) == stamp)
-    }
-
-    /// The chain's observations with their keyframes' positions.
-    fn observations<'a>(&'a self, selection: &'a Selection) -> impl Iterator<Item = (usize, Reading)> {
-        let readings = selection.evidence.readings.iter();
-        let observations =
-            readings.filter(|reading| !matches!(reading.kind, SensorKind::Odometry | SensorKind::Imu));
-        observations.filter_map(|reading| Some((self.chain.position(reading.keyframe)?, *reading)))
-    }
-
-    /// The position of the keyframe that a target is, or goes with.
-    fn far_end(&self, target: Target) -> Option<usize> {
-        match target {
-            Target::Keyframe(key) => self.chain.position(key),
-            Target::Landmark(key) => self.chain.position(self.first_seen[key.index()]?.keyframe),
-            Target::World => None,
-        }
-    }
-
-    fn consensus(&self, selection: &Selection, sound_until: usize) -> Option<Consensus> {
-        let (&Selection { evidence, incumbent, .. }, [first, last]) = (selection, self.span);
-        let (mut support, since) = (vec![0; self.first_seen.len()], self.stamp(selection, first));
-        for reading in
-            evidence.readings.iter().filter(|one| one.stamp < since && incumbent.score(one).is_used())
-        {
-            if let Target::Landmark(key) = reading.target {
-                support[key.index()] += if reading.kind == SensorKind::Ranges { 1 } else { PLACED };
-            }
-        }
-        let was_mapped = |target: Target| match target {
-            Target::Landmark(key) => self.first_seen[key.index()].is_none() || support[key.index()] >= PLACED,
-            _ => self.far_end(target).is_none_or(|at| at < first),
-        };
-        let bears = |(at, reading): &(usize, Reading)| {
-            (first..=last + MARGIN).contains(at) && was_mapped(reading.target)
-        };
-        let mut observations: Vec<_> = self.observations(selection).filter(bears).collect();
-        observations.sort_by_key(|(at, _)| *at);
-
-        let has_paused = (first.saturating_sub(AFTER_PAUSE)..last)
-            .any(|at| middle_of_pause(evidence, self.chain, at).is_some());
-        let mut by_odometry = incumbent.values.clone();
-        for (key, pose) in
-            self.chain.keyframes.iter().zip(self.head(selection, &incumbent.corrected, sound_until))
-        {
-            by_odometry.poses[key.index()] = pose;
-        }
-        let (chain, corrected) = (self.chain, &incumbent.corrected);
-        ConsensusSearch { selection, chain, corrected, observations: &observations, has_paused }
-            .consensus(&by_odometry)
-    }
-
-    /// The last position at which odometry and all that the witnesses see were still in agreement.
-    fn last_agreed(&self, selection: &Selection, consensus: &Consensus) -> usize {
-        let before = |(at, reading): &(usize, Reading)| {
-            *at < self.span[0] && selection.incumbent.score(reading).is_used()
-        };
-        let agreed: Vec<_> = self.observations(selection).filter(before).collect();
-        let last = |witness: &Reading| {
-            let seen =
-                agreed.iter().rfind(|(_, reading)| reading.target == witness.target).map(|(at, _)| *at);
-            seen.or(self.far_end(witness.target)).unwrap_or_default()
-        };
-        consensus.witnesses.iter().map(last).min().unwrap_or_default()
-    }
-
-    /// Whether the trouble is with something that was mapped from within `window`.
-    fn looks_back_at(&self, selection: &Selection, window: [usize; 2]) -> bool {
-        self.observations(selection).any(|(at, reading)| {
-            (self.span[0]..=self.span[1]).contains(&at)
-                && !selection.incumbent.score(&reading).fits()
-                && self.far_end(reading.target).is_some_and(|far| window[0] < far && far < window[1])
-        })
-    }
-
-    fn mapped(&self, selection: &Selection) -> Vec<Pose> {
-        self.chain.keyframes.iter().map(|key| selection.incumbent.values.poses[key.index()]).collect()
-    }
-
-    /// A step as odometry has it; one that has given way, as the map has it.
-    fn step(&self, selection: &Selection, corrected: &Corrected, at: usize) -> Pose {
-        let (factor, poses) = (self.chain.steps[at], &selection.incumbent.values.poses);
-        match &corrected.graph.factors()[factor].measurement {
-            Measurement::Between(step) if !corrected.downweighted.contains_key(&factor) => {
-                step.relative_pose()
-            }
-            _ => {
-                poses[self.chain.keyframes[at].index()].inverse()
-                    * poses[self.chain.keyframes[at + 1].index()]
-            }
-        }
-    }
-
-    fn head(&self, selection: &Selection, corrected: &Corrected, sound_until: usize) -> Vec<Pose> {
-        let mut head = self.mapped(selection);
-        (sound_until..self.chain.steps.len())
-            .for_each(|at| head[at + 1] = head[at] * self.step(selection, corrected, at));
-        head
-    }
-
-    /// Odometry backwards from some known poses, and after them the map, moved along with the last.
-    fn tail(
-        &self,
-        selection: &Selection,
-        corrected: &Corrected,
-        (first, known): (usize, &[Pose]),
-    ) -> Vec<Pose> {
-        let (mut tail, last) = (self.mapped(selection), first + known.len() - 1);
-        let motion = known[known.len() - 1] * tail[last].inverse();
-        tail[last..].iter_mut().for_each(|pose| *pose = motion * *pose);
-        tail[first..=last].copy_from_slice(known);
-        (0..first)
-            .rev()
-            .for_each(|at| tail[at] = tail[at + 1] * self.step(selection, corrected, at).inverse());
-        tail
-    }
-
-    /// Enters `base` with each promising cut, or with none if that shows the slip `undone` to have been false.
-    fn try_cuts(
-        &self,
-        selection: &mut Selection,
-        base: Corrections,
-        window: [usize; 2],
-        sound_until: usize,
-        known: (usize, &[Pose]),
-        undone: Option<&Slip>,
-    ) {
-        let Selection { evidence, incumbent, .. } = *selection;
-        let corrected = base.apply(evidence);
-        let hypotheses =
-            [self.head(selection, &corrected, sound_until), self.tail(selection, &corrected, known)];
-        let fork =
-            Fork::new(evidence, (incumbent, &corrected), &self.first_seen, self.chain, window, hypotheses);
-        if let Some(slip) = undone.filter(|slip| fork.jump(window[1])[0] < UNDONE * slip.error[0]) {
-            // No robot is carried off and then put back just where its odometry is. What seemed to show the
-            // slip was false, however much of it there is.
-            let restored = selection.settle(base, fork.start(&incumbent.values, None));
-            let misled = slip.during[0]..self.stamp(selection, self.span[0]);
-            let misled =
-                evidence.readings.iter().filter(|one| one.robot == slip.robot && misled.contains(&one.stamp));
-            let discarded =
-                misled.filter_map(|one| Some(restored.as_ref()?.score(one)).filter(|score| !score.is_kept));
-            let misled_loss: f64 = discarded.map(|score| score.loss()).sum();
-            if selection.offer(restored, -misled_loss) {
-                selection.close(slip.robot, self.stamp(selection, self.span[1]));
-            }
-            return;
-        }
-        for cut in fork.cuts() {
-            tracing::debug!(?cut, ?window, jump = ?fork.jump(cut.after), "a slip");
-            let mut corrections = base.clone();
-            corrections.slips.push(self.slip(selection, &corrected, &fork, cut));
-            selection.offer(selection.settle(corrections, fork.start(&incumbent.values, Some(cut))), 0.0);
-        }
-    }
-
-    fn slip(&self, selection: &Selection, corrected: &Corrected, fork: &Fork, cut: Cut) -> Slip {
-        let Cut { before, after, stood, price } = cut;
-        let (error, count) = (fork.jump(after), (after - before) as f64);
-        let slack = |at: usize| {
-            let step = self.step(selection, corrected, at);
-            // A robot stops and starts between keyframes, so the steps at both ends are partly true.
-            let doubt = if at <= before || at + 1 >= after { 0.5 } else { 0.1 };
-            let sigmas = match () {
-                () if stood => [doubt * distance(&step), doubt * angle(&step)],
-                () if count == 1.0 => [(5.0 * error[0]).max(1.0), (5.0 * error[1]).max(1.0)],
-                () => [(2.0 * error[0] / count).max(0.1), (2.0 * error[1] / count).max(0.05)],
-            };
-            let (is_void, left_at) =
-                (stood && (before..after).contains(&at), middle_of_pause(selection.evidence, self.chain, at));
-            (self.stamp(selection, at), Slack { is_void, left_at: left_at.filter(|_| !stood), sigmas })
-        };
-        let edge = usize::from(stood);
-        let steps =
-            (before.saturating_sub(edge)..(after + edge).min(self.chain.steps.len())).map(slack).collect();
-        let [during, within] =
-            [[before, after], fork.window].map(|ends| ends.map(|at| self.stamp(selection, at)));
-        Slip { robot: self.chain.robot, during, within, steps, stood, error, price }
-    }
+/// Whether a cell is a spell that began or ended since a stamp, or is still under way.
+pub fn is_recent(cell: &Cell, since: Stamp) -> bool {
+    cell.spell.is_some_and(|[_, last]| last >= since)
 }

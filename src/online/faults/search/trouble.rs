@@ -5,10 +5,12 @@
 use crate::graph::PoseKey;
 use crate::online::faults::evidence::Evidence;
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::model::{SensorKind, Stamp};
+use crate::online::model::SensorKind;
 
 /// A stretch is in trouble when it costs this much more than its noise explains, and over when as much is won back.
 const EXCESS: f64 = 25.0;
+/// Noise explains so much for each degree of freedom, with room for what is not known of it.
+const ALLOWED: f64 = 1.5;
 /// Trouble is recent until so many keyframes have followed it.
 const RECENT: usize = 30;
 
@@ -31,19 +33,14 @@ struct Scan {
     keyframes_since: usize,
 }
 
-/// The latest trouble of each robot that has had some since the stamp that `closed_until` gives.
-pub fn latest(
-    evidence: &Evidence,
-    hypothesis: &Hypothesis,
-    variance_factor: f64,
-    closed_until: impl Fn(usize) -> Option<Stamp>,
-) -> Vec<Trouble> {
+/// The latest trouble of each robot that has had some.
+pub fn latest(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Trouble> {
     let mut excesses = vec![0.0; evidence.graph.pose_count()];
     for reading in &evidence.readings {
         let score = hypothesis.score(reading);
-        let excess = score.loss() / variance_factor - score.share * score.freedom;
+        let excess = hypothesis.loss_of(reading) - ALLOWED * score.share * score.freedom;
         excesses[reading.keyframe.index()] += match reading.kind {
-            _ if score.cause.is_some() => 0.0,
+            SensorKind::Odometry if score.gap.is_some() => 0.0,
             // Neither vouches for the place of a robot.
             SensorKind::Odometry | SensorKind::Imu => excess.max(0.0),
             _ => excess,
@@ -51,8 +48,7 @@ pub fn latest(
     }
     let mut scans = vec![Scan::default(); evidence.parameters.robots.len()];
     for ((keyframe, _), excess) in evidence.graph.poses().zip(excesses) {
-        let is_open = |robot: &usize| closed_until(*robot) < Some(evidence.stamp_of(keyframe));
-        let Some(robot) = evidence.robot_of(keyframe).filter(is_open) else { continue };
+        let Some(robot) = evidence.robot_of(keyframe) else { continue };
         let scan = &mut scans[robot];
         scan.sum += excess;
         scan.keyframes_since += 1;

@@ -1,0 +1,141 @@
+//! Tells the user what is wrong with each robot: the cause first, and once.
+
+mod spells;
+mod terms;
+
+use super::fit::Complaints;
+use super::warnings::Warning;
+use crate::online::faults::{
+    Cell, Evidence, Hypothesis, Objection, Symptom, Term, proven, sensor_name, symptom,
+};
+use crate::online::model::{Finding, FindingKind, SensorKind};
+
+/// A finding, with how many times larger it is than what would go untold.
+struct Weighed(Finding, f64);
+
+/// The gravest first.
+pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaints) -> Vec<Finding> {
+    let mut all: Vec<_> =
+        complaints.iter().map(|(&sensor, complaint)| of_complaint(evidence, sensor, *complaint)).collect();
+    all.extend(terms::list(evidence, hypothesis));
+    all.extend(spells::list(evidence, hypothesis));
+    all.sort_by(|one, other| one.0.kind.cmp(&other.0.kind).then(other.1.total_cmp(&one.1)));
+    let mut findings: Vec<_> = all.into_iter().map(|Weighed(finding, _)| finding).collect();
+    for (robot, name) in evidence.parameters.robots.iter().enumerate() {
+        let is_own = |finding: &Finding| finding.robot.as_deref().is_none_or(|own| own == name);
+        let is_troubled = findings.iter().any(is_own);
+        let shown = symptom(evidence, robot).filter(|symptom| is_troubled || !symptom.may_be_true());
+        let noticed = evidence.snapshot.notices.iter().filter(|notice| is_own(notice)).cloned();
+        findings.splice(
+            0..0,
+            noticed.chain(shown.map(|symptom| of_symptom(evidence, robot, symptom))).collect::<Vec<_>>(),
+        );
+        // All that a robot measures goes through its odometry, so whatever else is found follows from that.
+        let is_root =
+            |finding: &Finding| (finding.sensor, finding.kind) == (SensorKind::Odometry, FindingKind::Wiring);
+        if let Some(root) = findings.iter().find(|finding| is_own(finding) && is_root(finding)).cloned() {
+            findings.retain(|finding| !is_own(finding) || *finding == root);
+        }
+        // Where the data does not support the map, what the search made of it would be an invented cause.
+        let is_unsupported = complaints.iter().any(|(sensor, (_, of_late))| sensor.0 == robot && !of_late);
+        let is_sure = |finding: &Finding| finding.kind <= FindingKind::Unexplained || finding.start.is_none();
+        findings.retain(|finding| !is_own(finding) || !is_unsupported || is_sure(finding));
+    }
+    findings
+}
+
+/// Whether a finding leaves the map in doubt, however well the rest fits.
+pub fn spoils_the_map(evidence: &Evidence, hypothesis: &Hypothesis, findings: &[Finding]) -> bool {
+    let is_miswired =
+        |finding: &Finding| (finding.sensor, finding.kind) == (SensorKind::Odometry, FindingKind::Wiring);
+    let mut cells = hypothesis.corrections.held.iter().chain(&hypothesis.corrections.found);
+    let _ = (evidence, proven);
+    findings.iter().any(is_miswired)
+        || cells.any(|(cell, value)| crate::online::faults::is_ambiguous(cell, value))
+}
+
+/// A finding as the log has it. What has a start is told at once.
+pub fn warning(finding: &Finding) -> Warning {
+    let Finding { sensor, kind, robot, frame, target, .. } = finding;
+    let is_event =
+        finding.start.is_some() && (*sensor == SensorKind::Odometry || *kind == FindingKind::Shift);
+    let about = if is_event {
+        format!("{:?}", finding.start)
+    } else {
+        finding.remedy.chars().take_while(|letter| !letter.is_ascii_digit()).collect()
+    };
+    let subject = format!("{robot:?} {sensor:?} {kind:?} {frame:?} {target:?} {about}");
+    Warning { subject, text: finding.to_string(), may_pass: !is_event }
+}
+
+/// A finding about the readings of a cell. `cause` follows the sensor's name.
+fn about(
+    evidence: &Evidence,
+    cell: &Cell,
+    kind: FindingKind,
+    cause: &str,
+    remedy: impl Into<String>,
+) -> Finding {
+    let (parameters, scope) = (evidence.parameters, &cell.scope);
+    let robot = scope.robot.map_or("", |robot| parameters.robots[robot].as_str());
+    let name = scope
+        .robot
+        .map_or(scope.kind.profile().name.into(), |robot| sensor_name(parameters, robot, scope.kind));
+    let frame = scope.frame.as_deref().filter(|frame| !frame.is_empty()).map(String::from);
+    let place = scope.target.as_deref().map(String::from);
+    Finding {
+        frame,
+        target: place,
+        ..Finding::new((robot, scope.kind), kind, format!("{name}{cause}"), remedy)
+    }
+}
+
+fn of_complaint(
+    evidence: &Evidence,
+    (robot, kind): (usize, SensorKind),
+    (objection, of_late): (Objection, bool),
+) -> Weighed {
+    let (name, which) =
+        (sensor_name(evidence.parameters, robot, kind), if of_late { "the last " } else { "" });
+    let (why, value, gravity) = match objection {
+        Objection::Unused(unused, all) => {
+            (format!("{unused} of {which}{all} are rejected"), None, 100.0 * unused as f64 / all as f64)
+        }
+        Objection::Residuals(used, times) => (
+            format!("the residuals of {which}{used} are {times:.1} times the stated noise"),
+            Some(times),
+            times,
+        ),
+        Objection::Pile(count) => (
+            format!("it would take {count} corrections to explain the drive, which is too unlikely"),
+            None,
+            1.0,
+        ),
+    };
+    let mut remedy = kind.profile().advice.to_owned();
+    if evidence.parameters.map_file().is_some() && kind != SensorKind::Odometry {
+        remedy.insert_str(0, "This may be another site's map: check `map_file`. ");
+    }
+    let sensor = (evidence.parameters.robots[robot].as_str(), kind);
+    let cause = format!("poor fit of {name}: {why}, and the cause is not known");
+    Weighed(Finding { value, ..Finding::new(sensor, FindingKind::Unexplained, cause, remedy) }, gravity)
+}
+
+fn of_symptom(evidence: &Evidence, robot: usize, symptom: Symptom) -> Finding {
+    let (cause, remedy) = match symptom {
+        Symptom::NoPosition => (
+            " turns but never moves, while the other sensors do",
+            "Have its publisher fill in `pose.pose.position`: the twist is not integrated",
+        ),
+        Symptom::NoHeading => (
+            " moves in all directions but never turns, and the other sensors disagree",
+            "Have its publisher fill in all four numbers of `pose.pose.orientation`, `w` too",
+        ),
+        Symptom::TwoPublishers => (
+            " jumps to and fro between two tracks, as when two nodes publish it",
+            "List the publishers with `ros2 topic info --verbose`, and leave one",
+        ),
+    };
+    let cell = crate::online::faults::Scope::of_robot(SensorKind::Odometry, robot).cell(Term::Void);
+    about(evidence, &cell, FindingKind::Wiring, cause, remedy)
+}

@@ -1,0 +1,341 @@
+//! Takes the errors of a table out of one factor.
+
+use nalgebra::{Isometry3, Matrix6, Vector3, Vector6};
+
+use super::cell::{Cell, Errors, Term};
+use super::corrections::{Corrections, Variances};
+use super::evidence::{Evidence, Reading, Target};
+use super::motion::{Path, true_motion};
+use crate::graph::{
+    Between, Dimension, Entry, LandmarkKey, Measurement, Noise, Point, Pose, PoseKey, PoseNoise, Site, Values,
+};
+use crate::online::model::{
+    Length, SensorKind, Stamp, Viewpoint, angle, apart, distance, median, seconds_between, unpacked,
+};
+
+/// What is set aside keeps this share of its information.
+const ASIDE: f64 = 1e-7;
+/// The least standard deviations that a step of odometry gains when it gives way, in metres and radians.
+const SLACK: [f64; 2] = [0.1, 0.05];
+/// A sighting's covariance is turned with it from so many radians on.
+const TURNED: f64 = 0.1;
+
+pub struct Corrector<'a> {
+    evidence: &'a Evidence<'a>,
+    corrections: &'a Corrections,
+    values: &'a Values,
+    /// For each series, the sum of the cells that always hold, and the others.
+    series: Vec<(Errors, Vec<(&'a Cell, &'a Vector3<f64>)>)>,
+    /// The landmarks that were moved, each with its shift before that and the place that it has now.
+    moves: Vec<(LandmarkKey, Vector3<f64>, Point)>,
+}
+
+impl<'a> Corrector<'a> {
+    pub fn new(evidence: &'a Evidence<'a>, corrections: &'a Corrections, values: &'a Values) -> Self {
+        let of_series = |series: &super::evidence::Series| {
+            let (mut always, mut spells) = (Errors::default(), Vec::new());
+            let cells =
+                corrections.cells().filter(|(cell, _)| cell.bears_on(evidence.parameters, &series.scope));
+            for (cell, value) in cells.filter(|(cell, _)| !cell.is_survey()) {
+                if cell.spell.is_some() { spells.push((cell, value)) } else { always.add(cell, value) }
+            }
+            (always, spells)
+        };
+        let moved = |(cell, shift): (&Cell, &Vector3<f64>)| {
+            let [_, last] = cell.spell.filter(|spell| cell.term == Term::Shift && spell[0] == Stamp::MIN)?;
+            let key = evidence.graph.find_landmark(cell.scope.target.as_ref()?)?;
+            let is_later = |seen: &&Reading| seen.target == Target::Landmark(key) && seen.stamp > last;
+            let later = evidence.readings.iter().filter(is_later);
+            let later = later.filter_map(|seen| seen_at(&evidence.graph.factors()[seen.factor], values));
+            Some((key, *shift, middle(&later.collect::<Vec<_>>()).or(values.landmark(key))?))
+        };
+        let has_settled = evidence.readings.len() < evidence.graph.factor_count();
+        let moves = corrections.cells().filter(|_| has_settled).filter_map(moved).collect();
+        Self { evidence, corrections, values, series: evidence.series.iter().map(of_series).collect(), moves }
+    }
+
+    pub fn errors(&self, reading: &Reading) -> Errors {
+        let (mut errors, spells) = (self.series[reading.series].0, &self.series[reading.series].1);
+        spells
+            .iter()
+            .filter(|(cell, _)| cell.lasts_at(reading.stamp))
+            .for_each(|(cell, by)| errors.add(cell, by));
+        errors
+    }
+
+    /// The true places of the landmarks whose survey is overruled.
+    pub fn surveys(&self) -> Vec<(LandmarkKey, Point)> {
+        let place = |(cell, _): (&Cell, _)| {
+            let key = self.evidence.graph.find_landmark(cell.scope.target.as_ref()?)?;
+            let own = self.corrections.cells().filter(|(other, _)| other.is_survey());
+            let own = own.filter(|(other, _)| other.scope.target == cell.scope.target);
+            let surveyed = Vector3::from(self.evidence.graph.landmarks[key.index()].held()?);
+            Some((key, own.fold(surveyed, |place, (_, shift)| place + shift).into()))
+        };
+        self.corrections.cells().filter(|(cell, _)| cell.is_survey()).filter_map(place).collect()
+    }
+
+    /// A reading's factor. If a gap has loosened it, also the gap's term and the factor without that.
+    pub fn correct(&self, reading: &Reading) -> (Entry, Option<(Term, Entry)>) {
+        let (entry, errors) = (&self.evidence.graph.factors()[reading.factor], self.errors(reading));
+        let noise = self.corrections.noise_of(reading.sensor);
+        let given = self.evidence.series[reading.series].noise.powi(2);
+        if let (SensorKind::Odometry, Measurement::Between(step)) = (reading.kind, &entry.measurement) {
+            let entry = self.step(reading, (entry, *step), &errors, noise.effective.map(|own| own * given));
+            return match errors.gap {
+                Some((term, _)) => (self.slipped(reading, &entry, &errors), Some((term, entry))),
+                None => (entry, None),
+            };
+        }
+        let mut entry = self.observation(reading, entry, &errors).unwrap_or_else(|| entry.clone());
+        let variance = given * noise.effective[0] * self.blur(reading, &entry);
+        if variance != 1.0 || noise != Variances::default() {
+            entry = entry.scaled(variance.recip());
+            // A gate is in proportion to the share.
+            entry.share *= noise.gate / noise.effective[0];
+        }
+        match errors.gap {
+            Some((term, _)) => (entry.scaled(ASIDE), Some((term, entry))),
+            None => (entry, None),
+        }
+    }
+
+    /// A settled factor has no stamp. It is from before its landmark was moved if it is nearer to the old place.
+    pub fn correct_settled(&self, entry: &Entry) -> Entry {
+        let mut entry = entry.clone();
+        for &(key, shift, now) in &self.moves {
+            let is_before = |at: Point| apart(at, (Vector3::from(now) + shift).into()) < apart(at, now);
+            let is_before = seen_at(&entry, self.values).is_some_and(is_before);
+            match &mut entry.measurement {
+                Measurement::Sighting(seen) if is_before && seen.target == key.into() => {
+                    seen.position = (Vector3::from(seen.position) - self.in_frame(seen.from, shift)).into();
+                }
+                Measurement::PointPrior(prior) if is_before && prior.site == key.into() => {
+                    prior.position = (Vector3::from(prior.position) - shift).into();
+                }
+                _ => {}
+            }
+        }
+        entry
+    }
+
+    /// The true motion of a step of odometry, if it has not given way.
+    pub fn motion(&self, step: &Reading) -> Pose {
+        true_motion(&self.errors(step), &self.evidence.read_motion(step), self.evidence.seconds_of(step))
+    }
+
+    /// The noise shrinks with the step. If it did not, a smaller world would always fit better.
+    fn step(
+        &self,
+        reading: &Reading,
+        (entry, mut step): (&Entry, Between),
+        errors: &Errors,
+        noise: [f64; 2],
+    ) -> Entry {
+        if (*errors, noise) == (Errors::default(), [1.0; 2]) {
+            return entry.clone();
+        }
+        let dimension = self.evidence.graph.dimension();
+        let (along, tilt) = (errors.scale(Term::Scale) / noise[0].sqrt(), noise[1].sqrt().recip());
+        let about = errors.scale(Term::TurnScale) * tilt;
+        step.measured = self.motion(reading);
+        let mut scales = Vector6::new(along, along, along, tilt, tilt, about);
+        if errors.has(Term::Mirror) {
+            (scales[1], scales[3], scales[5]) = (-along, -tilt, -about);
+        }
+        if errors.has(Term::Reversal) {
+            scales.fixed_rows_mut::<3>(0).neg_mut();
+        }
+        if entry.information.is_none() {
+            let about = if dimension == Dimension::Planar { about } else { (about * tilt * tilt).cbrt() };
+            let [translation, rotation] = [step.noise.translation_weight(), step.noise.rotation_weight()];
+            step.noise = PoseNoise::from_weights(translation * along * along, rotation * about * about);
+            return Entry { measurement: Measurement::Between(step), ..entry.clone() };
+        }
+        let scales = Matrix6::from_diagonal(&scales);
+        let information = scales * entry.information_matrix(dimension) * scales;
+        Entry::full(Measurement::Between(step), entry.trusted, information, dimension)
+            .unwrap_or_else(|_| entry.clone())
+    }
+
+    /// A step that has given way. A robot stops and starts between keyframes, so the ends of a stall are partly true.
+    fn slipped(&self, reading: &Reading, entry: &Entry, errors: &Errors) -> Entry {
+        let (Measurement::Between(step), Some((term, spell))) = (&entry.measurement, errors.gap) else {
+            return entry.clone();
+        };
+        let (measured, [shift, turn]) = match term {
+            Term::Stall => {
+                let doubt = if spell.contains(&reading.stamp) { 0.5 } else { 0.1 };
+                (Pose::identity(), [distance(&step.measured), angle(&step.measured)].map(|size| doubt * size))
+            }
+            _ => (step.measured, [0, 1].map(|at| SLACK[at] + 2.0 * errors[term][at])),
+        };
+        let noise = PoseNoise::variances(
+            1.0 / step.noise.translation_weight() + shift * shift,
+            0.5 / step.noise.rotation_weight() + turn * turn,
+        );
+        Entry::isotropic(Measurement::Between(Between { measured, noise, ..*step }), entry.trusted)
+    }
+
+    /// By what factor an observation's variance grows because a void step of odometry carried it to its keyframe.
+    fn blur(&self, reading: &Reading, entry: &Entry) -> f64 {
+        let Some((step, seconds)) = self.carrier(reading.keyframe, reading.stamp) else { return 1.0 };
+        let (errors, Some(noise)) = (self.errors(step), entry.measurement.noise()) else { return 1.0 };
+        if errors.gap.is_none_or(|(term, _)| term != Term::Void) {
+            return 1.0;
+        }
+        let [metres, radians, _] = (errors[Term::Void] * seconds / self.evidence.seconds_of(step)).into();
+        let reach = match &entry.measurement {
+            Measurement::Sighting(seen) => Vector3::from(seen.position).norm(),
+            _ => 0.0,
+        };
+        let growth = noise.translation_weight() * (metres.powi(2) + (radians * reach).powi(2));
+        1.0 + growth + noise.rotation_weight() * radians.powi(2)
+    }
+
+    /// The step of odometry that a stamp lies in, next to a keyframe, and the seconds from that keyframe.
+    fn carrier(&self, keyframe: PoseKey, stamp: Stamp) -> Option<(&'a Reading, f64)> {
+        let seconds = seconds_between(self.evidence.stamp_of(keyframe), stamp);
+        Some((self.evidence.step_at(keyframe, seconds >= 0.0)?, seconds))
+    }
+
+    /// The true way from a keyframe to its robot at a reading, and the way that was read.
+    pub fn offsets(&self, keyframe: PoseKey, (end, stamp): (&Viewpoint, Stamp), delay: f64) -> [Pose; 2] {
+        let read = unpacked(&end.keyframe_from_base);
+        let wheels = self.carrier(keyframe, stamp).map(|(step, _)| self.errors(step)).or_else(|| {
+            let series = self.evidence.odometry_series(self.evidence.robot_of(keyframe)?)?;
+            Some(self.series[series].0)
+        });
+        let wheels = wheels.unwrap_or_default();
+        if wheels.gap.is_some_and(|(term, _)| term == Term::Stall) {
+            return [Pose::identity(), read];
+        }
+        let path = |step| Path { evidence: self.evidence, step, keyframe, twist: end.twist };
+        let (as_read, corrected) =
+            (|step: &Reading| self.evidence.read_motion(step), |step: &Reading| self.motion(step));
+        let needs_time = delay != 0.0 || wheels[Term::Offset].x != 0.0;
+        let time = if needs_time { path(&as_read as &dyn Fn(&Reading) -> Pose).time_of(&read) } else { 0.0 };
+        let mut offset = if wheels == Errors::default() { read } else { true_motion(&wheels, &read, time) };
+        if delay != 0.0 {
+            offset = offset * path(&corrected).between(time, time - delay);
+        }
+        [offset, read]
+    }
+
+    /// What takes a point on a keyframe from where the reading put it to where it was. `None` if that is the same.
+    fn shift(&self, keyframe: PoseKey, end: (&Viewpoint, Stamp), errors: &Errors) -> Option<Pose> {
+        let [offset, read] = self.offsets(keyframe, end, errors[Term::Delay].x);
+        let (position, rotation) = (errors[Term::Position], errors[Term::Rotation]);
+        if offset == read && (position, rotation) == Default::default() {
+            return None;
+        }
+        let mount = unpacked(&end.0.base_from_sensor).0.translation;
+        let remount = Isometry3::new(mount.vector + position, rotation) * mount.inverse();
+        Some(offset * Pose(remount) * read.inverse())
+    }
+
+    /// A vector of the map, along a keyframe's axes.
+    fn in_frame(&self, keyframe: PoseKey, vector: Vector3<f64>) -> Vector3<f64> {
+        self.values.pose(keyframe).map_or(vector, |pose| pose.0.rotation.inverse() * vector)
+    }
+
+    /// `None` if it stays as it is.
+    fn observation(&self, reading: &Reading, entry: &Entry, errors: &Errors) -> Option<Entry> {
+        let (provenance, dimension) = (self.evidence.provenance(reading), self.evidence.graph.dimension());
+        let [near, far] =
+            [(&provenance.ends[0], provenance.from_stamp), (&provenance.ends[1], provenance.stamp)];
+        let (shift, scale) = (errors[Term::Shift], errors.scale(Term::Scale));
+        let shift_site = |site: Site, end, errors: &Errors, by: Vector3<f64>| {
+            let Site::Pose(key, point) = site else { return site };
+            let point = self.shift(key, end, errors).map_or(point, |shift| shift.transform(point));
+            key.offset((Vector3::from(point) - self.in_frame(key, by)).into())
+        };
+        let measurement = match entry.measurement {
+            Measurement::Between(closure) => {
+                let shifts = [self.shift(closure.from, near, errors), self.shift(closure.to, far, errors)];
+                let [from, to] = (shifts != [None; 2]).then(|| shifts.map(Option::unwrap_or_default))?;
+                Measurement::Between(closure.with_sensors(from, to))
+            }
+            Measurement::Sighting(mut seen) => {
+                let carried = self.shift(seen.from, near, errors);
+                if carried.is_none() && *errors == Errors::default() {
+                    return None;
+                }
+                let base = unpacked(&near.0.keyframe_from_base);
+                let mut mount = unpacked(&near.0.base_from_sensor).0.translation.vector;
+                mount.z *= f64::from(dimension == Dimension::Spatial);
+                let mut ray = (Vector3::from(base.inverse().transform(seen.position)) - mount) / scale;
+                ray.y *= if errors.has(Term::Mirror) { -1.0 } else { 1.0 };
+                let carried = carried.unwrap_or_default();
+                let position = Vector3::from((carried * base).transform((mount + ray).into()));
+                seen.position = (position - self.in_frame(seen.from, shift)).into();
+                let entry = Entry { measurement: Measurement::Sighting(seen), ..entry.clone() };
+                return Some(turned(entry, &carried, dimension)?.scaled(scale * scale));
+            }
+            Measurement::Range(mut range) => {
+                // The far antenna is on another robot, with a mount of its own.
+                let mut late = Errors::default();
+                late.add(&self.evidence.series[reading.series].scope.cell(Term::Delay), &errors[Term::Delay]);
+                range.from = shift_site(range.from, near, errors, shift);
+                range.to = shift_site(range.to, far, &late, Vector3::zeros());
+                if (scale, errors[Term::Offset].x, errors[Term::Height].x) != (1.0, 0.0, 0.0) {
+                    let read = Length { metres: range.distance, variance: 1.0 / range.noise.weight() };
+                    let slant = read.slanted(provenance.rise.map_or(0.0, f64::from));
+                    let level =
+                        slant.calibrated(scale, errors[Term::Offset].x).levelled(self.rise(reading, errors));
+                    (range.distance, range.noise) = (level.metres, Noise::variance(level.variance));
+                }
+                Measurement::Range(range)
+            }
+            Measurement::PointPrior(mut fix) => {
+                fix.site = shift_site(fix.site, near, errors, Vector3::zeros());
+                fix.position = (Vector3::from(fix.position) - shift).into();
+                Measurement::PointPrior(fix)
+            }
+            Measurement::PosePrior(mut attitude) => {
+                if errors.has(Term::Mirror) {
+                    let yaw = (attitude.measured * unpacked(&near.0.keyframe_from_base)).yaw();
+                    attitude.measured = Pose::planar(0.0, 0.0, -2.0 * yaw) * attitude.measured;
+                }
+                let carried = self.shift(attitude.pose, near, errors);
+                Measurement::PosePrior(carried.map_or(attitude, |carried| attitude.with_sensor(carried)))
+            }
+            Measurement::Custom(_) => return None,
+        };
+        Some(Entry { measurement, ..entry.clone() })
+    }
+
+    /// The difference in height between the ends of a range that the map leaves out.
+    pub fn rise(&self, range: &Reading, errors: &Errors) -> f64 {
+        match self.evidence.has_unknown_height(range) {
+            true => errors[Term::Height].x.max(0.0).sqrt(),
+            false => self.evidence.provenance(range).rise.map_or(0.0, f64::from),
+        }
+    }
+}
+
+/// A sighting with its information turned by the rotation of `pose`.
+fn turned(entry: Entry, pose: &Pose, dimension: Dimension) -> Option<Entry> {
+    if entry.information.is_none() || angle(pose) < TURNED {
+        return Some(entry);
+    }
+    let information =
+        pose.turn_matrix() * entry.information_matrix(dimension) * pose.turn_matrix().transpose();
+    let full = Entry::full(entry.measurement, entry.trusted, information.symmetric_part(), dimension).ok()?;
+    Some(Entry { share: entry.share, ..full })
+}
+
+/// Where a sighting or a prior puts its target.
+pub fn seen_at(entry: &Entry, values: &Values) -> Option<Point> {
+    match &entry.measurement {
+        Measurement::Sighting(seen) => Some(values.pose(seen.from)?.transform(seen.position)),
+        Measurement::PointPrior(prior) => Some(prior.position),
+        _ => None,
+    }
+}
+
+/// The median along each axis.
+pub fn middle(points: &[Point]) -> Option<Point> {
+    let along = |axis: usize| median(points.iter().map(|point| point[axis]));
+    Some([along(0)?, along(1)?, along(2)?])
+}

@@ -1,0 +1,103 @@
+//! What each fault costs. A price is `-2 ln` of how often the fault happens, so it is in the units of a squared error
+//! in standard deviations: 14 is once in a thousand, and 28 once in a million.
+
+use super::cell::{Cell, Term};
+use crate::online::model::SensorKind;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::LazyLock<std::collections::BTreeMap<String, f64>> =
+        std::sync::LazyLock::new(|| {
+            std::env::vars()
+                .filter_map(|(name, value)| Some((name.strip_prefix("K_")?.to_owned(), value.parse().ok()?)))
+                .collect()
+        });
+    ALL.get(name).copied().unwrap_or(default)
+}
+
+pub struct Prices {
+    /// A term of a whole sensor.
+    pub sensor: f64,
+    /// A term of one landmark.
+    pub target: f64,
+    /// The same term of each further landmark: radios and tags come in batches.
+    pub alike: f64,
+    /// A term for a spell.
+    pub spell: f64,
+    /// A spell in which fixes or a landmark are elsewhere, as they often are.
+    pub shift: f64,
+    /// A swap of axes.
+    pub wiring: f64,
+    /// A spell in which an observer says nothing.
+    pub void: f64,
+    /// Each of its readings, beyond what a sound one costs.
+    pub void_reading: f64,
+    /// The same for a loop closure: a front end repeats its mistakes, so those of one spell are much like one witness.
+    pub void_closure: f64,
+    /// A spell in which odometry gives way.
+    pub slip: f64,
+    /// Each of its steps.
+    pub slip_step: f64,
+    /// Each step of a stall, which leaves no motion to explain.
+    pub stall_step: f64,
+    /// A slip in which the robot went twice as fast as it drives. The price rises with the square of the excess.
+    pub speed: f64,
+}
+
+pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Prices {
+    sensor: knob("sensor", 16.0),
+    target: knob("target", 25.0),
+    alike: knob("alike", 12.0),
+    spell: knob("spell", 50.0),
+    shift: knob("shift", 36.0),
+    wiring: knob("wiring", 50.0),
+    void: knob("void", 20.0),
+    void_reading: knob("void_reading", 4.0),
+    void_closure: knob("void_closure", 2.0),
+    slip: knob("slip", 45.0),
+    slip_step: knob("slip_step", 5.0),
+    stall_step: knob("stall_step", 1.0),
+    speed: knob("speed", 4.0),
+});
+
+/// The price of some cells together, but for what their readings and their sizes add.
+pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
+    let mut batches = Vec::new();
+    let price = |cell: &Cell| match (cell.term, cell.spell, &cell.scope.target) {
+        (Term::SlightScale, ..) => 0.0,
+        (term, ..) if term.is_wiring() => PRICES.wiring,
+        _ if cell.is_slip() => PRICES.slip,
+        (Term::Void, ..) => PRICES.void,
+        (Term::Shift, Some(_), _) => PRICES.shift,
+        (_, Some(_), _) => PRICES.spell,
+        (_, None, None) => PRICES.sensor,
+        (term, None, Some(_)) if batches.contains(&(cell.scope.kind, term)) => PRICES.alike,
+        (term, None, Some(_)) => {
+            // One mistyped survey makes no second one likelier.
+            batches.extend((!cell.is_survey()).then_some((cell.scope.kind, term)));
+            PRICES.target
+        }
+    };
+    cells.into_iter().map(price).sum()
+}
+
+/// How large a term is expected to be where it is there at all, and from what size on its user is told.
+pub fn sizes(cell: &Cell) -> [f64; 2] {
+    let is_odometry = cell.scope.kind == SensorKind::Odometry;
+    match cell.term {
+        Term::Delay => [0.5, 0.05],
+        Term::Position => [0.5, 0.1],
+        Term::Rotation if cell.scope.kind == SensorKind::Imu => [1.0, 0.03],
+        Term::Rotation => [0.3, 0.03],
+        Term::Scale if is_odometry => [0.1, 0.04],
+        Term::Scale => [0.1, 0.03],
+        Term::SlightScale => [knob("slight", 0.01), f64::INFINITY],
+        Term::TurnScale => [0.12, 0.05],
+        Term::Veer => [0.05, 0.02],
+        Term::Offset if is_odometry => [0.02, 0.003],
+        Term::Offset => [1.0, 0.2],
+        Term::Height => [30.0, 1.0],
+        Term::Shift if cell.spell.is_none() => [10.0, 0.0],
+        Term::Shift => [5.0, 0.1],
+        Term::Mirror | Term::Reversal | Term::Stall | Term::Void => [f64::INFINITY, 0.0],
+    }
+}

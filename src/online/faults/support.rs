@@ -1,0 +1,131 @@
+//! Whether the data supports a hypothesis. An explanation is not a good fit: where it voids much of a sensor, or piles
+//! up terms that are each unlikely, something else is wrong.
+
+use std::collections::BTreeMap;
+
+use super::calibration::matters;
+use super::cell::{Cell, Term};
+use super::evidence::{Evidence, Reading};
+use super::hypothesis::Hypothesis;
+use super::prices::{PRICES, knob, price};
+use crate::online::model::{SensorKind, Stamp, seconds_between};
+
+/// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
+/// below 1, since the map follows some of its noise.
+pub const TOO_LARGE: f64 = 1.5;
+/// Fewer readings than this, used or not, say nothing about a sensor.
+pub const TELLING: usize = 8;
+/// Odometry is the reference, and may give way on this share of its steps. An observer may do without half of its readings.
+const SLIPPING: f64 = 0.2;
+/// The corrections of one robot are too many when they cost as much as so many spells,
+const PILE: f64 = 4.0;
+/// and one more for each so many seconds of its drive.
+const SECONDS_PER_SPELL: f64 = 120.0;
+
+/// How some readings of one sensor fare.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub used: usize,
+    /// Those in a gap, and those that were rejected with no known cause.
+    pub void: usize,
+    pub rejected: usize,
+    cost: f64,
+    freedom: f64,
+}
+
+/// Why the data does not support a map.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Objection {
+    /// So many of so many readings are not used.
+    Unused(usize, usize),
+    /// The residuals of so many readings are so many times the stated noise.
+    Residuals(usize, f64),
+    /// It takes so many corrections.
+    Pile(usize),
+}
+
+impl Tally {
+    pub fn of<'a>(hypothesis: &Hypothesis, readings: impl IntoIterator<Item = &'a Reading>) -> Self {
+        let mut tally = Self::default();
+        for reading in readings {
+            let score = hypothesis.score(reading);
+            if score.is_used() {
+                tally.used += 1;
+                tally.cost += hypothesis.stated_cost(reading);
+                tally.freedom += score.freedom;
+            } else {
+                *(if score.gap.is_some() { &mut tally.void } else { &mut tally.rejected }) += 1;
+            }
+        }
+        tally
+    }
+
+    /// The root mean square of the used ones, in stated standard deviations.
+    pub fn residual(&self) -> f64 {
+        (self.cost / self.freedom.max(1.0)).sqrt()
+    }
+
+    pub fn objection(&self, kind: SensorKind) -> Option<Objection> {
+        let (unused, all) = (self.void + self.rejected, self.used + self.void + self.rejected);
+        let limit = if kind == SensorKind::Odometry { SLIPPING } else { 0.5 };
+        if unused >= TELLING && unused as f64 > limit * all as f64 {
+            return Some(Objection::Unused(unused, all));
+        }
+        (self.residual() > TOO_LARGE && self.used >= TELLING)
+            .then(|| Objection::Residuals(self.used, self.residual()))
+    }
+}
+
+/// The readings of each kind of sensor on each robot.
+pub fn by_sensor<'a>(evidence: &'a Evidence) -> BTreeMap<(usize, SensorKind), Vec<&'a Reading>> {
+    let mut by_sensor = BTreeMap::<_, Vec<_>>::new();
+    evidence
+        .readings
+        .iter()
+        .for_each(|reading| by_sensor.entry((reading.robot, reading.kind)).or_default().push(reading));
+    by_sensor
+}
+
+/// What speaks against a hypothesis over the whole drive, by robot and kind of sensor.
+pub fn objections(evidence: &Evidence, hypothesis: &Hypothesis) -> BTreeMap<(usize, SensorKind), Objection> {
+    let of_sensor = |((robot, kind), readings): ((usize, SensorKind), Vec<_>)| {
+        Some(((robot, kind), Tally::of(hypothesis, readings).objection(kind)?))
+    };
+    let mut objections: BTreeMap<_, _> = by_sensor(evidence).into_iter().filter_map(of_sensor).collect();
+    for robot in 0..evidence.parameters.robots.len() {
+        if let Some((kind, count)) = pile(evidence, hypothesis, robot) {
+            objections.entry((robot, kind)).or_insert(Objection::Pile(count));
+        }
+    }
+    objections
+}
+
+/// If a robot's corrections are too unlikely together: the sensor with the dearest, and how many there are in all.
+fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(SensorKind, usize)> {
+    let counts = |(cell, value): &(&Cell, &nalgebra::Vector3<f64>)| {
+        cell.scope.robot.is_none_or(|own| own == robot)
+            && (cell.is_slip() || cell.term != Term::Void)
+            && matters(cell, value)
+    };
+    let cells: Vec<_> = hypothesis.corrections.found.iter().filter(counts).map(|(cell, _)| cell).collect();
+    let stamps =
+        || evidence.readings.iter().filter(|reading| reading.robot == robot).map(|reading| reading.stamp);
+    let dearest = |kind: &SensorKind| price(cells.iter().copied().filter(|cell| cell.scope.kind == *kind));
+    let kind = cells.iter().map(|cell| cell.scope.kind).max_by(|a, b| dearest(a).total_cmp(&dearest(b)))?;
+    let seconds = seconds_between(stamps().min()?, stamps().max()?);
+    // Surveys that are mostly overruled are not mistyped: they are of another site, or in other units.
+    let (surveys, fixed) = (
+        cells.iter().filter(|cell| cell.is_survey()),
+        evidence.graph.landmarks.values().filter(|info| info.fixed),
+    );
+    let is_pile =
+        price(cells.iter().copied()) > PRICES.spell * (knob("pile", PILE) + seconds / SECONDS_PER_SPELL);
+    (is_pile || 2 * surveys.count() > fixed.count()).then_some((kind, cells.len()))
+}
+
+/// Whether a cell leaves two stories that fit equally: fixes that jump and stay there may as well be right after the
+/// jump as before it.
+pub fn is_ambiguous(cell: &Cell, value: &nalgebra::Vector3<f64>) -> bool {
+    let is_open = cell.spell.is_some_and(|[first, last]| first == Stamp::MIN || last == Stamp::MAX);
+    cell.term == Term::Shift && cell.scope.kind == SensorKind::Gnss && is_open && matters(cell, value)
+}
