@@ -157,7 +157,7 @@ impl<'a> Group<'a> {
 
 /// Whether a term is too large to be the ordinary imperfection of a sensor.
 pub fn matters(cell: &Cell, value: &Vector3<f64>) -> bool {
-    value.norm() > sizes(cell)[1]
+    value.norm() > sizes(cell)[1] || cell.is_survey()
 }
 
 /// A label that no member has, and that ROS takes in a parameter's name.

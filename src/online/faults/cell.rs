@@ -151,6 +151,12 @@ impl Cell {
         self.spell.is_none_or(|[first, last]| (first..=last).contains(&stamp))
     }
 
+    /// Whether both are spells of one term on the same readings, with some time in common.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let meet = self.spell.zip(other.spell).is_some_and(|(own, other)| own[0] <= other[1] && other[0] <= own[1]);
+        meet && (self.term, &self.scope) == (other.term, &other.scope)
+    }
+
     /// The stamps at which it begins and ends, as far as it does.
     pub fn changes(&self) -> impl Iterator<Item = Stamp> {
         self.spell.into_iter().flatten().filter(|stamp| ![Stamp::MIN, Stamp::MAX].contains(stamp))

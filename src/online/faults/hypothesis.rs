@@ -166,11 +166,19 @@ impl Hypothesis {
         };
         let of_size = |(cell, value): (&Cell, &nalgebra::Vector3<f64>)| match cell.is_slip() {
             true => self.speeding(evidence, cell),
-            false => (value.norm() / sizes(cell)[0]).powi(2),
+            false => (value.norm() / sizes(cell)[0]).powi(2) + self.surcharge(evidence, cell),
         };
         self.scores.iter().enumerate().map(of_factor).sum::<f64>()
             + price(found.keys())
             + found.iter().map(of_size).sum::<f64>()
+    }
+
+    /// What a cell costs by the number of its readings.
+    pub fn surcharge(&self, evidence: &Evidence, cell: &Cell) -> f64 {
+        if cell.scope.kind == SensorKind::Odometry || cell.term == Term::Shift || cell.term.axes(2).is_empty() {
+            return 0.0;
+        }
+        PRICES.model_error * evidence.readings_of(cell).map(|one| self.score(one).share * self.score(one).freedom).sum::<f64>()
     }
 
     /// What a slip costs by the speed at which the map has the robot go through it.

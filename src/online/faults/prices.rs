@@ -23,8 +23,11 @@ pub struct Prices {
     pub alike: f64,
     /// A term for a spell.
     pub spell: f64,
-    /// A spell in which fixes or a landmark are elsewhere, as they often are.
+    /// A landmark that is moved or mistyped, or a spell in which fixes are off.
     pub shift: f64,
+    /// For each degree of freedom that an observer's term covers. No model is exact, so among enough readings some term
+    /// always gains: one that is real explains a share of their noise.
+    pub model_error: f64,
     /// A swap of axes.
     pub wiring: f64,
     /// A spell in which an observer says nothing.
@@ -49,6 +52,7 @@ pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Pri
     alike: knob("alike", 12.0),
     spell: knob("spell", 50.0),
     shift: knob("shift", 36.0),
+    model_error: knob("model_error", 0.1),
     wiring: knob("wiring", 50.0),
     void: knob("void", 20.0),
     void_reading: knob("void_reading", 4.0),
@@ -67,13 +71,12 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
         (term, ..) if term.is_wiring() => PRICES.wiring,
         _ if cell.is_slip() => PRICES.slip,
         (Term::Void, ..) => PRICES.void,
-        (Term::Shift, Some(_), _) => PRICES.shift,
+        (Term::Shift, ..) => PRICES.shift,
         (_, Some(_), _) => PRICES.spell,
         (_, None, None) => PRICES.sensor,
         (term, None, Some(_)) if batches.contains(&(cell.scope.kind, term)) => PRICES.alike,
         (term, None, Some(_)) => {
-            // One mistyped survey makes no second one likelier.
-            batches.extend((!cell.is_survey()).then_some((cell.scope.kind, term)));
+batches.push((cell.scope.kind, term));
             PRICES.target
         }
     };
@@ -96,8 +99,8 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::Offset if is_odometry => [0.02, 0.003],
         Term::Offset => [1.0, 0.2],
         Term::Height => [30.0, 1.0],
-        Term::Shift if cell.spell.is_none() => [10.0, 0.0],
-        Term::Shift => [5.0, 0.1],
+        Term::Shift if cell.spell.is_none() => [10.0, 0.25],
+        Term::Shift => [5.0, 0.2],
         Term::Mirror | Term::Reversal | Term::Stall | Term::Void => [f64::INFINITY, 0.0],
     }
 }

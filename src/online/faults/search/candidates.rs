@@ -17,6 +17,8 @@ use crate::online::model::{SensorKind, Stamp, distance};
 const TARGETS: usize = 24;
 /// One is tried if it gains this much even in a map that does not follow.
 const PROMISING: f64 = 3.0;
+/// A term of odometry lasts for more steps than this.
+const LASTING: usize = 50;
 /// A loop closure says something of the scale if it is longer than this.
 const BASELINE_METRES: f64 = 2.5;
 /// By how many the long closures must outnumber the rest. A few over one stretch cannot tell a scale from a slip.
@@ -36,7 +38,7 @@ impl Candidates<'_> {
         let (evidence, found) = (self.evidence, &self.hypothesis.corrections.found);
         let is_open = |cell: &Cell| may_estimate(evidence.parameters, cell);
         let (mut cells, mut of_targets) = (BTreeSet::new(), BTreeSet::new());
-        let rulers = Rulers::of(evidence, self.hypothesis);
+        let rulers = Rulers::of(evidence);
         for series in &evidence.series {
             cells.extend(of_sensor(evidence, series, &rulers));
             of_targets.extend(of_target(evidence, series, &rulers));
@@ -62,10 +64,16 @@ impl Candidates<'_> {
         for cell in cells.clone().iter().filter(|cell| with_spells && may_come_and_go(cell)) {
             cells.extend(self.spells(cell).into_iter().map(|spell| cell.scope.during(cell.term, spell)));
         }
+        // What is brief in odometry is a slip.
+        let is_brief = |cell: &Cell| cell.spell.is_some() && evidence.readings_of(cell).nth(LASTING).is_none();
+        cells.retain(|cell| cell.scope.kind != SensorKind::Odometry || !is_brief(cell));
         // Fixes that are all off are the map's frame.
         cells.retain(|cell| cell.term != Term::Shift || cell.spell.is_some());
         for (mut ranked, count) in [(whole, TARGETS), (spells, TARGETS / 4)] {
-            ranked.retain(|(gain, cell)| *gain > PROMISING && is_open(cell));
+            // Landmarks that are off together hide each other, so where one stands out all are tried.
+            let has_any = found.keys().any(|cell| cell.scope.target.is_some() && cell.spell.is_none());
+            let stands_out = has_any || ranked.iter().any(|(gain, _)| *gain > 3.0 * PROMISING);
+            ranked.retain(|(gain, cell)| (*gain > PROMISING || (stands_out && cell.spell.is_none())) && is_open(cell));
             ranked.sort_by(|one, other| other.0.total_cmp(&one.0));
             cells.extend(ranked.into_iter().take(count).map(|(_, cell)| cell));
         }
@@ -164,14 +172,13 @@ struct Rulers {
 }
 
 impl Rulers {
-    fn of(evidence: &Evidence, hypothesis: &Hypothesis) -> Self {
+    fn of(evidence: &Evidence) -> Self {
         let has = |kind| evidence.series.iter().any(|series| series.scope.kind == kind);
         // A short closure is mostly its own error, which says nothing of the scale.
         let vote = |closure: &Reading| match &evidence.graph.factors()[closure.factor].measurement {
             Measurement::Between(closure) if distance(&closure.relative_pose()) > BASELINE_METRES => 1,
             _ => -1,
         };
-        let _ = hypothesis;
         Self {
             fixed: evidence.graph.landmarks.values().filter(|info| info.fixed).count(),
             has_fixes: has(SensorKind::Gnss),

@@ -20,6 +20,7 @@ pub struct Choice<'a> {
     corrections: &'a Corrections,
     /// Each with the places of its numbers.
     cells: Vec<(Cell, std::ops::Range<usize>)>,
+    surcharges: Vec<f64>,
     axes: usize,
     matrix: DMatrix<f64>,
     pull: DVector<f64>,
@@ -61,6 +62,7 @@ impl<'a> Choice<'a> {
             corrections: &hypothesis.corrections,
             pull: (&curvature * &present - gradient) / variance,
             matrix: curvature / variance + DMatrix::identity(count, count),
+            surcharges: cells.iter().map(|(cell, _)| hypothesis.surcharge(evidence, cell)).collect(),
             cells,
             axes,
             present,
@@ -130,6 +132,10 @@ impl<'a> Choice<'a> {
 
     /// With all other cells at zero. `None` if that is implausible, or takes a height below zero.
     fn solve(&self, free: Vec<usize>) -> Option<Subset> {
+        let overlaps = |(index, &at): (usize, &usize)| free[..index].iter().any(|&other| self.cells[at].0.overlaps(&self.cells[other].0));
+        if free.iter().enumerate().any(overlaps) {
+            return None;
+        }
         let places: Vec<_> = free.iter().flat_map(|&at| self.cells[at].1.clone()).collect();
         let matrix = DMatrix::from_fn(places.len(), places.len(), |a, b| self.matrix[(places[a], places[b])]);
         let pull = self.pull.select_rows(&places);
@@ -144,11 +150,14 @@ impl<'a> Choice<'a> {
             let own = all.filter(|(cell, _)| cell.term == Term::Height && cell.scope.covers(&own.scope));
             own.map(|(_, square)| square).sum::<f64>() < 0.0
         };
-        let is_plausible = solved.iter().all(|value| value.abs() <= PLAUSIBLE) && !heights().any(is_below);
+        let is_slight = |(cell, at): &(Cell, std::ops::Range<usize>)| {
+            cell.term == Term::Shift && values.rows_range(at.clone()).norm() * sizes(cell)[0] < sizes(cell)[1]
+        };
+        let is_plausible = !free.iter().any(|&at| is_slight(&self.cells[at])) && solved.iter().all(|value| value.abs() <= PLAUSIBLE) && !heights().any(is_below);
         is_plausible.then(|| Subset { loss: self.price(&free) - pull.dot(&solved), free, values })
     }
 
     fn price(&self, free: &[usize]) -> f64 {
-        price(free.iter().map(|&at| &self.cells[at].0))
+        price(free.iter().map(|&at| &self.cells[at].0)) + free.iter().map(|&at| self.surcharges[at]).sum::<f64>()
     }
 }

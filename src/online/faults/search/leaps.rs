@@ -23,7 +23,9 @@ pub fn wirings(evidence: &Evidence) -> Vec<Cell> {
         let sensor = Scope { target: None, ..series.scope.clone() };
         match sensor.kind {
             SensorKind::Odometry => {
-                cells.extend([Term::Mirror, Term::Reversal].map(|term| sensor.cell(term)))
+                // Without a camera, a robot that goes backwards is one that faces the other way.
+                let has_camera = evidence.of_kind(SensorKind::Sightings).next().is_some();
+                cells.extend([Some(Term::Mirror), has_camera.then_some(Term::Reversal)].into_iter().flatten().map(|term| sensor.cell(term)));
             }
             SensorKind::Imu if evidence.parameters.use_imu_yaw => cells.push(sensor.cell(Term::Mirror)),
             // In a frame of its own, a mirrored camera is a mirrored odometry.
@@ -37,20 +39,15 @@ pub fn wirings(evidence: &Evidence) -> Vec<Cell> {
     cells
 }
 
-/// With one swap made or taken back, and nothing else, from a map that owes nothing to the last.
-pub fn rewire(selection: &Selection, incumbent: &Hypothesis, swap: &Cell) -> Option<Hypothesis> {
-    let (evidence, mut corrections) =
-        (selection.evidence, incumbent.corrections.without(|cell| !cell.term.is_wiring()));
-    if corrections.found.remove(swap).is_none() {
-        corrections.found.insert(swap.clone(), scalar(1.0));
-    }
+/// With one swap or none, and no other cell, from a map that owes nothing to the last.
+pub fn rewire(selection: &Selection, incumbent: &Hypothesis, swap: Option<&Cell>) -> Option<Hypothesis> {
+    let (evidence, mut corrections) = (selection.evidence, incumbent.corrections.without(|_| true));
+    corrections.found.extend(swap.map(|swap| (swap.clone(), scalar(1.0))));
     let start = incumbent.with(evidence, corrections);
-    // A compass that counts the other way also counts from elsewhere, so the rest must place the map.
+    // A compass may count from anywhere, so the rest must place the map.
     let mut weights = vec![1.0; start.scores.len()];
-    evidence
-        .readings_of(swap)
-        .filter(|one| one.kind == SensorKind::Imu)
-        .for_each(|one| weights[one.factor] = 1e-6);
+    let compass = evidence.of_kind(SensorKind::Imu).filter(|_| evidence.parameters.use_imu_yaw);
+    compass.for_each(|one| weights[one.factor] = 1e-6);
     let values = selection.solver(&start.corrected.graph, 2).unguided(&weights).ok()?;
     let all = vec![true; weights.len()];
     afresh(selection, start.at(evidence, values, &all))

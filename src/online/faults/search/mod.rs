@@ -19,13 +19,14 @@ mod voids;
 use std::collections::BTreeMap;
 
 use linear::Linear;
-use refining::{afresh, kept_weights, polish};
+use refining::{afresh, by_voids, kept_weights, polish};
 use selection::{Contest, Selection};
 use trouble::Trouble;
 pub use voids::follow_voids;
 use voids::is_void_observer;
 
-use super::cell::Cell;
+use super::cell::{Cell, Term};
+use super::corrections::Corrections;
 use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
 use super::prices::knob;
@@ -103,49 +104,44 @@ impl FaultSearch {
         let has_credit = self.debt < knob("credit", CREDIT) * evidence.graph.factor_count().max(SMALL) as f64;
         let troubles = self.new_troubles(evidence, incumbent, has_credit);
         let is_due = self.test_is_due(evidence);
-        if !(is_due || std::mem::take(&mut self.is_unsettled) || !troubles.is_empty()) {
+        let is_reviewed = std::mem::take(&mut self.is_unsettled) || is_due;
+        if !is_reviewed && troubles.is_empty() {
             return None;
         }
         let selection = Selection::new(evidence, budget);
-        let mut linear = Linear::at(&selection, incumbent, &kept_weights(incumbent));
-        let mut corrections = incumbent.corrections.clone();
-        corrections.noise =
-            linear.as_ref().map_or(corrections.noise, |linear| noise::learn(evidence, incumbent, linear));
-        let is_renoised = corrections != incumbent.corrections;
-        if is_renoised && knob("log", 0.0) > 0.0 {
-            eprintln!(
-                "noise {:.2?}",
-                corrections
-                    .noise
-                    .iter()
-                    .map(|(k, v)| (k.0, v.single, v.effective, v.gate))
-                    .collect::<Vec<_>>()
-            );
-        }
-        let renoised =
-            is_renoised.then(|| selection.settle(incumbent.with(evidence, corrections), true)).flatten();
-        linear.take_if(|_| renoised.is_some());
-        let current = renoised.as_ref().unwrap_or(incumbent);
-
-        let mut contest = Contest::new(evidence, current);
-        contest.offer("polish", polish(&selection, current, linear, true));
+        let linear = Linear::at(&selection, incumbent, &kept_weights(incumbent));
+        let mut contest = Contest::new(evidence, incumbent);
+        contest.offer("polish", linear.as_ref().and_then(|linear| polish(&selection, incumbent, Some(linear))));
         for trouble in &troubles {
             look_into(&selection, &mut contest, trouble);
         }
-        if is_due && has_credit {
+        if is_reviewed && has_credit {
             review(&selection, &mut contest);
         }
-        self.debt += (selection.solves() * evidence.graph.factor_count()) as f64;
         let winner = contest.winner();
-        let terms = |hypothesis: &Hypothesis| -> Vec<Cell> {
-            let is_term = |cell: &&Cell| cell.spell.is_none() && cell.term != super::cell::Term::SlightScale;
-            hypothesis.corrections.found.keys().filter(is_term).cloned().collect()
+        let cells = |hypothesis: &Hypothesis| -> Vec<Cell> {
+            hypothesis.corrections.found.keys().filter(|cell| cell.term != Term::SlightScale).cloned().collect()
         };
-        let is_news = winner.as_ref().is_some_and(|winner| terms(winner) != terms(incumbent));
-        self.is_calibrated = (self.is_calibrated || is_due) && !is_news;
-        self.is_unsettled = is_news && has_credit;
-        self.is_calibrated |= !is_news && self.tested_until.is_some();
-        winner.or(renoised)
+        let (leader, is_same) = (winner.as_ref().unwrap_or(incumbent), winner.as_ref().is_none_or(|winner| cells(winner) == cells(incumbent)));
+        let own = if is_same && cells(leader).is_empty() { None } else { winner.as_ref().and_then(|winner| Linear::at(&selection, winner, &kept_weights(winner))) };
+        let noise = match (&own, &linear) {
+            (Some(linear), _) => noise::learn(evidence, leader, linear),
+            (None, Some(linear)) => noise::learn(evidence, incumbent, linear),
+            (None, None) => leader.corrections.noise.clone(),
+        };
+        let has_risen = noise.iter().any(|(&sensor, new)| new.effective[0] > leader.corrections.noise_of(sensor).effective[0].max(1.0));
+        let terms = |hypothesis| cells(hypothesis).into_iter().filter(|cell| cell.spell.is_none()).collect::<Vec<_>>();
+        let is_news = terms(leader) != terms(incumbent);
+        // What was found under too little noise must show its worth again.
+        self.is_unsettled = has_credit && (is_news || (has_risen && !cells(leader).is_empty()));
+        self.is_calibrated = !is_news && self.tested_until.is_some() || self.is_calibrated && !is_news;
+        let is_renoised = noise != leader.corrections.noise;
+        if is_renoised && knob("log", 0.0) > 0.0 {
+            eprintln!("noise {:.2?}", noise.iter().map(|(k, v)| (k.0, v.single, v.effective, v.gate)).collect::<Vec<_>>());
+        }
+        self.debt += (selection.solves() * evidence.graph.factor_count()) as f64;
+        let renoised = is_renoised.then(|| leader.with(evidence, Corrections { noise, ..leader.corrections.clone() }));
+        renoised.or(winner)
     }
 
     /// The troubles that are new, or have grown since they were last looked into.
@@ -204,10 +200,16 @@ fn look_into(selection: &Selection, contest: &mut Contest, trouble: &Trouble) {
     if leader.corrections.found.keys().any(|cell| is_recent(cell) && cell.is_slip()) {
         contest.offer("no slip", afresh(selection, without(&|cell| is_recent(cell) && cell.term.is_gap())));
     }
+    contest.offer("voids", by_voids(selection, without(&|cell| is_recent(cell) || is_of_ranges(cell))));
     if evidence.parameters.doubt_odometry {
-        contest.offer("slip", slips::give_way(selection, without(&is_recent), trouble.robot, before(REACH)));
+        contest.offer("slip", slips::give_way(selection, without(&is_recent), (trouble.robot, trouble.first), before(REACH)));
     }
     contest.offer("survey", leaps::resurvey(selection, contest.leader()));
+}
+
+/// Whether a cell is a term that walls may have passed for.
+fn is_of_ranges(cell: &Cell) -> bool {
+    cell.scope.kind == SensorKind::Ranges && !cell.is_survey()
 }
 
 /// Where much needs explaining, enters the stories that start from nothing.
@@ -233,11 +235,25 @@ fn review(selection: &Selection, contest: &mut Contest) {
     if unused > UNUSED || spells > 0 {
         let bare = leader.with(evidence, leader.corrections.without(|cell| cell.spell.is_some()));
         contest.offer("bare", afresh(selection, bare));
+        let bare = leader.corrections.without(|cell| cell.spell.is_some() || is_of_ranges(cell));
+        contest.offer("bare voids", by_voids(selection, leader.with(evidence, bare)));
         contest.offer("survey", leaps::resurvey(selection, contest.leader()));
+    }
+    // A slip that nothing saw was placed by a guess, which a second visit to its stretch can correct.
+    let slips = contest.leader().corrections.found.keys().filter(|cell| cell.is_slip());
+    if let Some(slip) = slips.max_by_key(|cell| cell.spell).cloned()
+        && let Some(step) = evidence.readings_of(&slip).next()
+    {
+        let start = contest.leader().with(evidence, contest.leader().corrections.without(|cell| *cell == slip));
+        contest.offer("slip again", slips::give_way(selection, start, (step.robot, step.keyframe), Stamp::MIN));
+    }
+    let swaps = leader.corrections.found.keys().filter(|cell| cell.term.is_wiring()).count();
+    if swaps > 0 {
+        contest.offer("unwired", leaps::rewire(selection, &leader, None));
     }
     if unused > 3.0 * UNUSED || spells > 2 || noise > 10.0 {
         for swap in leaps::wirings(evidence) {
-            contest.offer("wiring", leaps::rewire(selection, &leader, &swap));
+            contest.offer("wiring", leaps::rewire(selection, &leader, Some(&swap)));
         }
     }
 }

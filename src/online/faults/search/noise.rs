@@ -23,12 +23,14 @@ const PROBES: usize = 4;
 const RUN: usize = 8;
 /// No square counts for more than so many times its expected value, so that a local fault is not taken for noise.
 const CAP: f64 = 6.0;
-/// The noise in force counts as so many degrees of freedom that bear it out.
-const PRIOR: f64 = 12.0;
+/// The stated noise counts as so many degrees of freedom that bear it out.
+const PRIOR: f64 = 6.0;
 /// The noise changes when it is off by this factor.
 const HYSTERESIS: f64 = 1.5;
 /// No variance is taken further from the stated one than by this factor.
 const LIMIT: f64 = 100.0;
+/// A sensor that is better than it says keeps so many times the variance that shows: real errors have tails.
+const CAUTION: f64 = 3.0;
 /// By what factor the gate of a sensor with heavy tails is wider.
 const WIDE_GATE: f64 = 3.0;
 /// Tails are heavy when this share of the readings misses the gate narrowly. The stated noise gives 0.1%.
@@ -43,20 +45,20 @@ struct Tally {
 
 impl Tally {
     /// Takes the squares of the residuals, and of each probe. Each is capped by `typical`, their expected mean.
-    fn add(&mut self, squares: [f64; 1 + PROBES], typical: f64) {
+    fn add(&mut self, squares: [f64; 1 + PROBES], typical: f64, times: f64) {
         let mean = squares[1..].iter().sum::<f64>() / PROBES as f64;
-        let cap = CAP * mean.max(typical);
+        let cap = times * mean.max(typical);
         self.seen += squares[0].min(cap);
         self.expected += squares[1..].iter().map(|square| square.min(cap)).sum::<f64>() / PROBES as f64;
     }
 
-    fn of(all: &[[f64; 1 + PROBES]]) -> f64 {
-        let typical =
-            all.iter().flat_map(|squares| &squares[1..]).sum::<f64>() / (PROBES * all.len().max(1)) as f64;
+    /// The variance that some squares show, if they were whitened with `before`. Few of them leave it near `prior`.
+    fn variance(all: &[[f64; 1 + PROBES]], before: f64, prior: f64) -> f64 {
+        let typical = all.iter().flat_map(|squares| &squares[1..]).sum::<f64>() / (PROBES * all.len().max(1)) as f64;
         let mut tally = Self::default();
-        all.iter().for_each(|&squares| tally.add(squares, typical));
-        let prior = knob("prior", PRIOR);
-        (tally.seen + prior) / (tally.expected + prior)
+        all.iter().for_each(|&squares| tally.add(squares, typical, CAP / before.min(1.0)));
+        let weight = knob("prior", PRIOR);
+        (before * tally.seen + weight * prior) / (tally.expected + weight)
     }
 }
 
@@ -112,10 +114,17 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
             squares.runs[part].extend(vectors.chunks(RUN).map(of_run));
         }
     }
+    let has_other_witness = sensors.values().any(|(kind, _)| ![SensorKind::Odometry, SensorKind::Closures].contains(kind));
     let mut learnt = hypothesis.corrections.noise.clone();
     for (sensor, (kind, squares)) in sensors {
         let before = hypothesis.corrections.noise_of(sensor);
-        let after = squares.variances(kind, before);
+        let mut after = squares.variances(kind, before);
+        // A front end repeats its false closures, so they can neither outvote odometry nor widen their own gate.
+        if kind == SensorKind::Odometry && !has_other_witness {
+            (after.single, after.effective) = (after.single.min(1.0), after.effective.map(|own| own.min(1.0)));
+        } else if kind == SensorKind::Closures {
+            after = Variances { single: after.single.min(knob("cs", 1.0)), effective: after.effective.map(|own| own.min(knob("ce", 100.0))), gate: after.gate.min(knob("cs", 1.0)) };
+        }
         let differs = |one: f64, other: f64| one.max(other) > knob("hyst", HYSTERESIS) * one.min(other);
         let numbers = |noise: Variances| [noise.single, noise.effective[0], noise.effective[1], noise.gate];
         tracing::debug!(?kind, ?before, ?after, "noise");
@@ -140,18 +149,17 @@ impl Squares {
         } else {
             knob("least", LIMIT.recip())
         };
-        let of = |squares: &[Vec<_>; 2], part: usize| {
-            (before.effective[part] * Tally::of(&squares[part])).clamp(least, LIMIT)
-        };
-        let effective = [0, 1].map(|part| {
-            of(&self.single, part).max(if knob("runs", 1.0) > 0.0 { of(&self.runs, part) } else { 0.0 })
-        });
+        let single = [0, 1].map(|part| Tally::variance(&self.single[part], before.effective[part], 1.0).clamp(least, LIMIT));
+        let of_runs = |part: usize| Tally::variance(&self.runs[part], before.effective[part], single[part]);
+        let effective = [0, 1].map(|part| of_runs(part).min(knob("runs", 100.0) * single[part]).clamp(single[part], LIMIT));
+        let cautious = |variance: f64| variance.max((knob("caution", CAUTION) * variance).min(1.0));
+        let (single, effective) = (single.map(cautious), effective.map(cautious));
         if kind == SensorKind::Odometry {
             return Variances { single: (2.0 * effective[0] + effective[1]) / 3.0, effective, gate: 1.0 };
         }
         // A false reading is far off. One that misses its gate narrowly is more likely true, and many such come
         // together, where the map is furthest off: rejecting them throws away what would put it right.
-        let (single, [near, all]) = (of(&self.single, 0), self.near_misses);
+        let (single, [near, all]) = (single[0], self.near_misses);
         let was_wide = before.gate > before.single.max(1.0);
         let is_heavy = kind == SensorKind::Sightings
             && near > if was_wide { HEAVY * all / 3.0 } else { (HEAVY * all).max(3.0) };

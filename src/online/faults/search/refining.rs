@@ -16,6 +16,9 @@ pub const NARROWING: f64 = 5.0;
 /// The scale at which that ends: a cost of this much halves a factor's weight.
 pub const NARROW: f64 = 8.0;
 
+/// So many times wider is the scale of a short range, where walls are looked for.
+const SHORT: f64 = 100.0;
+
 pub fn kept_weights(hypothesis: &Hypothesis) -> Vec<f64> {
     hypothesis.scores.iter().map(|score| f64::from(score.is_kept)).collect()
 }
@@ -24,18 +27,15 @@ pub fn kept_weights(hypothesis: &Hypothesis) -> Vec<f64> {
 pub fn polish(
     selection: &Selection,
     start: &Hypothesis,
-    mut linear: Option<Linear>,
-    with_spells: bool,
+    mut linear: Option<&Linear>,
 ) -> Option<Hypothesis> {
     let (evidence, mut polished) = (selection.evidence, None);
     for _ in 0..ROUNDS {
         let current: &Hypothesis = polished.as_ref().unwrap_or(start);
         let mut corrections = find_voids(evidence, current);
-        let Some(linear) = linear.take().or_else(|| Linear::at(selection, current, &kept_weights(current)))
-        else {
-            break;
-        };
-        let better = Choice::new(evidence, current, &linear, (1.0, with_spells)).best();
+        let own = linear.is_none().then(|| Linear::at(selection, current, &kept_weights(current))).flatten();
+        let Some(linear) = linear.take().or(own.as_ref()) else { break };
+        let better = Choice::new(evidence, current, linear, (1.0, true)).best();
         let gain = better.as_ref().map_or(0.0, |(_, gain)| *gain);
         // Voids wait for the terms: what a wrong term makes misfit is not void.
         match better.filter(|_| gain > MARGIN) {
@@ -113,9 +113,24 @@ pub fn afresh(selection: &Selection, start: Hypothesis) -> Option<Hypothesis> {
     }
 }
 
+/// The same with no term to help: what does not fit is void. Ranges that are too long from one side look much like
+/// others that are too long from the other, so the short ones win. `None` if nothing is void.
+pub fn by_voids(selection: &Selection, mut hypothesis: Hypothesis) -> Option<Hypothesis> {
+    let evidence = selection.evidence;
+    for scale in [NARROW, NARROW / NARROWING, NARROW / NARROWING] {
+        let mut weights = cauchy_weights(selection, &hypothesis, NARROW);
+        for range in evidence.of_kind(SensorKind::Ranges).filter(|range| hypothesis.score(range).gap.is_none()) {
+            let score = hypothesis.score(range);
+            weights[range.factor] = (1.0 + score.cost / if score.is_short { SHORT * scale } else { scale }).powi(-2);
+        }
+        hypothesis = selection.weigh(hypothesis, &weights)?;
+    }
+    (find_voids(evidence, &hypothesis) != hypothesis.corrections).then(|| finish(selection, hypothesis))?
+}
+
 /// Makes a proposal of a weighted map: sets aside what is void, rejects outliers, and polishes.
 pub fn finish(selection: &Selection, rough: Hypothesis) -> Option<Hypothesis> {
     let settled =
         selection.settle(rough.with(selection.evidence, find_voids(selection.evidence, &rough)), false)?;
-    polish(selection, &settled, None, true).or(Some(settled))
+    polish(selection, &settled, None).or(Some(settled))
 }

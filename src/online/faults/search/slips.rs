@@ -9,7 +9,7 @@ use nalgebra::Vector3;
 use super::refining::{NARROW, NARROWING, cauchy_weights, wide_scale};
 use super::selection::Selection;
 use super::voids::find_voids;
-use crate::graph::Pose;
+use crate::graph::{Pose, PoseKey};
 use crate::online::faults::cell::{Cell, Scope, Term};
 use crate::online::faults::corrector::Corrector;
 use crate::online::faults::evidence::{Evidence, Reading};
@@ -19,17 +19,19 @@ use crate::online::model::{SensorKind, Stamp, angle, distance, median};
 
 /// The weight of a step of the usual duration, at first.
 const WEAK: f64 = 1e-2;
+/// A step is half as likely to have slipped if it is so many steps before the trouble.
+const NEAR: f64 = 10.0;
 /// How many weighted solves the error gets to gather.
 const ROUNDS: usize = 7;
 /// How many places are tried for a stall.
 const PLACES: usize = 7;
 
 /// `start` with the slips of a robot's odometry since a stamp that explain it best. `None` if there is none.
-pub fn give_way(selection: &Selection, start: Hypothesis, robot: usize, since: Stamp) -> Option<Hypothesis> {
+pub fn give_way(selection: &Selection, start: Hypothesis, (robot, near): (usize, PoseKey), since: Stamp) -> Option<Hypothesis> {
     let evidence = selection.evidence;
     let steps: Vec<_> =
         evidence.steps(robot).filter(|step| step.stamp >= since && start.score(step).gap.is_none()).collect();
-    let relaxed = relax(selection, start, &steps)?;
+    let relaxed = relax(selection, start, &steps, near)?;
     let (scope, mut corrections) =
         (Scope::of_robot(SensorKind::Odometry, robot), relaxed.corrections.clone());
     let runs = runs(&relaxed, &steps);
@@ -45,14 +47,17 @@ pub fn give_way(selection: &Selection, start: Hypothesis, robot: usize, since: S
     let slipped = selection.settle(slipped.with(evidence, find_voids(evidence, &slipped)), false)?;
 
     let void = slip(Term::Void, &steps[worst.clone()]);
-    let stalled = |run: std::ops::Range<usize>| {
+    let instead = |term, run: std::ops::Range<usize>| {
         let mut corrections = slipped.corrections.without(|cell| *cell == void);
-        corrections.found.insert(slip(Term::Stall, &steps[run]), slipped.corrections.found[&void]);
-        let stalled = selection.settle(slipped.with(evidence, corrections), true)?;
-        Some((stalled.loss(evidence), stalled))
+        corrections.found.insert(slip(term, &steps[run]), slipped.corrections.found[&void]);
+        let other = selection.settle(slipped.with(evidence, corrections), true)?;
+        Some((other.loss(evidence), other))
     };
-    let mut stalls: Vec<_> =
-        stalls(evidence, &slipped, &steps, worst).into_iter().filter_map(stalled).collect();
+    // Odometry pauses while its robot is carried, so the longest step alone may do.
+    let longest = worst.clone().max_by(|&a, &b| evidence.seconds_of(steps[a]).total_cmp(&evidence.seconds_of(steps[b])));
+    let single = longest.filter(|_| worst.len() > 1).and_then(|at| instead(Term::Void, at..at + 1));
+    let mut stalls: Vec<_> = stalls(evidence, &slipped, &steps, worst).into_iter().filter_map(|run| instead(Term::Stall, run)).collect();
+    let slipped = single.filter(|(loss, _)| *loss < slipped.loss(evidence)).map_or(slipped, |(_, single)| single);
     // Of places that the data cannot tell apart, the middle one is wrong by the least.
     let least = stalls.iter().map(|(loss, _)| *loss).fold(slipped.loss(evidence), f64::min);
     stalls.retain(|(loss, _)| *loss <= least + knob("tie", 2.0));
@@ -60,11 +65,15 @@ pub fn give_way(selection: &Selection, start: Hypothesis, robot: usize, since: S
     Some(stalls.into_iter().nth(middle).map_or(slipped, |(_, stalled)| stalled))
 }
 
-fn relax(selection: &Selection, mut hypothesis: Hypothesis, steps: &[&Reading]) -> Option<Hypothesis> {
+fn relax(selection: &Selection, mut hypothesis: Hypothesis, steps: &[&Reading], near: PoseKey) -> Option<Hypothesis> {
     let evidence = selection.evidence;
     let pace = median(steps.iter().map(|step| evidence.seconds_of(step)))?;
-    let mut own: Vec<_> =
-        steps.iter().map(|step| WEAK * (pace / evidence.seconds_of(step)).min(1.0).powi(2)).collect();
+    let first = steps.partition_point(|step| step.keyframe < near);
+    let weight = |(at, step): (usize, &&Reading)| {
+        let remoteness = 1.0 + (first.saturating_sub(at) as f64 / knob("near", NEAR)).powi(2);
+        (knob("weak", WEAK) * remoteness * (pace / evidence.seconds_of(step)).min(1.0).powi(2)).min(1.0)
+    };
+    let mut own: Vec<_> = steps.iter().enumerate().map(weight).collect();
     let mut scale = NARROWING * wide_scale(selection, &hypothesis);
     for round in 0..ROUNDS {
         let mut weights = cauchy_weights(selection, &hypothesis, scale);
@@ -126,7 +135,7 @@ fn stalls(
     let reach = ((error / stride.max(1e-3)).ceil() as usize).min(steps.len()) + PLACES;
     let window = void.start.saturating_sub(reach)..(void.end + reach).min(steps.len());
     // Odometry forwards from before the window, and backwards from after it.
-    let pose = |key: crate::graph::PoseKey| slipped.values.poses[key.index()];
+    let pose = |key: PoseKey| slipped.values.poses[key.index()];
     let (mut heads, mut tails) = (Vec::new(), vec![pose(steps[window.end - 1].keyframe)]);
     heads.extend(steps[window.start].far_keyframe().map(pose));
     for (at, (forwards, backwards)) in
