@@ -211,7 +211,9 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
 
     /// Runs the cycle that falls before a message recorded at `time`. A gap of many periods costs only one.
     fn advance_to(&mut self, time: i64) -> Result<(), BagError> {
-        let elapsed = time.saturating_sub(*self.first_time.get_or_insert(time));
+        let first = *self.first_time.get_or_insert(time);
+        self.mapper.set_clock_origin(first);
+        let elapsed = time.saturating_sub(first);
         let now = Duration::from_nanos(elapsed.max(0) as u64).max(self.now);
         let period = self.mapper.parameters().solve_period().as_nanos().max(1);
         let next_cycle = (self.now.as_nanos() / period + 1) * period;

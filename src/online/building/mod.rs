@@ -7,6 +7,7 @@ mod history;
 mod legs;
 mod noise;
 mod placement;
+mod slope;
 mod snapshot;
 mod stored;
 mod track;
@@ -19,6 +20,7 @@ pub use folded::{
 pub use history::Miss;
 pub use noise::NoiseModel;
 pub use placement::Placement;
+pub use slope::Slope;
 pub use snapshot::{Snapshot, survey};
 pub use stored::{Statement, restored_graph, stored_graph};
 pub use track::{Cut, Keyframe, Step, Track};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::folded::{Fold, Folds, Mailbox, Renumbering};
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError, LandmarkKey, PoseInfo, PoseKey};
 use crate::online::model::{
-    Finding, Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Stamp, project_point,
+    Notice, Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Stamp, project_point,
 };
 use crate::online::parameters::Parameters;
 
@@ -24,7 +24,7 @@ pub struct Snapshot {
     /// Where the estimator leaves a fold, unless the driver hands those back itself.
     pub(in crate::online) mailbox: Option<Mailbox>,
     /// What the mapper has found wrong with the messages themselves.
-    pub(in crate::online) notices: Arc<[Finding]>,
+    pub(in crate::online) notices: Arc<Vec<Notice>>,
     revision: u64,
 }
 
@@ -79,6 +79,24 @@ impl Snapshot {
         if Some(stamp) > self.stamp {
             (self.stamp, self.revision) = (Some(stamp), self.revision + 1);
         }
+    }
+
+    /// Adds a notice, unless its robot has one on that subject.
+    pub(in crate::online) fn notice(&mut self, notice: Notice) {
+        if !self
+            .notices
+            .iter()
+            .any(|known| (known.subject, &known.finding.robot) == (notice.subject, &notice.finding.robot))
+        {
+            Arc::make_mut(&mut self.notices).push(notice);
+        }
+    }
+
+    pub(in crate::online) fn withdraw_notice(&mut self, robot: &str, subject: &str) {
+        let is_it = |known: &Notice| {
+            (known.subject, known.finding.robot.as_deref().unwrap_or_default()) == (subject, robot)
+        };
+        Arc::make_mut(&mut self.notices).retain(|known| !is_it(known));
     }
 
     /// The id of a sensor, which is added if it is new.

@@ -5,6 +5,7 @@ use super::history::{History, Miss, Sample};
 use super::legs::Legs;
 use super::noise::NoiseModel;
 use super::placement::Placement;
+use super::slope::Slope;
 use super::snapshot::Snapshot;
 use crate::graph::{Pose, PoseKey};
 use crate::online::model::{Drift, Packed, PackedDrift, Stamp, angle, distance, seconds_between};
@@ -56,11 +57,13 @@ pub struct Track {
     /// Odometry since the last keyframe that was folded, and before.
     history: History,
     pub legs: Legs,
+    /// Only in a planar map.
+    pub slope: Slope,
     /// From the last keyframe to the newest odometry.
     drift: Drift,
 }
 
-stored_as!(Track => Track { keyframes, count, history, legs, drift } skip { retired });
+stored_as!(Track => Track { keyframes, count, history, legs, drift } skip { retired, slope });
 stored_as!(Keyframe => Keyframe { key, serial, odom_from_base, segment, drift, arrival });
 
 impl Track {
@@ -98,6 +101,7 @@ impl Track {
 
     pub fn trim(&mut self, parameters: &Parameters) {
         self.history.trim(parameters);
+        self.slope = Slope::default();
     }
 
     /// Lets go of the keyframes that have been folded, and moves the odometry up to them to the disk.

@@ -193,13 +193,11 @@ impl Estimator {
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
         let of_solver = solver::warnings(graph, &solution);
         warnings.extend(warnings::of_solver(&of_solver, self.solver.can_climb()));
-        let mut findings = Vec::new();
-        if diagnoses(&self.parameters) {
-            findings = findings::list(evidence, &hypothesis, &complaints);
-            if findings::spoils_the_map(evidence, &hypothesis, &findings) {
-                fit.verdict = FitVerdict::Poor;
-            }
-        }
+        let (findings, is_spoilt) = match diagnoses(&self.parameters) {
+            true => findings::list(evidence, &hypothesis, &complaints),
+            false => Default::default(),
+        };
+        fit.verdict = if is_spoilt { FitVerdict::Poor } else { fit.verdict };
         warnings.splice(0..0, findings.iter().map(findings::warning));
         let calibration = Calibration::new(evidence, &hypothesis.corrections);
         let map = MapEstimate {

@@ -100,8 +100,7 @@ impl<'a> Group<'a> {
     pub fn new(evidence: &'a Evidence<'a>, proven: &Table) -> Self {
         let mut group = Self { evidence, members: evidence.parameters.corrections.clone() };
         for (cell, value) in proven.iter().filter(|(cell, value)| matters(cell, value)) {
-            let is_named = cell.governed_by().is_some() && cell.scope.target.is_none();
-            let Some(field) = cell.term.field().filter(|_| !is_named) else { continue };
+            let Some(field) = cell.term.field().filter(|_| !cell.is_named()) else { continue };
             let (term, member) = (cell.term, group.member(&cell.scope));
             let given = member.numbers(field).unwrap_or_else(|| vec![term.as_parameter(0.0)]);
             let sum = |axis: usize| {

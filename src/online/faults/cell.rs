@@ -153,7 +153,8 @@ impl Cell {
 
     /// Whether both are spells of one term on the same readings, with some time in common.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let meet = self.spell.zip(other.spell).is_some_and(|(own, other)| own[0] <= other[1] && other[0] <= own[1]);
+        let meet =
+            self.spell.zip(other.spell).is_some_and(|(own, other)| own[0] <= other[1] && other[0] <= own[1]);
         meet && (self.term, &self.scope) == (other.term, &other.scope)
     }
 
@@ -165,6 +166,11 @@ impl Cell {
     /// Whether odometry gave way in it.
     pub fn is_slip(&self) -> bool {
         self.term.is_gap() && self.scope.kind == SensorKind::Odometry
+    }
+
+    /// Whether a parameter of its own has its value.
+    pub fn is_named(&self) -> bool {
+        self.governed_by().is_some() && self.scope.target.is_none() && self.scope.frame.is_none()
     }
 
     /// Whether it overrules a survey.

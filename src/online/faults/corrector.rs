@@ -9,9 +9,7 @@ use super::motion::{Path, true_motion};
 use crate::graph::{
     Between, Dimension, Entry, LandmarkKey, Measurement, Noise, Point, Pose, PoseKey, PoseNoise, Site, Values,
 };
-use crate::online::model::{
-    Length, SensorKind, Stamp, Viewpoint, angle, apart, distance, median, seconds_between, unpacked,
-};
+use crate::online::model::{Length, SensorKind, Stamp, Viewpoint, angle, apart, distance, median, unpacked};
 
 /// What is set aside keeps this share of its information.
 const ASIDE: f64 = 1e-7;
@@ -179,33 +177,19 @@ impl<'a> Corrector<'a> {
 
     /// By what factor an observation's variance grows because a void step of odometry carried it to its keyframe.
     fn blur(&self, reading: &Reading, entry: &Entry) -> f64 {
-        let Some((step, seconds)) = self.carrier(reading.keyframe, reading.stamp) else { return 1.0 };
-        let (errors, Some(noise)) = (self.errors(step), entry.measurement.noise()) else { return 1.0 };
-        if errors.gap.is_none_or(|(term, _)| term != Term::Void) {
-            return 1.0;
-        }
-        let [metres, radians, _] = (errors[Term::Void] * seconds / self.evidence.seconds_of(step)).into();
-        let reach = match &entry.measurement {
-            Measurement::Sighting(seen) => Vector3::from(seen.position).norm(),
-            _ => 0.0,
-        };
-        let growth = noise.translation_weight() * (metres.powi(2) + (radians * reach).powi(2));
-        1.0 + growth + noise.rotation_weight() * radians.powi(2)
-    }
-
-    /// The step of odometry that a stamp lies in, next to a keyframe, and the seconds from that keyframe.
-    fn carrier(&self, keyframe: PoseKey, stamp: Stamp) -> Option<(&'a Reading, f64)> {
-        let seconds = seconds_between(self.evidence.stamp_of(keyframe), stamp);
-        Some((self.evidence.step_at(keyframe, seconds >= 0.0)?, seconds))
+        let Some((step, share)) = self.evidence.carrier(reading.keyframe, reading.stamp) else { return 1.0 };
+        let size = self.errors(step)[Term::Void];
+        blur(entry, [share * size.x, share * size.y])
     }
 
     /// The true way from a keyframe to its robot at a reading, and the way that was read.
     pub fn offsets(&self, keyframe: PoseKey, (end, stamp): (&Viewpoint, Stamp), delay: f64) -> [Pose; 2] {
         let read = unpacked(&end.keyframe_from_base);
-        let wheels = self.carrier(keyframe, stamp).map(|(step, _)| self.errors(step)).or_else(|| {
-            let series = self.evidence.odometry_series(self.evidence.robot_of(keyframe)?)?;
-            Some(self.series[series].0)
-        });
+        let wheels =
+            self.evidence.carrier(keyframe, stamp).map(|(step, _)| self.errors(step)).or_else(|| {
+                let series = self.evidence.odometry_series(self.evidence.robot_of(keyframe)?)?;
+                Some(self.series[series].0)
+            });
         let wheels = wheels.unwrap_or_default();
         if wheels.gap.is_some_and(|(term, _)| term == Term::Stall) {
             return [Pose::identity(), read];
@@ -312,6 +296,17 @@ impl<'a> Corrector<'a> {
             false => self.evidence.provenance(range).rise.map_or(0.0, f64::from),
         }
     }
+}
+
+/// By what factor an observation's variance grows if the way from its keyframe is off by so many metres and radians.
+pub fn blur(entry: &Entry, [metres, radians]: [f64; 2]) -> f64 {
+    let Some(noise) = entry.measurement.noise() else { return 1.0 };
+    let reach = match &entry.measurement {
+        Measurement::Sighting(seen) => Vector3::from(seen.position).norm(),
+        _ => 0.0,
+    };
+    1.0 + noise.translation_weight() * (metres.powi(2) + (radians * reach).powi(2))
+        + noise.rotation_weight() * radians.powi(2)
 }
 
 /// A sighting with its information turned by the rotation of `pose`.

@@ -141,6 +141,13 @@ impl<'a> Evidence<'a> {
         Some(&self.readings[self.steps[keyframe.index()][usize::from(forwards)]?])
     }
 
+    /// The step next to a keyframe that a stamp lies in, and the share of its time from that keyframe to the stamp.
+    pub fn carrier(&self, keyframe: PoseKey, stamp: Stamp) -> Option<(&Reading, f64)> {
+        let seconds = seconds_between(self.stamp_of(keyframe), stamp);
+        let step = self.step_at(keyframe, seconds >= 0.0)?;
+        Some((step, seconds.abs() / self.seconds_of(step)))
+    }
+
     /// A step as odometry read it.
     pub fn read_motion(&self, step: &Reading) -> Pose {
         match &self.graph.factors()[step.factor].measurement {

@@ -6,7 +6,7 @@
 use super::cell::{Cell, Term};
 use super::corrections::{Corrected, Corrections};
 use super::evidence::{Evidence, Reading};
-use super::prices::{PRICES, price, sizes};
+use super::prices::{GROSS, PRICES, price, sizes};
 use crate::graph::{Entry, Measurement, Rows, Values};
 use crate::online::model::{SensorKind, apart, distance};
 use crate::solver::Solution;
@@ -165,7 +165,10 @@ impl Hypothesis {
             None => score.plain_loss(),
         };
         let of_size = |(cell, value): (&Cell, &nalgebra::Vector3<f64>)| match cell.is_slip() {
-            true => self.speeding(evidence, cell),
+            true => {
+                let size = (value.x / GROSS[0]).max(value.y / GROSS[1]);
+                self.speeding(evidence, cell) + PRICES.slight_slip * (-size.powi(4)).exp()
+            }
             false => (value.norm() / sizes(cell)[0]).powi(2) + self.surcharge(evidence, cell),
         };
         self.scores.iter().enumerate().map(of_factor).sum::<f64>()
@@ -175,10 +178,15 @@ impl Hypothesis {
 
     /// What a cell costs by the number of its readings.
     pub fn surcharge(&self, evidence: &Evidence, cell: &Cell) -> f64 {
-        if cell.scope.kind == SensorKind::Odometry || cell.term == Term::Shift || cell.term.axes(2).is_empty() {
+        if cell.scope.kind == SensorKind::Odometry || cell.term == Term::Shift || cell.term.axes(2).is_empty()
+        {
             return 0.0;
         }
-        PRICES.model_error * evidence.readings_of(cell).map(|one| self.score(one).share * self.score(one).freedom).sum::<f64>()
+        PRICES.model_error
+            * evidence
+                .readings_of(cell)
+                .map(|one| self.score(one).share * self.score(one).freedom)
+                .sum::<f64>()
     }
 
     /// What a slip costs by the speed at which the map has the robot go through it.

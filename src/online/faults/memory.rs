@@ -108,7 +108,7 @@ pub fn recall_noise(memory: &[(String, f64)]) -> BTreeMap<SensorId, Variances> {
 fn name(parameters: &Parameters, cell: &Cell, axis: usize) -> Option<String> {
     let Scope { kind, robot, frame, target } = &cell.scope;
     let robot = robot.map(|robot| parameters.robots[robot].clone());
-    Some(match (cell.governed_by(), target, &robot) {
+    Some(match (cell.governed_by().filter(|_| cell.is_named()), target, &robot) {
         (_, Some(id), _) if cell.term == Term::Height => format!("{HEIGHTS}{id}"),
         (Some(name), None, Some(robot)) => format!("{name}.{robot}"),
         (Some(name), None, None) => name.to_owned(),

@@ -14,6 +14,9 @@ pub fn knob(name: &str, default: f64) -> f64 {
     ALL.get(name).copied().unwrap_or(default)
 }
 
+/// The metres and the radians from which a slip is gross.
+pub const GROSS: [f64; 2] = [1.0, 0.8];
+
 pub struct Prices {
     /// A term of a whole sensor.
     pub sensor: f64,
@@ -38,6 +41,8 @@ pub struct Prices {
     pub void_closure: f64,
     /// A spell in which odometry gives way.
     pub slip: f64,
+    /// What one that is well under [`GROSS`] costs on top, since it may as well be noise, or another sensor's doing.
+    pub slight_slip: f64,
     /// Each of its steps.
     pub slip_step: f64,
     /// Each step of a stall, which leaves no motion to explain.
@@ -58,6 +63,7 @@ pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Pri
     void_reading: knob("void_reading", 4.0),
     void_closure: knob("void_closure", 2.0),
     slip: knob("slip", 45.0),
+    slight_slip: knob("slight_slip", 120.0),
     slip_step: knob("slip_step", 5.0),
     stall_step: knob("stall_step", 1.0),
     speed: knob("speed", 4.0),
@@ -76,7 +82,7 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
         (_, None, None) => PRICES.sensor,
         (term, None, Some(_)) if batches.contains(&(cell.scope.kind, term)) => PRICES.alike,
         (term, None, Some(_)) => {
-batches.push((cell.scope.kind, term));
+            batches.push((cell.scope.kind, term));
             PRICES.target
         }
     };

@@ -66,7 +66,11 @@ impl Builder {
                 );
             }
             Record::KeepWaiting(keep) => self.keep_waiting(keep as usize, "`max_wait` was over", ledger),
-            Record::Datum(place) => _ = self.map.graph_mut().datum.get_or_insert(place),
+            Record::Datum(place) => {
+                if self.map.graph_mut().datum.replace(place).is_some_and(|before| before != place) {
+                    self.sensors.gnss.disown(&mut self.map);
+                }
+            }
             Record::Fold(fold) => self.fold(parameters, &fold, ledger),
             Record::Trim => self.trim(parameters),
             Record::MendAnchors => {
@@ -106,7 +110,8 @@ impl Builder {
         let newest_keyframe = |track: &Track| track.head().map(|(_, head)| head.key);
         let (last, reached) = (newest_keyframe(&self.tracks[robot]), self.reached(robot));
         let (sensors, mut context) = self.for_robot(parameters, robot);
-        let mut outcome = sensors.add(&mut context, &observation);
+        let levelled = observation.levelled(&context.tracks[robot]);
+        let mut outcome = sensors.add(&mut context, levelled.as_ref().unwrap_or(&observation));
         if outcome.is_ok() && newest_keyframe(&context.tracks[robot]) != last {
             outcome = sensors.follow_keyframe(&mut context, last).map_err(Refusal::from);
         }

@@ -1,6 +1,7 @@
 //! What ties a robot to the map's frame: the datum, and its place in a saved map.
 
 use super::Mapper;
+use super::first_fix::{FirstFixes, Verdict};
 use super::record::Record;
 use crate::graph::Pose;
 use crate::online::model::{BadInput, InitialPose, Stamp};
@@ -15,7 +16,16 @@ impl Mapper {
 
     fn try_observe(&mut self, topic: usize, mut observation: Observation) -> Result<(), BadInput> {
         if let Some(place) = observation.reading.place_on_earth() {
+            let had_datum = self.builder.map.graph.datum().is_some();
             self.settle_datum(topic, place)?;
+            if !had_datum && self.parameters.datum.is_none() {
+                self.first_fixes = FirstFixes::new(&observation);
+            }
+            if let Some(first) = &mut self.first_fixes {
+                let verdict = first.judge(topic, observation);
+                self.follow_verdict(verdict);
+                return Ok(());
+            }
         }
         if let Some((saved, robot)) =
             self.saved.as_ref().zip(self.parameters.find_robot(&observation.header.robot))
@@ -36,6 +46,27 @@ impl Mapper {
         }
         self.accept(topic, observation.into());
         Ok(())
+    }
+
+    fn follow_verdict(&mut self, verdict: Verdict) {
+        let fixes = match verdict {
+            Verdict::Pass { fixes, stand } => {
+                self.first_fixes.take_if(|_| stand || self.builder.map.folds.count() > 0);
+                fixes
+            }
+            Verdict::GiveWay { fixes, notice } => {
+                self.first_fixes = None;
+                self.builder.map.notice(*notice);
+                if let Some((topic, place)) =
+                    fixes.first().and_then(|(topic, fix)| Some((*topic, fix.reading.place_on_earth()?)))
+                {
+                    tracing::info!("the map's datum is now {place:?}");
+                    self.accept(topic, Record::Datum(place));
+                }
+                fixes
+            }
+        };
+        fixes.into_iter().for_each(|(topic, fix)| self.accept(topic, fix.into()));
     }
 
     /// Gives the map its datum, at its first fix.

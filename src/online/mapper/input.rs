@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::localization::Latest;
-use super::{Mapper, Robot};
+use super::{Mapper, Robot, clocks};
 use crate::online::intake::{Admission, Heard, Patience};
-use crate::online::model::{BadInput, Message, Odometry, Seconds, Transform};
+use crate::online::model::{BadInput, Message, Odometry, Seconds, Transform, seconds_between};
 use crate::online::parameters::{Parameters, Topic, TopicKind};
 use crate::online::sensors::{Observation, OdometryReading, Reading, Sender};
 
@@ -160,6 +160,7 @@ impl Mapper {
 
     fn push_readings(&mut self, topic: usize, (index, kind): (usize, TopicKind), message: &Message) {
         for observation in self.check(topic, (index, kind), message) {
+            self.compare_clocks(index, &observation);
             let Some(observation) =
                 self.mounts.mount(&self.parameters, topic, (index, observation), &mut self.ledger)
             else {
@@ -173,6 +174,19 @@ impl Mapper {
                 robot.carried.push_back((topic, observation.clone()));
             }
             self.observe(topic, observation);
+        }
+    }
+
+    fn compare_clocks(&mut self, index: usize, observation: &Observation) {
+        let Robot { latest: Some(latest), clocks, .. } = &mut self.robots[index] else { return };
+        if clocks.compare(observation.reading.kind(), observation.header.stamp, latest.stamp) {
+            let ahead = self
+                .clock_origin
+                .map(|origin| seconds_between(origin, latest.stamp) - self.ledger.now.as_secs_f64());
+            let notice = clocks
+                .notice(&self.parameters, index, |other| ahead.map(|own| own.abs() < (own + other).abs()));
+            self.builder.map.withdraw_notice(&self.parameters.robots[index], clocks::SUBJECT);
+            notice.into_iter().for_each(|notice| self.builder.map.notice(notice));
         }
     }
 

@@ -29,7 +29,7 @@ pub struct Localization {
 /// A robot's newest odometry.
 #[derive(Debug)]
 pub struct Latest {
-    stamp: Stamp,
+    pub stamp: Stamp,
     odom_from_base: Pose,
     pub odom_frame: String,
     pub base_frame: String,

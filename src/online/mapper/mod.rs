@@ -2,6 +2,8 @@
 
 mod builder;
 mod checkpoint;
+mod clocks;
+mod first_fix;
 mod frame;
 mod input;
 mod lifelong;
@@ -15,6 +17,8 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use builder::Builder;
+use clocks::Clocks;
+use first_fix::FirstFixes;
 use localization::Latest;
 pub use localization::Localization;
 use record::Record;
@@ -23,7 +27,7 @@ pub use statistics::{Statistics, TopicStatistics};
 
 use crate::online::building::{Mailbox, Snapshot};
 use crate::online::intake::{Mounts, Patience, Sequencer};
-use crate::online::model::Ledger;
+use crate::online::model::{Ledger, Stamp};
 use crate::online::parameters::{Parameters, Topic};
 use crate::online::relocalise::{Placing, SavedMap};
 use crate::online::sensors::Observation;
@@ -54,6 +58,10 @@ pub struct Mapper {
     saved: Option<SavedMap>,
     /// The map is from a journal, and so has a frame that others know.
     is_resumed: bool,
+    /// While the datum is that of a first fix which may yet turn out stale.
+    first_fixes: Option<FirstFixes>,
+    /// The stamp that the driver's clock began at, if it knows.
+    clock_origin: Option<Stamp>,
     has_seen_fiducial: bool,
     /// When the inputs that have not come were last looked for.
     last_look: Duration,
@@ -64,6 +72,7 @@ pub struct Mapper {
 struct Robot {
     sequencer: Sequencer,
     latest: Option<Latest>,
+    clocks: Clocks,
     /// When its last valid odometry arrived.
     heard: Option<Duration>,
     /// Observations from long ago since then, with their topics. If the clock has jumped, they are new.
@@ -93,6 +102,11 @@ impl Mapper {
         if self.topics.get(topic).is_some_and(|topic| !topic.is_replaced_by_tf) {
             self.ledger.rename_topic(topic, name);
         }
+    }
+
+    /// Says what stamp the driver's time began at. It tells which of two clocks that are far apart is the wrong one.
+    pub(crate) fn set_clock_origin(&mut self, stamp: Stamp) {
+        self.clock_origin = Some(stamp);
     }
 
     /// Lets time pass: stops waiting for what will not come, and writes or compacts the journal.
@@ -133,6 +147,9 @@ impl Mapper {
     /// Ends the input: flushes, counts what still waits as dropped, and forces the journal to the disk. What
     /// waited for odometry stays in the journal, for the next run.
     pub fn finish(&mut self) {
+        for (topic, fix) in self.first_fixes.as_mut().map(FirstFixes::release).unwrap_or_default() {
+            self.accept(topic, fix.into());
+        }
         self.flush();
         for (index, robot) in self.robots.iter_mut().enumerate() {
             robot.sequencer.dismiss_past(|bad| self.ledger.dropped(Parameters::odometry_topic(index), bad));
@@ -148,9 +165,11 @@ impl Mapper {
         self.give_up_waiting("the map was reset");
         self.journal.iter_mut().for_each(Journal::start_afresh);
         self.begin_map(self.epoch() + 1);
+        self.first_fixes = None;
         for robot in &mut self.robots {
             robot.sequencer.restart();
             robot.carried.clear();
+            robot.clocks = Clocks::default();
         }
     }
 

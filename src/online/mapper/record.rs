@@ -13,7 +13,7 @@ pub enum Record {
     Observation(Box<Observation>),
     /// Gives up all but so many of the observations that wait for odometry, the oldest first.
     KeepWaiting(u64),
-    /// The latitude, longitude and height of the map's origin.
+    /// The latitude, longitude and height of the map's origin. A second one disowns the fixes so far.
     Datum([f64; 3]),
     /// The checksum of the saved map that the journal goes on from.
     SavedMap(u32),

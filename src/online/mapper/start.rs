@@ -45,6 +45,8 @@ impl Mapper {
             mailbox: Mailbox::default(),
             saved,
             is_resumed: false,
+            first_fixes: None,
+            clock_origin: None,
             has_seen_fiducial: false,
             last_look: Duration::ZERO,
             ledger,

@@ -60,6 +60,25 @@ pub enum FindingKind {
     Noise,
 }
 
+/// A finding about messages themselves, which takes no map.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Notice {
+    /// A robot has one notice on each subject.
+    pub subject: &'static str,
+    pub finding: Finding,
+    /// A sound robot may show the same, so it is told only as the cause of other findings.
+    pub needs_trouble: bool,
+    /// It makes the fit poor.
+    pub spoils_the_map: bool,
+}
+
+impl Notice {
+    /// Of what is certain, and has been dealt with.
+    pub fn sure(subject: &'static str, finding: Finding) -> Self {
+        Self { subject, finding, needs_trouble: false, spoils_the_map: false }
+    }
+}
+
 impl FindingKind {
     /// As in JSON and in messages.
     pub fn name(self) -> &'static str {

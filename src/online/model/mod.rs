@@ -18,7 +18,7 @@ pub use anchors::{
 };
 pub use datum::Datum;
 pub use drift::{Drift, PackedDrift, from_triangle, triangle};
-pub use finding::{Finding, FindingKind};
+pub use finding::{Finding, FindingKind, Notice};
 pub use geometry::{
     Packed, angle, apart, carried_to, distance, interpolate, length, looseness, packed, point_axes,
     pose_axes, project, project_point, tilt, twist, unpacked,

@@ -117,7 +117,7 @@ impl Parameters {
     fn is_on(&self, kind: TopicKind) -> bool {
         match kind {
             TopicKind::Gnss => self.use_gnss,
-            TopicKind::Imu => self.use_imu_yaw || (self.use_gravity && self.dimension == 3),
+            TopicKind::Imu => self.use_imu_yaw || self.use_gravity,
             TopicKind::InitialPose => self.map_file().is_some(),
             _ => true,
         }

@@ -19,7 +19,7 @@ use sensor::{Checked, Profile, Sensor};
 pub use sensor::{Context, Refusal};
 
 use crate::graph::{GraphError, Pose, PoseKey};
-use crate::online::building::Renumbering;
+use crate::online::building::{Renumbering, Track};
 use crate::online::model::{BadInput, Message, SensorKind};
 use crate::online::parameters::Parameters;
 use crate::online::relocalise::{Claim, Clues, SavedMap};
@@ -157,6 +157,22 @@ sensors! {
     closures: Closures => closure::ClosureSensor,
     gnss: Gnss => gnss::GnssSensor,
     imu: Imu => imu::ImuSensor,
+}
+
+impl Observation {
+    /// The same from a level robot, if its own is on a slope that the map leaves out.
+    pub fn levelled(&self, track: &Track) -> Option<Self> {
+        let observation::Header { stamp, base_from_sensor, .. } = self.header;
+        let has_lever =
+            matches!(self.reading.kind(), SensorKind::Sightings | SensorKind::Ranges | SensorKind::Gnss);
+        let (_, odom_from_base) =
+            (has_lever && track.slope.is_known()).then(|| track.odom_from_base(stamp))??;
+        let base_from_sensor = track.slope.level_from_base(stamp, &odom_from_base)? * base_from_sensor;
+        Some(Self {
+            header: observation::Header { base_from_sensor, ..self.header.clone() },
+            reading: self.reading.clone(),
+        })
+    }
 }
 
 fn restored_or_new<S: Sensor>(sections: &format::Sections) -> S {

@@ -6,52 +6,54 @@ mod terms;
 use super::fit::Complaints;
 use super::warnings::Warning;
 use crate::online::faults::{
-    Cell, Evidence, Hypothesis, Objection, Symptom, Term, proven, sensor_name, symptom,
+    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, is_ambiguous, sensor_name, symptom,
 };
-use crate::online::model::{Finding, FindingKind, SensorKind};
+use crate::online::model::{Finding, FindingKind, Notice, SensorKind};
 
 /// A finding, with how many times larger it is than what would go untold.
 struct Weighed(Finding, f64);
 
-/// The gravest first.
-pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaints) -> Vec<Finding> {
+/// The findings, the gravest first, and whether one of them leaves the map in doubt however well the rest fits.
+pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaints) -> (Vec<Finding>, bool) {
     let mut all: Vec<_> =
         complaints.iter().map(|(&sensor, complaint)| of_complaint(evidence, sensor, *complaint)).collect();
     all.extend(terms::list(evidence, hypothesis));
     all.extend(spells::list(evidence, hypothesis));
     all.sort_by(|one, other| one.0.kind.cmp(&other.0.kind).then(other.1.total_cmp(&one.1)));
     let mut findings: Vec<_> = all.into_iter().map(|Weighed(finding, _)| finding).collect();
+    let mut cells = hypothesis.corrections.held.iter().chain(&hypothesis.corrections.found);
+    let mut is_spoilt = cells.any(|(cell, value)| is_ambiguous(cell, value));
     for (robot, name) in evidence.parameters.robots.iter().enumerate() {
         let is_own = |finding: &Finding| finding.robot.as_deref().is_none_or(|own| own == name);
         let is_troubled = findings.iter().any(is_own);
-        let shown = symptom(evidence, robot).filter(|symptom| is_troubled || !symptom.may_be_true());
-        let noticed = evidence.snapshot.notices.iter().filter(|notice| is_own(notice)).cloned();
-        findings.splice(
-            0..0,
-            noticed.chain(shown.map(|symptom| of_symptom(evidence, robot, symptom))).collect::<Vec<_>>(),
-        );
-        // All that a robot measures goes through its odometry, so whatever else is found follows from that.
-        let is_root =
-            |finding: &Finding| (finding.sensor, finding.kind) == (SensorKind::Odometry, FindingKind::Wiring);
-        if let Some(root) = findings.iter().find(|finding| is_own(finding) && is_root(finding)).cloned() {
-            findings.retain(|finding| !is_own(finding) || *finding == root);
-        }
         // Where the data does not support the map, what the search made of it would be an invented cause.
-        let is_unsupported = complaints.iter().any(|(sensor, (_, of_late))| sensor.0 == robot && !of_late);
-        let is_sure = |finding: &Finding| finding.kind <= FindingKind::Unexplained || finding.start.is_none();
-        findings.retain(|finding| !is_own(finding) || !is_unsupported || is_sure(finding));
+        if complaints.iter().any(|(sensor, (_, of_late))| sensor.0 == robot && !of_late) {
+            let is_sure = |finding: &Finding| {
+                finding.kind == FindingKind::Unexplained || finding.start.or(finding.end).is_none()
+            };
+            findings.retain(|finding| !is_own(finding) || is_sure(finding));
+        }
+        let notices = evidence.snapshot.notices.iter().filter(|notice| is_own(&notice.finding)).cloned();
+        let notices =
+            notices.chain(symptom(evidence, robot).map(|symptom| of_symptom(evidence, robot, symptom)));
+        let (roots, others): (Vec<_>, Vec<_>) = notices
+            .filter(|notice| is_troubled || !notice.needs_trouble)
+            .partition(|notice| notice.spoils_the_map);
+        // All that a robot measures goes through its odometry and its clock, so whatever else is found follows from those.
+        let is_miswired = |one: &&Finding| {
+            is_own(one) && (one.sensor, one.kind) == (SensorKind::Odometry, FindingKind::Wiring)
+        };
+        if let Some(root) =
+            roots.first().map(|notice| &notice.finding).or(findings.iter().find(is_miswired)).cloned()
+        {
+            findings.retain(|finding| !is_own(finding));
+            findings.insert(0, root);
+            is_spoilt = true;
+        }
+        findings.extend(others.into_iter().map(|notice| notice.finding));
     }
-    findings
-}
-
-/// Whether a finding leaves the map in doubt, however well the rest fits.
-pub fn spoils_the_map(evidence: &Evidence, hypothesis: &Hypothesis, findings: &[Finding]) -> bool {
-    let is_miswired =
-        |finding: &Finding| (finding.sensor, finding.kind) == (SensorKind::Odometry, FindingKind::Wiring);
-    let mut cells = hypothesis.corrections.held.iter().chain(&hypothesis.corrections.found);
-    let _ = (evidence, proven);
-    findings.iter().any(is_miswired)
-        || cells.any(|(cell, value)| crate::online::faults::is_ambiguous(cell, value))
+    findings.sort_by_key(|finding| finding.kind != FindingKind::Wiring);
+    (findings, is_spoilt)
 }
 
 /// A finding as the log has it. What has a start is told at once.
@@ -121,7 +123,7 @@ fn of_complaint(
     Weighed(Finding { value, ..Finding::new(sensor, FindingKind::Unexplained, cause, remedy) }, gravity)
 }
 
-fn of_symptom(evidence: &Evidence, robot: usize, symptom: Symptom) -> Finding {
+fn of_symptom(evidence: &Evidence, robot: usize, symptom: Symptom) -> Notice {
     let (cause, remedy) = match symptom {
         Symptom::NoPosition => (
             " turns but never moves, while the other sensors do",
@@ -136,6 +138,7 @@ fn of_symptom(evidence: &Evidence, robot: usize, symptom: Symptom) -> Finding {
             "List the publishers with `ros2 topic info --verbose`, and leave one",
         ),
     };
-    let cell = crate::online::faults::Scope::of_robot(SensorKind::Odometry, robot).cell(Term::Void);
-    about(evidence, &cell, FindingKind::Wiring, cause, remedy)
+    let cell = Scope::of_robot(SensorKind::Odometry, robot).cell(Term::Void);
+    let finding = about(evidence, &cell, FindingKind::Wiring, cause, remedy);
+    Notice { subject: "symptom", finding, needs_trouble: symptom.may_be_true(), spoils_the_map: true }
 }

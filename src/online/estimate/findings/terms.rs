@@ -17,7 +17,7 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Weighed> {
             total(evidence.parameters, [&hypothesis.corrections.given, &proven], cell, axis)
         });
         let (kind, cause, size) = describe(evidence, cell, &total, value);
-        let remedy = match cell.governed_by().filter(|_| cell.scope.target.is_none()) {
+        let remedy = match cell.governed_by().filter(|_| cell.is_named()) {
             _ if cell.is_survey() => {
                 "The map has it at the second place. Measure it again, and mend `surveyed_landmarks`".into()
             }

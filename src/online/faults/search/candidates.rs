@@ -65,7 +65,8 @@ impl Candidates<'_> {
             cells.extend(self.spells(cell).into_iter().map(|spell| cell.scope.during(cell.term, spell)));
         }
         // What is brief in odometry is a slip.
-        let is_brief = |cell: &Cell| cell.spell.is_some() && evidence.readings_of(cell).nth(LASTING).is_none();
+        let is_brief =
+            |cell: &Cell| cell.spell.is_some() && evidence.readings_of(cell).nth(LASTING).is_none();
         cells.retain(|cell| cell.scope.kind != SensorKind::Odometry || !is_brief(cell));
         // Fixes that are all off are the map's frame.
         cells.retain(|cell| cell.term != Term::Shift || cell.spell.is_some());
@@ -73,7 +74,9 @@ impl Candidates<'_> {
             // Landmarks that are off together hide each other, so where one stands out all are tried.
             let has_any = found.keys().any(|cell| cell.scope.target.is_some() && cell.spell.is_none());
             let stands_out = has_any || ranked.iter().any(|(gain, _)| *gain > 3.0 * PROMISING);
-            ranked.retain(|(gain, cell)| (*gain > PROMISING || (stands_out && cell.spell.is_none())) && is_open(cell));
+            ranked.retain(|(gain, cell)| {
+                (*gain > PROMISING || (stands_out && cell.spell.is_none())) && is_open(cell)
+            });
             ranked.sort_by(|one, other| other.0.total_cmp(&one.0));
             cells.extend(ranked.into_iter().take(count).map(|(_, cell)| cell));
         }
@@ -219,6 +222,8 @@ fn of_sensor(evidence: &Evidence, series: &Series, rulers: &Rulers) -> Vec<Cell>
     let mut cells: Vec<_> = terms.into_iter().map(|term| sensor.cell(term)).collect();
     if kind == SensorKind::Ranges {
         cells.extend([Term::Scale, Term::Offset].map(|term| ranges.cell(term)));
+        let is_other = |other: &Series| other.scope.kind == kind && other.sensor != series.sensor;
+        cells.extend(evidence.series.iter().any(is_other).then(|| sensor.cell(Term::Offset)));
         let has_height = evidence.of_series(series).any(|range| evidence.has_unknown_height(range));
         cells.extend(has_height.then(|| ranges.cell(Term::Height)));
     }

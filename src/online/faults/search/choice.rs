@@ -132,7 +132,9 @@ impl<'a> Choice<'a> {
 
     /// With all other cells at zero. `None` if that is implausible, or takes a height below zero.
     fn solve(&self, free: Vec<usize>) -> Option<Subset> {
-        let overlaps = |(index, &at): (usize, &usize)| free[..index].iter().any(|&other| self.cells[at].0.overlaps(&self.cells[other].0));
+        let overlaps = |(index, &at): (usize, &usize)| {
+            free[..index].iter().any(|&other| self.cells[at].0.overlaps(&self.cells[other].0))
+        };
         if free.iter().enumerate().any(overlaps) {
             return None;
         }
@@ -153,11 +155,14 @@ impl<'a> Choice<'a> {
         let is_slight = |(cell, at): &(Cell, std::ops::Range<usize>)| {
             cell.term == Term::Shift && values.rows_range(at.clone()).norm() * sizes(cell)[0] < sizes(cell)[1]
         };
-        let is_plausible = !free.iter().any(|&at| is_slight(&self.cells[at])) && solved.iter().all(|value| value.abs() <= PLAUSIBLE) && !heights().any(is_below);
+        let is_plausible = !free.iter().any(|&at| is_slight(&self.cells[at]))
+            && solved.iter().all(|value| value.abs() <= PLAUSIBLE)
+            && !heights().any(is_below);
         is_plausible.then(|| Subset { loss: self.price(&free) - pull.dot(&solved), free, values })
     }
 
     fn price(&self, free: &[usize]) -> f64 {
-        price(free.iter().map(|&at| &self.cells[at].0)) + free.iter().map(|&at| self.surcharges[at]).sum::<f64>()
+        price(free.iter().map(|&at| &self.cells[at].0))
+            + free.iter().map(|&at| self.surcharges[at]).sum::<f64>()
     }
 }

@@ -25,7 +25,12 @@ pub fn wirings(evidence: &Evidence) -> Vec<Cell> {
             SensorKind::Odometry => {
                 // Without a camera, a robot that goes backwards is one that faces the other way.
                 let has_camera = evidence.of_kind(SensorKind::Sightings).next().is_some();
-                cells.extend([Some(Term::Mirror), has_camera.then_some(Term::Reversal)].into_iter().flatten().map(|term| sensor.cell(term)));
+                cells.extend(
+                    [Some(Term::Mirror), has_camera.then_some(Term::Reversal)]
+                        .into_iter()
+                        .flatten()
+                        .map(|term| sensor.cell(term)),
+                );
             }
             SensorKind::Imu if evidence.parameters.use_imu_yaw => cells.push(sensor.cell(Term::Mirror)),
             // In a frame of its own, a mirrored camera is a mirrored odometry.

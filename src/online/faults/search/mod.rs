@@ -111,7 +111,8 @@ impl FaultSearch {
         let selection = Selection::new(evidence, budget);
         let linear = Linear::at(&selection, incumbent, &kept_weights(incumbent));
         let mut contest = Contest::new(evidence, incumbent);
-        contest.offer("polish", linear.as_ref().and_then(|linear| polish(&selection, incumbent, Some(linear))));
+        contest
+            .offer("polish", linear.as_ref().and_then(|linear| polish(&selection, incumbent, Some(linear))));
         for trouble in &troubles {
             look_into(&selection, &mut contest, trouble);
         }
@@ -120,27 +121,48 @@ impl FaultSearch {
         }
         let winner = contest.winner();
         let cells = |hypothesis: &Hypothesis| -> Vec<Cell> {
-            hypothesis.corrections.found.keys().filter(|cell| cell.term != Term::SlightScale).cloned().collect()
+            hypothesis
+                .corrections
+                .found
+                .keys()
+                .filter(|cell| cell.term != Term::SlightScale)
+                .cloned()
+                .collect()
         };
-        let (leader, is_same) = (winner.as_ref().unwrap_or(incumbent), winner.as_ref().is_none_or(|winner| cells(winner) == cells(incumbent)));
-        let own = if is_same && cells(leader).is_empty() { None } else { winner.as_ref().and_then(|winner| Linear::at(&selection, winner, &kept_weights(winner))) };
+        let (leader, is_same) = (
+            winner.as_ref().unwrap_or(incumbent),
+            winner.as_ref().is_none_or(|winner| cells(winner) == cells(incumbent)),
+        );
+        let own = if is_same && cells(leader).is_empty() {
+            None
+        } else {
+            winner.as_ref().and_then(|winner| Linear::at(&selection, winner, &kept_weights(winner)))
+        };
         let noise = match (&own, &linear) {
             (Some(linear), _) => noise::learn(evidence, leader, linear),
             (None, Some(linear)) => noise::learn(evidence, incumbent, linear),
             (None, None) => leader.corrections.noise.clone(),
         };
-        let has_risen = noise.iter().any(|(&sensor, new)| new.effective[0] > leader.corrections.noise_of(sensor).effective[0].max(1.0));
-        let terms = |hypothesis| cells(hypothesis).into_iter().filter(|cell| cell.spell.is_none()).collect::<Vec<_>>();
+        let has_risen = noise.iter().any(|(&sensor, new)| {
+            new.effective[0] > leader.corrections.noise_of(sensor).effective[0].max(1.0)
+        });
+        let terms = |hypothesis| {
+            cells(hypothesis).into_iter().filter(|cell| cell.spell.is_none()).collect::<Vec<_>>()
+        };
         let is_news = terms(leader) != terms(incumbent);
         // What was found under too little noise must show its worth again.
         self.is_unsettled = has_credit && (is_news || (has_risen && !cells(leader).is_empty()));
         self.is_calibrated = !is_news && self.tested_until.is_some() || self.is_calibrated && !is_news;
         let is_renoised = noise != leader.corrections.noise;
         if is_renoised && knob("log", 0.0) > 0.0 {
-            eprintln!("noise {:.2?}", noise.iter().map(|(k, v)| (k.0, v.single, v.effective, v.gate)).collect::<Vec<_>>());
+            eprintln!(
+                "noise {:.2?}",
+                noise.iter().map(|(k, v)| (k.0, v.single, v.effective, v.gate)).collect::<Vec<_>>()
+            );
         }
         self.debt += (selection.solves() * evidence.graph.factor_count()) as f64;
-        let renoised = is_renoised.then(|| leader.with(evidence, Corrections { noise, ..leader.corrections.clone() }));
+        let renoised =
+            is_renoised.then(|| leader.with(evidence, Corrections { noise, ..leader.corrections.clone() }));
         renoised.or(winner)
     }
 
@@ -202,7 +224,10 @@ fn look_into(selection: &Selection, contest: &mut Contest, trouble: &Trouble) {
     }
     contest.offer("voids", by_voids(selection, without(&|cell| is_recent(cell) || is_of_ranges(cell))));
     if evidence.parameters.doubt_odometry {
-        contest.offer("slip", slips::give_way(selection, without(&is_recent), (trouble.robot, trouble.first), before(REACH)));
+        contest.offer(
+            "slip",
+            slips::give_way(selection, without(&is_recent), (trouble.robot, trouble.first), before(REACH)),
+        );
     }
     contest.offer("survey", leaps::resurvey(selection, contest.leader()));
 }
@@ -244,8 +269,10 @@ fn review(selection: &Selection, contest: &mut Contest) {
     if let Some(slip) = slips.max_by_key(|cell| cell.spell).cloned()
         && let Some(step) = evidence.readings_of(&slip).next()
     {
-        let start = contest.leader().with(evidence, contest.leader().corrections.without(|cell| *cell == slip));
-        contest.offer("slip again", slips::give_way(selection, start, (step.robot, step.keyframe), Stamp::MIN));
+        let start =
+            contest.leader().with(evidence, contest.leader().corrections.without(|cell| *cell == slip));
+        contest
+            .offer("slip again", slips::give_way(selection, start, (step.robot, step.keyframe), Stamp::MIN));
     }
     let swaps = leader.corrections.found.keys().filter(|cell| cell.term.is_wiring()).count();
     if swaps > 0 {

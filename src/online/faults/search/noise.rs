@@ -54,7 +54,8 @@ impl Tally {
 
     /// The variance that some squares show, if they were whitened with `before`. Few of them leave it near `prior`.
     fn variance(all: &[[f64; 1 + PROBES]], before: f64, prior: f64) -> f64 {
-        let typical = all.iter().flat_map(|squares| &squares[1..]).sum::<f64>() / (PROBES * all.len().max(1)) as f64;
+        let typical =
+            all.iter().flat_map(|squares| &squares[1..]).sum::<f64>() / (PROBES * all.len().max(1)) as f64;
         let mut tally = Self::default();
         all.iter().for_each(|&squares| tally.add(squares, typical, CAP / before.min(1.0)));
         let weight = knob("prior", PRIOR);
@@ -114,16 +115,22 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
             squares.runs[part].extend(vectors.chunks(RUN).map(of_run));
         }
     }
-    let has_other_witness = sensors.values().any(|(kind, _)| ![SensorKind::Odometry, SensorKind::Closures].contains(kind));
+    let has_other_witness =
+        sensors.values().any(|(kind, _)| ![SensorKind::Odometry, SensorKind::Closures].contains(kind));
     let mut learnt = hypothesis.corrections.noise.clone();
     for (sensor, (kind, squares)) in sensors {
         let before = hypothesis.corrections.noise_of(sensor);
         let mut after = squares.variances(kind, before);
         // A front end repeats its false closures, so they can neither outvote odometry nor widen their own gate.
         if kind == SensorKind::Odometry && !has_other_witness {
-            (after.single, after.effective) = (after.single.min(1.0), after.effective.map(|own| own.min(1.0)));
+            (after.single, after.effective) =
+                (after.single.min(1.0), after.effective.map(|own| own.min(1.0)));
         } else if kind == SensorKind::Closures {
-            after = Variances { single: after.single.min(knob("cs", 1.0)), effective: after.effective.map(|own| own.min(knob("ce", 100.0))), gate: after.gate.min(knob("cs", 1.0)) };
+            after = Variances {
+                single: after.single.min(knob("cs", 1.0)),
+                effective: after.effective.map(|own| own.min(knob("ce", 100.0))),
+                gate: after.gate.min(knob("cs", 1.0)),
+            };
         }
         let differs = |one: f64, other: f64| one.max(other) > knob("hyst", HYSTERESIS) * one.min(other);
         let numbers = |noise: Variances| [noise.single, noise.effective[0], noise.effective[1], noise.gate];
@@ -149,9 +156,11 @@ impl Squares {
         } else {
             knob("least", LIMIT.recip())
         };
-        let single = [0, 1].map(|part| Tally::variance(&self.single[part], before.effective[part], 1.0).clamp(least, LIMIT));
+        let single = [0, 1]
+            .map(|part| Tally::variance(&self.single[part], before.effective[part], 1.0).clamp(least, LIMIT));
         let of_runs = |part: usize| Tally::variance(&self.runs[part], before.effective[part], single[part]);
-        let effective = [0, 1].map(|part| of_runs(part).min(knob("runs", 100.0) * single[part]).clamp(single[part], LIMIT));
+        let effective = [0, 1]
+            .map(|part| of_runs(part).min(knob("runs", 100.0) * single[part]).clamp(single[part], LIMIT));
         let cautious = |variance: f64| variance.max((knob("caution", CAUTION) * variance).min(1.0));
         let (single, effective) = (single.map(cautious), effective.map(cautious));
         if kind == SensorKind::Odometry {

@@ -19,16 +19,17 @@ pub const NARROW: f64 = 8.0;
 /// So many times wider is the scale of a short range, where walls are looked for.
 const SHORT: f64 = 100.0;
 
+/// The observations of a keyframe disagree when they cost this much for each degree of freedom.
+const DISAGREEMENT: f64 = 2.0;
+/// The weight that they keep while odometry carries the robot past them.
+const FAINT: f64 = 1e-3;
+
 pub fn kept_weights(hypothesis: &Hypothesis) -> Vec<f64> {
     hypothesis.scores.iter().map(|score| f64::from(score.is_kept)).collect()
 }
 
 /// From what `start` uses. `linear` is its linearisation, if that is at hand. `None` if nothing changes.
-pub fn polish(
-    selection: &Selection,
-    start: &Hypothesis,
-    mut linear: Option<&Linear>,
-) -> Option<Hypothesis> {
+pub fn polish(selection: &Selection, start: &Hypothesis, mut linear: Option<&Linear>) -> Option<Hypothesis> {
     let (evidence, mut polished) = (selection.evidence, None);
     for _ in 0..ROUNDS {
         let current: &Hypothesis = polished.as_ref().unwrap_or(start);
@@ -117,11 +118,32 @@ pub fn afresh(selection: &Selection, start: Hypothesis) -> Option<Hypothesis> {
 /// others that are too long from the other, so the short ones win. `None` if nothing is void.
 pub fn by_voids(selection: &Selection, mut hypothesis: Hypothesis) -> Option<Hypothesis> {
     let evidence = selection.evidence;
-    for scale in [NARROW, NARROW / NARROWING, NARROW / NARROWING] {
+    // At first odometry carries the robot past the keyframes whose observations disagree.
+    let weights = cauchy_weights(selection, &hypothesis, SHORT * NARROW);
+    hypothesis = selection.weigh(hypothesis, &weights)?;
+    let (mut excesses, mut weights) =
+        (vec![0.0; evidence.graph.pose_count()], cauchy_weights(selection, &hypothesis, NARROW));
+    let observations = || {
+        evidence
+            .readings
+            .iter()
+            .filter(|one| !hypothesis.score(one).is_trusted && hypothesis.score(one).gap.is_none())
+    };
+    for (reading, score) in observations().map(|reading| (reading, hypothesis.score(reading))) {
+        excesses[reading.keyframe.index()] += score.cost - DISAGREEMENT * score.freedom;
+    }
+    observations()
+        .filter(|one| excesses[one.keyframe.index()] > 0.0)
+        .for_each(|one| weights[one.factor] *= FAINT);
+    hypothesis = selection.weigh(hypothesis, &weights)?;
+    for scale in [NARROW / NARROWING; 2] {
         let mut weights = cauchy_weights(selection, &hypothesis, NARROW);
-        for range in evidence.of_kind(SensorKind::Ranges).filter(|range| hypothesis.score(range).gap.is_none()) {
+        for range in
+            evidence.of_kind(SensorKind::Ranges).filter(|range| hypothesis.score(range).gap.is_none())
+        {
             let score = hypothesis.score(range);
-            weights[range.factor] = (1.0 + score.cost / if score.is_short { SHORT * scale } else { scale }).powi(-2);
+            weights[range.factor] =
+                (1.0 + score.cost / if score.is_short { SHORT * scale } else { scale }).powi(-2);
         }
         hypothesis = selection.weigh(hypothesis, &weights)?;
     }

@@ -11,7 +11,7 @@ use super::selection::Selection;
 use super::voids::find_voids;
 use crate::graph::{Pose, PoseKey};
 use crate::online::faults::cell::{Cell, Scope, Term};
-use crate::online::faults::corrector::Corrector;
+use crate::online::faults::corrector::{Corrector, blur};
 use crate::online::faults::evidence::{Evidence, Reading};
 use crate::online::faults::hypothesis::Hypothesis;
 use crate::online::faults::prices::{PRICES, knob};
@@ -27,7 +27,12 @@ const ROUNDS: usize = 7;
 const PLACES: usize = 7;
 
 /// `start` with the slips of a robot's odometry since a stamp that explain it best. `None` if there is none.
-pub fn give_way(selection: &Selection, start: Hypothesis, (robot, near): (usize, PoseKey), since: Stamp) -> Option<Hypothesis> {
+pub fn give_way(
+    selection: &Selection,
+    start: Hypothesis,
+    (robot, near): (usize, PoseKey),
+    since: Stamp,
+) -> Option<Hypothesis> {
     let evidence = selection.evidence;
     let steps: Vec<_> =
         evidence.steps(robot).filter(|step| step.stamp >= since && start.score(step).gap.is_none()).collect();
@@ -54,10 +59,16 @@ pub fn give_way(selection: &Selection, start: Hypothesis, (robot, near): (usize,
         Some((other.loss(evidence), other))
     };
     // Odometry pauses while its robot is carried, so the longest step alone may do.
-    let longest = worst.clone().max_by(|&a, &b| evidence.seconds_of(steps[a]).total_cmp(&evidence.seconds_of(steps[b])));
+    let longest = worst
+        .clone()
+        .max_by(|&a, &b| evidence.seconds_of(steps[a]).total_cmp(&evidence.seconds_of(steps[b])));
     let single = longest.filter(|_| worst.len() > 1).and_then(|at| instead(Term::Void, at..at + 1));
-    let mut stalls: Vec<_> = stalls(evidence, &slipped, &steps, worst).into_iter().filter_map(|run| instead(Term::Stall, run)).collect();
-    let slipped = single.filter(|(loss, _)| *loss < slipped.loss(evidence)).map_or(slipped, |(_, single)| single);
+    let mut stalls: Vec<_> = stalls(evidence, &slipped, &steps, worst)
+        .into_iter()
+        .filter_map(|run| instead(Term::Stall, run))
+        .collect();
+    let slipped =
+        single.filter(|(loss, _)| *loss < slipped.loss(evidence)).map_or(slipped, |(_, single)| single);
     // Of places that the data cannot tell apart, the middle one is wrong by the least.
     let least = stalls.iter().map(|(loss, _)| *loss).fold(slipped.loss(evidence), f64::min);
     stalls.retain(|(loss, _)| *loss <= least + knob("tie", 2.0));
@@ -65,7 +76,12 @@ pub fn give_way(selection: &Selection, start: Hypothesis, (robot, near): (usize,
     Some(stalls.into_iter().nth(middle).map_or(slipped, |(_, stalled)| stalled))
 }
 
-fn relax(selection: &Selection, mut hypothesis: Hypothesis, steps: &[&Reading], near: PoseKey) -> Option<Hypothesis> {
+fn relax(
+    selection: &Selection,
+    mut hypothesis: Hypothesis,
+    steps: &[&Reading],
+    near: PoseKey,
+) -> Option<Hypothesis> {
     let evidence = selection.evidence;
     let pace = median(steps.iter().map(|step| evidence.seconds_of(step)))?;
     let first = steps.partition_point(|step| step.keyframe < near);
@@ -78,6 +94,18 @@ fn relax(selection: &Selection, mut hypothesis: Hypothesis, steps: &[&Reading], 
     for round in 0..ROUNDS {
         let mut weights = cauchy_weights(selection, &hypothesis, scale);
         steps.iter().zip(&own).for_each(|(step, weight)| weights[step.factor] = *weight);
+        for reading in evidence.readings.iter().filter(|reading| reading.kind != SensorKind::Odometry) {
+            let Some((step, share)) = evidence.carrier(reading.keyframe, reading.stamp) else { continue };
+            let factors = hypothesis.corrected.graph.factors();
+            let Some(noise) = factors[step.factor].measurement.noise().filter(|_| weights[step.factor] < 1.0)
+            else {
+                continue;
+            };
+            let slack = [noise.translation_weight(), 2.0 * noise.rotation_weight()]
+                .map(|own| (1.0 / weights[step.factor] - 1.0) / own);
+            weights[reading.factor] /=
+                blur(&factors[reading.factor], slack.map(|variance| share * variance.sqrt()));
+        }
         hypothesis = selection.weigh(hypothesis, &weights)?;
         // At first a step shares its doubt with its neighbours, since slips last.
         let cost = |at: usize| steps.get(at).map_or(0.0, |step| hypothesis.score(step).cost);

@@ -20,10 +20,10 @@ use super::Reading;
 use super::checks::{Sender, Subject};
 use super::observation::{Header, Observation};
 use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
-use crate::graph::{Dimension, GraphError, Pose, PoseKey};
+use crate::graph::{Dimension, Entry, GraphError, Measurement, Noise, PointPrior, Pose, PoseKey};
 use crate::online::building::{Fate, Renumbering, Slot, Snapshot, Stated};
 use crate::online::model::{
-    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, Stamp, project_point,
+    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, SensorKind, Stamp, project_point,
     seconds_between,
 };
 use crate::online::parameters::{Parameters, TopicKind};
@@ -202,6 +202,21 @@ impl Sensor for GnssSensor {
 }
 
 impl GnssSensor {
+    /// Forgets all fixes so far. A factor cannot be taken back, so theirs are left to say nothing.
+    pub fn disown(&mut self, map: &mut Snapshot) {
+        self.receivers.clear();
+        map.constraints += 1;
+        for factor in 0..map.graph.factor_count() {
+            if map.sources.kind(factor) == Some(SensorKind::Gnss) {
+                let entry = &mut map.graph_mut().factors_mut()[factor];
+                if let Measurement::PointPrior(fix) = entry.measurement {
+                    let nothing = PointPrior::new(fix.site, [0.0; 3], Noise::variance(NO_HEIGHT));
+                    *entry = Entry::isotropic(Measurement::PointPrior(nothing), false);
+                }
+            }
+        }
+    }
+
     /// `None` while a robot's present segment has no fix.
     pub fn coverage(&self, robot: &str) -> Option<Coverage> {
         let Receiver { span, spread, .. } = self.receivers.get(robot)?;

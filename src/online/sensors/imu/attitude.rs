@@ -3,7 +3,8 @@
 use nalgebra::{UnitQuaternion, Vector3};
 
 use super::AttitudeReading;
-use crate::graph::Pose;
+use super::oddity::Oddity;
+use crate::graph::{Dimension, Pose};
 use crate::online::building::Track;
 use crate::online::model::{BadInput, HUGE_VARIANCE, Seconds, Stamp};
 use crate::online::parameters::Parameters;
@@ -15,6 +16,10 @@ const GRAVITY: f64 = 9.81;
 const FORCE_TOLERANCE: f64 = 0.15;
 /// The radians between the up of the orientation and that of the force beyond which one of them is wrong.
 const CONTRADICTION: f64 = 0.5;
+/// A variance of the tilt from this one on is no filter's.
+const PLACEHOLDER: f64 = 0.25;
+/// The radians of the steepest slope that a planar map has.
+const STEEPEST: f64 = 0.8;
 /// No IMU is taken to be better than so many radians, since no mount is.
 const BEST: f64 = 0.002;
 /// The share of the robot's own acceleration that may be left in the force.
@@ -32,14 +37,55 @@ impl Attitude {
     pub fn of(
         parameters: &Parameters,
         track: &Track,
-        header: &Header,
-        reading: &AttitudeReading,
+        (header, reading): (&Header, &AttitudeReading),
+        tell: &mut dyn FnMut(Oddity),
     ) -> Result<Self, BadInput> {
-        let sensed = Force::sensed(track, header, reading);
-        match reading.orientation() {
-            Some(orientation) => from_orientation(parameters, header, reading, &orientation, sensed),
-            None => from_force(parameters, header.stamp, sensed),
+        let mut reading = reading.clone();
+        // No robot accelerates upwards for a second, so a force of 1 that points up is gravity.
+        let felt = Vector3::from(header.base_from_sensor.rotate(reading.force));
+        if (felt.norm() - 1.0).abs() <= FORCE_TOLERANCE && felt.angle(&Vector3::z()) < CONTRADICTION {
+            reading.force = reading.force.map(|force| force * GRAVITY);
+            if parameters.dimension() == Dimension::Spatial {
+                tell(Oddity::InG);
+            }
         }
+        let sensed = Force::sensed(track, header, &reading);
+        let Some(orientation) = reading.orientation() else {
+            return from_force(parameters, header.stamp, sensed);
+        };
+        let stated = reading.covariance[0][0].min(reading.covariance[1][1]);
+        if (PLACEHOLDER..HUGE_VARIANCE).contains(&stated) && !parameters.covariances_as_given {
+            (0..3).for_each(|axis| {
+                reading.covariance[axis][axis] *= f64::from(reading.covariance[axis][axis] >= HUGE_VARIANCE)
+            });
+            if parameters.dimension() == Dimension::Spatial || parameters.use_imu_yaw {
+                tell(Oddity::Placeholder(stated.sqrt()));
+            }
+        }
+        let attitude = from_orientation(parameters, header, &reading, &orientation, sensed);
+        let rotation = (orientation * header.base_from_sensor.inverse()).0.rotation;
+        let up_in_odom = track
+            .odom_from_base(header.stamp)
+            .map(|(_, pose)| pose.0.rotation * (rotation.inverse() * Vector3::z()));
+        let is_borne_out = attitude.is_ok()
+            && (Vector3::from(reading.force).norm() / GRAVITY - 1.0).abs() <= FORCE_TOLERANCE;
+        if up_in_odom.is_some_and(|up| up.angle(&-Vector3::z()) < CONTRADICTION) && !is_borne_out {
+            tell(Oddity::UpsideDown);
+            attitude?;
+            return Err(BadInput::new(
+                "upside down",
+                format!("at {} it has the robot on its back", Seconds(header.stamp)),
+            ));
+        }
+        attitude
+    }
+
+    /// Whether the robot is on a slope that the IMU's own errors do not explain, and that it can drive on.
+    pub fn leans(&self, parameters: &Parameters) -> bool {
+        let lean = (self.rotation * Vector3::z()).angle(&Vector3::z());
+        self.tilt.is_some_and(|variance| {
+            (2.0 * variance.sqrt().max(parameters.gravity_sigma)..STEEPEST).contains(&lean)
+        })
     }
 }
 

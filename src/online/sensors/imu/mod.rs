@@ -1,8 +1,10 @@
 //! The IMU: turns its readings into priors on roll and pitch, and on request on yaw.
 //!
-//! They are never rejected: wheels say that the robot stays level, so on a ramp it is gravity that disagrees.
+//! They are never rejected one by one: wheels say that the robot stays level, so on a ramp it is gravity that disagrees.
+//! A planar map has no such priors on roll and pitch, and takes the slope from them.
 
 mod attitude;
+mod oddity;
 mod window;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -10,12 +12,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::{Matrix3, Matrix6, Vector3};
 
 use attitude::Attitude;
+use oddity::Oddity;
 use window::ImuWindow;
 
 use super::checks::Sender;
 use super::observation::Header;
 use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Dimension, Point, Pose, PoseInformation, PosePrior};
+use crate::online::building::Slope;
 use crate::online::model::{BadInput, Message, Provenance, SensorId, project};
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap};
@@ -77,16 +81,24 @@ impl Sensor for ImuSensor {
     ) -> Result<(), Refusal> {
         let (parameters, stamp, robot) = (context.parameters, header.stamp, &header.robot);
         let (own, map) = (context.place(context.robot, stamp)?, &mut *context.map);
-        if self.newest.get(robot) == Some(&map.folds.serial(own.keyframe)) {
+        let (dimension, track) = (parameters.dimension(), &mut context.tracks[context.robot]);
+        let has_prior = self.newest.get(robot) == Some(&map.folds.serial(own.keyframe));
+        if has_prior && dimension == Dimension::Spatial {
             return Ok(());
         }
-        let attitude = Attitude::of(parameters, &context.tracks[context.robot], header, reading)?;
-        let dimension = parameters.dimension();
+        let mut tell = |oddity: Oddity| map.notice(oddity.notice(header));
+        let attitude = Attitude::of(parameters, track, (header, reading), &mut tell)?;
+        if dimension == Dimension::Planar && parameters.use_gravity && !parameters.covariances_as_given {
+            let (_, odom_from_base) =
+                track.odom_from_base(stamp).filter(|_| attitude.leans(parameters)).unzip();
+            track.slope =
+                odom_from_base.map(|pose| Slope::under(stamp, &pose, &attitude.rotation)).unwrap_or_default();
+        }
         let weight =
             |variance: Option<f64>, is_used: bool| variance.filter(|_| is_used).map_or(0.0, f64::recip);
         let tilt = weight(attitude.tilt, parameters.use_gravity && dimension == Dimension::Spatial);
         let yaw = weight(attitude.yaw, parameters.use_imu_yaw);
-        if tilt + yaw == 0.0 {
+        if has_prior || tilt + yaw == 0.0 {
             return Ok(());
         }
         let mut measured = Pose::identity();

@@ -29,6 +29,10 @@ impl ImuWindow {
         let subject = Subject { what: "the IMU's reading", name: None, stamp: message.stamp };
         let frame = subject.frame(&message.frame)?;
         let (orientation, force) = (orientation(message), force(message));
+        // A planar map does without an IMU that it was not asked to use.
+        if orientation.is_none() && sender.parameters.dimension == 2 && !sender.parameters.use_imu_yaw {
+            return Ok(None);
+        }
         if orientation.is_none() && (force.is_none() || sender.parameters.dimension == 2) {
             return Err(subject.bad_input("no orientation", "has none, and nothing to take its place"));
         }

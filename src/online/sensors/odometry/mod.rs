@@ -29,6 +29,8 @@ use crate::online::store::{format, stored_as};
 const MAX_CLIMB: f64 = 0.3;
 /// or leans by so many radians.
 const MAX_LEAN: f64 = 0.17;
+/// A lean of fewer radians is rounding.
+const FLAT: f64 = 1e-6;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct OdometryReading {
@@ -105,7 +107,9 @@ impl Sensor for OdometrySensor {
             let step = wheels.step(context, before, now, &reading.twist_covariance);
             let height = pose.position()[2];
             wheels.floor = if step.is_some() { wheels.floor } else { height };
-            extend_track(context, sensor, now, step)?;
+            // Odometry that never leaves its plane measures along the slope.
+            let is_flat = height == wheels.floor && tilt(&pose) < FLAT;
+            extend_track(context, sensor, now, (step, is_flat))?;
             let (climb, lean) = (height - wheels.floor, tilt(&pose));
             if parameters.dimension() == Dimension::Planar && (climb.abs() > MAX_CLIMB || lean > MAX_LEAN) {
                 context.warnings.push(off_plane(stamp, climb, lean));
@@ -171,7 +175,7 @@ fn extend_track(
     context: &mut Context<'_>,
     sensor: SensorId,
     (stamp, odom_from_base): (Stamp, Pose),
-    step: Option<Step>,
+    (step, is_flat): (Option<Step>, bool),
 ) -> Result<(), GraphError> {
     let (parameters, map, track) =
         (context.parameters, &mut *context.map, &mut context.tracks[context.robot]);
@@ -198,8 +202,14 @@ fn extend_track(
     let from_stamp = map.graph.poses[from.keyframe.index()].stamp.unwrap_or(stamp);
     let ends =
         [from_stamp, stamp].map(|stamp| Viewpoint { twist: track.twist_at(stamp), ..Viewpoint::default() });
-    let (provenance, measured) =
+    let (provenance, mut measured) =
         (Provenance { sensor, stamp, from_stamp, ends, rise: None }, from.keyframe_from_base);
+    if let Some(level) =
+        track.slope.level_from_base(stamp, &(odom_from_base * measured.inverse())).filter(|_| is_flat)
+    {
+        let [x, y, _] = level.transform(measured.position());
+        measured = Pose::planar(x, y, measured.yaw());
+    }
     if parameters.full_noise() {
         let information =
             Stated::exact(from.drift.0, parameters).information(pose_axes(parameters.dimension()));
