@@ -24,12 +24,14 @@ pub enum Term {
     Rotation,
     /// The share by which distances read too long.
     Scale,
-    /// The part of odometry's scale that is too slight to be proven. No wheel is exact, so it has no price.
-    SlightScale,
     /// The share by which odometry's turns read too large.
     TurnScale,
     /// The radians to the left that odometry adds in each metre.
     Veer,
+    /// The parts of odometry's three terms that are too slight to be proven. No wheel is exact, so they have no price.
+    SlightScale,
+    SlightTurnScale,
+    SlightVeer,
     /// The metres that a range adds, or the radians that odometry adds in each second.
     Offset,
     /// The square of a beacon's height above a planar map's antenna. A squared range is linear in that.
@@ -78,6 +80,20 @@ impl Term {
     /// Whether it takes the readings out, where others put them right.
     pub fn is_gap(self) -> bool {
         matches!(self, Self::Stall | Self::Void)
+    }
+
+    /// The term that it is the slight part of, or else itself.
+    pub fn whole(self) -> Self {
+        match self {
+            Self::SlightScale => Self::Scale,
+            Self::SlightTurnScale => Self::TurnScale,
+            Self::SlightVeer => Self::Veer,
+            whole => whole,
+        }
+    }
+
+    pub fn is_slight(self) -> bool {
+        self.whole() != self
     }
 
     pub fn is_wiring(self) -> bool {
@@ -168,6 +184,11 @@ impl Cell {
         self.term.is_gap() && self.scope.kind == SensorKind::Odometry
     }
 
+    /// Whether it has fixes jump and stay there. They may as well be right after the jump as before it.
+    pub fn is_lasting_jump(&self) -> bool {
+        self.term == Term::Shift && self.scope.kind == SensorKind::Gnss && self.changes().count() < 2
+    }
+
     /// Whether a parameter of its own has its value.
     pub fn is_named(&self) -> bool {
         self.governed_by().is_some() && self.scope.target.is_none() && self.scope.frame.is_none()
@@ -181,7 +202,7 @@ impl Cell {
 
 impl Errors {
     pub fn add(&mut self, cell: &Cell, value: &Vector3<f64>) {
-        self.values[cell.term as usize] += value;
+        self.values[cell.term.whole() as usize] += value;
         if cell.term.is_gap() {
             self.gap = Some((cell.term, cell.spell.unwrap_or([Stamp::MIN, Stamp::MAX])));
         }
@@ -194,8 +215,7 @@ impl Errors {
 
     /// What is read for each unit of the truth, within what its parameter takes.
     pub fn scale(&self, term: Term) -> f64 {
-        let slight = if term == Term::Scale { self[Term::SlightScale].x } else { 0.0 };
-        (1.0 + self[term].x + slight).clamp(0.1, 10.0)
+        (1.0 + self[term].x).clamp(0.1, 10.0)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cell::{Cell, Term};
+use super::cell::Cell;
 use super::corrections::{Corrected, Corrections};
 use super::evidence::Evidence;
 use super::given::given;
@@ -100,8 +100,8 @@ impl CorrectingSolver {
             .take(REMEMBERED)
             .for_each(|(cell, value)| *held.entry(cell).or_default() += value);
         found.retain(|cell, _| {
-            cell.term == Term::SlightScale && !held.contains_key(&cell.scope.cell(Term::Scale))
-                || cell.spell.is_some() && !has_ended(cell)
+            (cell.term.is_slight() && !held.contains_key(&cell.scope.cell(cell.term.whole())))
+                || (cell.spell.is_some() && !has_ended(cell))
         });
         if noise.is_empty() {
             *noise = recall_noise(memory);

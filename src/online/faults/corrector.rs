@@ -9,12 +9,16 @@ use super::motion::{Path, true_motion};
 use crate::graph::{
     Between, Dimension, Entry, LandmarkKey, Measurement, Noise, Point, Pose, PoseKey, PoseNoise, Site, Values,
 };
-use crate::online::model::{Length, SensorKind, Stamp, Viewpoint, angle, apart, distance, median, unpacked};
+use crate::online::model::{
+    Length, SensorKind, Stamp, Viewpoint, angle, apart, distance, interpolate, median, unpacked,
+};
 
 /// What is set aside keeps this share of its information.
 const ASIDE: f64 = 1e-7;
 /// The least standard deviations that a step of odometry gains when it gives way, in metres and radians.
 const SLACK: [f64; 2] = [0.1, 0.05];
+/// The share of its error by which the motion within a void step may differ from an even one.
+const UNEVEN: f64 = 0.3;
 /// A sighting's covariance is turned with it from so many radians on.
 const TURNED: f64 = 0.1;
 
@@ -179,20 +183,34 @@ impl<'a> Corrector<'a> {
     fn blur(&self, reading: &Reading, entry: &Entry) -> f64 {
         let Some((step, share)) = self.evidence.carrier(reading.keyframe, reading.stamp) else { return 1.0 };
         let size = self.errors(step)[Term::Void];
-        blur(entry, [share * size.x, share * size.y])
+        let doubt = UNEVEN * share * (2.0 - share);
+        blur(entry, [doubt * size.x, doubt * size.y])
     }
 
     /// The true way from a keyframe to its robot at a reading, and the way that was read.
     pub fn offsets(&self, keyframe: PoseKey, (end, stamp): (&Viewpoint, Stamp), delay: f64) -> [Pose; 2] {
         let read = unpacked(&end.keyframe_from_base);
-        let wheels =
-            self.evidence.carrier(keyframe, stamp).map(|(step, _)| self.errors(step)).or_else(|| {
-                let series = self.evidence.odometry_series(self.evidence.robot_of(keyframe)?)?;
-                Some(self.series[series].0)
-            });
+        let carrier = self.evidence.carrier(keyframe, stamp);
+        let wheels = carrier.map(|(step, _)| self.errors(step)).or_else(|| {
+            let series = self.evidence.odometry_series(self.evidence.robot_of(keyframe)?)?;
+            Some(self.series[series].0)
+        });
         let wheels = wheels.unwrap_or_default();
         if wheels.gap.is_some_and(|(term, _)| term == Term::Stall) {
             return [Pose::identity(), read];
+        }
+        if let Some((step, share)) =
+            carrier.filter(|(step, _)| wheels.gap.is_some() && self.values.pose(step.keyframe).is_some())
+        {
+            let motion = self.evidence.motion_in(step, self.values);
+            return [
+                interpolate(
+                    &Pose::identity(),
+                    &if step.keyframe == keyframe { motion.inverse() } else { motion },
+                    share,
+                ),
+                read,
+            ];
         }
         let path = |step| Path { evidence: self.evidence, step, keyframe, twist: end.twist };
         let (as_read, corrected) =

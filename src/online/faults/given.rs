@@ -55,7 +55,7 @@ impl Term {
 impl Cell {
     /// The name in `calibrate` that governs it, if there is one.
     pub fn governed_by(&self) -> Option<&'static str> {
-        let term = if self.term == Term::SlightScale { Term::Scale } else { self.term };
+        let term = self.term.whole();
         NAMED.iter().find(|(kind, own, _)| (*kind, *own) == (self.scope.kind, term)).map(|(.., name)| *name)
     }
 }

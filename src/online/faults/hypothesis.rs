@@ -6,7 +6,7 @@
 use super::cell::{Cell, Term};
 use super::corrections::{Corrected, Corrections};
 use super::evidence::{Evidence, Reading};
-use super::prices::{GROSS, PRICES, price, sizes};
+use super::prices::{GROSS, PRICES, jump_price, price, sizes};
 use crate::graph::{Entry, Measurement, Rows, Values};
 use crate::online::model::{SensorKind, apart, distance};
 use crate::solver::Solution;
@@ -68,7 +68,11 @@ impl Score {
 
     /// Its loss as an observation of this kind of sensor in a gap.
     pub fn void_loss(&self, kind: SensorKind) -> f64 {
-        let price = if kind == SensorKind::Closures { PRICES.void_closure } else { PRICES.void_reading };
+        let price = if matches!(kind, SensorKind::Closures | SensorKind::Gnss) {
+            PRICES.void_repeated
+        } else {
+            PRICES.void_reading
+        };
         self.share * (self.freedom + price) + if self.is_short { self.plain_loss() } else { 0.0 }
     }
 }
@@ -169,24 +173,30 @@ impl Hypothesis {
                 let size = (value.x / GROSS[0]).max(value.y / GROSS[1]);
                 self.speeding(evidence, cell) + PRICES.slight_slip * (-size.powi(4)).exp()
             }
-            false => (value.norm() / sizes(cell)[0]).powi(2) + self.surcharge(evidence, cell),
+            false => {
+                (value.norm() / sizes(cell)[0]).powi(2)
+                    + self.surcharge(evidence, cell)
+                    + jump_price(cell, value.norm())
+            }
         };
         self.scores.iter().enumerate().map(of_factor).sum::<f64>()
             + price(found.keys())
             + found.iter().map(of_size).sum::<f64>()
     }
 
-    /// What a cell costs by the number of its readings.
+    /// What a term of an observer costs by its readings: by those that it covers, and by those that did without it
+    /// before they were folded.
     pub fn surcharge(&self, evidence: &Evidence, cell: &Cell) -> f64 {
-        if cell.scope.kind == SensorKind::Odometry || cell.term == Term::Shift || cell.term.axes(2).is_empty()
-        {
+        if cell.scope.kind == SensorKind::Odometry || cell.term.axes(2).is_empty() {
             return 0.0;
         }
-        PRICES.model_error
-            * evidence
-                .readings_of(cell)
-                .map(|one| self.score(one).share * self.score(one).freedom)
-                .sum::<f64>()
+        let folded = evidence.snapshot.folds.keyframes() as f64 / evidence.graph.pose_count() as f64;
+        let by_folded =
+            if cell.spell.is_none() && folded > 0.0 { PRICES.folded * (2.0 + folded).log2() } else { 0.0 };
+        let misfit = |score: &Score| score.share * score.cost.min(score.freedom);
+        let misfit = || evidence.readings_of(cell).map(|one| misfit(self.score(one))).sum::<f64>();
+        by_folded
+            + if cell.is_named() || cell.term == Term::Shift { 0.0 } else { PRICES.model_error * misfit() }
     }
 
     /// What a slip costs by the speed at which the map has the robot go through it.

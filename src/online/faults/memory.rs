@@ -33,10 +33,10 @@ pub fn proven(corrections: &Corrections) -> Table {
     for (cell, value) in
         corrections.held.iter().chain(&corrections.found).filter(|(cell, _)| cell.spell.is_none())
     {
-        // A slight scale sorts after its scale.
-        if cell.term != Term::SlightScale {
+        // A slight part sorts after its term.
+        if !cell.term.is_slight() {
             *table.entry(cell.clone()).or_default() += value;
-        } else if let Some(scale) = table.get_mut(&cell.scope.cell(Term::Scale)) {
+        } else if let Some(scale) = table.get_mut(&cell.scope.cell(cell.term.whole())) {
             *scale += value;
         }
     }

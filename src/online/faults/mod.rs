@@ -18,12 +18,12 @@ mod search;
 mod support;
 mod symptoms;
 
-pub use calibration::{Calibration, Group, matters};
+pub use calibration::{Calibration, matters};
 pub use cell::{Cell, Scope, Term};
 pub use correcting::{CorrectingSolver, Solved, diagnoses};
 pub use evidence::{Evidence, Reading, Target, sensor_name};
 pub use hypothesis::{Hypothesis, Score};
 pub use memory::{proven, total};
 pub use prices::sizes;
-pub use support::{Objection, TELLING, TOO_LARGE, Tally, by_sensor, is_ambiguous, objections};
+pub use support::{Objection, TELLING, Tally, by_sensor, objections};
 pub use symptoms::{Symptom, symptom};

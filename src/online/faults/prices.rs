@@ -18,7 +18,9 @@ pub fn knob(name: &str, default: f64) -> f64 {
 pub const GROSS: [f64; 2] = [1.0, 0.8];
 
 pub struct Prices {
-    /// A term of a whole sensor.
+    /// A term of a robot's wheels, beyond what is slight.
+    pub wheels: f64,
+    /// Any other term of a whole sensor.
     pub sensor: f64,
     /// A term of one landmark.
     pub target: f64,
@@ -28,17 +30,22 @@ pub struct Prices {
     pub spell: f64,
     /// A landmark that is moved or mistyped, or a spell in which fixes are off.
     pub shift: f64,
+    /// Fixes that jump by twice [`GROSS`] and stay there. The price rises with the logarithm of the distance.
+    pub lasting_jump: f64,
     /// For each degree of freedom that an observer's term covers. No model is exact, so among enough readings some term
     /// always gains: one that is real explains a share of their noise.
     pub model_error: f64,
+    /// A term of an observer's whole drive that the readings which have been folded did without. The price rises with
+    /// the logarithm of their number.
+    pub folded: f64,
     /// A swap of axes.
     pub wiring: f64,
     /// A spell in which an observer says nothing.
     pub void: f64,
     /// Each of its readings, beyond what a sound one costs.
     pub void_reading: f64,
-    /// The same for a loop closure: a front end repeats its mistakes, so those of one spell are much like one witness.
-    pub void_closure: f64,
+    /// The same for a fix or a loop closure. Those repeat their mistakes, so a spell of them is much like one witness.
+    pub void_repeated: f64,
     /// A spell in which odometry gives way.
     pub slip: f64,
     /// What one that is well under [`GROSS`] costs on top, since it may as well be noise, or another sensor's doing.
@@ -52,20 +59,23 @@ pub struct Prices {
 }
 
 pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Prices {
+    wheels: knob("wheels", 9.0),
     sensor: knob("sensor", 16.0),
     target: knob("target", 25.0),
     alike: knob("alike", 12.0),
     spell: knob("spell", 50.0),
     shift: knob("shift", 36.0),
-    model_error: knob("model_error", 0.1),
+    lasting_jump: knob("lasting_jump", 14.0),
+    model_error: knob("model_error", 0.2),
+    folded: knob("folded", 100.0),
     wiring: knob("wiring", 50.0),
     void: knob("void", 20.0),
     void_reading: knob("void_reading", 4.0),
-    void_closure: knob("void_closure", 2.0),
+    void_repeated: knob("void_repeated", 2.0),
     slip: knob("slip", 45.0),
     slight_slip: knob("slight_slip", 120.0),
     slip_step: knob("slip_step", 5.0),
-    stall_step: knob("stall_step", 1.0),
+    stall_step: knob("stall_step", 2.0),
     speed: knob("speed", 4.0),
 });
 
@@ -73,12 +83,13 @@ pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Pri
 pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
     let mut batches = Vec::new();
     let price = |cell: &Cell| match (cell.term, cell.spell, &cell.scope.target) {
-        (Term::SlightScale, ..) => 0.0,
+        (term, ..) if term.is_slight() => 0.0,
         (term, ..) if term.is_wiring() => PRICES.wiring,
         _ if cell.is_slip() => PRICES.slip,
         (Term::Void, ..) => PRICES.void,
         (Term::Shift, ..) => PRICES.shift,
         (_, Some(_), _) => PRICES.spell,
+        (_, None, None) if cell.scope.kind == SensorKind::Odometry && cell.is_named() => PRICES.wheels,
         (_, None, None) => PRICES.sensor,
         (term, None, Some(_)) if batches.contains(&(cell.scope.kind, term)) => PRICES.alike,
         (term, None, Some(_)) => {
@@ -89,17 +100,28 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
     cells.into_iter().map(price).sum()
 }
 
+/// What a cell costs on top by its size in metres, if it has fixes jump and stay there.
+pub fn jump_price(cell: &Cell, metres: f64) -> f64 {
+    if cell.is_lasting_jump() {
+        PRICES.lasting_jump * (1.0 + (metres / (2.0 * GROSS[0])).powi(4)).log2()
+    } else {
+        0.0
+    }
+}
+
 /// How large a term is expected to be where it is there at all, and from what size on its user is told.
 pub fn sizes(cell: &Cell) -> [f64; 2] {
     let is_odometry = cell.scope.kind == SensorKind::Odometry;
     match cell.term {
-        Term::Delay => [0.5, 0.05],
+        Term::Delay => [0.5, 0.08],
         Term::Position => [0.5, 0.1],
         Term::Rotation if cell.scope.kind == SensorKind::Imu => [1.0, 0.03],
         Term::Rotation => [0.3, 0.03],
         Term::Scale if is_odometry => [0.1, 0.04],
         Term::Scale => [0.1, 0.03],
-        Term::SlightScale => [knob("slight", 0.01), f64::INFINITY],
+        Term::SlightScale => [knob("slight", 0.02), f64::INFINITY],
+        Term::SlightTurnScale => [knob("sturn", 0.04), f64::INFINITY],
+        Term::SlightVeer => [knob("sveer", 0.015), f64::INFINITY],
         Term::TurnScale => [0.12, 0.05],
         Term::Veer => [0.05, 0.02],
         Term::Offset if is_odometry => [0.02, 0.003],

@@ -15,8 +15,10 @@ use crate::online::model::{SensorKind, Stamp, seconds_between};
 pub const TOO_LARGE: f64 = 1.5;
 /// Fewer readings than this, used or not, say nothing about a sensor.
 pub const TELLING: usize = 8;
-/// Odometry is the reference, and may give way on this share of its steps. An observer may do without half of its readings.
+/// Odometry is the reference, and may give way on this share of its steps.
 const SLIPPING: f64 = 0.2;
+/// An observer may do without this share of its readings, if their cause is known.
+const VOID: f64 = 0.6;
 /// The corrections of one robot are too many when they cost as much as so many spells,
 const PILE: f64 = 4.0;
 /// and one more for each so many seconds of its drive.
@@ -67,8 +69,8 @@ impl Tally {
 
     pub fn objection(&self, kind: SensorKind) -> Option<Objection> {
         let (unused, all) = (self.void + self.rejected, self.used + self.void + self.rejected);
-        let limit = if kind == SensorKind::Odometry { SLIPPING } else { 0.5 };
-        if unused >= TELLING && unused as f64 > limit * all as f64 {
+        let limit = if kind == SensorKind::Odometry { SLIPPING } else { VOID };
+        if unused >= TELLING && (unused as f64 > limit * all as f64 || self.rejected > self.used) {
             return Some(Objection::Unused(unused, all));
         }
         (self.residual() > TOO_LARGE && self.used >= TELLING)
@@ -121,11 +123,4 @@ fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(S
     let is_pile =
         price(cells.iter().copied()) > PRICES.spell * (knob("pile", PILE) + seconds / SECONDS_PER_SPELL);
     (is_pile || 2 * surveys.count() > fixed.count()).then_some((kind, cells.len()))
-}
-
-/// Whether a cell leaves two stories that fit equally: fixes that jump and stay there may as well be right after the
-/// jump as before it.
-pub fn is_ambiguous(cell: &Cell, value: &nalgebra::Vector3<f64>) -> bool {
-    let is_open = cell.spell.is_some_and(|[first, last]| first == Stamp::MIN || last == Stamp::MAX);
-    cell.term == Term::Shift && cell.scope.kind == SensorKind::Gnss && is_open && matters(cell, value)
 }

@@ -7,7 +7,7 @@ use crate::solver::problem::Problem;
 use crate::solver::problem::placement::extract;
 use crate::solver::start::{BaseLevel, Guess, Start};
 use crate::solver::work::Work;
-use crate::solver::{Budget, Marginals, Options, SolveError};
+use crate::solver::{Budget, Marginals, Options, Solution, SolveError, solve};
 
 /// The most local steps of one call. A trial that needs more is not going to win.
 const MAX_STEPS: usize = 120;
@@ -58,6 +58,14 @@ impl Refit<'_> {
     /// As [`Refit::weighted`], from a start that the graph alone gives.
     pub fn unguided(&self, weights: &[f64]) -> Result<Values, SolveError> {
         self.weighted_from(Start::Cold(self.options), weights)
+    }
+
+    /// A short solve with no start, and with outlier rejection if the options have it.
+    pub fn cold(&self) -> Result<Solution, SolveError> {
+        solve(
+            self.graph,
+            &Options { max_iterations: Some(4 * MAX_STEPS), max_level: 0, ..self.options.clone() },
+        )
     }
 
     fn weighted_from(&self, start: Start<'_>, weights: &[f64]) -> Result<Values, SolveError> {

@@ -6,7 +6,7 @@ mod terms;
 use super::fit::Complaints;
 use super::warnings::Warning;
 use crate::online::faults::{
-    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, is_ambiguous, sensor_name, symptom,
+    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, sensor_name, symptom,
 };
 use crate::online::model::{Finding, FindingKind, Notice, SensorKind};
 
@@ -22,7 +22,7 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaint
     all.sort_by(|one, other| one.0.kind.cmp(&other.0.kind).then(other.1.total_cmp(&one.1)));
     let mut findings: Vec<_> = all.into_iter().map(|Weighed(finding, _)| finding).collect();
     let mut cells = hypothesis.corrections.held.iter().chain(&hypothesis.corrections.found);
-    let mut is_spoilt = cells.any(|(cell, value)| is_ambiguous(cell, value));
+    let mut is_spoilt = cells.any(|(cell, _)| cell.is_lasting_jump());
     for (robot, name) in evidence.parameters.robots.iter().enumerate() {
         let is_own = |finding: &Finding| finding.robot.as_deref().is_none_or(|own| own == name);
         let is_troubled = findings.iter().any(is_own);

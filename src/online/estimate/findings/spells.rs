@@ -6,9 +6,7 @@ use nalgebra::Vector3;
 
 use super::terms::describe;
 use super::{Weighed, about};
-use crate::online::faults::{
-    Cell, Evidence, Hypothesis, Reading, Scope, TELLING, Term, is_ambiguous, matters,
-};
+use crate::online::faults::{Cell, Evidence, Hypothesis, Reading, Scope, TELLING, Term, matters};
 use crate::online::model::{Finding, FindingKind, Seconds, SensorKind, Stamp};
 
 /// So many spells are named, the latest ones, and so many landmarks in one finding.
@@ -29,7 +27,7 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Weighed> {
         .collect();
     let mut by_sensor = BTreeMap::<_, Vec<_>>::new();
     for (cell, _) in voids {
-        by_sensor.entry(Scope { target: None, ..cell.scope.clone() }).or_default().push(cell);
+        by_sensor.entry(Scope { frame: None, target: None, ..cell.scope.clone() }).or_default().push(cell);
     }
     all.extend(by_sensor.iter().filter_map(|(sensor, cells)| of_voids(evidence, hypothesis, sensor, cells)));
     all
@@ -75,7 +73,7 @@ fn of_spell(evidence: &Evidence, hypothesis: &Hypothesis, cell: &Cell, value: &V
             };
             (FindingKind::Shift, cause, "If it was not moved, two tags share that id", value.norm())
         }
-        (Term::Shift, None) if is_ambiguous(cell, value) => {
+        (Term::Shift, None) if cell.is_lasting_jump() => {
             (start, end) = (start.or(end), None);
             let cause = format!(
                 " jumped by {:.2} m at {}, and stayed there. Either the fixes since are off, or those before were, as when a \

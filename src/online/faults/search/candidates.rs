@@ -54,7 +54,12 @@ impl Candidates<'_> {
                 let spell = |[first, last]: [usize; 2]| {
                     if last == sums.stamps.len() { [0, first] } else { [first, last] }
                 };
-                let spans = sums.spans().into_iter().map(spell).filter(|[first, last]| first < last);
+                // That may be all that has been folded.
+                let folded = (evidence.snapshot.folds.count() > 0
+                    || evidence.parameters.map_file().is_some())
+                .then_some([0, 0]);
+                let spans =
+                    sums.spans().into_iter().map(spell).chain(folded.filter(|_| !sums.stamps.is_empty()));
                 let gain = |[first, last]: [usize; 2]| {
                     sums.gain(first, last).max(sums.gain(last, sums.stamps.len()))
                 };
@@ -202,7 +207,9 @@ fn of_sensor(evidence: &Evidence, series: &Series, rulers: &Rulers) -> Vec<Cell>
     let (parameters, sensor) = (evidence.parameters, Scope { target: None, ..series.scope.clone() });
     let (kind, ranges) = (sensor.kind, Scope::of_kind(SensorKind::Ranges));
     let mut terms = match kind {
-        SensorKind::Odometry => vec![Term::TurnScale, Term::Veer, Term::Offset],
+        SensorKind::Odometry => {
+            vec![Term::TurnScale, Term::SlightTurnScale, Term::Veer, Term::SlightVeer, Term::Offset]
+        }
         SensorKind::Sightings | SensorKind::Closures => vec![Term::Delay, Term::Position, Term::Rotation],
         SensorKind::Ranges => vec![Term::Delay, Term::Position],
         SensorKind::Gnss => vec![Term::Delay, Term::Position, Term::Shift],
@@ -237,7 +244,9 @@ fn of_target(evidence: &Evidence, series: &Series, rulers: &Rulers) -> Vec<Cell>
         SensorKind::Ranges => vec![Term::Offset, Term::Height],
         _ => vec![Term::Scale],
     };
-    if !evidence.is_fixed(key) || may_overrule(evidence, id, rulers.fixed) {
+    // In space, a beacon's mirror image would pass for a move.
+    let may_move = series.scope.kind != SensorKind::Ranges || evidence.graph.dimension().axes() == 2;
+    if if evidence.is_fixed(key) { may_overrule(evidence, id, rulers.fixed) } else { may_move } {
         terms.push(Term::Shift);
     }
     terms.into_iter().map(|term| Scope::of_target(series.scope.kind, id).cell(term)).collect()

@@ -1,19 +1,28 @@
 //! Chooses the cells that are worth their price, on the quadratic that is left when the map follows at its best.
 
-use nalgebra::{DMatrix, DVector, Vector3};
+use nalgebra::{DMatrix, DVector, Vector2, Vector3};
 
 use super::candidates::Candidates;
 use super::linear::Linear;
 use super::slopes::Slopes;
 use crate::online::faults::cell::{Cell, Table, Term};
 use crate::online::faults::corrections::Corrections;
-use crate::online::faults::evidence::Evidence;
+use crate::online::faults::evidence::{Evidence, Reading};
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::faults::prices::{price, sizes};
+use crate::online::faults::prices::{jump_price, price, sizes};
 
 /// No term is taken further than so many times its expected size. That would be no error of calibration, but a way to
 /// drown some other fault in noise.
 const PLAUSIBLE: f64 = 5.0;
+
+/// A delay or a mount that moves its readings by fewer standard deviations is left: it may as well be odometry's own.
+const SLIGHT: f64 = 0.4;
+/// So is a delay that moves them by fewer metres than this, unless that is [`PLAIN`]: a driver that integrates
+/// velocities is often early by one of its own periods.
+const HARMLESS: f64 = 0.1;
+const PLAIN: f64 = 2.0;
+/// The price of such a term.
+const NEVER: f64 = 1e9;
 
 /// In units of each term's expected size, values `v` cost `v' matrix v - 2 pull' v`, up to a constant.
 pub struct Choice<'a> {
@@ -21,6 +30,9 @@ pub struct Choice<'a> {
     /// Each with the places of its numbers.
     cells: Vec<(Cell, std::ops::Range<usize>)>,
     surcharges: Vec<f64>,
+    /// For each number, the mean square by which a unit of it moves the readings, in standard deviations and in
+    /// metres.
+    effects: Vec<Vector2<f64>>,
     axes: usize,
     matrix: DMatrix<f64>,
     pull: DVector<f64>,
@@ -44,11 +56,23 @@ impl<'a> Choice<'a> {
         (variance, with_spells): (f64, bool),
     ) -> Self {
         let (slopes, axes) = (Slopes::new(evidence, hypothesis, linear), evidence.graph.dimension().axes());
-        let (mut cells, mut columns, mut present) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut cells, mut columns, mut present, mut effects) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for cell in (Candidates { evidence, hypothesis, linear, slopes: &slopes }).cells(with_spells) {
             let ([size, _], first) = (sizes(&cell), columns.len());
+            let amounts = |one: &Reading| {
+                let (score, entry) =
+                    (hypothesis.score(one), &hypothesis.corrected.graph.factors()[one.factor]);
+                Vector2::new(
+                    score.share * score.freedom,
+                    entry.measurement.noise().map_or(0.0, |noise| noise.translation_weight()),
+                )
+            };
+            let amounts: Vector2<f64> = evidence.readings_of(&cell).map(amounts).sum();
             for axis in cell.term.axes(axes) {
-                columns.push(linear.unabsorbed(slopes.column(evidence, linear, &cell, axis) * size));
+                let column = slopes.column(evidence, linear, &cell, axis) * size;
+                effects.push(amounts.map(|amount| column.norm_squared() / amount));
+                columns.push(linear.unabsorbed(column));
                 present.push(hypothesis.corrections.found.get(&cell).map_or(0.0, |value| value[axis] / size));
             }
             cells.push((cell, first..columns.len()));
@@ -64,6 +88,7 @@ impl<'a> Choice<'a> {
             matrix: curvature / variance + DMatrix::identity(count, count),
             surcharges: cells.iter().map(|(cell, _)| hypothesis.surcharge(evidence, cell)).collect(),
             cells,
+            effects,
             axes,
             present,
         }
@@ -98,8 +123,8 @@ impl<'a> Choice<'a> {
                 .for_each(|(axis, at)| value[axis] = best.values[at]);
             found.insert(cell.clone(), value * sizes(cell)[0]);
         }
-        let present =
-            self.present.dot(&(&self.matrix * &self.present - 2.0 * &self.pull)) + self.price(&in_force);
+        let present = self.present.dot(&(&self.matrix * &self.present - 2.0 * &self.pull))
+            + self.price(&in_force, &self.present);
         Some((found, present - best.loss))
     }
 
@@ -152,17 +177,34 @@ impl<'a> Choice<'a> {
             let own = all.filter(|(cell, _)| cell.term == Term::Height && cell.scope.covers(&own.scope));
             own.map(|(_, square)| square).sum::<f64>() < 0.0
         };
-        let is_slight = |(cell, at): &(Cell, std::ops::Range<usize>)| {
-            cell.term == Term::Shift && values.rows_range(at.clone()).norm() * sizes(cell)[0] < sizes(cell)[1]
+        let is_slight = |&at: &usize| {
+            let (cell, places) = &self.cells[at];
+            let effect: Vector2<f64> = places.clone().map(|at| self.effects[at] * values[at].powi(2)).sum();
+            let ([sigmas, metres], is_small) =
+                (effect.map(f64::sqrt).into(), self.size(at, &values) < sizes(cell)[1]);
+            match cell.term {
+                Term::Delay => is_small || sigmas < SLIGHT || (metres < HARMLESS && sigmas < PLAIN),
+                Term::Position => sigmas < SLIGHT,
+                Term::Shift => is_small,
+                Term::Scale => is_small && cell.scope.target.is_some(),
+                _ => false,
+            }
         };
-        let is_plausible = !free.iter().any(|&at| is_slight(&self.cells[at]))
-            && solved.iter().all(|value| value.abs() <= PLAUSIBLE)
-            && !heights().any(is_below);
-        is_plausible.then(|| Subset { loss: self.price(&free) - pull.dot(&solved), free, values })
+        let is_plausible = solved.iter().all(|value| value.abs() <= PLAUSIBLE) && !heights().any(is_below);
+        // The search passes through such cells, and ends at none.
+        let loss = self.price(&free, &values) - pull.dot(&solved)
+            + NEVER * free.iter().filter(|at| is_slight(at)).count() as f64;
+        is_plausible.then_some(Subset { loss, free, values })
     }
 
-    fn price(&self, free: &[usize]) -> f64 {
-        price(free.iter().map(|&at| &self.cells[at].0))
-            + free.iter().map(|&at| self.surcharges[at]).sum::<f64>()
+    fn price(&self, free: &[usize], values: &DVector<f64>) -> f64 {
+        let on_top = |&at: &usize| self.surcharges[at] + jump_price(&self.cells[at].0, self.size(at, values));
+        price(free.iter().map(|&at| &self.cells[at].0)) + free.iter().map(on_top).sum::<f64>()
+    }
+
+    /// The length of a cell's value, in its own unit.
+    fn size(&self, at: usize, values: &DVector<f64>) -> f64 {
+        let (cell, places) = &self.cells[at];
+        values.rows_range(places.clone()).norm() * sizes(cell)[0]
     }
 }

@@ -58,6 +58,17 @@ pub fn rewire(selection: &Selection, incumbent: &Hypothesis, swap: Option<&Cell>
     afresh(selection, start.at(evidence, values, &all))
 }
 
+/// With no cell at all, from the largest set of readings that agree as they are; and then with the surveys that
+/// this overrules.
+pub fn by_consensus(selection: &Selection, incumbent: &Hypothesis) -> Option<Hypothesis> {
+    let evidence = selection.evidence;
+    let Hypothesis { corrections, corrected, .. } =
+        incumbent.with(evidence, incumbent.corrections.without(|_| true));
+    let solution = selection.solver(&corrected.graph, 20).cold().ok()?;
+    let bare = Hypothesis::of_solution(evidence, (corrections, corrected), &solution);
+    resurvey(selection, &bare).or_else(|| finish(selection, bare))
+}
+
 /// With each surveyed landmark that the map mostly does without at the place where its own readings put it.
 pub fn resurvey(selection: &Selection, incumbent: &Hypothesis) -> Option<Hypothesis> {
     let (evidence, mut corrections) = (selection.evidence, incumbent.corrections.clone());

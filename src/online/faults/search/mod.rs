@@ -25,7 +25,7 @@ use trouble::Trouble;
 pub use voids::follow_voids;
 use voids::is_void_observer;
 
-use super::cell::{Cell, Term};
+use super::cell::Cell;
 use super::corrections::Corrections;
 use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
@@ -121,13 +121,7 @@ impl FaultSearch {
         }
         let winner = contest.winner();
         let cells = |hypothesis: &Hypothesis| -> Vec<Cell> {
-            hypothesis
-                .corrections
-                .found
-                .keys()
-                .filter(|cell| cell.term != Term::SlightScale)
-                .cloned()
-                .collect()
+            hypothesis.corrections.found.keys().filter(|cell| !cell.term.is_slight()).cloned().collect()
         };
         let (leader, is_same) = (
             winner.as_ref().unwrap_or(incumbent),
@@ -222,7 +216,10 @@ fn look_into(selection: &Selection, contest: &mut Contest, trouble: &Trouble) {
     if leader.corrections.found.keys().any(|cell| is_recent(cell) && cell.is_slip()) {
         contest.offer("no slip", afresh(selection, without(&|cell| is_recent(cell) && cell.term.is_gap())));
     }
-    contest.offer("voids", by_voids(selection, without(&|cell| is_recent(cell) || is_of_ranges(cell))));
+    let slips = leader.corrections.found.keys().filter(|cell| is_recent(cell) && cell.is_slip());
+    let slipped = slips.flat_map(Cell::changes).min().unwrap_or(Stamp::MAX);
+    contest
+        .offer("voids", by_voids(selection, without(&|cell| is_recent(cell) || is_of_ranges(cell)), slipped));
     if evidence.parameters.doubt_odometry {
         contest.offer(
             "slip",
@@ -261,7 +258,7 @@ fn review(selection: &Selection, contest: &mut Contest) {
         let bare = leader.with(evidence, leader.corrections.without(|cell| cell.spell.is_some()));
         contest.offer("bare", afresh(selection, bare));
         let bare = leader.corrections.without(|cell| cell.spell.is_some() || is_of_ranges(cell));
-        contest.offer("bare voids", by_voids(selection, leader.with(evidence, bare)));
+        contest.offer("bare voids", by_voids(selection, leader.with(evidence, bare), Stamp::MAX));
         contest.offer("survey", leaps::resurvey(selection, contest.leader()));
     }
     // A slip that nothing saw was placed by a guess, which a second visit to its stretch can correct.
@@ -274,9 +271,14 @@ fn review(selection: &Selection, contest: &mut Contest) {
         contest
             .offer("slip again", slips::give_way(selection, start, (step.robot, step.keyframe), Stamp::MIN));
     }
-    let swaps = leader.corrections.found.keys().filter(|cell| cell.term.is_wiring()).count();
+    let count = |is_in: fn(&Cell) -> bool| leader.corrections.found.keys().filter(|cell| is_in(cell)).count();
+    let (swaps, surveys) = (count(|cell| cell.term.is_wiring()), count(Cell::is_survey));
     if swaps > 0 {
         contest.offer("unwired", leaps::rewire(selection, &leader, None));
+    }
+    if evidence.parameters.surveyed_landmarks.len() > 2 && (swaps > 0 || surveys > 2 || unused > 3.0 * UNUSED)
+    {
+        contest.offer("consensus", leaps::by_consensus(selection, &leader));
     }
     if unused > 3.0 * UNUSED || spells > 2 || noise > 10.0 {
         for swap in leaps::wirings(evidence) {

@@ -5,7 +5,7 @@ use super::linear::Linear;
 use super::selection::{MARGIN, Selection};
 use super::voids::{find_voids, may_be_void};
 use crate::online::faults::hypothesis::{Hypothesis, Score};
-use crate::online::model::{SensorKind, median};
+use crate::online::model::{SensorKind, Stamp, median};
 
 /// The most rounds of polishing.
 const ROUNDS: usize = 3;
@@ -116,9 +116,9 @@ pub fn afresh(selection: &Selection, start: Hypothesis) -> Option<Hypothesis> {
 
 /// The same with no term to help: what does not fit is void. Ranges that are too long from one side look much like
 /// others that are too long from the other, so the short ones win. `None` if nothing is void.
-pub fn by_voids(selection: &Selection, mut hypothesis: Hypothesis) -> Option<Hypothesis> {
+pub fn by_voids(selection: &Selection, mut hypothesis: Hypothesis, since: Stamp) -> Option<Hypothesis> {
     let evidence = selection.evidence;
-    // At first odometry carries the robot past the keyframes whose observations disagree.
+    // At first odometry carries the robot past the keyframes whose observations disagree, and from `since` on.
     let weights = cauchy_weights(selection, &hypothesis, SHORT * NARROW);
     hypothesis = selection.weigh(hypothesis, &weights)?;
     let (mut excesses, mut weights) =
@@ -133,11 +133,12 @@ pub fn by_voids(selection: &Selection, mut hypothesis: Hypothesis) -> Option<Hyp
         excesses[reading.keyframe.index()] += score.cost - DISAGREEMENT * score.freedom;
     }
     observations()
-        .filter(|one| excesses[one.keyframe.index()] > 0.0)
-        .for_each(|one| weights[one.factor] *= FAINT);
+        .filter(|one| excesses[one.keyframe.index()] > 0.0 || one.stamp >= since)
+        .for_each(|one| weights[one.factor] *= FAINT * FAINT.max(f64::from(one.stamp < since)));
     hypothesis = selection.weigh(hypothesis, &weights)?;
-    for scale in [NARROW / NARROWING; 2] {
-        let mut weights = cauchy_weights(selection, &hypothesis, NARROW);
+    for wider in [NARROWING * NARROWING, NARROWING, 1.0] {
+        let (scale, mut weights) =
+            (NARROW / NARROWING, cauchy_weights(selection, &hypothesis, wider * NARROW));
         for range in
             evidence.of_kind(SensorKind::Ranges).filter(|range| hypothesis.score(range).gap.is_none())
         {

@@ -100,6 +100,7 @@ impl<'a> Contest<'a> {
                 .corrections
                 .found
                 .iter()
+                .filter(|(c, _)| !c.term.is_slight())
                 .map(|(c, v)| {
                     format!(
                         "{}{}:{:?}{}={:.2?}",

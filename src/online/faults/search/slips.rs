@@ -52,23 +52,42 @@ pub fn give_way(
     let slipped = selection.settle(slipped.with(evidence, find_voids(evidence, &slipped)), false)?;
 
     let void = slip(Term::Void, &steps[worst.clone()]);
-    let instead = |term, run: std::ops::Range<usize>| {
+    let instead = |term, run: std::ops::Range<usize>, readmits: bool| {
+        let keyframes = steps[run.start].keyframe..=steps[run.end - 1].keyframe;
         let mut corrections = slipped.corrections.without(|cell| *cell == void);
         corrections.found.insert(slip(term, &steps[run]), slipped.corrections.found[&void]);
-        let other = selection.settle(slipped.with(evidence, corrections), true)?;
+        let mut start = slipped.with(evidence, corrections);
+        for reading in evidence.readings.iter().filter(|one| readmits && keyframes.contains(&one.keyframe)) {
+            start.scores[reading.factor].is_kept = true;
+        }
+        let other = selection.settle(start, true)?;
         Some((other.loss(evidence), other))
     };
     // Odometry pauses while its robot is carried, so the longest step alone may do.
     let longest = worst
         .clone()
         .max_by(|&a, &b| evidence.seconds_of(steps[a]).total_cmp(&evidence.seconds_of(steps[b])));
-    let single = longest.filter(|_| worst.len() > 1).and_then(|at| instead(Term::Void, at..at + 1));
-    let mut stalls: Vec<_> = stalls(evidence, &slipped, &steps, worst)
+    let single = longest.filter(|_| worst.len() > 1).and_then(|at| instead(Term::Void, at..at + 1, false));
+    // The map may have rejected what a few more steps would explain.
+    let is_refused = |step: &Reading| {
+        let mut own = evidence
+            .readings
+            .iter()
+            .filter(|one| one.keyframe == step.keyframe && one.kind != SensorKind::Odometry)
+            .peekable();
+        own.peek().is_some() && own.all(|one| !slipped.score(one).is_used())
+    };
+    let before = steps[..worst.start].iter().rev().take_while(|step| is_refused(step)).count();
+    let after = steps[worst.end - 1..].iter().take_while(|step| is_refused(step)).count();
+    let wider = worst.start - before..(worst.end + after).min(steps.len());
+    let wider = (wider != worst).then(|| instead(Term::Void, wider, true)).flatten();
+    let mut stalls: Vec<_> = stalls(evidence, &slipped, &steps, worst.clone())
         .into_iter()
-        .filter_map(|run| instead(Term::Stall, run))
+        .filter_map(|run| instead(Term::Stall, run, false))
         .collect();
+    let other = single.into_iter().chain(wider).min_by(|a, b| a.0.total_cmp(&b.0));
     let slipped =
-        single.filter(|(loss, _)| *loss < slipped.loss(evidence)).map_or(slipped, |(_, single)| single);
+        other.filter(|(loss, _)| *loss < slipped.loss(evidence)).map_or(slipped, |(_, other)| other);
     // Of places that the data cannot tell apart, the middle one is wrong by the least.
     let least = stalls.iter().map(|(loss, _)| *loss).fold(slipped.loss(evidence), f64::min);
     stalls.retain(|(loss, _)| *loss <= least + knob("tie", 2.0));

@@ -27,11 +27,11 @@ pub struct Slopes(Vec<[f32; 15]>);
 
 /// The place of a term's first number.
 fn slot(term: Term) -> usize {
-    match term {
+    match term.whole() {
         Term::Position => 0,
         Term::Rotation => 3,
         Term::Shift => 6,
-        Term::Scale | Term::SlightScale => 9,
+        Term::Scale => 9,
         Term::TurnScale => 10,
         Term::Veer => 11,
         Term::Offset => 12,
