@@ -6,4 +6,5 @@ mod common;
 mod faults;
 mod outdoors;
 mod recorded;
+mod reported;
 mod support;

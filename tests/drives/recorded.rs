@@ -2,9 +2,10 @@
 //! `scripts/bench accuracy` runs them all.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use cfgo::io::bag::{Bag, Replay};
-use cfgo::online::Parameters;
+use cfgo::online::{MapEstimate, Parameters};
 use nalgebra::{DMatrix, RowDVector};
 
 use crate::common::shared_data;
@@ -37,27 +38,47 @@ fn after_fitting(ours: DMatrix<f64>, real: DMatrix<f64>) -> DMatrix<f64> {
     ours * rotation - real
 }
 
-fn target(folder: &Path, name: &str) -> f64 {
-    let mut table = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("drives.tsv")).unwrap();
-    let column = table.headers().unwrap().iter().position(|head| head == "target_m").unwrap();
-    table.records().map(Result::unwrap).find(|row| &row[0] == name).unwrap()[column].parse().unwrap()
+pub fn target(folder: &Path, name: &str) -> f64 {
+    let in_table = |table: &str| {
+        let mut table = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join(table)).unwrap();
+        let column = table.headers().unwrap().iter().position(|head| head == "target_m").unwrap();
+        table.records().map(Result::unwrap).find(|row| &row[0] == name)?[column].parse().ok()
+    };
+    in_table("drives.tsv").or_else(|| in_table("unseen.tsv")).unwrap()
+}
+
+/// The root mean square distance of a path's seconds and positions from a file of its truth.
+fn error(path: &[[f64; 4]], truth: &Path, axes: usize, is_anchored: bool) -> f64 {
+    let (ours, truth) = (DMatrix::from_fn(path.len(), axes, |row, axis| path[row][1 + axis]), read_truth(truth));
+    let real = DMatrix::from_fn(path.len(), axes, |row, axis| interpolated(&truth, path[row][0], axis));
+    let differences = if is_anchored { ours - real } else { after_fitting(ours, real) };
+    differences.norm() / (path.len() as f64).sqrt()
+}
+
+/// The same of a planar path in a TUM file, as it is.
+pub fn error_of_file(path: &Path, truth: &Path) -> f64 {
+    error(&read_truth(path), truth, 2, true)
+}
+
+/// The map of a drive and its error, with some `NAME:=VALUE` on top of its parameters.
+pub fn replayed(drive: &Path, settings: &[&str]) -> (Arc<MapEstimate>, f64) {
+    let mut pairs = Parameters::pairs_from_file(&drive.join("params.yaml")).unwrap();
+    pairs.extend(settings.iter().map(|setting| Parameters::pair_from_argument(setting).unwrap()));
+    let is_anchored = pairs.iter().any(|(name, _)| name == "datum" || name.starts_with("surveyed_landmarks"));
+    let parameters = Parameters::from_pairs(pairs).unwrap();
+    let axes = parameters.dimension().axes();
+    let map = Replay::new(&mut Bag::open(drive).unwrap(), parameters, &[]).unwrap().run(|_| {}).unwrap().map;
+    let row = |&(stamp, pose): &(i64, cfgo::Pose)| {
+        let [x, y, z] = pose.position();
+        [stamp as f64 / 1e9, x, y, z]
+    };
+    let error = error(&map.robots[0].path.iter().map(row).collect::<Vec<_>>(), &drive.join("truth.tum"), axes, is_anchored);
+    (map, error)
 }
 
 fn check(name: &str) {
     let Some(folder) = shared_data("drives") else { return };
-    let (drive, settings) = (folder.join(name), folder.join(name).join("params.yaml"));
-    let pairs = Parameters::pairs_from_file(&settings).unwrap();
-    let is_anchored = pairs.iter().any(|(name, _)| name == "datum" || name.starts_with("surveyed_landmarks"));
-    let parameters = Parameters::from_pairs(pairs).unwrap();
-    let axes = parameters.dimension().axes();
-    let outcome = Replay::new(&mut Bag::open(&drive).unwrap(), parameters, &[]).unwrap().run(|_| {}).unwrap();
-
-    let (path, truth) = (&outcome.map.robots[0].path, read_truth(&drive.join("truth.tum")));
-    let ours = DMatrix::from_fn(path.len(), axes, |row, axis| path[row].1.position()[axis]);
-    let real =
-        DMatrix::from_fn(path.len(), axes, |row, axis| interpolated(&truth, path[row].0 as f64 / 1e9, axis));
-    let differences = if is_anchored { ours - real } else { after_fitting(ours, real) };
-    let (error, target) = (differences.norm() / (path.len() as f64).sqrt(), target(&folder, name));
+    let (error, target) = (replayed(&folder.join(name), &[]).1, target(&folder, name));
     assert!(error <= target, "{name} is {error:.3} m off, and its target is {target} m");
 }
 
@@ -73,3 +94,4 @@ macro_rules! drives {
 drives!(clean_tags, clean_closures, clean_uwb, corridor);
 drives!(placeholder_yaw, steering_defaults, odometry_lost, carried_tags, carried_uwb, wheelspin, moved_tag);
 drives!(uwb_blocked, wrong_wheels, uwb_offset, uwb_high_beacons, odometry_on_tf);
+drives!(comma, nclt_0110);

@@ -3,6 +3,9 @@
 mod calibration;
 mod command;
 mod odometry;
+mod receiver;
 mod run;
 mod sensors;
+mod terms;
 mod verdict;
+mod wiring;

@@ -1,6 +1,6 @@
 //! A robot that is carried, or whose wheels spin.
 
-use cfgo::online::{FitVerdict, Message};
+use cfgo::online::{FindingKind, FitVerdict, Message, SensorKind};
 use cfgo::sim::Scenario;
 use cfgo::{Dimension, Pose};
 
@@ -26,7 +26,7 @@ fn with_closures() -> Scenario {
 
 #[track_caller]
 fn assert_gave_way(run: &Run, [from, to]: [f64; 2]) {
-    let times = run.times_in(GAVE_WAY);
+    let times = run.seconds_of(run.only_finding(SensorKind::Odometry, FindingKind::Void));
     assert!((times[0] - from).abs() < 3.0 && (times[1] - to).abs() < 3.0, "{times:?}");
     assert_eq!((run.map.fit.verdict, run.map.calibration.to_string()), (FitVerdict::Good, String::new()));
 }

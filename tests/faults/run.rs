@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cfgo::online::{Estimator, MapEstimate, Mapper, Message, ParameterValue, Parameters, SensorFit, Stamp};
+use cfgo::online::{Estimator, Finding, FindingKind, MapEstimate, Mapper, Message, ParameterValue, Parameters, SensorFit, SensorKind, Stamp};
 use cfgo::sim::{Drive, Event, Scenario};
 use cfgo::solver::Budget;
 use nalgebra::{Matrix3, Vector3};
@@ -104,16 +104,6 @@ impl Run {
         self.map.warnings.iter().map(String::as_str).filter(|warning| warning.contains(text)).collect()
     }
 
-    /// The first two stamps in the one warning that holds `text`, in seconds of the drive.
-    pub fn times_in(&self, text: &str) -> [f64; 2] {
-        let [warning] = self.warnings(text)[..] else {
-            panic!("not one {text:?} in {:?}", self.map.warnings)
-        };
-        let numbers = warning.split([' ', ',', ':']).filter_map(|word| word.parse::<f64>().ok());
-        let mut times = numbers.map(|stamp| stamp - self.start as f64 / 1e9).filter(|time| *time >= 0.0);
-        [times.next().unwrap(), times.next().unwrap()]
-    }
-
     /// A parameter of the calibration: one number, or one for each robot.
     pub fn calibrated(&self, name: &str) -> Vec<f64> {
         let number = |value: &ParameterValue| value.to_string().parse().unwrap();
@@ -122,6 +112,20 @@ impl Run {
             Some((_, value)) => vec![number(&value)],
             None => panic!("no {name} in {}", self.map.calibration),
         }
+    }
+
+    /// The one finding that there must be.
+    #[track_caller]
+    pub fn only_finding(&self, sensor: SensorKind, kind: FindingKind) -> &Finding {
+        match &self.map.findings[..] {
+            [finding] if (finding.sensor, finding.kind) == (sensor, kind) => finding,
+            findings => panic!("not just {sensor:?} {kind:?}: {findings:#?}"),
+        }
+    }
+
+    /// When a finding began and ended, in seconds of the drive.
+    pub fn seconds_of(&self, finding: &Finding) -> [f64; 2] {
+        [finding.start, finding.end].map(|stamp| (stamp.unwrap() - self.start) as f64 / 1e9)
     }
 
     pub fn sensor(&self, name: &str) -> &SensorFit {

@@ -1,6 +1,6 @@
 //! Ranges through walls, and a tag that is moved.
 
-use cfgo::online::FitVerdict;
+use cfgo::online::{FindingKind, FitVerdict, SensorKind};
 
 use crate::run::{Run, scenario, survey};
 
@@ -35,20 +35,24 @@ fn a_moved_tag_has_its_later_place_and_the_move_is_reported() {
     scenario.faults.moved_tags.push((key.index(), 40.0));
     let run = Run::new(&scenario, "");
     run.assert_error_below(1.25 * clean.error());
-    let [last_seen, seen_again] = run.times_in(&format!("landmark {moved:?} was moved"));
+    let finding = run.only_finding(SensorKind::Sightings, FindingKind::Shift);
+    let [last_seen, seen_again] = run.seconds_of(finding);
+    assert_eq!(finding.target.as_ref(), Some(moved));
     assert!(last_seen <= 40.0 && 40.0 <= seen_again && run.map.warnings.len() == 1, "{:?}", run.map.warnings);
     let (found, truth) = (run.map.landmarks[2].position, run.drive.truth().1.landmark(key).unwrap());
     assert!((found[0] - truth[0]).hypot(found[1] - truth[1]) < 0.25, "{found:?} is not {truth:?}");
 }
 
 #[test]
-fn a_tag_that_folded_sightings_hold_is_not_said_to_have_its_later_place() {
+fn a_tag_that_is_moved_after_its_sightings_were_folded_is_followed() {
     let mut scenario = cfgo::sim::Scenario::default();
     (scenario.seconds, scenario.landmarks, scenario.closures) = (500.0, 20, 0.0);
     scenario.faults.moved_tags.push((3, 300.0));
     let run = Run::edited(&scenario, "max_keyframes: 100", 5, |_, message| Some(message));
-    let said = [run.warnings("\"tag3\" is not where the map has it"), run.warnings("has its later place")];
-    assert_eq!(said.map(|warnings| warnings.len()), [1, 0], "{:?}", run.map.warnings);
+    assert_eq!(run.only_finding(SensorKind::Sightings, FindingKind::Shift).target.as_deref(), Some("tag3"));
+    let (graph, truth) = run.drive.truth();
+    let (found, truth) = (run.map.landmarks.iter().find(|tag| tag.id == "tag3").unwrap().position, truth.landmark(graph.find_landmark("tag3").unwrap()).unwrap());
+    assert!((found[0] - truth[0]).hypot(found[1] - truth[1]) < 0.3, "{found:?} is not {truth:?}");
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
-use crate::online::faults::{Calibration, CorrectingSolver, Evidence, Solved, diagnoses};
+use crate::online::faults::{Calibration, CorrectingSolver, Evidence, Solved, diagnoses, understated_sensors};
 use crate::online::folding::Doubts;
 use crate::online::model::{SensorKind, Sources};
 use crate::online::parameters::{ParameterValue, Parameters};
@@ -199,7 +199,7 @@ impl Estimator {
         };
         fit.verdict = if is_spoilt { FitVerdict::Poor } else { fit.verdict };
         warnings.splice(0..0, findings.iter().map(findings::warning));
-        let calibration = Calibration::new(evidence, &hypothesis.corrections);
+        let calibration = Calibration::new(evidence, &hypothesis.corrections, &understated_sensors(evidence, &hypothesis));
         let map = MapEstimate {
             findings,
             recommended: recommended(evidence, &calibration, fit.verdict),

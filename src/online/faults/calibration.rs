@@ -25,13 +25,14 @@ pub struct Calibration {
 }
 
 /// The group `corrections`, as it is being mended.
-pub struct Group<'a> {
+struct Group<'a> {
     evidence: &'a Evidence<'a>,
     members: BTreeMap<String, SensorCorrection>,
 }
 
 impl Calibration {
-    pub(in crate::online) fn new(evidence: &Evidence, corrections: &Corrections) -> Self {
+    /// `noise` has the sensors that are worse than they say, each with the factor on its standard deviations.
+    pub(in crate::online) fn new(evidence: &Evidence, corrections: &Corrections, noise: &[(Scope, f64)]) -> Self {
         let (parameters, proven) = (evidence.parameters, proven(corrections));
         let value = |cell: &Cell, axis| {
             cell.term.as_parameter(total(parameters, [&corrections.given, &proven], cell, axis))
@@ -63,13 +64,15 @@ impl Calibration {
             let place: Vec<_> = (0..axes).map(|axis| value(cell, axis)).collect();
             all.extend((axes > 0).then(|| (format!("{SURVEYED}.{id}"), numbers(&place), true)));
         }
-        all.extend(Group::new(evidence, &proven).pairs().map(|(name, value)| (name, value, true)));
+        let mut group = Group::new(evidence, &proven);
+        noise.iter().for_each(|(scope, factor)| group.scale_noise(scope, *factor));
+        all.extend(group.pairs().map(|(name, value)| (name, value, true)));
         Self { parameters: all, memory: remember(parameters, corrections) }
     }
 
     /// The values of the parameters.
     pub(in crate::online) fn given(evidence: &Evidence) -> Self {
-        Self::new(evidence, &Corrections { given: given(evidence.parameters), ..Corrections::default() })
+        Self::new(evidence, &Corrections { given: given(evidence.parameters), ..Corrections::default() }, &[])
     }
 
     /// What was estimated, for when the measurements that showed it are gone.

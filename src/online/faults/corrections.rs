@@ -39,6 +39,13 @@ pub struct Variances {
     pub gate: f64,
 }
 
+impl Variances {
+    /// Whether errors are mostly new in each reading. Those that last are a sign of some fault.
+    pub fn is_white(&self) -> bool {
+        self.effective[0] <= 2.0 * self.single
+    }
+}
+
 impl Default for Variances {
     fn default() -> Self {
         Self { single: 1.0, effective: [1.0; 2], gate: 1.0 }

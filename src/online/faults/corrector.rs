@@ -182,9 +182,18 @@ impl<'a> Corrector<'a> {
     /// By what factor an observation's variance grows because a void step of odometry carried it to its keyframe.
     fn blur(&self, reading: &Reading, entry: &Entry) -> f64 {
         let Some((step, share)) = self.evidence.carrier(reading.keyframe, reading.stamp) else { return 1.0 };
-        let size = self.errors(step)[Term::Void];
-        let doubt = UNEVEN * share * (2.0 - share);
-        blur(entry, [doubt * size.x, doubt * size.y])
+        let errors = self.errors(step);
+        if errors.gap.is_none_or(|(term, _)| term != Term::Void) {
+            return 1.0;
+        }
+        let size = match self.values.pose(step.keyframe) {
+            Some(_) => {
+                let error = self.motion(step).inverse() * self.evidence.motion_in(step, self.values);
+                [distance(&error), angle(&error)]
+            }
+            None => errors[Term::Void].xy().into(),
+        };
+        blur(entry, size.map(|size| UNEVEN * share * (2.0 - share) * size))
     }
 
     /// The true way from a keyframe to its robot at a reading, and the way that was read.

@@ -121,6 +121,11 @@ impl Hypothesis {
         if corrections == self.corrections {
             return self.clone();
         }
+        self.anew(evidence, corrections)
+    }
+
+    /// The same, even if they are those in force: some corrections depend on the map.
+    pub fn anew(&self, evidence: &Evidence, corrections: Corrections) -> Self {
         let (corrected, mut values) = (corrections.apply(evidence, &self.values, None), self.values.clone());
         for (place, info) in values.landmarks.iter_mut().zip(corrected.graph.landmarks.values()) {
             *place = info.held().unwrap_or(*place);

@@ -118,6 +118,7 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::Rotation if cell.scope.kind == SensorKind::Imu => [1.0, 0.03],
         Term::Rotation => [0.3, 0.03],
         Term::Scale if is_odometry => [0.1, 0.04],
+        Term::Scale if cell.scope.target.is_some() => [0.15, 0.06],
         Term::Scale => [0.1, 0.03],
         Term::SlightScale => [knob("slight", 0.02), f64::INFINITY],
         Term::SlightTurnScale => [knob("sturn", 0.04), f64::INFINITY],

@@ -4,15 +4,15 @@
 use std::collections::BTreeMap;
 
 use super::calibration::matters;
-use super::cell::{Cell, Term};
+use super::cell::{Cell, Scope, Term};
 use super::evidence::{Evidence, Reading};
 use super::hypothesis::Hypothesis;
 use super::prices::{PRICES, knob, price};
-use crate::online::model::{SensorKind, Stamp, seconds_between};
+use crate::online::model::{SensorId, SensorInfo, SensorKind, seconds_between};
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
 /// below 1, since the map follows some of its noise.
-pub const TOO_LARGE: f64 = 1.5;
+const TOO_LARGE: f64 = 1.5;
 /// Fewer readings than this, used or not, say nothing about a sensor.
 pub const TELLING: usize = 8;
 /// Odometry is the reference, and may give way on this share of its steps.
@@ -33,6 +33,8 @@ pub struct Tally {
     pub rejected: usize,
     cost: f64,
     freedom: f64,
+    /// The cost that noise explains: the stated one, or else a larger one that was learnt and is white.
+    explained: f64,
 }
 
 /// Why the data does not support a map.
@@ -55,6 +57,7 @@ impl Tally {
                 tally.used += 1;
                 tally.cost += hypothesis.stated_cost(reading);
                 tally.freedom += score.freedom;
+                tally.explained += score.freedom * understated(hypothesis, reading.sensor, reading.kind).unwrap_or(1.0);
             } else {
                 *(if score.gap.is_some() { &mut tally.void } else { &mut tally.rejected }) += 1;
             }
@@ -73,9 +76,24 @@ impl Tally {
         if unused >= TELLING && (unused as f64 > limit * all as f64 || self.rejected > self.used) {
             return Some(Objection::Unused(unused, all));
         }
-        (self.residual() > TOO_LARGE && self.used >= TELLING)
+        (self.cost > TOO_LARGE.powi(2) * self.explained && self.used >= TELLING)
             .then(|| Objection::Residuals(self.used, self.residual()))
     }
+}
+
+/// How many times its stated variance an observer has, if that is too many and is all that is wrong with it.
+fn understated(hypothesis: &Hypothesis, sensor: SensorId, kind: SensorKind) -> Option<f64> {
+    let noise = hypothesis.corrections.noise_of(sensor);
+    (kind != SensorKind::Odometry && noise.is_white() && noise.single > TOO_LARGE.powi(2)).then_some(noise.single)
+}
+
+/// The sensors that are worse than they say, each with the factor on its standard deviations.
+pub fn understated_sensors(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<(Scope, f64)> {
+    let of = |(id, sensor): (u32, &SensorInfo)| {
+        let (scope, variance) = (Scope::of_sensor(evidence.parameters, sensor), understated(hypothesis, SensorId(id), sensor.kind)?);
+        scope.robot.map(|_| (scope, variance.sqrt()))
+    };
+    (0..).zip(&evidence.snapshot.sources.sensors).filter_map(of).collect()
 }
 
 /// The readings of each kind of sensor on each robot.

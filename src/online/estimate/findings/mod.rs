@@ -6,7 +6,7 @@ mod terms;
 use super::fit::Complaints;
 use super::warnings::Warning;
 use crate::online::faults::{
-    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, sensor_name, symptom,
+    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, sensor_name, symptom, understated_sensors,
 };
 use crate::online::model::{Finding, FindingKind, Notice, SensorKind};
 
@@ -18,6 +18,7 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaint
     let mut all: Vec<_> =
         complaints.iter().map(|(&sensor, complaint)| of_complaint(evidence, sensor, *complaint)).collect();
     all.extend(terms::list(evidence, hypothesis));
+    all.extend(understated_sensors(evidence, hypothesis).into_iter().map(|(scope, times)| of_noise(evidence, &scope, times)));
     all.extend(spells::list(evidence, hypothesis));
     all.sort_by(|one, other| one.0.kind.cmp(&other.0.kind).then(other.1.total_cmp(&one.1)));
     let mut findings: Vec<_> = all.into_iter().map(|Weighed(finding, _)| finding).collect();
@@ -121,6 +122,12 @@ fn of_complaint(
     let sensor = (evidence.parameters.robots[robot].as_str(), kind);
     let cause = format!("poor fit of {name}: {why}, and the cause is not known");
     Weighed(Finding { value, ..Finding::new(sensor, FindingKind::Unexplained, cause, remedy) }, gravity)
+}
+
+fn of_noise(evidence: &Evidence, sensor: &Scope, times: f64) -> Weighed {
+    let cause = format!(": the errors are {times:.1} times the stated noise");
+    let remedy = "The map weighs them by that. Raise their covariances, or have `cfgo replay --write-params` write it down";
+    Weighed(Finding { value: Some(times), ..about(evidence, &sensor.cell(Term::Void), FindingKind::Noise, &cause, remedy) }, times)
 }
 
 fn of_symptom(evidence: &Evidence, robot: usize, symptom: Symptom) -> Notice {

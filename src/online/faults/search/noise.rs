@@ -25,6 +25,8 @@ const RUN: usize = 8;
 const CAP: f64 = 6.0;
 /// The stated noise counts as so many degrees of freedom that bear it out.
 const PRIOR: f64 = 6.0;
+/// Folded keyframes count as one more each, up to so many.
+const REMEMBERED: f64 = 100.0;
 /// The noise changes when it is off by this factor.
 const HYSTERESIS: f64 = 1.5;
 /// No variance is taken further from the stated one than by this factor.
@@ -53,12 +55,11 @@ impl Tally {
     }
 
     /// The variance that some squares show, if they were whitened with `before`. Few of them leave it near `prior`.
-    fn variance(all: &[[f64; 1 + PROBES]], before: f64, prior: f64) -> f64 {
+    fn variance(all: &[[f64; 1 + PROBES]], before: f64, (prior, weight): (f64, f64)) -> f64 {
         let typical =
             all.iter().flat_map(|squares| &squares[1..]).sum::<f64>() / (PROBES * all.len().max(1)) as f64;
         let mut tally = Self::default();
         all.iter().for_each(|&squares| tally.add(squares, typical, CAP / before.min(1.0)));
-        let weight = knob("prior", PRIOR);
         (before * tally.seen + weight * prior) / (tally.expected + weight)
     }
 }
@@ -120,7 +121,7 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
     let mut learnt = hypothesis.corrections.noise.clone();
     for (sensor, (kind, squares)) in sensors {
         let before = hypothesis.corrections.noise_of(sensor);
-        let mut after = squares.variances(kind, before);
+        let mut after = squares.variances(kind, before, evidence.snapshot.folds.keyframes() as f64);
         // A front end repeats its false closures, so they can neither outvote odometry nor widen their own gate.
         if kind == SensorKind::Odometry && !has_other_witness {
             (after.single, after.effective) =
@@ -150,15 +151,18 @@ fn rejected(hypothesis: &Hypothesis, reading: &Reading) -> [f64; 1 + PROBES] {
 }
 
 impl Squares {
-    fn variances(&self, kind: SensorKind, before: Variances) -> Variances {
+    fn variances(&self, kind: SensorKind, before: Variances, folded: f64) -> Variances {
+        // What has been folded bore out the noise in force.
+        let prior = |fresh: f64, known: f64| if folded > 0.0 { (known, PRIOR + folded.min(REMEMBERED)) } else { (fresh, PRIOR) };
+        let bare = |variance: f64| if variance < 1.0 { variance / CAUTION } else { variance };
         let least = if kind == SensorKind::Odometry {
             knob("leasto", LIMIT.recip())
         } else {
             knob("least", LIMIT.recip())
         };
         let single = [0, 1]
-            .map(|part| Tally::variance(&self.single[part], before.effective[part], 1.0).clamp(least, LIMIT));
-        let of_runs = |part: usize| Tally::variance(&self.runs[part], before.effective[part], single[part]);
+            .map(|part| Tally::variance(&self.single[part], before.effective[part], prior(1.0, bare(if kind == SensorKind::Odometry { before.effective[part] } else { before.single }))).clamp(least, LIMIT));
+        let of_runs = |part: usize| Tally::variance(&self.runs[part], before.effective[part], prior(single[part], bare(before.effective[part])));
         let effective = [0, 1]
             .map(|part| of_runs(part).min(knob("runs", 100.0) * single[part]).clamp(single[part], LIMIT));
         let cautious = |variance: f64| variance.max((knob("caution", CAUTION) * variance).min(1.0));

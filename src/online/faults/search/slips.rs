@@ -60,7 +60,10 @@ pub fn give_way(
         for reading in evidence.readings.iter().filter(|one| readmits && keyframes.contains(&one.keyframe)) {
             start.scores[reading.factor].is_kept = true;
         }
-        let other = selection.settle(start, true)?;
+        let mut other = selection.settle(start, true)?;
+        if readmits {
+            other = selection.settle(other.anew(evidence, other.corrections.clone()), true)?;
+        }
         Some((other.loss(evidence), other))
     };
     // Odometry pauses while its robot is carried, so the longest step alone may do.
