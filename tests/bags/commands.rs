@@ -146,7 +146,10 @@ fn a_bag_with_odometry_only_on_tf_is_told_the_option_that_replays_it() {
     scenario.odometry_output = cfgo::sim::OdometryOutput::Tf;
     crate::support::record(&scenario, &folder.path().join("bag"));
     cfgo(folder.path(), "replay bag").says(1, &["no topic /odom", "-p odometry_from_tf:=true"]);
-    let ran = cfgo(folder.path(), "replay bag -p odometry_from_tf:=true --remap imu/data:=/imu --json");
+    let ran = cfgo(
+        folder.path(),
+        "replay bag -p odometry_from_tf:=true -p use_gravity:=false --remap imu/data:=/imu --json",
+    );
     ran.says(0, &["turn that input off"]);
     assert!(ran.json()["poses"].as_u64() >= Some(9));
     cfgo(folder.path(), "replay bag -p odometry_from_tf:=true -p base_frame:=body")

@@ -49,7 +49,8 @@ pub fn target(folder: &Path, name: &str) -> f64 {
 
 /// The root mean square distance of a path's seconds and positions from a file of its truth.
 fn error(path: &[[f64; 4]], truth: &Path, axes: usize, is_anchored: bool) -> f64 {
-    let (ours, truth) = (DMatrix::from_fn(path.len(), axes, |row, axis| path[row][1 + axis]), read_truth(truth));
+    let (ours, truth) =
+        (DMatrix::from_fn(path.len(), axes, |row, axis| path[row][1 + axis]), read_truth(truth));
     let real = DMatrix::from_fn(path.len(), axes, |row, axis| interpolated(&truth, path[row][0], axis));
     let differences = if is_anchored { ours - real } else { after_fitting(ours, real) };
     differences.norm() / (path.len() as f64).sqrt()
@@ -72,7 +73,12 @@ pub fn replayed(drive: &Path, settings: &[&str]) -> (Arc<MapEstimate>, f64) {
         let [x, y, z] = pose.position();
         [stamp as f64 / 1e9, x, y, z]
     };
-    let error = error(&map.robots[0].path.iter().map(row).collect::<Vec<_>>(), &drive.join("truth.tum"), axes, is_anchored);
+    let error = error(
+        &map.robots[0].path.iter().map(row).collect::<Vec<_>>(),
+        &drive.join("truth.tum"),
+        axes,
+        is_anchored,
+    );
     (map, error)
 }
 

@@ -15,11 +15,16 @@ fn outdoors() -> Scenario {
 }
 
 /// With fixes that state 2 cm, each at the place that `off` gives for its second and the true one.
-fn with_rtk(scenario: &Scenario, mut off: impl FnMut(f64, Vector3<f64>) -> Vector3<f64>, mut other: impl FnMut(Message) -> Message) -> Run {
+fn with_rtk(
+    scenario: &Scenario,
+    mut off: impl FnMut(f64, Vector3<f64>) -> Vector3<f64>,
+    mut other: impl FnMut(Message) -> Message,
+) -> Run {
     let (drive, datum) = (scenario.drive().unwrap(), Datum::new(DATUM).unwrap());
     Run::edited(scenario, "", 2, |second, message| match message {
         Message::NavSatFix(fix) => {
-            let [latitude, longitude, altitude] = datum.to_earth(off(second, drive.pose(0, fix.stamp).position().into()).into());
+            let [latitude, longitude, altitude] =
+                datum.to_earth(off(second, drive.pose(0, fix.stamp).position().into()).into());
             let covariance = [[4e-4, 0.0, 0.0], [0.0, 4e-4, 0.0], [0.0, 0.0, 16e-4]];
             Some(NavSatFix { latitude, longitude, altitude, covariance, frame: String::new(), ..fix }.into())
         }
@@ -37,7 +42,10 @@ fn a_float_is_shifted_back_and_odometry_is_not_blamed() {
     run.assert_error_below(0.04);
     let finding = run.only_finding(SensorKind::Gnss, FindingKind::Shift);
     let [start, end] = run.seconds_of(finding);
-    assert!((start - 60.0).abs() < 1.5 && (end - 80.0).abs() < 1.5 && (finding.value.unwrap() - 0.7).abs() < 0.1, "{finding}");
+    assert!(
+        (start - 60.0).abs() < 1.5 && (end - 80.0).abs() < 1.5 && (finding.value.unwrap() - 0.7).abs() < 0.1,
+        "{finding}"
+    );
     assert_eq!(run.map.fit.verdict, FitVerdict::Good);
 }
 
@@ -93,22 +101,40 @@ fn a_mast_leans_with_the_slope_that_the_imu_shows() {
                 Message::NavSatFix(fix) => {
                     let antenna = slope * (Vector3::from(drive.pose(0, fix.stamp).position()) + mast);
                     let [latitude, longitude, altitude] = datum.to_earth(antenna.into());
-                    NavSatFix { latitude, longitude, altitude, covariance: nalgebra::Matrix3::from_diagonal_element(4e-4).into(), ..fix }.into()
+                    NavSatFix {
+                        latitude,
+                        longitude,
+                        altitude,
+                        covariance: nalgebra::Matrix3::from_diagonal_element(4e-4).into(),
+                        ..fix
+                    }
+                    .into()
                 }
                 Message::Imu(imu) => {
                     let attitude = slope * UnitQuaternion::new(Vector3::z() * drive.pose(0, imu.stamp).yaw());
                     let linear_acceleration = (attitude.inverse() * Vector3::z() * 9.81).into();
-                    Imu { orientation: attitude.coords.into(), linear_acceleration, frame: String::new(), ..imu }.into()
+                    Imu {
+                        orientation: attitude.coords.into(),
+                        linear_acceleration,
+                        frame: String::new(),
+                        ..imu
+                    }
+                    .into()
                 }
                 Message::Transforms(mut links) => {
-                    links.iter_mut().filter(|link| link.child == "gps").for_each(|link| link.pose.position = mast.into());
+                    links
+                        .iter_mut()
+                        .filter(|link| link.child == "gps")
+                        .for_each(|link| link.pose.position = mast.into());
                     Message::Transforms(links)
                 }
                 message => message,
             })
         });
         let off = |&(stamp, pose): &(_, cfgo::Pose)| {
-            (slope * Vector3::from(drive.pose(0, stamp).position()) - Vector3::from(pose.position())).xy().norm()
+            (slope * Vector3::from(drive.pose(0, stamp).position()) - Vector3::from(pose.position()))
+                .xy()
+                .norm()
         };
         run.map.robots[0].path.iter().map(off).sum::<f64>() / run.map.robots[0].path.len() as f64
     };

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cfgo::online::{Estimator, Finding, FindingKind, MapEstimate, Mapper, Message, ParameterValue, Parameters, SensorFit, SensorKind, Stamp};
+use cfgo::online::{
+    Estimator, Finding, FindingKind, MapEstimate, Mapper, Message, ParameterValue, Parameters, SensorFit,
+    SensorKind, Stamp,
+};
 use cfgo::sim::{Drive, Event, Scenario};
 use cfgo::solver::Budget;
 use nalgebra::{Matrix3, Vector3};

@@ -51,7 +51,10 @@ fn a_tag_that_is_moved_after_its_sightings_were_folded_is_followed() {
     let run = Run::edited(&scenario, "max_keyframes: 100", 5, |_, message| Some(message));
     assert_eq!(run.only_finding(SensorKind::Sightings, FindingKind::Shift).target.as_deref(), Some("tag3"));
     let (graph, truth) = run.drive.truth();
-    let (found, truth) = (run.map.landmarks.iter().find(|tag| tag.id == "tag3").unwrap().position, truth.landmark(graph.find_landmark("tag3").unwrap()).unwrap());
+    let (found, truth) = (
+        run.map.landmarks.iter().find(|tag| tag.id == "tag3").unwrap().position,
+        truth.landmark(graph.find_landmark("tag3").unwrap()).unwrap(),
+    );
     assert!((found[0] - truth[0]).hypot(found[1] - truth[1]) < 0.3, "{found:?} is not {truth:?}");
 }
 

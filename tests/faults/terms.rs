@@ -9,7 +9,7 @@ use crate::run::{Run, scenario, survey};
 
 fn late_camera(_: f64, mut message: Message) -> Option<Message> {
     if let Message::Landmarks(seen) = &mut message {
-        seen.stamp += 400_000_000;
+        seen.stamp += 600_000_000;
     }
     Some(message)
 }
@@ -24,7 +24,7 @@ fn a_late_camera_is_found_and_what_is_recommended_mends_it() {
     let (sound, run) = (Run::new(&scenario, ""), Run::edited(&scenario, "", 2, late_camera));
     run.assert_error_below(1.5 * sound.error() + 0.03);
     let delay = run.only_finding(SensorKind::Sightings, FindingKind::Delay).value.unwrap();
-    assert!((delay - 0.4).abs() < 0.08 && run.map.fit.verdict == FitVerdict::Good, "{delay}");
+    assert!((delay - 0.6).abs() < 0.08 && run.map.fit.verdict == FitVerdict::Good, "{delay}");
 
     let mended = Run::edited(&scenario, &settings(&run), 2, late_camera);
     mended.assert_error_below(1.5 * sound.error() + 0.03);
@@ -46,7 +46,10 @@ fn a_late_camera_is_found_in_space_in_a_fleet_and_before_folding() {
     ];
     for (run, robot) in runs {
         let finding = run.only_finding(SensorKind::Sightings, FindingKind::Delay);
-        assert!((finding.value.unwrap() - 0.4).abs() < 0.1 && finding.robot.as_deref() == robot, "{finding:?}");
+        assert!(
+            (finding.value.unwrap() - 0.6).abs() < 0.15 && finding.robot.as_deref() == robot,
+            "{finding:?}"
+        );
     }
 }
 
@@ -55,14 +58,20 @@ fn a_term_that_is_held_is_not_estimated() {
     let held = "corrections: {camera: {sensor: sightings, hold: [delay]}}";
     for settings in [held, "calibrate: ['']"] {
         let run = Run::edited(&scenario(30, 0), settings, 4, late_camera);
-        assert!(run.map.findings.iter().all(|finding| finding.kind != FindingKind::Delay), "{:?}", run.map.findings);
+        assert!(
+            run.map.findings.iter().all(|finding| finding.kind != FindingKind::Delay),
+            "{:?}",
+            run.map.findings
+        );
     }
 }
 
 #[test]
 fn a_mistyped_survey_is_overruled_unless_it_is_held() {
     let scenario = scenario(0, 5);
-    let mut pairs = Parameters::from_yaml(&format!("/**: {{ros__parameters: {{{}}}}}", survey(&scenario))).unwrap().pairs();
+    let mut pairs = Parameters::from_yaml(&format!("/**: {{ros__parameters: {{{}}}}}", survey(&scenario)))
+        .unwrap()
+        .pairs();
     pairs.retain(|(name, _)| name.starts_with("surveyed_landmarks"));
     let (name, right) = pairs.pop().unwrap();
     let place = |value: &dyn ToString| serde_json::from_str::<[f64; 2]>(&value.to_string()).unwrap();
@@ -77,8 +86,12 @@ fn a_mistyped_survey_is_overruled_unless_it_is_held() {
     let [found_x, found_y] = place(&run.map.recommended.iter().find(|(own, _)| *own == name).unwrap().1);
     assert!((found_x - x).hypot(found_y - y) < 0.1, "{:?}", run.map.recommended);
 
-    let held = Run::new(&scenario, &format!("{mistyped}, corrections: {{all: {{sensor: ranges, hold: [survey]}}}}"));
-    assert!(held.map.landmarks.iter().any(|beacon| beacon.position == [x + 1.5, y, 0.0]) && !held.map.findings.is_empty());
+    let held =
+        Run::new(&scenario, &format!("{mistyped}, corrections: {{all: {{sensor: ranges, hold: [survey]}}}}"));
+    assert!(
+        held.map.landmarks.iter().any(|beacon| beacon.position == [x + 1.5, y, 0.0])
+            && !held.map.findings.is_empty()
+    );
 }
 
 #[test]
@@ -86,12 +99,19 @@ fn a_sensor_that_is_worse_than_it_says_is_weighed_by_what_it_is_worth() {
     let scenario = scenario(0, 4);
     let noisy = |settings: &str| {
         let mut random = ChaCha8Rng::seed_from_u64(1);
-        Run::edited(&scenario, &format!("{settings}merge_measurements: false, {}", survey(&scenario)), 4, |second, mut message| {
-            if let Message::Ranges(all) = &mut message {
-                all.ranges.iter_mut().for_each(|one| (one.range, one.variance) = (one.range + random.random_range(-0.3..0.3), 0.0025));
-            }
-            (!matches!(message, Message::Ranges(_)) || second % 1.0 < 0.25).then_some(message)
-        })
+        Run::edited(
+            &scenario,
+            &format!("{settings}merge_measurements: false, {}", survey(&scenario)),
+            4,
+            |second, mut message| {
+                if let Message::Ranges(all) = &mut message {
+                    all.ranges.iter_mut().for_each(|one| {
+                        (one.range, one.variance) = (one.range + random.random_range(-0.3..0.3), 0.0025)
+                    });
+                }
+                (!matches!(message, Message::Ranges(_)) || second % 1.0 < 0.25).then_some(message)
+            },
+        )
     };
     let run = noisy("");
     run.assert_error_below(0.1);
@@ -112,7 +132,8 @@ fn corrections_that_make_no_sense_are_refused_by_name() {
         ("{a: {sensor: gnss, hold: [lateness]}}", "a list of some of delay"),
         ("{a: {sensor: gnss, dealy: 0.1}}", "did you mean `corrections.a.delay`"),
     ] {
-        let error = Parameters::from_yaml(&format!("/**: {{ros__parameters: {{corrections: {given}}}}}")).unwrap_err();
+        let error = Parameters::from_yaml(&format!("/**: {{ros__parameters: {{corrections: {given}}}}}"))
+            .unwrap_err();
         assert!(error.to_string().contains(complaint), "{error}");
     }
 }

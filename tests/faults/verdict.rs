@@ -1,6 +1,6 @@
 //! The verdict on the fit, and the warnings that go with it.
 
-use cfgo::online::{FitVerdict, Message};
+use cfgo::online::{FindingKind, FitVerdict, Message, SensorKind};
 
 use crate::run::{Run, scenario, survey};
 
@@ -33,15 +33,24 @@ fn odometry_alone_is_unchecked() {
 }
 
 #[test]
-fn a_wrong_tag_size_among_surveyed_beacons_is_a_poor_fit_with_nothing_rejected() {
+fn a_wrong_tag_size_among_surveyed_beacons_is_found_or_else_is_a_poor_fit() {
     let mut scenario = scenario(30, 4);
     (scenario.faults.tag_scale, scenario.seconds) = (1.25, 80.0);
-    let run = Run::new(&scenario, &format!("reject_outliers: false, {}", survey(&scenario)));
-    // Odometry sides with the tags, by a distance scale, so it is the ranges that are left to disagree.
-    let ranges = run.sensor("ranges");
-    assert!(ranges.poor && ranges.rejected == 0 && ranges.residual > 1.5, "{:?}", run.map.fit);
-    assert_eq!((run.map.fit.verdict, run.warnings("poor fit of ranges").len()), (FitVerdict::Poor, 1));
-    assert!(!run.warnings("tag size").is_empty(), "{:?}", run.map.warnings);
+    let run = Run::new(&scenario, &survey(&scenario));
+    let scale = run.only_finding(SensorKind::Sightings, FindingKind::Scale).value.unwrap();
+    assert!((scale - 1.25).abs() < 0.02 && run.map.fit.verdict == FitVerdict::Good, "{scale}");
+
+    let held = "reject_outliers: false, corrections: {tags: {sensor: sightings, hold: [scale]}}";
+    let run = Run::new(&scenario, &format!("{held}, {}", survey(&scenario)));
+    assert!(
+        run.map.findings.iter().all(|finding| finding.kind == FindingKind::Unexplained),
+        "{:#?}",
+        run.map.findings
+    );
+    assert_eq!(
+        (run.map.fit.verdict, run.calibrated("odometry_distance_scale")),
+        (FitVerdict::Poor, vec![1.0])
+    );
 }
 
 #[test]

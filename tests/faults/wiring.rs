@@ -58,5 +58,8 @@ fn a_clock_that_is_far_off() {
         Some(message)
     });
     let finding = run.only_finding(SensorKind::Odometry, FindingKind::Wiring);
-    assert!(finding.cause.contains("37 s behind those of sightings") && run.map.fit.verdict == FitVerdict::Poor, "{finding}");
+    assert!(
+        finding.cause.contains("37 s behind those of sightings") && run.map.fit.verdict == FitVerdict::Poor,
+        "{finding}"
+    );
 }

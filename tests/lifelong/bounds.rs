@@ -80,7 +80,8 @@ fn a_fleet_is_folded_and_stays_together() {
     for robot in 0..2 {
         let trajectory = trajectory(&map, robot);
         assert!(trajectory.len() > 110);
-        assert!(squared_error(&trajectory, |stamp| truth.pose(robot, stamp).position()).sqrt() < 0.08);
+        let error = squared_error(&trajectory, |stamp| truth.pose(robot, stamp).position()).sqrt();
+        assert!(error < 0.08, "{error} m");
     }
 }
 

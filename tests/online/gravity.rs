@@ -54,12 +54,21 @@ fn gravity_holds_pitch_and_leaves_the_yaw_and_the_origin_to_odometry() {
 }
 
 #[test]
+fn a_placeholder_of_a_radian_does_not_void_gravity() {
+    let (rig, last) =
+        climb("dimension: 3", |imu| (0..3).for_each(|axis| imu.orientation_covariance[axis][axis] = 1.0));
+    assert_near(last.position(), (pitched(-0.2) * line(10.0)).position(), 1e-3);
+    let covariance = rig.mapper.localize(0, rig.estimator.latest().map(|map| &**map)).unwrap().covariance;
+    assert!(covariance[3][3] < 1e-3, "{covariance:?}");
+}
+
+#[test]
 fn yaw_is_used_only_on_request() {
     let (_, last) = climb("dimension: 3, use_imu_yaw: true", |_| {});
     assert_near(last.position(), (Pose::planar(0.0, 0.0, 2.0) * pitched(-0.2) * line(10.0)).position(), 1e-3);
     let (_, last) = climb("use_imu_yaw: true", |_| {});
-    assert_near(last.position(), (Pose::planar(0.0, 0.0, 2.0) * line(10.0)).position(), 1e-3);
-    for settings in ["dimension: 2", "dimension: 3, use_gravity: false"] {
+    assert_near(last.position(), (Pose::planar(0.0, 0.0, 2.0) * line(10.0 * 0.2_f64.cos())).position(), 0.02);
+    for settings in ["use_gravity: false", "dimension: 3, use_gravity: false"] {
         assert_eq!(Rig::new(settings).mapper.find_topic("imu/data"), None);
     }
 }

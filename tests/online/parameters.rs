@@ -179,7 +179,7 @@ fn the_topics_follow_from_the_parameters() {
     let names: Vec<_> = topics.iter().map(|topic| topic.name.as_str()).collect();
     let of_b = ["b/odom", "b/landmarks", "b/ranges", "b/loop_closures", "/uwb", "/tf", "/tf_static"];
     assert_eq!(names[4..11], of_b);
-    assert_eq!(names[11..], ["a/gps/fix", "b/gps/fix"]);
+    assert_eq!(names[11..], ["a/gps/fix", "a/imu/data", "b/gps/fix", "b/imu/data"]);
     assert_eq!((topics[8].kind, topics[8].robot), (TopicKind::Range, Some(1)));
     assert_eq!(Parameters::from_pairs(fleet.pairs()), Ok(fleet));
 }

@@ -9,7 +9,9 @@ use super::{
 };
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
-use crate::online::faults::{Calibration, CorrectingSolver, Evidence, Solved, diagnoses, understated_sensors};
+use crate::online::faults::{
+    Calibration, CorrectingSolver, Evidence, Solved, diagnoses, understated_sensors,
+};
 use crate::online::folding::Doubts;
 use crate::online::model::{SensorKind, Sources};
 use crate::online::parameters::{ParameterValue, Parameters};
@@ -187,7 +189,7 @@ impl Estimator {
     ) -> (MapEstimate, Vec<Warning>) {
         let Solved { solution, hypothesis } = solved;
         let (graph, rejected) = (&hypothesis.corrected.graph, rejections::list(evidence, &hypothesis));
-        let noise_warning = rejections::noise_warning(&hypothesis, &rejected);
+        let noise_warning = rejections::noise_warning(evidence, &hypothesis, &rejected);
         let (mut fit, complaints) = fit::judge(evidence, &hypothesis);
         let mut warnings: Vec<_> =
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
@@ -199,7 +201,8 @@ impl Estimator {
         };
         fit.verdict = if is_spoilt { FitVerdict::Poor } else { fit.verdict };
         warnings.splice(0..0, findings.iter().map(findings::warning));
-        let calibration = Calibration::new(evidence, &hypothesis.corrections, &understated_sensors(evidence, &hypothesis));
+        let calibration =
+            Calibration::new(evidence, &hypothesis.corrections, &understated_sensors(evidence, &hypothesis));
         let map = MapEstimate {
             findings,
             recommended: recommended(evidence, &calibration, fit.verdict),

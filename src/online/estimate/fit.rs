@@ -109,7 +109,7 @@ pub fn judge(evidence: &Evidence, hypothesis: &Hypothesis) -> (Fit, Complaints) 
             hypothesis,
             readings[readings.len().saturating_sub(LATEST)..].iter().copied().filter(is_telling),
         );
-        if let Some(objection) = latest.objection(kind) {
+        if let Some(objection) = latest.objection(kind, 1.0) {
             complaints.entry((robot, kind)).or_insert((objection, true));
         }
         let (name, poor) =

@@ -41,10 +41,13 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Rejection> {
     hypothesis.scores.iter().enumerate().filter(is_left_out).filter_map(describe).collect()
 }
 
-/// A warning, if most measurements or most of the latest ones were rejected with no known cause.
-pub fn noise_warning(hypothesis: &Hypothesis, rejected: &[Rejection]) -> Option<String> {
+/// A warning, if most measurements or most of the latest ones were rejected, other than for a wall.
+pub fn noise_warning(evidence: &Evidence, hypothesis: &Hypothesis, rejected: &[Rejection]) -> Option<String> {
     let scores = &hypothesis.scores;
-    let rejected: Vec<_> = rejected.iter().filter(|one| scores[one.factor.index()].gap.is_none()).collect();
+    let is_behind_wall = |at: usize| {
+        scores[at].gap.is_some() && evidence.snapshot.sources.kind(at) == Some(SensorKind::Ranges)
+    };
+    let rejected: Vec<_> = rejected.iter().filter(|one| !is_behind_wall(one.factor.index())).collect();
     if rejected.len() < TELLING {
         return None;
     }

@@ -32,7 +32,11 @@ struct Group<'a> {
 
 impl Calibration {
     /// `noise` has the sensors that are worse than they say, each with the factor on its standard deviations.
-    pub(in crate::online) fn new(evidence: &Evidence, corrections: &Corrections, noise: &[(Scope, f64)]) -> Self {
+    pub(in crate::online) fn new(
+        evidence: &Evidence,
+        corrections: &Corrections,
+        noise: &[(Scope, f64)],
+    ) -> Self {
         let (parameters, proven) = (evidence.parameters, proven(corrections));
         let value = |cell: &Cell, axis| {
             cell.term.as_parameter(total(parameters, [&corrections.given, &proven], cell, axis))

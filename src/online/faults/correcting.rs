@@ -99,10 +99,7 @@ impl CorrectingSolver {
             .rev()
             .take(REMEMBERED)
             .for_each(|(cell, value)| *held.entry(cell).or_default() += value);
-        found.retain(|cell, _| {
-            (cell.term.is_slight() && !held.contains_key(&cell.scope.cell(cell.term.whole())))
-                || (cell.spell.is_some() && !has_ended(cell))
-        });
+        found.retain(|cell, _| cell.spell.is_some() && !has_ended(cell));
         if noise.is_empty() {
             *noise = recall_noise(memory);
         }
@@ -210,12 +207,19 @@ impl CorrectingSolver {
         }
         // A calibration from a poor fit is not applied.
         let is_calibration = |cell: &Cell| cell.spell.is_none() && !cell.term.is_wiring();
-        let may_withdraw = has_changed && self.corrections.found.keys().any(is_calibration);
-        if may_withdraw
-            && super::prices::knob("withdraw", 1.0) > 0.0
-            && !objections(evidence, &solved.hypothesis).is_empty()
-        {
+        let may_withdraw = has_changed
+            && self
+                .corrections
+                .found
+                .keys()
+                .chain(self.corrections.held.keys().filter(|_| evidence.parameters.localize_only))
+                .any(is_calibration);
+        if may_withdraw && !objections(evidence, &solved.hypothesis).is_empty() {
             (self.corrections, self.is_current) = (self.corrections.without(is_calibration), false);
+            // A window leaves nothing behind that was corrected.
+            self.corrections
+                .held
+                .retain(|cell, _| !(evidence.parameters.localize_only && is_calibration(cell)));
             solved = self.solve(evidence, budget)?;
         }
         Ok(solved)

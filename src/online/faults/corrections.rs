@@ -40,9 +40,12 @@ pub struct Variances {
 }
 
 impl Variances {
+    /// No variance is taken further from the stated one than by this factor.
+    pub const LIMIT: f64 = 100.0;
+
     /// Whether errors are mostly new in each reading. Those that last are a sign of some fault.
     pub fn is_white(&self) -> bool {
-        self.effective[0] <= 2.0 * self.single
+        self.effective[0] <= 1.5 * self.single && self.effective[0] < Self::LIMIT
     }
 }
 

@@ -19,7 +19,7 @@ const ASIDE: f64 = 1e-7;
 const SLACK: [f64; 2] = [0.1, 0.05];
 /// The share of its error by which the motion within a void step may differ from an even one.
 const UNEVEN: f64 = 0.3;
-/// A sighting's covariance is turned with it from so many radians on.
+/// An observation's covariance is turned with it from so many radians on.
 const TURNED: f64 = 0.1;
 
 pub struct Corrector<'a> {
@@ -97,7 +97,10 @@ impl<'a> Corrector<'a> {
             entry.share *= noise.gate / noise.effective[0];
         }
         match errors.gap {
-            Some((term, _)) => (entry.scaled(ASIDE), Some((term, entry))),
+            // Its gate shrinks with it, so it is rejected as well for as long as it does not fit.
+            Some((term, _)) => {
+                (Entry { share: entry.share * ASIDE, ..entry.scaled(ASIDE) }, Some((term, entry)))
+            }
             None => (entry, None),
         }
     }
@@ -265,7 +268,8 @@ impl<'a> Corrector<'a> {
             Measurement::Between(closure) => {
                 let shifts = [self.shift(closure.from, near, errors), self.shift(closure.to, far, errors)];
                 let [from, to] = (shifts != [None; 2]).then(|| shifts.map(Option::unwrap_or_default))?;
-                Measurement::Between(closure.with_sensors(from, to))
+                let measurement = Measurement::Between(closure.with_sensors(from, to));
+                return turned(Entry { measurement, ..entry.clone() }, (&to, TURNED), dimension);
             }
             Measurement::Sighting(mut seen) => {
                 let carried = self.shift(seen.from, near, errors);
@@ -281,7 +285,7 @@ impl<'a> Corrector<'a> {
                 let position = Vector3::from((carried * base).transform((mount + ray).into()));
                 seen.position = (position - self.in_frame(seen.from, shift)).into();
                 let entry = Entry { measurement: Measurement::Sighting(seen), ..entry.clone() };
-                return Some(turned(entry, &carried, dimension)?.scaled(scale * scale));
+                return Some(turned(entry, (&carried, TURNED), dimension)?.scaled(scale * scale));
             }
             Measurement::Range(mut range) => {
                 // The far antenna is on another robot, with a mount of its own.
@@ -309,7 +313,14 @@ impl<'a> Corrector<'a> {
                     attitude.measured = Pose::planar(0.0, 0.0, -2.0 * yaw) * attitude.measured;
                 }
                 let carried = self.shift(attitude.pose, near, errors);
-                Measurement::PosePrior(carried.map_or(attitude, |carried| attitude.with_sensor(carried)))
+                let measurement =
+                    Measurement::PosePrior(carried.map_or(attitude, |carried| attitude.with_sensor(carried)));
+                // Gravity must leave the heading exactly free, so its information turns by however little.
+                return turned(
+                    Entry { measurement, ..entry.clone() },
+                    (&carried.unwrap_or_default(), 0.0),
+                    dimension,
+                );
             }
             Measurement::Custom(_) => return None,
         };
@@ -336,9 +347,9 @@ pub fn blur(entry: &Entry, [metres, radians]: [f64; 2]) -> f64 {
         + noise.rotation_weight() * radians.powi(2)
 }
 
-/// A sighting with its information turned by the rotation of `pose`.
-fn turned(entry: Entry, pose: &Pose, dimension: Dimension) -> Option<Entry> {
-    if entry.information.is_none() || angle(pose) < TURNED {
+/// A factor with its information turned by the rotation of `pose`, if that is of more than `least` radians.
+fn turned(entry: Entry, (pose, least): (&Pose, f64), dimension: Dimension) -> Option<Entry> {
+    if entry.information.is_none() || angle(pose) <= least {
         return Some(entry);
     }
     let information =

@@ -189,6 +189,17 @@ impl Hypothesis {
             + found.iter().map(of_size).sum::<f64>()
     }
 
+    /// What its observers' noise costs where that is larger than stated. Losses under different noise compare with it.
+    pub fn noise_loss(&self, evidence: &Evidence) -> f64 {
+        let observations = evidence.readings.iter().filter(|one| one.kind != SensorKind::Odometry);
+        let of = |one: &Reading| {
+            self.score(one).share
+                * self.score(one).freedom
+                * self.corrections.noise_of(one.sensor).single.max(1.0).ln()
+        };
+        observations.map(of).sum()
+    }
+
     /// What a term of an observer costs by its readings: by those that it covers, and by those that did without it
     /// before they were folded.
     pub fn surcharge(&self, evidence: &Evidence, cell: &Cell) -> f64 {

@@ -30,8 +30,8 @@ pub struct Prices {
     pub spell: f64,
     /// A landmark that is moved or mistyped, or a spell in which fixes are off.
     pub shift: f64,
-    /// Fixes that jump by twice [`GROSS`] and stay there. The price rises with the logarithm of the distance.
-    pub lasting_jump: f64,
+    /// A shift of fixes by twice [`GROSS`], on top. The price rises with the logarithm of the distance.
+    pub jump: f64,
     /// For each degree of freedom that an observer's term covers. No model is exact, so among enough readings some term
     /// always gains: one that is real explains a share of their noise.
     pub model_error: f64,
@@ -52,7 +52,9 @@ pub struct Prices {
     pub slight_slip: f64,
     /// Each of its steps.
     pub slip_step: f64,
-    /// Each step of a stall, which leaves no motion to explain.
+    /// A slip in which the robot stood, which leaves no motion to explain.
+    pub stall: f64,
+    /// Each of its steps.
     pub stall_step: f64,
     /// A slip in which the robot went twice as fast as it drives. The price rises with the square of the excess.
     pub speed: f64,
@@ -65,7 +67,7 @@ pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Pri
     alike: knob("alike", 12.0),
     spell: knob("spell", 50.0),
     shift: knob("shift", 36.0),
-    lasting_jump: knob("lasting_jump", 14.0),
+    jump: knob("jump", 14.0),
     model_error: knob("model_error", 0.2),
     folded: knob("folded", 100.0),
     wiring: knob("wiring", 50.0),
@@ -75,7 +77,8 @@ pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Pri
     slip: knob("slip", 45.0),
     slight_slip: knob("slight_slip", 120.0),
     slip_step: knob("slip_step", 5.0),
-    stall_step: knob("stall_step", 2.0),
+    stall: knob("stall", 32.0),
+    stall_step: knob("stall_step", 1.5),
     speed: knob("speed", 4.0),
 });
 
@@ -85,6 +88,7 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
     let price = |cell: &Cell| match (cell.term, cell.spell, &cell.scope.target) {
         (term, ..) if term.is_slight() => 0.0,
         (term, ..) if term.is_wiring() => PRICES.wiring,
+        (Term::Stall, ..) => PRICES.stall,
         _ if cell.is_slip() => PRICES.slip,
         (Term::Void, ..) => PRICES.void,
         (Term::Shift, ..) => PRICES.shift,
@@ -100,10 +104,10 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
     cells.into_iter().map(price).sum()
 }
 
-/// What a cell costs on top by its size in metres, if it has fixes jump and stay there.
+/// What a cell costs on top by its size in metres, if it shifts fixes.
 pub fn jump_price(cell: &Cell, metres: f64) -> f64 {
-    if cell.is_lasting_jump() {
-        PRICES.lasting_jump * (1.0 + (metres / (2.0 * GROSS[0])).powi(4)).log2()
+    if cell.term == Term::Shift && cell.scope.kind == SensorKind::Gnss {
+        PRICES.jump * (1.0 + (metres / (2.0 * GROSS[0])).powi(4)).log2()
     } else {
         0.0
     }
@@ -126,6 +130,7 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::TurnScale => [0.12, 0.05],
         Term::Veer => [0.05, 0.02],
         Term::Offset if is_odometry => [0.02, 0.003],
+        Term::Offset if cell.scope.target.is_some() => [0.3, 0.2],
         Term::Offset => [1.0, 0.2],
         Term::Height => [30.0, 1.0],
         Term::Shift if cell.spell.is_none() => [10.0, 0.25],

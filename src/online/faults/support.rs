@@ -7,7 +7,7 @@ use super::calibration::matters;
 use super::cell::{Cell, Scope, Term};
 use super::evidence::{Evidence, Reading};
 use super::hypothesis::Hypothesis;
-use super::prices::{PRICES, knob, price};
+use super::prices::{PRICES, price};
 use crate::online::model::{SensorId, SensorInfo, SensorKind, seconds_between};
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
@@ -28,7 +28,7 @@ const SECONDS_PER_SPELL: f64 = 120.0;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     pub used: usize,
-    /// Those in a gap, and those that were rejected with no known cause.
+    /// Those in a gap, and those that are unused with no known cause. No wall makes a range short.
     pub void: usize,
     pub rejected: usize,
     cost: f64,
@@ -57,9 +57,14 @@ impl Tally {
                 tally.used += 1;
                 tally.cost += hypothesis.stated_cost(reading);
                 tally.freedom += score.freedom;
-                tally.explained += score.freedom * understated(hypothesis, reading.sensor, reading.kind).unwrap_or(1.0);
+                tally.explained +=
+                    score.freedom * understated(hypothesis, reading.sensor, reading.kind).unwrap_or(1.0);
             } else {
-                *(if score.gap.is_some() { &mut tally.void } else { &mut tally.rejected }) += 1;
+                *(if score.gap.is_some() && (!score.is_short || score.fits()) {
+                    &mut tally.void
+                } else {
+                    &mut tally.rejected
+                }) += 1;
             }
         }
         tally
@@ -70,10 +75,11 @@ impl Tally {
         (self.cost / self.freedom.max(1.0)).sqrt()
     }
 
-    pub fn objection(&self, kind: SensorKind) -> Option<Objection> {
+    /// `share` is that of these readings among all that there were, with those that have been folded.
+    pub fn objection(&self, kind: SensorKind, share: f64) -> Option<Objection> {
         let (unused, all) = (self.void + self.rejected, self.used + self.void + self.rejected);
         let limit = if kind == SensorKind::Odometry { SLIPPING } else { VOID };
-        if unused >= TELLING && (unused as f64 > limit * all as f64 || self.rejected > self.used) {
+        if unused >= TELLING && (share * unused as f64 > limit * all as f64 || self.rejected > self.used) {
             return Some(Objection::Unused(unused, all));
         }
         (self.cost > TOO_LARGE.powi(2) * self.explained && self.used >= TELLING)
@@ -84,13 +90,17 @@ impl Tally {
 /// How many times its stated variance an observer has, if that is too many and is all that is wrong with it.
 fn understated(hypothesis: &Hypothesis, sensor: SensorId, kind: SensorKind) -> Option<f64> {
     let noise = hypothesis.corrections.noise_of(sensor);
-    (kind != SensorKind::Odometry && noise.is_white() && noise.single > TOO_LARGE.powi(2)).then_some(noise.single)
+    (kind != SensorKind::Odometry && noise.is_white() && noise.single > TOO_LARGE.powi(2))
+        .then_some(noise.single)
 }
 
 /// The sensors that are worse than they say, each with the factor on its standard deviations.
 pub fn understated_sensors(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<(Scope, f64)> {
     let of = |(id, sensor): (u32, &SensorInfo)| {
-        let (scope, variance) = (Scope::of_sensor(evidence.parameters, sensor), understated(hypothesis, SensorId(id), sensor.kind)?);
+        let (scope, variance) = (
+            Scope::of_sensor(evidence.parameters, sensor),
+            understated(hypothesis, SensorId(id), sensor.kind)?,
+        );
         scope.robot.map(|_| (scope, variance.sqrt()))
     };
     (0..).zip(&evidence.snapshot.sources.sensors).filter_map(of).collect()
@@ -108,8 +118,12 @@ pub fn by_sensor<'a>(evidence: &'a Evidence) -> BTreeMap<(usize, SensorKind), Ve
 
 /// What speaks against a hypothesis over the whole drive, by robot and kind of sensor.
 pub fn objections(evidence: &Evidence, hypothesis: &Hypothesis) -> BTreeMap<(usize, SensorKind), Objection> {
+    // Folding takes the sound readings first. In a window on a fixed map it takes all alike.
+    let folded =
+        if evidence.parameters.localize_only { 0.0 } else { evidence.snapshot.folds.keyframes() as f64 };
+    let share = 1.0 / (1.0 + folded / evidence.graph.pose_count().max(1) as f64);
     let of_sensor = |((robot, kind), readings): ((usize, SensorKind), Vec<_>)| {
-        Some(((robot, kind), Tally::of(hypothesis, readings).objection(kind)?))
+        Some(((robot, kind), Tally::of(hypothesis, readings).objection(kind, share)?))
     };
     let mut objections: BTreeMap<_, _> = by_sensor(evidence).into_iter().filter_map(of_sensor).collect();
     for robot in 0..evidence.parameters.robots.len() {
@@ -138,7 +152,6 @@ fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(S
         cells.iter().filter(|cell| cell.is_survey()),
         evidence.graph.landmarks.values().filter(|info| info.fixed),
     );
-    let is_pile =
-        price(cells.iter().copied()) > PRICES.spell * (knob("pile", PILE) + seconds / SECONDS_PER_SPELL);
+    let is_pile = price(cells.iter().copied()) > PRICES.spell * (PILE + seconds / SECONDS_PER_SPELL);
     (is_pile || 2 * surveys.count() > fixed.count()).then_some((kind, cells.len()))
 }

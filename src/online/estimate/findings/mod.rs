@@ -18,7 +18,11 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaint
     let mut all: Vec<_> =
         complaints.iter().map(|(&sensor, complaint)| of_complaint(evidence, sensor, *complaint)).collect();
     all.extend(terms::list(evidence, hypothesis));
-    all.extend(understated_sensors(evidence, hypothesis).into_iter().map(|(scope, times)| of_noise(evidence, &scope, times)));
+    all.extend(
+        understated_sensors(evidence, hypothesis)
+            .into_iter()
+            .map(|(scope, times)| of_noise(evidence, &scope, times)),
+    );
     all.extend(spells::list(evidence, hypothesis));
     all.sort_by(|one, other| one.0.kind.cmp(&other.0.kind).then(other.1.total_cmp(&one.1)));
     let mut findings: Vec<_> = all.into_iter().map(|Weighed(finding, _)| finding).collect();
@@ -30,7 +34,8 @@ pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaint
         // Where the data does not support the map, what the search made of it would be an invented cause.
         if complaints.iter().any(|(sensor, (_, of_late))| sensor.0 == robot && !of_late) {
             let is_sure = |finding: &Finding| {
-                finding.kind == FindingKind::Unexplained || finding.start.or(finding.end).is_none()
+                finding.kind <= FindingKind::Unexplained
+                    || (finding.kind == FindingKind::Shift && finding.start.or(finding.end).is_none())
             };
             findings.retain(|finding| !is_own(finding) || is_sure(finding));
         }
@@ -127,7 +132,13 @@ fn of_complaint(
 fn of_noise(evidence: &Evidence, sensor: &Scope, times: f64) -> Weighed {
     let cause = format!(": the errors are {times:.1} times the stated noise");
     let remedy = "The map weighs them by that. Raise their covariances, or have `cfgo replay --write-params` write it down";
-    Weighed(Finding { value: Some(times), ..about(evidence, &sensor.cell(Term::Void), FindingKind::Noise, &cause, remedy) }, times)
+    Weighed(
+        Finding {
+            value: Some(times),
+            ..about(evidence, &sensor.cell(Term::Void), FindingKind::Noise, &cause, remedy)
+        },
+        times,
+    )
 }
 
 fn of_symptom(evidence: &Evidence, robot: usize, symptom: Symptom) -> Notice {

@@ -85,7 +85,9 @@ impl Candidates<'_> {
             ranked.sort_by(|one, other| other.0.total_cmp(&one.0));
             cells.extend(ranked.into_iter().take(count).map(|(_, cell)| cell));
         }
-        cells.retain(is_open);
+        // What is left of a folded drive is too little for what is slight, and its errors would be folded in.
+        cells
+            .retain(|cell| is_open(cell) && (!cell.term.is_slight() || evidence.snapshot.folds.count() == 0));
         cells.extend(found.keys().filter(|cell| !cell.term.axes(2).is_empty()).cloned());
         cells.into_iter().collect()
     }

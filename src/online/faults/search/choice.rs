@@ -121,6 +121,9 @@ impl<'a> Choice<'a> {
                 .axes(self.axes)
                 .zip(places.clone())
                 .for_each(|(axis, at)| value[axis] = best.values[at]);
+            // The further digits of what is slight would be those of the solver's tolerance.
+            let value =
+                if cell.term.is_slight() { value.map(|own| (own * 10.0).round() / 10.0) } else { value };
             found.insert(cell.clone(), value * sizes(cell)[0]);
         }
         let present = self.present.dot(&(&self.matrix * &self.present - 2.0 * &self.pull))

@@ -58,6 +58,13 @@ pub fn rewire(selection: &Selection, incumbent: &Hypothesis, swap: Option<&Cell>
     afresh(selection, start.at(evidence, values, &all))
 }
 
+/// The same corrections in a map that owes nothing to the last. What looks like a fault may be a local minimum.
+pub fn restart(selection: &Selection, start: Hypothesis) -> Option<Hypothesis> {
+    let values = selection.solver(&start.corrected.graph, 4).unguided(&vec![1.0; start.scores.len()]).ok()?;
+    let kept = vec![true; start.scores.len()];
+    selection.settle(start.at(selection.evidence, values, &kept), true)
+}
+
 /// With no cell at all, from the largest set of readings that agree as they are; and then with the surveys that
 /// this overrules.
 pub fn by_consensus(selection: &Selection, incumbent: &Hypothesis) -> Option<Hypothesis> {

@@ -30,6 +30,7 @@ use super::corrections::Corrections;
 use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
 use super::prices::knob;
+use super::support::objections;
 use crate::online::model::{SensorKind, Stamp};
 use crate::solver::Budget;
 
@@ -101,7 +102,7 @@ impl FaultSearch {
         incumbent: &Hypothesis,
         budget: &Budget,
     ) -> Option<Hypothesis> {
-        let has_credit = self.debt < knob("credit", CREDIT) * evidence.graph.factor_count().max(SMALL) as f64;
+        let has_credit = self.debt < CREDIT * evidence.graph.factor_count().max(SMALL) as f64;
         let troubles = self.new_troubles(evidence, incumbent, has_credit);
         let is_due = self.test_is_due(evidence);
         let is_reviewed = std::mem::take(&mut self.is_unsettled) || is_due;
@@ -212,6 +213,7 @@ fn look_into(selection: &Selection, contest: &mut Contest, trouble: &Trouble) {
     };
     let leader = contest.leader().clone();
     let without = |goes: &dyn Fn(&Cell) -> bool| leader.with(evidence, leader.corrections.without(goes));
+    contest.offer("restart", leaps::restart(selection, without(&is_recent)));
     contest.offer("afresh", afresh(selection, without(&|cell| is_recent(cell) && is_void_observer(cell))));
     if leader.corrections.found.keys().any(|cell| is_recent(cell) && cell.is_slip()) {
         contest.offer("no slip", afresh(selection, without(&|cell| is_recent(cell) && cell.term.is_gap())));
@@ -261,6 +263,13 @@ fn review(selection: &Selection, contest: &mut Contest) {
         contest.offer("bare voids", by_voids(selection, leader.with(evidence, bare), Stamp::MAX));
         contest.offer("survey", leaps::resurvey(selection, contest.leader()));
     }
+    // Errors that last may be spells which the noise has swallowed.
+    if leader.corrections.noise.values().any(|noise| noise.single > 1.0 && !noise.is_white()) {
+        let mut bare = leader.corrections.without(|cell| cell.spell.is_some() || is_of_ranges(cell));
+        bare.noise.retain(|_, noise| noise.single <= 1.0);
+        let proposal = by_voids(selection, leader.with(evidence, bare), Stamp::MAX);
+        contest.offer("stated noise", proposal.filter(|proposal| objections(evidence, proposal).is_empty()));
+    }
     // A slip that nothing saw was placed by a guess, which a second visit to its stretch can correct.
     let slips = contest.leader().corrections.found.keys().filter(|cell| cell.is_slip());
     if let Some(slip) = slips.max_by_key(|cell| cell.spell).cloned()
@@ -273,14 +282,15 @@ fn review(selection: &Selection, contest: &mut Contest) {
     }
     let count = |is_in: fn(&Cell) -> bool| leader.corrections.found.keys().filter(|cell| is_in(cell)).count();
     let (swaps, surveys) = (count(|cell| cell.term.is_wiring()), count(Cell::is_survey));
-    if swaps > 0 {
+    let is_dire = unused > 3.0 * UNUSED || spells > 2 || noise > 10.0;
+    if swaps > 0 || is_dire {
         contest.offer("unwired", leaps::rewire(selection, &leader, None));
     }
     if evidence.parameters.surveyed_landmarks.len() > 2 && (swaps > 0 || surveys > 2 || unused > 3.0 * UNUSED)
     {
         contest.offer("consensus", leaps::by_consensus(selection, &leader));
     }
-    if unused > 3.0 * UNUSED || spells > 2 || noise > 10.0 {
+    if is_dire {
         for swap in leaps::wirings(evidence) {
             contest.offer("wiring", leaps::rewire(selection, &leader, Some(&swap)));
         }

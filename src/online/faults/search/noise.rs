@@ -14,7 +14,6 @@ use super::linear::Linear;
 use crate::online::faults::corrections::Variances;
 use crate::online::faults::evidence::{Evidence, Reading};
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::faults::prices::knob;
 use crate::online::model::{SensorId, SensorKind};
 
 /// How many sets of random noise are put through the map.
@@ -29,8 +28,6 @@ const PRIOR: f64 = 6.0;
 const REMEMBERED: f64 = 100.0;
 /// The noise changes when it is off by this factor.
 const HYSTERESIS: f64 = 1.5;
-/// No variance is taken further from the stated one than by this factor.
-const LIMIT: f64 = 100.0;
 /// A sensor that is better than it says keeps so many times the variance that shows: real errors have tails.
 const CAUTION: f64 = 3.0;
 /// By what factor the gate of a sensor with heavy tails is wider.
@@ -127,13 +124,9 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
             (after.single, after.effective) =
                 (after.single.min(1.0), after.effective.map(|own| own.min(1.0)));
         } else if kind == SensorKind::Closures {
-            after = Variances {
-                single: after.single.min(knob("cs", 1.0)),
-                effective: after.effective.map(|own| own.min(knob("ce", 100.0))),
-                gate: after.gate.min(knob("cs", 1.0)),
-            };
+            (after.single, after.gate) = (after.single.min(1.0), 1.0);
         }
-        let differs = |one: f64, other: f64| one.max(other) > knob("hyst", HYSTERESIS) * one.min(other);
+        let differs = |one: f64, other: f64| one.max(other) > HYSTERESIS * one.min(other);
         let numbers = |noise: Variances| [noise.single, noise.effective[0], noise.effective[1], noise.gate];
         tracing::debug!(?kind, ?before, ?after, "noise");
         if numbers(before).into_iter().zip(numbers(after)).any(|(one, other)| differs(one, other)) {
@@ -153,19 +146,33 @@ fn rejected(hypothesis: &Hypothesis, reading: &Reading) -> [f64; 1 + PROBES] {
 impl Squares {
     fn variances(&self, kind: SensorKind, before: Variances, folded: f64) -> Variances {
         // What has been folded bore out the noise in force.
-        let prior = |fresh: f64, known: f64| if folded > 0.0 { (known, PRIOR + folded.min(REMEMBERED)) } else { (fresh, PRIOR) };
-        let bare = |variance: f64| if variance < 1.0 { variance / CAUTION } else { variance };
-        let least = if kind == SensorKind::Odometry {
-            knob("leasto", LIMIT.recip())
-        } else {
-            knob("least", LIMIT.recip())
+        let prior = |fresh: f64, known: f64| {
+            if folded > 0.0 { (known, PRIOR + folded.min(REMEMBERED)) } else { (fresh, PRIOR) }
         };
-        let single = [0, 1]
-            .map(|part| Tally::variance(&self.single[part], before.effective[part], prior(1.0, bare(if kind == SensorKind::Odometry { before.effective[part] } else { before.single }))).clamp(least, LIMIT));
-        let of_runs = |part: usize| Tally::variance(&self.runs[part], before.effective[part], prior(single[part], bare(before.effective[part])));
-        let effective = [0, 1]
-            .map(|part| of_runs(part).min(knob("runs", 100.0) * single[part]).clamp(single[part], LIMIT));
-        let cautious = |variance: f64| variance.max((knob("caution", CAUTION) * variance).min(1.0));
+        let bare = |variance: f64| if variance < 1.0 { variance / CAUTION } else { variance };
+        let (least, most) = (Variances::LIMIT.recip(), Variances::LIMIT);
+        let single = [0, 1].map(|part| {
+            Tally::variance(
+                &self.single[part],
+                before.effective[part],
+                prior(
+                    1.0,
+                    bare(if kind == SensorKind::Odometry { before.effective[part] } else { before.single }),
+                ),
+            )
+            .clamp(least, most)
+        });
+        let of_runs = |part: usize| {
+            Tally::variance(
+                &self.runs[part],
+                before.effective[part],
+                prior(single[part], bare(before.effective[part])),
+            )
+        };
+        let effective = [0, 1].map(|part| of_runs(part).clamp(single[part], most));
+        // Digits beyond these would be those of the probes.
+        let rounded = |variance: f64| ((4.0 * variance.log2()).round() / 4.0).exp2();
+        let cautious = |variance: f64| rounded(variance.max((CAUTION * variance).min(1.0)));
         let (single, effective) = (single.map(cautious), effective.map(cautious));
         if kind == SensorKind::Odometry {
             return Variances { single: (2.0 * effective[0] + effective[1]) / 3.0, effective, gate: 1.0 };

@@ -71,7 +71,7 @@ pub fn cauchy_weights(selection: &Selection, hypothesis: &Hypothesis, scale: f64
         let weight = 1.0 / (1.0 + score.cost / scale);
         // What is far out would only fill the sparse factor.
         if score.gap.is_some() {
-            1.0
+            f64::from(score.is_kept)
         } else if weight < 0.01 && !score.is_kept {
             0.0
         } else {

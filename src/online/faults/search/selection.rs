@@ -24,7 +24,7 @@ pub struct Selection<'a> {
     solves: Cell<usize>,
 }
 
-/// The best of some hypotheses under the same noise.
+/// The best of some hypotheses.
 pub struct Contest<'a> {
     evidence: &'a Evidence<'a>,
     incumbent: &'a Hypothesis,
@@ -65,10 +65,7 @@ impl<'a> Selection<'a> {
             return None;
         }
         let contends = |score: &Score| {
-            score.is_trusted
-                || score.gap.is_some()
-                || (keeps && score.is_kept)
-                || score.cost <= WITHIN_REACH * score.gate
+            score.is_trusted || (keeps && score.is_used()) || score.cost <= WITHIN_REACH * score.gate
         };
         let solver = self.solver(&start.corrected.graph, SOLVES_PER_SELECTION);
         let (values, kept) =
@@ -79,7 +76,12 @@ impl<'a> Selection<'a> {
 
 impl<'a> Contest<'a> {
     pub fn new(evidence: &'a Evidence<'a>, incumbent: &'a Hypothesis) -> Self {
-        Self { evidence, incumbent, loss: incumbent.loss(evidence), best: None }
+        Self {
+            evidence,
+            incumbent,
+            loss: incumbent.loss(evidence) + incumbent.noise_loss(evidence),
+            best: None,
+        }
     }
 
     /// The best so far.
@@ -90,10 +92,12 @@ impl<'a> Contest<'a> {
     /// Enters a proposal, which `source` names in the log.
     pub fn offer(&mut self, source: &str, proposal: Option<Hypothesis>) {
         let Some(proposal) = proposal else { return };
-        let (loss, to_beat) =
-            (proposal.loss(self.evidence), self.best.as_ref().map_or(self.loss - MARGIN, |best| best.0));
+        let (loss, to_beat) = (
+            proposal.loss(self.evidence) + proposal.noise_loss(self.evidence),
+            self.best.as_ref().map_or(self.loss - MARGIN, |best| best.0),
+        );
         tracing::debug!(source, loss, to_beat, found = ?proposal.corrections.found, "a proposal");
-        if super::super::prices::knob("log", 0.0) > 0.0 {
+        if crate::online::faults::prices::knob("log", 0.0) > 0.0 {
             let t0 = self.evidence.stamp_of(crate::graph::PoseKey(0));
             let s = |t: i64| (t.saturating_sub(t0) as f64 / 1e9).clamp(-1.0, 9999.0);
             let list: Vec<_> = proposal

@@ -4,17 +4,19 @@
 //! their say back and odometry is made weak, the more so the longer a step took. Under a Cauchy loss on the steps,
 //! the error then gathers in a few of them.
 
+use std::collections::BTreeSet;
+
 use nalgebra::Vector3;
 
 use super::refining::{NARROW, NARROWING, cauchy_weights, wide_scale};
 use super::selection::Selection;
-use super::voids::find_voids;
+use super::voids::{find_voids, is_void_observer};
 use crate::graph::{Pose, PoseKey};
 use crate::online::faults::cell::{Cell, Scope, Term};
 use crate::online::faults::corrector::{Corrector, blur};
 use crate::online::faults::evidence::{Evidence, Reading};
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::faults::prices::{PRICES, knob};
+use crate::online::faults::prices::PRICES;
 use crate::online::model::{SensorKind, Stamp, angle, distance, median};
 
 /// The weight of a step of the usual duration, at first.
@@ -23,6 +25,10 @@ const WEAK: f64 = 1e-2;
 const NEAR: f64 = 10.0;
 /// How many weighted solves the error gets to gather.
 const ROUNDS: usize = 7;
+/// The share of its neighbours' doubt that a step has at first, since slips last.
+const SHARED: f64 = 0.1;
+/// Losses that differ by less than this are as good as each other.
+const TIE: f64 = 2.0;
 /// How many places are tried for a stall.
 const PLACES: usize = 7;
 
@@ -54,7 +60,13 @@ pub fn give_way(
     let void = slip(Term::Void, &steps[worst.clone()]);
     let instead = |term, run: std::ops::Range<usize>, readmits: bool| {
         let keyframes = steps[run.start].keyframe..=steps[run.end - 1].keyframe;
-        let mut corrections = slipped.corrections.without(|cell| *cell == void);
+        let during = [evidence.provenance(steps[run.start]).from_stamp, steps[run.end - 1].stamp];
+        let is_within = |cell: &Cell| {
+            is_void_observer(cell)
+                && cell.spell.is_some_and(|[first, last]| first <= during[1] && during[0] <= last)
+        };
+        let mut corrections =
+            slipped.corrections.without(|cell| *cell == void || (readmits && is_within(cell)));
         corrections.found.insert(slip(term, &steps[run]), slipped.corrections.found[&void]);
         let mut start = slipped.with(evidence, corrections);
         for reading in evidence.readings.iter().filter(|one| readmits && keyframes.contains(&one.keyframe)) {
@@ -72,18 +84,20 @@ pub fn give_way(
         .max_by(|&a, &b| evidence.seconds_of(steps[a]).total_cmp(&evidence.seconds_of(steps[b])));
     let single = longest.filter(|_| worst.len() > 1).and_then(|at| instead(Term::Void, at..at + 1, false));
     // The map may have rejected what a few more steps would explain.
-    let is_refused = |step: &Reading| {
-        let mut own = evidence
-            .readings
-            .iter()
-            .filter(|one| one.keyframe == step.keyframe && one.kind != SensorKind::Odometry)
-            .peekable();
-        own.peek().is_some() && own.all(|one| !slipped.score(one).is_used())
-    };
+    let refused: BTreeSet<_> = evidence
+        .readings
+        .iter()
+        .filter(|one| one.kind != SensorKind::Odometry && !slipped.score(one).is_used())
+        .map(|one| one.keyframe)
+        .collect();
+    let is_refused = |step: &Reading| refused.contains(&step.keyframe);
     let before = steps[..worst.start].iter().rev().take_while(|step| is_refused(step)).count();
     let after = steps[worst.end - 1..].iter().take_while(|step| is_refused(step)).count();
-    let wider = worst.start - before..(worst.end + after).min(steps.len());
-    let wider = (wider != worst).then(|| instead(Term::Void, wider, true)).flatten();
+    let wider = worst.start.saturating_sub(before + 1)..(worst.end + after + 1).min(steps.len());
+    let wider = instead(Term::Void, wider.clone(), true).and_then(|(_, loose)| {
+        let needed = || wider.clone().filter(|&at| loose.score(steps[at]).cost > PRICES.slip_step);
+        instead(Term::Void, needed().next()?..needed().next_back()? + 1, true)
+    });
     let mut stalls: Vec<_> = stalls(evidence, &slipped, &steps, worst.clone())
         .into_iter()
         .filter_map(|run| instead(Term::Stall, run, false))
@@ -93,7 +107,7 @@ pub fn give_way(
         other.filter(|(loss, _)| *loss < slipped.loss(evidence)).map_or(slipped, |(_, other)| other);
     // Of places that the data cannot tell apart, the middle one is wrong by the least.
     let least = stalls.iter().map(|(loss, _)| *loss).fold(slipped.loss(evidence), f64::min);
-    stalls.retain(|(loss, _)| *loss <= least + knob("tie", 2.0));
+    stalls.retain(|(loss, _)| *loss <= least + TIE);
     let middle = stalls.len() / 2;
     Some(stalls.into_iter().nth(middle).map_or(slipped, |(_, stalled)| stalled))
 }
@@ -108,13 +122,20 @@ fn relax(
     let pace = median(steps.iter().map(|step| evidence.seconds_of(step)))?;
     let first = steps.partition_point(|step| step.keyframe < near);
     let weight = |(at, step): (usize, &&Reading)| {
-        let remoteness = 1.0 + (first.saturating_sub(at) as f64 / knob("near", NEAR)).powi(2);
-        (knob("weak", WEAK) * remoteness * (pace / evidence.seconds_of(step)).min(1.0).powi(2)).min(1.0)
+        let remoteness = 1.0 + (first.saturating_sub(at) as f64 / NEAR).powi(2);
+        (WEAK * remoteness * (pace / evidence.seconds_of(step)).min(1.0).powi(2)).min(1.0)
     };
     let mut own: Vec<_> = steps.iter().enumerate().map(weight).collect();
-    let mut scale = NARROWING * wide_scale(selection, &hypothesis);
+    let mut scale = wide_scale(selection, &hypothesis);
+    let kept = hypothesis.kept();
     for round in 0..ROUNDS {
         let mut weights = cauchy_weights(selection, &hypothesis, scale);
+        // What was an outlier before the trouble still is.
+        evidence
+            .readings
+            .iter()
+            .filter(|one| one.keyframe < near && !kept[one.factor])
+            .for_each(|one| weights[one.factor] = 0.0);
         steps.iter().zip(&own).for_each(|(step, weight)| weights[step.factor] = *weight);
         for reading in evidence.readings.iter().filter(|reading| reading.kind != SensorKind::Odometry) {
             let Some((step, share)) = evidence.carrier(reading.keyframe, reading.stamp) else { continue };
@@ -129,11 +150,10 @@ fn relax(
                 blur(&factors[reading.factor], slack.map(|variance| share * variance.sqrt()));
         }
         hypothesis = selection.weigh(hypothesis, &weights)?;
-        // At first a step shares its doubt with its neighbours, since slips last.
         let cost = |at: usize| steps.get(at).map_or(0.0, |step| hypothesis.score(step).cost);
-        let shared = if round + 2 < ROUNDS { knob("shared", 0.1) } else { 0.0 };
+        let shared = if round + 2 < ROUNDS { SHARED } else { 0.0 };
         let doubt = |at: usize| cost(at) + shared * (cost(at.wrapping_sub(1)) + cost(at + 1));
-        own = (0..steps.len()).map(|at| 1.0 / (1.0 + doubt(at) / knob("c", NARROW))).collect();
+        own = (0..steps.len()).map(|at| 1.0 / (1.0 + doubt(at) / NARROW)).collect();
         if (0..steps.len()).all(|at| cost(at) < NARROW) && round > 0 {
             return None;
         }

@@ -3,9 +3,10 @@
 //! It does not matter whether the solver has rejected them there, or bent the odometry to keep them.
 
 use crate::graph::PoseKey;
+use crate::online::faults::cell::Term;
 use crate::online::faults::evidence::Evidence;
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::model::SensorKind;
+use crate::online::model::{SensorKind, Stamp};
 
 /// A stretch is in trouble when it costs this much more than its noise explains, and over when as much is won back.
 const EXCESS: f64 = 25.0;
@@ -36,9 +37,20 @@ struct Scan {
 /// The latest trouble of each robot that has had some.
 pub fn latest(evidence: &Evidence, hypothesis: &Hypothesis) -> Vec<Trouble> {
     let mut excesses = vec![0.0; evidence.graph.pose_count()];
+    let mut is_open = vec![false; evidence.graph.factor_count()];
+    for cell in hypothesis
+        .corrections
+        .found
+        .keys()
+        .filter(|cell| cell.term == Term::Void && cell.lasts_at(Stamp::MAX))
+    {
+        evidence.readings_of(cell).for_each(|reading| is_open[reading.factor] = true);
+    }
     for reading in &evidence.readings {
         let score = hypothesis.score(reading);
-        let excess = hypothesis.loss_of(reading) - ALLOWED * score.share * score.freedom;
+        // A void that has not ended may yet turn out to be another fault.
+        let loss = if is_open[reading.factor] { score.plain_loss() } else { hypothesis.loss_of(reading) };
+        let excess = loss - ALLOWED * score.share * score.freedom;
         excesses[reading.keyframe.index()] += match reading.kind {
             SensorKind::Odometry if score.gap.is_some() => 0.0,
             // Neither vouches for the place of a robot.

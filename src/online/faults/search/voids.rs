@@ -53,7 +53,16 @@ fn find_among(evidence: &Evidence, hypothesis: &Hypothesis, wanted: impl Fn(&Ser
             .filter(|cell| cell.term == Term::Void && cell.scope == series.scope)
             .collect();
         let is_open = |reading: &&Reading| !held.iter().any(|cell| cell.lasts_at(reading.stamp));
-        let spells = void_spells(hypothesis, &evidence.of_series(series).filter(is_open).collect::<Vec<_>>());
+        let readings: Vec<_> = evidence.of_series(series).filter(is_open).collect();
+        let mut spells = void_spells(hypothesis, &readings);
+        // A sensor that is void more often than not is worse than it says, and the map cannot do without it.
+        let is_void =
+            |one: &&&Reading| spells.iter().any(|[first, last]| (first..=last).contains(&&one.stamp));
+        let folded = evidence.snapshot.folds.keyframes() as usize;
+        if series.landmark.is_none() && 2 * readings.iter().filter(is_void).count() > readings.len() + folded
+        {
+            spells.clear();
+        }
         corrections.found.extend(
             spells.into_iter().map(|spell| (series.scope.during(Term::Void, spell), Vector3::zeros())),
         );

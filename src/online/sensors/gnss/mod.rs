@@ -23,8 +23,8 @@ use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Dimension, Entry, GraphError, Measurement, Noise, PointPrior, Pose, PoseKey};
 use crate::online::building::{Fate, Renumbering, Slot, Snapshot, Stated};
 use crate::online::model::{
-    BadInput, Datum, HUGE_VARIANCE, Message, NavSatFix, Seconds, SensorId, SensorKind, Stamp, project_point,
-    seconds_between,
+    BadInput, Datum, Finding, FindingKind, HUGE_VARIANCE, Message, NavSatFix, Notice, Seconds, SensorId,
+    SensorKind, Stamp, project_point, seconds_between,
 };
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap};
@@ -44,6 +44,8 @@ const HYSTERESIS: f64 = 1.5;
 const NO_HEIGHT: f64 = 1e6;
 /// Fixes with this many times the variance that they state get a warning.
 const FAR_WORSE: f64 = 4.0;
+/// The subject of the notice that says so.
+const WORSE: &str = "fixes are worse";
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct FixReading {
@@ -138,7 +140,7 @@ impl Sensor for GnssSensor {
                 BadInput::new("repeated stamp", format!("the fix at {} came twice", Seconds(stamp))).into()
             );
         }
-        let was_open = receiver.spread.leaves_heading_open();
+        let (was_open, errors_before) = (receiver.spread.leaves_heading_open(), receiver.errors);
         let independent = receiver.independence(parameters, &sample);
         let is_current = track.head().is_some_and(|(_, head)| head.segment == keyframe.segment);
         if is_current && receiver.span.is_none_or(|(_, last)| last.stamp < stamp) {
@@ -146,6 +148,12 @@ impl Sensor for GnssSensor {
         }
         if receiver.errors.total() > FAR_WORSE {
             context.warnings.push(far_worse(receiver.errors, &sample));
+        }
+        if receiver.errors != errors_before {
+            map.withdraw_notice(&header.robot, WORSE);
+            if receiver.errors.total() > FAR_WORSE {
+                map.notice(worse_notice(&header.robot, receiver.errors));
+            }
         }
         let viewpoint = own.viewpoint(&header.base_from_sensor);
         let fix =
@@ -347,6 +355,21 @@ fn information(parameters: &Parameters, fix: &FixReading, drift: f64, has_height
     // Where nothing else gives a height, this keeps the map near the datum's.
     information.m33 = information.m33.max(NO_HEIGHT.recip());
     information
+}
+
+fn worse_notice(robot: &str, errors: Errors) -> Notice {
+    let (times, slash) = (errors.total().sqrt(), if robot.is_empty() { "" } else { "/" });
+    let cause = format!(
+        "{robot}{slash}GNSS: of late its fixes stray from odometry by {times:.1} times what they state"
+    );
+    let remedy = "The map weighs them by that. Check the antenna's view of the sky, and `gnss_sigma`";
+    Notice::sure(
+        WORSE,
+        Finding {
+            value: Some(times),
+            ..Finding::new((robot, SensorKind::Gnss), FindingKind::Noise, cause, remedy)
+        },
+    )
 }
 
 fn far_worse(errors: Errors, sample: &Sample) -> BadInput {
