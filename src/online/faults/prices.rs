@@ -28,7 +28,7 @@ pub struct Prices {
     pub alike: f64,
     /// A term for a spell.
     pub spell: f64,
-    /// A landmark that is moved or mistyped, or a spell in which fixes are off.
+    /// A landmark that is moved or mistyped, or a spell in which fixes are off or void.
     pub shift: f64,
     /// A shift of fixes by twice [`GROSS`], on top. The price rises with the logarithm of the distance.
     pub jump: f64,
@@ -40,7 +40,7 @@ pub struct Prices {
     pub folded: f64,
     /// A swap of axes.
     pub wiring: f64,
-    /// A spell in which an observer says nothing.
+    /// A spell in which any other observer says nothing.
     pub void: f64,
     /// Each of its readings, beyond what a sound one costs.
     pub void_reading: f64,
@@ -76,7 +76,7 @@ pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Pri
     void_repeated: knob("void_repeated", 2.0),
     slip: knob("slip", 45.0),
     slight_slip: knob("slight_slip", 120.0),
-    slip_step: knob("slip_step", 5.0),
+    slip_step: knob("slip_step", 4.0),
     stall: knob("stall", 32.0),
     stall_step: knob("stall_step", 1.5),
     speed: knob("speed", 4.0),
@@ -90,6 +90,7 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
         (term, ..) if term.is_wiring() => PRICES.wiring,
         (Term::Stall, ..) => PRICES.stall,
         _ if cell.is_slip() => PRICES.slip,
+        (Term::Void, ..) if cell.scope.kind == SensorKind::Gnss => PRICES.shift,
         (Term::Void, ..) => PRICES.void,
         (Term::Shift, ..) => PRICES.shift,
         (_, Some(_), _) => PRICES.spell,
@@ -124,9 +125,9 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::Scale if is_odometry => [0.1, 0.04],
         Term::Scale if cell.scope.target.is_some() => [0.15, 0.06],
         Term::Scale => [0.1, 0.03],
-        Term::SlightScale => [knob("slight", 0.02), f64::INFINITY],
+        Term::SlightScale => [knob("slight", 0.01), f64::INFINITY],
         Term::SlightTurnScale => [knob("sturn", 0.04), f64::INFINITY],
-        Term::SlightVeer => [knob("sveer", 0.015), f64::INFINITY],
+        Term::SlightVeer => [knob("sveer", 0.005), f64::INFINITY],
         Term::TurnScale => [0.12, 0.05],
         Term::Veer => [0.05, 0.02],
         Term::Offset if is_odometry => [0.02, 0.003],

@@ -175,14 +175,14 @@ impl Squares {
         let cautious = |variance: f64| rounded(variance.max((CAUTION * variance).min(1.0)));
         let (single, effective) = (single.map(cautious), effective.map(cautious));
         if kind == SensorKind::Odometry {
+            let effective = [effective[0].min(crate::online::faults::prices::knob("odt", 100.0)), effective[1].min(crate::online::faults::prices::knob("odr", 100.0))];
             return Variances { single: (2.0 * effective[0] + effective[1]) / 3.0, effective, gate: 1.0 };
         }
         // A false reading is far off. One that misses its gate narrowly is more likely true, and many such come
         // together, where the map is furthest off: rejecting them throws away what would put it right.
         let (single, [near, all]) = (single[0], self.near_misses);
         let was_wide = before.gate > before.single.max(1.0);
-        let is_heavy = kind == SensorKind::Sightings
-            && near > if was_wide { HEAVY * all / 3.0 } else { (HEAVY * all).max(3.0) };
+        let is_heavy = kind == SensorKind::Sightings && (was_wide || near > (HEAVY * all).max(3.0));
         let gate = single.max(1.0) * if is_heavy { WIDE_GATE } else { 1.0 };
         Variances { single, effective: [effective[0]; 2], gate }
     }

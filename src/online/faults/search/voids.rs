@@ -9,7 +9,7 @@ use crate::online::faults::cell::{Cell, Spell, Term};
 use crate::online::faults::corrections::Corrections;
 use crate::online::faults::evidence::{Evidence, Reading, Series};
 use crate::online::faults::hypothesis::Hypothesis;
-use crate::online::faults::prices::PRICES;
+use crate::online::faults::prices::price;
 use crate::online::model::{SensorKind, Stamp};
 
 /// Fewer readings in a row than this are left to outlier rejection.
@@ -54,7 +54,7 @@ fn find_among(evidence: &Evidence, hypothesis: &Hypothesis, wanted: impl Fn(&Ser
             .collect();
         let is_open = |reading: &&Reading| !held.iter().any(|cell| cell.lasts_at(reading.stamp));
         let readings: Vec<_> = evidence.of_series(series).filter(is_open).collect();
-        let mut spells = void_spells(hypothesis, &readings);
+        let mut spells = void_spells(hypothesis, &readings, price([&series.scope.during(Term::Void, [0; 2])]));
         // A sensor that is void more often than not is worse than it says, and the map cannot do without it.
         let is_void =
             |one: &&&Reading| spells.iter().any(|[first, last]| (first..=last).contains(&&one.stamp));
@@ -71,11 +71,11 @@ fn find_among(evidence: &Evidence, hypothesis: &Hypothesis, wanted: impl Fn(&Ser
 }
 
 /// The Viterbi path through one series.
-fn void_spells(hypothesis: &Hypothesis, readings: &[&Reading]) -> Vec<Spell> {
+fn void_spells(hypothesis: &Hypothesis, readings: &[&Reading], price: f64) -> Vec<Spell> {
     // The least losses so far that end sound and void, and for each reading whether those came by a change.
     let (mut losses, mut changed) = ([0.0, f64::INFINITY], Vec::with_capacity(readings.len()));
     for reading in readings {
-        let (score, by_change) = (hypothesis.score(reading), [losses[1], losses[0] + PRICES.void]);
+        let (score, by_change) = (hypothesis.score(reading), [losses[1], losses[0] + price]);
         changed.push([0, 1].map(|state| by_change[state] < losses[state]));
         let own = [score.plain_loss(), score.void_loss(reading.kind)];
         losses = [0, 1].map(|state| own[state] + losses[state].min(by_change[state]));
