@@ -104,7 +104,7 @@ impl fmt::Display for Calibration {
 
 impl<'a> Group<'a> {
     /// The given members, with those of the `proven` terms that are large enough to matter.
-    pub fn new(evidence: &'a Evidence<'a>, proven: &Table) -> Self {
+    fn new(evidence: &'a Evidence<'a>, proven: &Table) -> Self {
         let mut group = Self { evidence, members: evidence.parameters.corrections.clone() };
         for (cell, value) in proven.iter().filter(|(cell, value)| matters(cell, value)) {
             let Some(field) = cell.term.field().filter(|_| !cell.is_named()) else { continue };
@@ -124,13 +124,13 @@ impl<'a> Group<'a> {
     }
 
     /// Multiplies the standard deviations of some readings.
-    pub fn scale_noise(&mut self, scope: &Scope, factor: f64) {
+    fn scale_noise(&mut self, scope: &Scope, factor: f64) {
         let member = self.member(scope);
         let given: f64 = member.numbers("noise").into_iter().flatten().product();
         member.0.insert("noise", numbers(&[(given * factor).min(1e3)]));
     }
 
-    pub fn pairs(self) -> impl Iterator<Item = (String, ParameterValue)> {
+    fn pairs(self) -> impl Iterator<Item = (String, ParameterValue)> {
         self.members.into_iter().flat_map(|(label, member)| {
             member.0.into_iter().map(move |(field, value)| (format!("{CORRECTIONS}.{label}.{field}"), value))
         })

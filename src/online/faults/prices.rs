@@ -4,16 +4,6 @@
 use super::cell::{Cell, Term};
 use crate::online::model::SensorKind;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::LazyLock<std::collections::BTreeMap<String, f64>> =
-        std::sync::LazyLock::new(|| {
-            std::env::vars()
-                .filter_map(|(name, value)| Some((name.strip_prefix("K_")?.to_owned(), value.parse().ok()?)))
-                .collect()
-        });
-    ALL.get(name).copied().unwrap_or(default)
-}
-
 /// The metres and the radians from which a slip is gross.
 pub const GROSS: [f64; 2] = [1.0, 0.8];
 
@@ -60,27 +50,27 @@ pub struct Prices {
     pub speed: f64,
 }
 
-pub static PRICES: std::sync::LazyLock<Prices> = std::sync::LazyLock::new(|| Prices {
-    wheels: knob("wheels", 9.0),
-    sensor: knob("sensor", 16.0),
-    target: knob("target", 25.0),
-    alike: knob("alike", 12.0),
-    spell: knob("spell", 50.0),
-    shift: knob("shift", 36.0),
-    jump: knob("jump", 14.0),
-    model_error: knob("model_error", 0.2),
-    folded: knob("folded", 100.0),
-    wiring: knob("wiring", 50.0),
-    void: knob("void", 20.0),
-    void_reading: knob("void_reading", 4.0),
-    void_repeated: knob("void_repeated", 2.0),
-    slip: knob("slip", 45.0),
-    slight_slip: knob("slight_slip", 120.0),
-    slip_step: knob("slip_step", 4.0),
-    stall: knob("stall", 32.0),
-    stall_step: knob("stall_step", 1.5),
-    speed: knob("speed", 4.0),
-});
+pub const PRICES: Prices = Prices {
+    wheels: 9.0,
+    sensor: 16.0,
+    target: 25.0,
+    alike: 12.0,
+    spell: 50.0,
+    shift: 36.0,
+    jump: 14.0,
+    model_error: 0.2,
+    folded: 100.0,
+    wiring: 50.0,
+    void: 20.0,
+    void_reading: 4.0,
+    void_repeated: 2.0,
+    slip: 45.0,
+    slight_slip: 120.0,
+    slip_step: 4.0,
+    stall: 32.0,
+    stall_step: 1.5,
+    speed: 4.0,
+};
 
 /// The price of some cells together, but for what their readings and their sizes add.
 pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
@@ -125,9 +115,9 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::Scale if is_odometry => [0.1, 0.04],
         Term::Scale if cell.scope.target.is_some() => [0.15, 0.06],
         Term::Scale => [0.1, 0.03],
-        Term::SlightScale => [knob("slight", 0.01), f64::INFINITY],
-        Term::SlightTurnScale => [knob("sturn", 0.04), f64::INFINITY],
-        Term::SlightVeer => [knob("sveer", 0.005), f64::INFINITY],
+        Term::SlightScale => [0.02, f64::INFINITY],
+        Term::SlightTurnScale => [0.04, f64::INFINITY],
+        Term::SlightVeer => [0.015, f64::INFINITY],
         Term::TurnScale => [0.12, 0.05],
         Term::Veer => [0.05, 0.02],
         Term::Offset if is_odometry => [0.02, 0.003],

@@ -33,8 +33,8 @@ pub struct Candidates<'a> {
 }
 
 impl Candidates<'_> {
-    /// With those in force. Spells of whole sensors are looked for only `with_spells`.
-    pub fn cells(&self, with_spells: bool) -> Vec<Cell> {
+    /// With those in force.
+    pub fn cells(&self) -> Vec<Cell> {
         let (evidence, found) = (self.evidence, &self.hypothesis.corrections.found);
         let is_open = |cell: &Cell| may_estimate(evidence.parameters, cell);
         let (mut cells, mut of_targets) = (BTreeSet::new(), BTreeSet::new());
@@ -66,7 +66,7 @@ impl Candidates<'_> {
                 spells.extend(spans.map(|span| (gain(span), cell.scope.during(cell.term, sums.spell(span)))));
             }
         }
-        for cell in cells.clone().iter().filter(|cell| with_spells && may_come_and_go(cell)) {
+        for cell in cells.clone().iter().filter(|cell| may_come_and_go(cell)) {
             cells.extend(self.spells(cell).into_iter().map(|spell| cell.scope.during(cell.term, spell)));
         }
         // What is brief in odometry is a slip.
@@ -248,7 +248,8 @@ fn of_target(evidence: &Evidence, series: &Series, rulers: &Rulers) -> Vec<Cell>
     };
     // In space, a beacon's mirror image would pass for a move.
     let may_move = series.scope.kind != SensorKind::Ranges || evidence.graph.dimension().axes() == 2;
-    if if evidence.is_fixed(key) { may_overrule(evidence, id, rulers.fixed) } else { may_move } {
+    let may_shift = if evidence.is_fixed(key) { may_overrule(evidence, id, rulers.fixed) } else { may_move };
+    if may_shift {
         terms.push(Term::Shift);
     }
     terms.into_iter().map(|term| Scope::of_target(series.scope.kind, id).cell(term)).collect()

@@ -49,16 +49,11 @@ struct Subset {
 
 impl<'a> Choice<'a> {
     /// The residuals are taken to have `variance` times the noise that they are whitened with.
-    pub fn new(
-        evidence: &Evidence,
-        hypothesis: &'a Hypothesis,
-        linear: &Linear,
-        (variance, with_spells): (f64, bool),
-    ) -> Self {
+    pub fn new(evidence: &Evidence, hypothesis: &'a Hypothesis, linear: &Linear, variance: f64) -> Self {
         let (slopes, axes) = (Slopes::new(evidence, hypothesis, linear), evidence.graph.dimension().axes());
         let (mut cells, mut columns, mut present, mut effects) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for cell in (Candidates { evidence, hypothesis, linear, slopes: &slopes }).cells(with_spells) {
+        for cell in (Candidates { evidence, hypothesis, linear, slopes: &slopes }).cells() {
             let ([size, _], first) = (sizes(&cell), columns.len());
             let amounts = |one: &Reading| {
                 let (score, entry) =

@@ -1,8 +1,9 @@
 //! Looks for a better [`Hypothesis`] than the one in force.
 //!
-//! The noise comes first, since every gain is in its units. Then the cells that are worth their price are chosen to
-//! first order. Where the data agrees with itself that is all, each time the graph has grown by a third. Where it
-//! does not, starts that owe less to the present map compete with it, and the lowest loss wins.
+//! The cells that are worth their price are chosen to first order. Where the data agrees with itself that is all, each
+//! time the graph has grown by a third. Where it does not, starts that owe less to the present map compete with it, and
+//! the lowest loss wins. Then the noise is learnt from what the winner leaves. Every gain is in its units, so a cell
+//! that was found under too little noise is tested again.
 
 mod candidates;
 mod choice;
@@ -13,24 +14,24 @@ mod refining;
 mod selection;
 mod slips;
 mod slopes;
+mod stories;
 mod trouble;
 mod voids;
 
 use std::collections::BTreeMap;
 
 use linear::Linear;
-use refining::{afresh, by_voids, kept_weights, polish};
+use refining::{kept_weights, polish};
 use selection::{Contest, Selection};
+use stories::{look_into, review};
 use trouble::Trouble;
 pub use voids::follow_voids;
-use voids::is_void_observer;
 
 use super::cell::Cell;
 use super::corrections::Corrections;
 use super::evidence::Evidence;
 use super::hypothesis::Hypothesis;
-use super::prices::knob;
-use super::support::objections;
+
 use crate::online::model::{SensorKind, Stamp};
 use crate::solver::Budget;
 
@@ -40,12 +41,6 @@ const NEW_SHARE: f64 = 0.25;
 const NEW_READINGS: usize = 20;
 /// Trouble is looked into again when it has grown by this factor.
 const GROWTH: f64 = 1.4;
-/// Its cause is looked for among so many keyframes before it.
-const REACH: usize = 400;
-/// The spells of so many keyframes before it may have been its first signs, and are judged anew.
-const FIRST_SIGNS: usize = 60;
-/// A sensor may be hiding an error when more than this share of it is not used.
-const UNUSED: f64 = 0.08;
 /// The share of a solve that each estimate earns for the search.
 const EARNINGS: f64 = 0.3;
 /// By how many solves the search may run ahead of what it has earned.
@@ -121,44 +116,26 @@ impl FaultSearch {
             review(&selection, &mut contest);
         }
         let winner = contest.winner();
-        let cells = |hypothesis: &Hypothesis| -> Vec<Cell> {
-            hypothesis.corrections.found.keys().filter(|cell| !cell.term.is_slight()).cloned().collect()
-        };
-        let (leader, is_same) = (
-            winner.as_ref().unwrap_or(incumbent),
-            winner.as_ref().is_none_or(|winner| cells(winner) == cells(incumbent)),
-        );
-        let own = if is_same && cells(leader).is_empty() {
-            None
-        } else {
-            winner.as_ref().and_then(|winner| Linear::at(&selection, winner, &kept_weights(winner)))
-        };
-        let noise = match (&own, &linear) {
-            (Some(linear), _) => noise::learn(evidence, leader, linear),
-            (None, Some(linear)) => noise::learn(evidence, incumbent, linear),
+        let leader = winner.as_ref().unwrap_or(incumbent);
+        let is_plain = cells(leader).is_empty() && cells(incumbent).is_empty();
+        let own = winner.as_ref().filter(|_| !is_plain);
+        let noise = match (own.and_then(|own| Linear::at(&selection, own, &kept_weights(own))), linear) {
+            (Some(linear), _) => noise::learn(evidence, leader, &linear),
+            (None, Some(linear)) => noise::learn(evidence, incumbent, &linear),
             (None, None) => leader.corrections.noise.clone(),
         };
         let has_risen = noise.iter().any(|(&sensor, new)| {
             new.effective[0] > leader.corrections.noise_of(sensor).effective[0].max(1.0)
         });
-        let terms = |hypothesis| {
-            cells(hypothesis).into_iter().filter(|cell| cell.spell.is_none()).collect::<Vec<_>>()
-        };
-        let is_news = terms(leader) != terms(incumbent);
-        // What was found under too little noise must show its worth again.
+        let terms = |of| cells(of).into_iter().filter(|cell| cell.spell.is_none());
+        let is_news = terms(leader).ne(terms(incumbent));
         self.is_unsettled = has_credit && (is_news || (has_risen && !cells(leader).is_empty()));
-        self.is_calibrated = !is_news && self.tested_until.is_some() || self.is_calibrated && !is_news;
-        let is_renoised = noise != leader.corrections.noise;
-        if is_renoised && knob("log", 0.0) > 0.0 {
-            eprintln!(
-                "noise {:.2?}",
-                noise.iter().map(|(k, v)| (k.0, v.single, v.effective, v.gate)).collect::<Vec<_>>()
-            );
-        }
+        self.is_calibrated = !is_news && (self.is_calibrated || self.tested_until.is_some());
         self.debt += (selection.solves() * evidence.graph.factor_count()) as f64;
-        let renoised =
-            is_renoised.then(|| leader.with(evidence, Corrections { noise, ..leader.corrections.clone() }));
-        renoised.or(winner)
+        if noise == leader.corrections.noise {
+            return winner;
+        }
+        Some(leader.with(evidence, Corrections { noise, ..leader.corrections.clone() }))
     }
 
     /// The troubles that are new, or have grown since they were last looked into.
@@ -200,99 +177,7 @@ impl FaultSearch {
     }
 }
 
-/// Enters the other stories of one robot's latest trouble: that an observer is off, or else that odometry is.
-fn look_into(selection: &Selection, contest: &mut Contest, trouble: &Trouble) {
-    let evidence = selection.evidence;
-    let before = |count: usize| {
-        let earlier = evidence.steps(trouble.robot).rev().filter(|step| step.keyframe <= trouble.first);
-        earlier.map(|step| step.stamp).nth(count).unwrap_or(Stamp::MIN)
-    };
-    let since = before(FIRST_SIGNS);
-    let is_recent = |cell: &Cell| {
-        slips::is_recent(cell, since) && cell.scope.robot.is_none_or(|own| own == trouble.robot)
-    };
-    let leader = contest.leader().clone();
-    let without = |goes: &dyn Fn(&Cell) -> bool| leader.with(evidence, leader.corrections.without(goes));
-    contest.offer("restart", leaps::restart(selection, without(&is_recent)));
-    contest.offer("afresh", afresh(selection, without(&|cell| is_recent(cell) && is_void_observer(cell))));
-    if leader.corrections.found.keys().any(|cell| is_recent(cell) && cell.is_slip()) {
-        contest.offer("no slip", afresh(selection, without(&|cell| is_recent(cell) && cell.term.is_gap())));
-    }
-    let slips = leader.corrections.found.keys().filter(|cell| is_recent(cell) && cell.is_slip());
-    let slipped = slips.flat_map(Cell::changes).min().unwrap_or(Stamp::MAX);
-    contest
-        .offer("voids", by_voids(selection, without(&|cell| is_recent(cell) || is_of_ranges(cell)), slipped));
-    if evidence.parameters.doubt_odometry {
-        contest.offer(
-            "slip",
-            slips::give_way(selection, without(&is_recent), (trouble.robot, trouble.first), before(REACH)),
-        );
-    }
-    contest.offer("survey", leaps::resurvey(selection, contest.leader()));
-}
-
-/// Whether a cell is a term that walls may have passed for.
-fn is_of_ranges(cell: &Cell) -> bool {
-    cell.scope.kind == SensorKind::Ranges && !cell.is_survey()
-}
-
-/// Where much needs explaining, enters the stories that start from nothing.
-fn review(selection: &Selection, contest: &mut Contest) {
-    let (evidence, leader) = (selection.evidence, contest.leader().clone());
-    let mut counts = BTreeMap::<_, [f64; 2]>::new();
-    for reading in &evidence.readings {
-        let [unused, all] = counts.entry(reading.sensor).or_default();
-        (*unused, *all) = (*unused + f64::from(!leader.score(reading).is_used()), *all + 1.0);
-    }
-    let unused = counts
-        .values()
-        .filter(|[unused, _]| *unused >= 3.0)
-        .map(|[unused, all]| unused / all)
-        .fold(0.0, f64::max);
-    let spells = leader
-        .corrections
-        .found
-        .keys()
-        .filter(|cell| cell.spell.is_some() && !is_void_observer(cell))
-        .count();
-    let noise = leader.corrections.noise.values().flat_map(|noise| noise.effective).fold(1.0, f64::max);
-    if unused > UNUSED || spells > 0 {
-        let bare = leader.with(evidence, leader.corrections.without(|cell| cell.spell.is_some()));
-        contest.offer("bare", afresh(selection, bare));
-        let bare = leader.corrections.without(|cell| cell.spell.is_some() || is_of_ranges(cell));
-        contest.offer("bare voids", by_voids(selection, leader.with(evidence, bare), Stamp::MAX));
-        contest.offer("survey", leaps::resurvey(selection, contest.leader()));
-    }
-    // Errors that last may be spells which the noise has swallowed.
-    if leader.corrections.noise.values().any(|noise| noise.single > 1.0 && !noise.is_white()) {
-        let mut bare = leader.corrections.without(|cell| cell.spell.is_some() || is_of_ranges(cell));
-        bare.noise.retain(|_, noise| noise.single <= 1.0);
-        let proposal = by_voids(selection, leader.with(evidence, bare), Stamp::MAX);
-        contest.offer("stated noise", proposal.filter(|proposal| objections(evidence, proposal).is_empty()));
-    }
-    // A slip that nothing saw was placed by a guess, which a second visit to its stretch can correct.
-    let slips = contest.leader().corrections.found.keys().filter(|cell| cell.is_slip());
-    if let Some(slip) = slips.max_by_key(|cell| cell.spell).cloned()
-        && let Some(step) = evidence.readings_of(&slip).next()
-    {
-        let start =
-            contest.leader().with(evidence, contest.leader().corrections.without(|cell| *cell == slip));
-        contest
-            .offer("slip again", slips::give_way(selection, start, (step.robot, step.keyframe), Stamp::MIN));
-    }
-    let count = |is_in: fn(&Cell) -> bool| leader.corrections.found.keys().filter(|cell| is_in(cell)).count();
-    let (swaps, surveys) = (count(|cell| cell.term.is_wiring()), count(Cell::is_survey));
-    let is_dire = unused > 3.0 * UNUSED || spells > 2 || noise > 10.0;
-    if swaps > 0 || is_dire {
-        contest.offer("unwired", leaps::rewire(selection, &leader, None));
-    }
-    if evidence.parameters.surveyed_landmarks.len() > 2 && (swaps > 0 || surveys > 2 || unused > 3.0 * UNUSED)
-    {
-        contest.offer("consensus", leaps::by_consensus(selection, &leader));
-    }
-    if is_dire {
-        for swap in leaps::wirings(evidence) {
-            contest.offer("wiring", leaps::rewire(selection, &leader, Some(&swap)));
-        }
-    }
+/// The found cells, but for the slight ones that every drive has.
+fn cells(hypothesis: &Hypothesis) -> Vec<&Cell> {
+    hypothesis.corrections.found.keys().filter(|cell| !cell.term.is_slight()).collect()
 }

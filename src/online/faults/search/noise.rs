@@ -34,6 +34,9 @@ const CAUTION: f64 = 3.0;
 const WIDE_GATE: f64 = 3.0;
 /// Tails are heavy when this share of the readings misses the gate narrowly. The stated noise gives 0.1%.
 const HEAVY: f64 = 0.015;
+/// An observer's lasting errors show in odometry's distances too, and the more so the further those give way. So
+/// odometry, the reference, takes only this power of the variance that they show.
+const ODOMETRY_SHARE: f64 = 0.7;
 
 /// The sums of some squares, and of what they are expected to be.
 #[derive(Clone, Copy, Default)]
@@ -175,7 +178,7 @@ impl Squares {
         let cautious = |variance: f64| rounded(variance.max((CAUTION * variance).min(1.0)));
         let (single, effective) = (single.map(cautious), effective.map(cautious));
         if kind == SensorKind::Odometry {
-            let effective = [effective[0].min(crate::online::faults::prices::knob("odt", 100.0)), effective[1].min(crate::online::faults::prices::knob("odr", 100.0))];
+            let effective = [effective[0].min(effective[0].powf(ODOMETRY_SHARE)), effective[1]];
             return Variances { single: (2.0 * effective[0] + effective[1]) / 3.0, effective, gate: 1.0 };
         }
         // A false reading is far off. One that misses its gate narrowly is more likely true, and many such come

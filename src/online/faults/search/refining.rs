@@ -36,7 +36,7 @@ pub fn polish(selection: &Selection, start: &Hypothesis, mut linear: Option<&Lin
         let mut corrections = find_voids(evidence, current);
         let own = linear.is_none().then(|| Linear::at(selection, current, &kept_weights(current))).flatten();
         let Some(linear) = linear.take().or(own.as_ref()) else { break };
-        let better = Choice::new(evidence, current, linear, (1.0, true)).best();
+        let better = Choice::new(evidence, current, linear, 1.0).best();
         let gain = better.as_ref().map_or(0.0, |(_, gain)| *gain);
         // Voids wait for the terms: what a wrong term makes misfit is not void.
         match better.filter(|_| gain > MARGIN) {
@@ -105,7 +105,7 @@ pub fn afresh(selection: &Selection, start: Hypothesis) -> Option<Hypothesis> {
         let linear = Linear::at(selection, &hypothesis, &weights)?;
         let variance = (linear.residual.norm_squared() / linear.residual.len() as f64).max(1.0);
         let mut corrections = hypothesis.corrections.clone();
-        corrections.found = Choice::new(evidence, &hypothesis, &linear, (variance, true)).best()?.0;
+        corrections.found = Choice::new(evidence, &hypothesis, &linear, variance).best()?.0;
         hypothesis = selection.weigh(hypothesis.with(evidence, corrections), &weights)?;
         if scale <= NARROW {
             return finish(selection, hypothesis);

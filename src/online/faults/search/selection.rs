@@ -97,34 +97,6 @@ impl<'a> Contest<'a> {
             self.best.as_ref().map_or(self.loss - MARGIN, |best| best.0),
         );
         tracing::debug!(source, loss, to_beat, found = ?proposal.corrections.found, "a proposal");
-        if crate::online::faults::prices::knob("log", 0.0) > 0.0 {
-            let t0 = self.evidence.stamp_of(crate::graph::PoseKey(0));
-            let s = |t: i64| (t.saturating_sub(t0) as f64 / 1e9).clamp(-1.0, 9999.0);
-            let list: Vec<_> = proposal
-                .corrections
-                .found
-                .iter()
-                .filter(|(c, _)| !c.term.is_slight())
-                .map(|(c, v)| {
-                    format!(
-                        "{}{}:{:?}{}={:.2?}",
-                        &c.scope.kind.name()[..3],
-                        c.scope.target.as_deref().unwrap_or(""),
-                        c.term,
-                        c.spell.map_or(String::new(), |[a, b]| format!("[{:.0},{:.0}]", s(a), s(b))),
-                        &v.as_slice()[..if v.y == 0.0 && v.z == 0.0 { 1 } else { 3 }]
-                    )
-                })
-                .take(12)
-                .collect();
-            eprintln!(
-                "{:.0} {source} {loss:.0}/{to_beat:.0}{} rej {} {}",
-                s(self.evidence.readings.last().map_or(0, |r| r.stamp)),
-                if loss < to_beat { "*" } else { "" },
-                proposal.scores.iter().filter(|s| !s.is_kept).count(),
-                list.join(" ")
-            );
-        }
         if loss < to_beat {
             self.best = Some((loss, proposal));
         }

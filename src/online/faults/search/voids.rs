@@ -54,7 +54,8 @@ fn find_among(evidence: &Evidence, hypothesis: &Hypothesis, wanted: impl Fn(&Ser
             .collect();
         let is_open = |reading: &&Reading| !held.iter().any(|cell| cell.lasts_at(reading.stamp));
         let readings: Vec<_> = evidence.of_series(series).filter(is_open).collect();
-        let mut spells = void_spells(hypothesis, &readings, price([&series.scope.during(Term::Void, [0; 2])]));
+        let mut spells =
+            void_spells(hypothesis, &readings, price([&series.scope.during(Term::Void, [0; 2])]));
         // A sensor that is void more often than not is worse than it says, and the map cannot do without it.
         let is_void =
             |one: &&&Reading| spells.iter().any(|[first, last]| (first..=last).contains(&&one.stamp));
