@@ -22,12 +22,14 @@ const UNEVEN: f64 = 0.3;
 /// An observation's covariance is turned with it from so many radians on.
 const TURNED: f64 = 0.1;
 
+type Spells<'a> = Vec<(&'a Cell, &'a Vector3<f64>)>;
+
 pub struct Corrector<'a> {
     evidence: &'a Evidence<'a>,
     corrections: &'a Corrections,
     values: &'a Values,
     /// For each series, the sum of the cells that always hold, and the others.
-    series: Vec<(Errors, Vec<(&'a Cell, &'a Vector3<f64>)>)>,
+    series: Vec<(Errors, Spells<'a>)>,
     /// The landmarks that were moved, each with its shift before that and the place that it has now.
     moves: Vec<(LandmarkKey, Vector3<f64>, Point)>,
 }
