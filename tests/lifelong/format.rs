@@ -57,12 +57,18 @@ fn a_journal_of_format_2_gives_the_graph_and_the_paths_that_its_release_did() {
         let (text, path) =
             (fs::read_to_string(repository(EVERY_SENSOR).join(name)).unwrap(), trajectory(&map, robot));
         assert_eq!(text.lines().count(), path.len());
+        let mut shifts = Vec::new();
         for (line, (stamp, pose)) in text.lines().zip(path) {
             let numbers: Vec<f64> = line.split(' ').map(|word| word.parse().unwrap()).collect();
             assert!((numbers[0] - stamp as f64 / 1e9).abs() < 1e-6);
-            // That release did not correct the way from a keyframe to a fix for the size of the wheels.
-            assert_near(pose.position(), [numbers[1], numbers[2], numbers[3]], 0.01);
+            // That release kept a misread tag, and weighed each sensor as it stated, so the map bends a little.
+            assert_near(pose.position(), [numbers[1], numbers[2], numbers[3]], 0.3);
+            shifts.push([0, 1, 2].map(|axis| pose.position()[axis] - numbers[1 + axis]));
         }
+        let is_same_step =
+            |pair: &&[[f64; 3]]| (0..3).all(|axis| (pair[0][axis] - pair[1][axis]).abs() < 0.02);
+        let same = shifts.windows(2).filter(is_same_step).count();
+        assert!(10 * same > 8 * shifts.len(), "{same} of {} steps are as they were", shifts.len());
     }
 
     drop(rig);

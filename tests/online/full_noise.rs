@@ -151,7 +151,8 @@ fn a_sighting_goes_to_the_nearest_keyframe_whenever_it_arrives() {
     assert_eq!((prompt.graph.factor_count(), merged), (late.graph.factor_count(), merged_late));
     for ((stamp, pose), (_, other)) in prompt.robots[0].path.iter().zip(&late.robots[0].path).skip(1) {
         assert_near(pose.position(), truth(seconds(*stamp)).position(), 0.008);
-        assert_near(pose.position(), other.position(), 1e-5);
+        // The noise that is learnt depends a little on the order of the factors.
+        assert_near(pose.position(), other.position(), 1e-3);
     }
 }
 

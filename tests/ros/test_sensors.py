@@ -79,8 +79,8 @@ def test_odometry_from_tf_moves_every_robot_of_a_message(ros: Ros) -> None:
 
 
 def test_a_map_that_its_data_contradicts_is_never_green(ros: Ros) -> None:
-    """The sightings scatter by far more than their noise, and none may be rejected."""
-    ros.start(reject_outliers=False, output_dir="maps")
+    """The sightings scatter by far more than their noise, and none may be rejected or reweighed."""
+    ros.start(reject_outliers=False, covariances_as_given=True, output_dir="maps")
     send(ros, "/odom", straight(30))
     tags = [
         {f"t{tag}": (10 * tag - step, 2 + (-1) ** (step + tag)) for tag in range(4)} for step in range(30)
