@@ -195,10 +195,7 @@ impl Estimator {
             noise_warning.iter().map(|text| Warning::lasting("noise", text.clone())).collect();
         let of_solver = solver::warnings(graph, &solution);
         warnings.extend(warnings::of_solver(&of_solver, self.solver.can_climb()));
-        let (findings, is_spoilt) = match diagnoses(&self.parameters) {
-            true => findings::list(evidence, &hypothesis, &complaints),
-            false => Default::default(),
-        };
+        let (findings, is_spoilt) = findings::list(evidence, &hypothesis, &complaints);
         fit.verdict = if is_spoilt { FitVerdict::Poor } else { fit.verdict };
         warnings.splice(0..0, findings.iter().map(findings::warning));
         let calibration =

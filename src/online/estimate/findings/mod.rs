@@ -6,7 +6,8 @@ mod terms;
 use super::fit::Complaints;
 use super::warnings::Warning;
 use crate::online::faults::{
-    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, sensor_name, symptom, understated_sensors,
+    Cell, Evidence, Hypothesis, Objection, Scope, Symptom, Term, diagnoses, sensor_name, symptom,
+    understated_sensors,
 };
 use crate::online::model::{Finding, FindingKind, Notice, SensorKind};
 
@@ -17,6 +18,9 @@ struct Weighed(Finding, f64);
 pub fn list(evidence: &Evidence, hypothesis: &Hypothesis, complaints: &Complaints) -> (Vec<Finding>, bool) {
     let mut all: Vec<_> =
         complaints.iter().map(|(&sensor, complaint)| of_complaint(evidence, sensor, *complaint)).collect();
+    if !diagnoses(evidence.parameters) {
+        return (all.into_iter().map(|Weighed(finding, _)| finding).collect(), false);
+    }
     all.extend(terms::list(evidence, hypothesis));
     all.extend(
         understated_sensors(evidence, hypothesis)
