@@ -206,8 +206,7 @@ impl CorrectingSolver {
             solved = self.hypothesis_of(evidence, corrected, solution);
         }
         // A calibration from a poor fit is not applied.
-        let is_calibration =
-            |cell: &Cell| cell.spell.is_none() && !cell.term.is_wiring() && !cell.term.is_slight();
+        let is_calibration = |cell: &Cell| cell.spell.is_none() && !cell.term.is_slight();
         let may_withdraw = has_changed
             && self
                 .corrections

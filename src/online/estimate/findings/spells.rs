@@ -140,7 +140,14 @@ fn of_voids(
         (if named.is_empty() { readings.len().to_string() } else { named.join(", ") }, when(start, end));
     let is_long = sensor.kind == SensorKind::Ranges
         && readings.iter().all(|range| !hypothesis.score(range).is_short || hypothesis.score(range).fits());
+    let is_overruled = |cell: &Cell| {
+        cell.is_survey() && cell.scope.target.as_ref().is_some_and(|id| targets.contains_key(id))
+    };
     let (how, remedy) = match sensor.kind {
+        _ if hypothesis.corrections.cells().any(|(cell, _)| is_overruled(cell)) => (
+            "disagree with the rest",
+            "A landmark whose survey is overruled may have been moved during the drive",
+        ),
         _ if is_long => {
             ("are too long in runs", "They seem to come through a wall: give those beacons a clear view")
         }
