@@ -92,3 +92,7 @@
     # Landmarks and beacons whose positions are known, which fix the map frame:
     # surveyed_landmarks:
     #   B1: [500012.5, 4649776.0, 2.5]  # m: x, y and z. In a planar map z is optional, and counts from the base
+
+    # What is off in a sensor, as `cfgo replay --write-params` writes it:
+    # corrections:
+    #   gnss: {sensor: gnss, delay: 0.3}  # s by which its stamps are late

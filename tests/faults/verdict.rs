@@ -1,6 +1,6 @@
 //! The verdict on the fit, and the warnings that go with it.
 
-use cfgo::online::{FindingKind, FitVerdict, Message, SensorKind};
+use cfgo::online::{Finding, FindingKind, FitVerdict, Message, SensorKind};
 
 use crate::run::{Run, scenario, survey};
 
@@ -73,4 +73,36 @@ fn rejecting_every_loop_closure_gives_a_warning_even_if_there_is_only_one() {
     let run = Run::edited(&scenario, "", 2, only_one);
     assert_eq!((run.map.rejected.len(), run.map.fit.verdict), (1, FitVerdict::Unchecked));
     assert_eq!(run.warnings("could check the odometry is rejected").len(), 1, "{:?}", run.map.warnings);
+}
+
+#[test]
+fn a_poor_fit_has_a_finding_where_nothing_is_corrected() {
+    let mut scenario = scenario(30, 4);
+    (scenario.faults.tag_scale, scenario.seconds) = (1.25, 40.0);
+    let settings = format!("covariances_as_given: true, reject_outliers: false, {}", survey(&scenario));
+    let map = Run::new(&scenario, &settings).map;
+    let kinds: Vec<_> = map.findings.iter().map(|finding| finding.kind).collect();
+    assert_eq!((map.fit.verdict, kinds.first()), (FitVerdict::Poor, Some(&FindingKind::Unexplained)));
+}
+
+/// A camera's own axes, with `z` forwards, are no fault that the search knows.
+#[test]
+fn a_fault_that_no_term_mends_gets_no_cause_and_no_calibration() {
+    for seed in 0..3 {
+        let mut scenario = scenario(30, 0);
+        (scenario.seed, scenario.seconds) = (seed, 60.0);
+        let run = Run::edited(&scenario, "", 6, |_, mut message| {
+            if let Message::Landmarks(seen) = &mut message {
+                for landmark in &mut seen.landmarks {
+                    let [x, y, z] = landmark.position;
+                    landmark.position = [-y, -z, x];
+                }
+            }
+            Some(message)
+        });
+        let map = &run.map;
+        assert_eq!((map.fit.verdict, map.calibration.to_string()), (FitVerdict::Poor, String::new()));
+        let is_unexplained = |finding: &Finding| finding.kind == FindingKind::Unexplained;
+        assert!(map.findings.iter().all(is_unexplained), "seed {seed}: {:#?}", map.findings);
+    }
 }
