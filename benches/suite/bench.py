@@ -83,9 +83,9 @@ def parse_arguments() -> argparse.Namespace:
         "--seeds",
         type=int,
         nargs="+",
-        default=list(range(101, 106)),
+        default=list(range(201, 206)),
         metavar="N",
-        help="for `faults` (default: 101 to 105)",
+        help="for `faults` (default: 201 to 205)",
     )
     parser.add_argument(
         "--baseline",
