@@ -50,6 +50,23 @@ fn a_float_is_shifted_back_and_odometry_is_not_blamed() {
 }
 
 #[test]
+fn odometry_that_slides_again_and_again_is_never_good_and_far_off() {
+    let mut scenario = outdoors();
+    scenario.seconds = 220.0;
+    let start = scenario.drive().unwrap().next().unwrap().time;
+    // Odometry slides by 3 m in the first 2 s of every 16.
+    let sliding = |mut message| {
+        if let Message::Odometry(odometry) = &mut message {
+            let second = ((odometry.stamp - start) as f64 / 1e9 - 40.0).clamp(0.0, 160.0);
+            odometry.pose.position[0] += 3.0 * (second / 16.0).floor() + 1.5 * (second % 16.0).min(2.0);
+        }
+        message
+    };
+    let run = with_rtk(&scenario, |_, place| place, sliding);
+    assert!(run.map.fit.verdict == FitVerdict::Poor || run.error() < 0.2, "{} m off", run.error());
+}
+
+#[test]
 fn a_frozen_receiver_is_set_aside() {
     let mut last = Vector3::zeros();
     let run = edited(|second, place| {

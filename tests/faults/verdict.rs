@@ -106,3 +106,21 @@ fn a_fault_that_no_term_mends_gets_no_cause_and_no_calibration() {
         assert!(map.findings.iter().all(is_unexplained), "seed {seed}: {:#?}", map.findings);
     }
 }
+
+#[test]
+fn landmarks_that_all_seem_moved_are_a_poor_fit_even_after_folding() {
+    let mut scenario = scenario(12, 4);
+    scenario.seconds = 170.0;
+    let settings = format!("max_keyframes: 60, {}", survey(&scenario));
+    let run = Run::edited(&scenario, &settings, 2, |second, mut message| {
+        if let (Message::Landmarks(seen), true) = (&mut message, second > 80.0) {
+            for landmark in &mut seen.landmarks {
+                let number: usize = landmark.id.trim_start_matches("tag").parse().unwrap();
+                landmark.id = format!("tag{}", (number + 1) % 12);
+            }
+        }
+        Some(message)
+    });
+    let finding = run.only_finding(SensorKind::Sightings, FindingKind::Unexplained);
+    assert!(finding.cause.contains("too unlikely") && run.map.fit.verdict == FitVerdict::Poor, "{finding}");
+}

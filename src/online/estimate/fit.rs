@@ -5,12 +5,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::online::faults::{
-    Evidence, Hypothesis, Objection, Reading, Score, Tally, Target, by_sensor, objections, sensor_name,
+    Evidence, Hypothesis, Objection, Reading, STRETCH, Score, Tally, Target, by_sensor, objections,
+    sensor_name,
 };
 use crate::online::model::{SensorKind, Stamp};
-
-/// A sensor is judged by all its readings, and by so many of the latest.
-const LATEST: usize = 60;
 
 /// How well a map and its measurements agree.
 #[derive(Clone, Debug, PartialEq)]
@@ -107,7 +105,7 @@ pub fn judge(evidence: &Evidence, hypothesis: &Hypothesis) -> (Fit, Complaints) 
         let is_telling = |one: &&Reading| hypothesis.score(one).gap.is_none() || one.target == Target::World;
         let latest = Tally::of(
             hypothesis,
-            readings[readings.len().saturating_sub(LATEST)..].iter().copied().filter(is_telling),
+            readings[readings.len().saturating_sub(STRETCH)..].iter().copied().filter(is_telling),
         );
         if let Some(objection) = latest.objection(kind, 1.0) {
             complaints.entry((robot, kind)).or_insert((objection, true));

@@ -25,5 +25,5 @@ pub use evidence::{Evidence, Reading, Target, sensor_name};
 pub use hypothesis::{Hypothesis, Score};
 pub use memory::{proven, total};
 pub use prices::sizes;
-pub use support::{Objection, TELLING, Tally, by_sensor, objections, understated_sensors};
+pub use support::{Objection, STRETCH, TELLING, Tally, by_sensor, objections, understated_sensors};
 pub use symptoms::{Symptom, symptom};

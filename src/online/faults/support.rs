@@ -3,8 +3,11 @@
 
 use std::collections::BTreeMap;
 
+use nalgebra::Vector3;
+
 use super::calibration::matters;
 use super::cell::{Cell, Scope, Term};
+use super::corrections::Corrections;
 use super::evidence::{Evidence, Reading};
 use super::hypothesis::Hypothesis;
 use super::prices::{PRICES, price};
@@ -15,6 +18,8 @@ use crate::online::model::{SensorId, SensorInfo, SensorKind, seconds_between};
 const TOO_LARGE: f64 = 1.5;
 /// Fewer readings than this, used or not, say nothing about a sensor.
 pub const TELLING: usize = 8;
+/// So many readings in a row are judged on their own.
+pub const STRETCH: usize = 60;
 /// Odometry is the reference, and may give way on this share of its steps.
 const SLIPPING: f64 = 0.2;
 /// An observer may do without this share of its readings, if their cause is known.
@@ -123,7 +128,8 @@ pub fn objections(evidence: &Evidence, hypothesis: &Hypothesis) -> BTreeMap<(usi
         if evidence.parameters.localize_only { 0.0 } else { evidence.snapshot.folds.keyframes() as f64 };
     let share = 1.0 / (1.0 + folded / evidence.graph.pose_count().max(1) as f64);
     let of_sensor = |((robot, kind), readings): ((usize, SensorKind), Vec<_>)| {
-        Some(((robot, kind), Tally::of(hypothesis, readings).objection(kind, share)?))
+        let overall = Tally::of(hypothesis, readings.iter().copied()).objection(kind, share);
+        Some(((robot, kind), overall.or_else(|| unexplained_stretch(hypothesis, &readings))?))
     };
     let mut objections: BTreeMap<_, _> = by_sensor(evidence).into_iter().filter_map(of_sensor).collect();
     for robot in 0..evidence.parameters.robots.len() {
@@ -134,24 +140,39 @@ pub fn objections(evidence: &Evidence, hypothesis: &Hypothesis) -> BTreeMap<(usi
     objections
 }
 
+/// Where most of a stretch is rejected and no spell says why, the map may have left the readings, not they the map.
+fn unexplained_stretch(hypothesis: &Hypothesis, readings: &[&Reading]) -> Option<Objection> {
+    let is_unexplained =
+        |one: &&&Reading| !hypothesis.score(one).is_kept && hypothesis.score(one).gap.is_none();
+    let stretches = readings.windows(STRETCH).step_by(STRETCH / 2);
+    let most = stretches.map(|stretch| stretch.iter().filter(is_unexplained).count()).max()?;
+    (most as f64 > VOID * STRETCH as f64).then_some(Objection::Unused(most, STRETCH))
+}
+
 /// If a robot's corrections are too unlikely together: the sensor with the dearest, and how many there are in all.
+/// Spells that have been folded count too, from the latest back, each time over the longer time that they span.
 fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(SensorKind, usize)> {
-    let counts = |(cell, value): &(&Cell, &nalgebra::Vector3<f64>)| {
-        cell.scope.robot.is_none_or(|own| own == robot)
-            && (cell.is_slip() || cell.term != Term::Void)
-            && matters(cell, value)
+    let counted = |(cell, value): (&Cell, &Vector3<f64>)| {
+        let is_own = cell.scope.robot.is_none_or(|own| own == robot);
+        is_own && (cell.is_slip() || cell.term != Term::Void) && matters(cell, value)
     };
-    let cells: Vec<_> = hypothesis.corrections.found.iter().filter(counts).map(|(cell, _)| cell).collect();
-    let stamps =
-        || evidence.readings.iter().filter(|reading| reading.robot == robot).map(|reading| reading.stamp);
+    let Corrections { found, held, .. } = &hypothesis.corrections;
+    let mut cells: Vec<_> = found.iter().filter(|&one| counted(one)).map(|(cell, _)| cell).collect();
+    let folded = held.iter().filter(|&one| counted(one));
+    let mut folded: Vec<_> = folded.filter_map(|(cell, _)| Some((cell.changes().max()?, cell))).collect();
+    folded.sort();
+    let stamps = || evidence.readings.iter().filter(|one| one.robot == robot).map(|one| one.stamp);
+    let (mut first, last) = (stamps().min()?, stamps().max()?);
+    // Surveys that are mostly overruled are not mistyped: they are of another site, or in other units.
+    let fixed = evidence.graph.landmarks.values().filter(|info| info.fixed).count();
+    let is_other_site = 2 * cells.iter().filter(|cell| cell.is_survey()).count() > fixed;
+    let allowed = |first| PRICES.spell * (PILE + seconds_between(first, last) / SECONDS_PER_SPELL);
+    while !is_other_site && price(cells.iter().copied()) <= allowed(first) {
+        let (stamp, cell) = folded.pop()?;
+        cells.push(cell);
+        first = first.min(stamp);
+    }
     let dearest = |kind: &SensorKind| price(cells.iter().copied().filter(|cell| cell.scope.kind == *kind));
     let kind = cells.iter().map(|cell| cell.scope.kind).max_by(|a, b| dearest(a).total_cmp(&dearest(b)))?;
-    let seconds = seconds_between(stamps().min()?, stamps().max()?);
-    // Surveys that are mostly overruled are not mistyped: they are of another site, or in other units.
-    let (surveys, fixed) = (
-        cells.iter().filter(|cell| cell.is_survey()),
-        evidence.graph.landmarks.values().filter(|info| info.fixed),
-    );
-    let is_pile = price(cells.iter().copied()) > PRICES.spell * (PILE + seconds / SECONDS_PER_SPELL);
-    (is_pile || 2 * surveys.count() > fixed.count()).then_some((kind, cells.len()))
+    Some((kind, cells.len()))
 }

@@ -64,8 +64,10 @@ fn of_spell(evidence: &Evidence, hypothesis: &Hypothesis, cell: &Cell, value: &V
             let cause = if start.is_none() {
                 start = evidence.readings_of(cell).map(|reading| reading.stamp).max().or(end);
                 let [from, to] = [start, end].map(|stamp| Seconds(stamp.unwrap_or_default()));
+                let when =
+                    if start == end { format!("before {to}") } else { format!("between {from} and {to}") };
                 format!(
-                    ": landmark {id:?} was moved by {:.2} m between {from} and {to}: the map has its later place",
+                    ": landmark {id:?} was moved by {:.2} m {when}: the map has its later place",
                     value.norm()
                 )
             } else {
