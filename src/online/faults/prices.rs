@@ -117,7 +117,7 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::Scale => [0.1, 0.03],
         Term::SlightScale => [0.02, f64::INFINITY],
         Term::SlightTurnScale => [0.04, f64::INFINITY],
-        Term::SlightVeer => [0.015, f64::INFINITY],
+        Term::SlightVeer => [0.01, f64::INFINITY],
         Term::TurnScale => [0.12, 0.05],
         Term::Veer => [0.05, 0.02],
         Term::Offset if is_odometry => [0.02, 0.003],
