@@ -211,8 +211,8 @@ impl Hypothesis {
             if cell.spell.is_none() && folded > 0.0 { PRICES.folded * (2.0 + folded).log2() } else { 0.0 };
         let misfit = |score: &Score| score.share * score.cost.min(score.freedom);
         let misfit = || evidence.readings_of(cell).map(|one| misfit(self.score(one))).sum::<f64>();
-        by_folded
-            + if cell.is_named() || cell.term == Term::Shift { 0.0 } else { PRICES.model_error * misfit() }
+        let is_exempt = cell.is_named() || (cell.term == Term::Shift && !cell.is_survey());
+        by_folded + if is_exempt { 0.0 } else { PRICES.model_error * misfit() }
     }
 
     /// What a slip costs by the speed at which the map has the robot go through it.

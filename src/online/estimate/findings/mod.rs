@@ -95,6 +95,17 @@ fn about(
         .map_or(scope.kind.profile().name.into(), |robot| sensor_name(parameters, robot, scope.kind));
     let frame = scope.frame.as_deref().filter(|frame| !frame.is_empty()).map(String::from);
     let place = scope.target.as_deref().map(String::from);
+    let of_robot = Scope { frame: None, target: None, ..scope.clone() };
+    let alike = evidence
+        .snapshot
+        .sources
+        .sensors
+        .iter()
+        .filter(|one| of_robot.covers(&Scope::of_sensor(parameters, one)));
+    let name = match &frame {
+        Some(frame) if alike.count() > 1 => format!("{name} in {frame:?}"),
+        _ => name,
+    };
     Finding {
         frame,
         target: place,
