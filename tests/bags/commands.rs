@@ -146,11 +146,11 @@ fn a_bag_with_odometry_only_on_tf_is_told_the_option_that_replays_it() {
     scenario.odometry_output = cfgo::sim::OdometryOutput::Tf;
     crate::support::record(&scenario, &folder.path().join("bag"));
     cfgo(folder.path(), "replay bag").says(1, &["no topic /odom", "-p odometry_from_tf:=true"]);
-    let ran = cfgo(
-        folder.path(),
-        "replay bag -p odometry_from_tf:=true -p use_gravity:=false --remap imu/data:=/imu --json",
-    );
-    ran.says(0, &["turn that input off"]);
+    let with_imu = "replay bag -p odometry_from_tf:=true --remap imu/data:=/imu --json";
+    cfgo(folder.path(), &format!("{with_imu} -p use_gravity:=false")).says(0, &["is unused"]);
+    cfgo(folder.path(), &format!("{with_imu} -p dimension:=3")).says(1, &["no topic /imu"]);
+    let ran = cfgo(folder.path(), with_imu);
+    ran.says(0, &["no topic /imu", "turn that input off"]);
     assert!(ran.json()["poses"].as_u64() >= Some(9));
     cfgo(folder.path(), "replay bag -p odometry_from_tf:=true -p base_frame:=body")
         .says(1, &["odom -> base_link"]);

@@ -69,17 +69,25 @@ impl<'a> Routing<'a> {
         self.topics.iter().find(|topic| topic.name == self.sources[input] && topic.type_name == type_name)
     }
 
-    /// The warnings about inputs that go unfed. It is an error where that is odometry or a remapped input.
+    /// The warnings about inputs that go unfed. It is an error where that is odometry, or a remapped input that the
+    /// map needs.
     pub fn check(&self) -> Result<Vec<String>, String> {
         let unfed = (0..self.inputs.len())
             .filter(|&input| self.source(input).is_none() && !self.inputs[input].is_replaced_by_tf);
         let odometry = if self.inputs[0].is_replaced_by_tf { TopicKind::Tf } else { TopicKind::Odometry };
-        let (fatal, minor): (Vec<_>, Vec<_>) =
-            unfed.partition(|&input| self.inputs[input].kind == odometry || self.remapped[input]);
+        let (fatal, minor): (Vec<_>, Vec<_>) = unfed.partition(|&input| {
+            self.inputs[input].kind == odometry || (self.remapped[input] && !self.inputs[input].only_levels)
+        });
         let minor = minor.into_iter().filter(|&input| self.deserves_a_warning(input));
         if fatal.is_empty() {
             let warning = |input| {
-                let advice = self.remaps(&[input]).unwrap_or_else(|| self.listing());
+                let advice = match self.remaps(&[input]) {
+                    Some(remaps) => remaps,
+                    None if self.inputs[input].only_levels => {
+                        "A planar map does without it. To turn that input off: -p use_gravity:=false".into()
+                    }
+                    None => self.listing(),
+                };
                 format!("{}\n{advice}", self.complaint(input))
             };
             return Ok(minor.map(warning).chain(self.idle.iter().cloned()).collect());
@@ -105,6 +113,7 @@ impl<'a> Routing<'a> {
     /// Most robots have no use for most inputs, so silence is right unless there is a sign of a mistake.
     fn deserves_a_warning(&self, input: usize) -> bool {
         self.inputs[input].kind == TopicKind::Range
+            || self.remapped[input]
             || self.topics.iter().any(|topic| topic.name == self.sources[input])
             || (self.inputs[input].kind != TopicKind::InitialPose && !self.candidates(input).is_empty())
     }

@@ -59,6 +59,8 @@ pub struct Topic {
     pub robot: Option<usize>,
     /// It is a robot's odometry topic, and `/tf` stands in for it.
     pub(crate) is_replaced_by_tf: bool,
+    /// It is an IMU that only levels a planar robot, whose map can do without it.
+    pub(crate) only_levels: bool,
     /// What `range_topics` says about it.
     pub(in crate::online) mapping: Option<RangeTopic>,
 }
@@ -125,7 +127,8 @@ impl Parameters {
 
     fn topic(&self, name: String, kind: TopicKind, robot: Option<usize>) -> Topic {
         let is_replaced_by_tf = kind == TopicKind::Odometry && self.odometry_from_tf;
-        Topic { name, kind, robot, is_replaced_by_tf, mapping: None }
+        let only_levels = kind == TopicKind::Imu && self.dimension().axes() == 2 && !self.use_imu_yaw;
+        Topic { name, kind, robot, is_replaced_by_tf, only_levels, mapping: None }
     }
 
     fn of_each_robot(&self, kinds: &[(&str, TopicKind)]) -> Vec<Topic> {
