@@ -138,11 +138,9 @@ impl<'a> Group<'a> {
 
     /// The member for just these readings, which is added if there is none. It names no more than it must.
     fn member(&mut self, scope: &Scope) -> &mut SensorCorrection {
-        let (parameters, sensors) = (self.evidence.parameters, &self.evidence.snapshot.sources.sensors);
+        let parameters = self.evidence.parameters;
         let of_robot = Scope { frame: None, ..scope.clone() };
-        let is_alone =
-            sensors.iter().filter(|one| of_robot.covers(&Scope::of_sensor(parameters, one))).count() < 2;
-        let mut scope = if is_alone { of_robot } else { scope.clone() };
+        let mut scope = if self.evidence.has_several(&of_robot) { scope.clone() } else { of_robot };
         scope.robot.take_if(|_| parameters.robots.len() == 1);
         let known =
             self.members.iter().find(|(_, member)| scope_of(parameters, member).as_ref() == Some(&scope));

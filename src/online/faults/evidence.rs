@@ -126,6 +126,12 @@ impl<'a> Evidence<'a> {
         series.flat_map(|series| self.of_series(series)).filter(|reading| cell.lasts_at(reading.stamp))
     }
 
+    /// Whether a scope covers more than one device, which only their frames tell apart.
+    pub fn has_several(&self, scope: &Scope) -> bool {
+        let sensors = self.snapshot.sources.sensors.iter();
+        sensors.filter(|one| scope.covers(&Scope::of_sensor(self.parameters, one))).count() > 1
+    }
+
     /// The place in [`Evidence::series`] of a robot's odometry.
     pub fn odometry_series(&self, robot: usize) -> Option<usize> {
         self.odometry[robot]

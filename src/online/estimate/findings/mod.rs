@@ -96,14 +96,8 @@ fn about(
     let frame = scope.frame.as_deref().filter(|frame| !frame.is_empty()).map(String::from);
     let place = scope.target.as_deref().map(String::from);
     let of_robot = Scope { frame: None, target: None, ..scope.clone() };
-    let alike = evidence
-        .snapshot
-        .sources
-        .sensors
-        .iter()
-        .filter(|one| of_robot.covers(&Scope::of_sensor(parameters, one)));
     let name = match &frame {
-        Some(frame) if alike.count() > 1 => format!("{name} in {frame:?}"),
+        Some(frame) if evidence.has_several(&of_robot) => format!("{name} in {frame:?}"),
         _ => name,
     };
     Finding {
