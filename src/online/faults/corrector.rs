@@ -187,8 +187,7 @@ impl<'a> Corrector<'a> {
 
     /// By what factor an observation's variance grows because a void step of odometry carried it to its keyframe.
     fn blur(&self, reading: &Reading, entry: &Entry) -> f64 {
-        let end = (&self.evidence.provenance(reading).ends[0], reading.stamp);
-        let Some((step, share)) = self.carrier(reading.keyframe, end) else { return 1.0 };
+        let Some((step, latest)) = self.evidence.carrier(reading.keyframe, reading.stamp) else { return 1.0 };
         let errors = self.errors(step);
         if errors.gap.is_none_or(|(term, _)| term != Term::Void) {
             return 1.0;
@@ -200,24 +199,24 @@ impl<'a> Corrector<'a> {
             }
             None => errors[Term::Void].xy().into(),
         };
+        let share = self.share((step, latest), &self.evidence.provenance(reading).ends[0]);
         blur(entry, size.map(|size| UNEVEN * share * (2.0 - share) * size))
     }
 
-    /// The step that carried a reading to its keyframe, and the share of it. An average has its last reading's stamp
-    /// but their mean offset, so where odometry gave way at an even pace, the offset tells the share.
-    fn carrier(&self, keyframe: PoseKey, (end, stamp): (&Viewpoint, Stamp)) -> Option<(&Reading, f64)> {
-        let (step, latest) = self.evidence.carrier(keyframe, stamp)?;
+    /// The share of a step that gave way from its keyframe to a reading, whose stamp is at the share `latest`. An average
+    /// has its last reading's stamp but their mean offset, so at an even pace the offset tells.
+    fn share(&self, (step, latest): (&Reading, f64), end: &Viewpoint) -> f64 {
         let length = |numbers: Packed| f64::from(Vector6::from(numbers).norm());
         let way = length(packed(&self.evidence.read_motion(step)));
         let pace = length(end.twist) * self.evidence.seconds_of(step) / way;
         let is_even = (UNEVEN..UNEVEN.recip()).contains(&pace);
-        Some((step, if is_even { latest.min(length(end.keyframe_from_base) / way) } else { latest }))
+        if is_even { latest.min(length(end.keyframe_from_base) / way) } else { latest }
     }
 
     /// The true way from a keyframe to its robot at a reading, and the way that was read.
     pub fn offsets(&self, keyframe: PoseKey, (end, stamp): (&Viewpoint, Stamp), delay: f64) -> [Pose; 2] {
         let read = unpacked(&end.keyframe_from_base);
-        let carrier = self.carrier(keyframe, (end, stamp));
+        let carrier = self.evidence.carrier(keyframe, stamp);
         let wheels = carrier.map(|(step, _)| self.errors(step)).or_else(|| {
             let series = self.evidence.odometry_series(self.evidence.robot_of(keyframe)?)?;
             Some(self.series[series].0)
@@ -226,7 +225,7 @@ impl<'a> Corrector<'a> {
         if wheels.gap.is_some_and(|(term, _)| term == Term::Stall) {
             return [Pose::identity(), read];
         }
-        if let Some((step, share)) =
+        if let Some((step, latest)) =
             carrier.filter(|(step, _)| wheels.gap.is_some() && self.values.pose(step.keyframe).is_some())
         {
             let motion = self.evidence.motion_in(step, self.values);
@@ -234,7 +233,7 @@ impl<'a> Corrector<'a> {
                 interpolate(
                     &Pose::identity(),
                     &if step.keyframe == keyframe { motion.inverse() } else { motion },
-                    share,
+                    self.share((step, latest), end),
                 ),
                 read,
             ];
