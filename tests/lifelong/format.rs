@@ -61,7 +61,7 @@ fn a_journal_of_format_2_gives_the_graph_and_the_paths_that_its_release_did() {
         for (line, (stamp, pose)) in text.lines().zip(path) {
             let numbers: Vec<f64> = line.split(' ').map(|word| word.parse().unwrap()).collect();
             assert!((numbers[0] - stamp as f64 / 1e9).abs() < 1e-6);
-            // That release kept a misread tag, and weighed each sensor as it stated, so the map bends a little.
+            // The same graph is corrected and weighed otherwise than in that release, so the map bends a little.
             assert_near(pose.position(), [numbers[1], numbers[2], numbers[3]], 0.3);
             shifts.push([0, 1, 2].map(|axis| pose.position()[axis] - numbers[1 + axis]));
         }

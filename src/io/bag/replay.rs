@@ -98,7 +98,8 @@ impl<'a> Replay<'a> {
     /// input, such as `odom`, and that of the bag's topic, in either order.
     ///
     /// # Errors
-    /// A robot's odometry or a remapped topic is missing, or has another type; or `map_file` cannot be used.
+    /// A robot's odometry, or a remapped topic that the map needs, is missing or has another type; or `map_file`
+    /// cannot be used.
     pub fn new(
         bag: &'a mut Bag,
         parameters: Parameters,
