@@ -30,6 +30,7 @@ mod estimate;
 mod faults;
 mod folding;
 mod intake;
+mod live;
 mod mapper;
 mod model;
 mod parameters;
@@ -43,7 +44,8 @@ pub use estimate::{
     Estimator, Fit, FitVerdict, LandmarkEstimate, MapEstimate, Rejection, RobotEstimate, SensorFit,
 };
 pub use faults::Calibration;
-pub use mapper::{Localization, Mapper, Statistics, TopicStatistics};
+pub use live::{Localization, LocalizationState};
+pub use mapper::{Mapper, Statistics, TopicStatistics};
 pub use model::messages::*;
 pub use model::{Datum, Finding, FindingKind, Problem, SensorKind, Stamp, stamp};
 pub use parameters::{ParameterError, ParameterValue, Parameters, Topic, TopicKind};

@@ -38,6 +38,8 @@ pub struct Marginals {
     node_of_variable: Vec<usize>,
     components: Partition,
     fixed: Vec<bool>,
+    /// For each pose, whether the world gives it a position, and whether a heading.
+    holds: Vec<[bool; 2]>,
     /// What each tangent coordinate does to its variable.
     motions: Vec<Motion>,
     /// Each coordinate's diagonal entry, before anything was anchored.
@@ -128,7 +130,15 @@ impl Marginals {
             };
             factor.factorise(&problem.pattern, &fill, work)
         })?;
+        let world = Some(layout.numbering.world);
+        let spins = anchors.spin.is_some_and(|(axis, _)| axis.z.abs() > axis.xy().norm());
+        let hold = |pose: usize| {
+            let place = layout.place(pose);
+            let is_turned = anchors.turns[problem.components.of(place)] == world && !spins;
+            [anchors.shifts[problem.point_sets.of(place)] == world, is_turned]
+        };
         Ok(Self {
+            holds: (0..layout.numbering.landmarks).map(hold).collect(),
             motions,
             factor,
             numbering: layout.numbering,
@@ -151,6 +161,21 @@ impl Marginals {
         let variable = self.numbering.landmarks + key.index();
         let covariance = (variable < self.numbering.bearings).then(|| self.covariance(variable))??;
         Some(Matrix3::from(covariance.fixed_view::<3, 3>(0, 0)).into())
+    }
+
+    /// Whether the world gives a pose its position, and whether its heading. If not, an anchor does.
+    pub(crate) fn hold(&self, key: PoseKey) -> [bool; 2] {
+        self.holds[key.index()]
+    }
+
+    /// The covariance of a pose and of some landmarks together: six rows as in [`Marginals::pose`], and three for each.
+    pub(crate) fn together(&self, pose: PoseKey, landmarks: &[LandmarkKey]) -> DMatrix<f64> {
+        let variables = landmarks.iter().map(|&key| (Variable::Landmark(key), 3));
+        let rows = |(variable, count)| (0..count).map(move |axis| (variable, Motion::ith(axis, 1.0)));
+        let rows = [(Variable::Pose(pose), 6)].into_iter().chain(variables).flat_map(rows);
+        self.joint(
+            &rows.map(|(variable, axis)| self.in_coordinates(variable, axis).collect()).collect::<Vec<_>>(),
+        )
     }
 
     fn covariance(&self, variable: usize) -> Option<SMatrix<f64, 6, 6>> {

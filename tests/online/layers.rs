@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::rig::repository;
 
 /// Each may import from those before it, as in the table of `docs/architecture.md`.
-const ORDER: [&str; 11] = [
+const ORDER: [&str; 12] = [
     "model",
     "parameters",
     "store",
@@ -17,6 +17,7 @@ const ORDER: [&str; 11] = [
     "folding",
     "faults",
     "estimate",
+    "live",
     "mapper",
 ];
 

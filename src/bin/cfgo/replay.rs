@@ -33,8 +33,9 @@ pub struct Args {
     /// Write each cycle's size, time and certificate, by extension: .csv, .png or .svg. May be repeated
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(cycles_path))]
     cycles: Vec<PathBuf>,
-    /// Write the poses of ~/pose, as the node would have published them at the time, to a .tum file
-    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(tum_path))]
+    /// Write the poses of ~/pose, as the node would have published them at the time, to a .tum file; or with each
+    /// state and radius, to a .csv
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(live_path))]
     live_path: Option<PathBuf>,
     /// Write the given parameters, with those that mend what was found over them, to a .yaml file
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(yaml_path))]
@@ -77,8 +78,9 @@ fn cycles_path(path: PathBuf) -> Result<PathBuf, &'static str> {
     known.then_some(path).ok_or("the extension must be .csv, .png or .svg")
 }
 
-fn tum_path(path: PathBuf) -> Result<PathBuf, &'static str> {
-    matches!(Format::of(&path), Ok(Format::Tum)).then_some(path).ok_or("the extension must be .tum")
+fn live_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    let known = is_csv(&path) || matches!(Format::of(&path), Ok(Format::Tum));
+    known.then_some(path).ok_or("the extension must be .tum or .csv")
 }
 
 impl Args {
@@ -137,7 +139,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         written.push(if is_csv(path) { write_table(path, cycles) } else { chart(cycles).save(path) });
     }
     if let Some((path, poses)) = args.live_path.as_ref().zip(outcome.live_path()) {
-        written.push(output::write(path, &poses));
+        written.push(if is_csv(path) { outcome.write_live_table(path) } else { output::write(path, &poses) });
     }
     let written = written.into_iter().map(|outcome| outcome.map_err(Failure::from));
     Failure::of_all([shown.and(delivered)].into_iter().chain(written))

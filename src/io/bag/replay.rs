@@ -13,7 +13,7 @@ use live_path::LivePath;
 
 use super::routing::Routing;
 use super::{Bag, BagError, Topic};
-use crate::io::file::{Map, saved_map};
+use crate::io::file::{Map, WriteError, saved_map, write_atomically};
 use crate::io::messages::decode;
 use crate::online::{Estimator, Fold, MapEstimate, Mapper, Message, Parameters, Snapshot, Statistics};
 use crate::solver::{Budget, Certificate, SolveError};
@@ -86,10 +86,19 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The poses that the node would have published at the time, one for each message of odometry, as a map
+    /// The poses that the node would have published at the time, as a map
     /// with no factors. `None` without [`Replay::with_live_path`].
     pub fn live_path(&self) -> Option<Map<'_>> {
         self.live_path.as_ref().map(LivePath::map)
+    }
+
+    /// Writes a `.csv` with a row for each message of odometry: the pose, its state and its radius, and in a fleet the
+    /// robot. A pose that was not published is NaN. It writes nothing without [`Replay::with_live_path`].
+    ///
+    /// # Errors
+    /// The file cannot be written.
+    pub fn write_live_table(&self, path: impl AsRef<Path>) -> Result<(), WriteError> {
+        self.live_path.as_ref().map_or(Ok(()), |live| write_atomically(path, |out| live.write_table(out)))
     }
 }
 
@@ -195,7 +204,7 @@ struct Driver<Observer> {
 impl<Observer: FnMut(Progress)> Driver<Observer> {
     fn new(mapper: Mapper, live_path: Option<LivePath>, observe: Observer) -> Self {
         let mut estimator = Estimator::new(mapper.parameters());
-        estimator.set_covariances(false);
+        estimator.set_covariances(live_path.is_some());
         estimator.stop_logging();
         let (first_time, now, last_tick, messages, cycles, savings) = Default::default();
         Self { mapper, estimator, live_path, observe, first_time, now, last_tick, messages, cycles, savings }
@@ -204,9 +213,8 @@ impl<Observer: FnMut(Progress)> Driver<Observer> {
     fn push(&mut self, input: usize, message: Message) {
         if let Some(robot) = self.mapper.push(input, message, self.now)
             && let Some(path) = &mut self.live_path
-            && let Some(pose) = self.mapper.localize(robot, self.estimator.latest().map(Arc::as_ref))
         {
-            path.add(robot, &pose);
+            path.add(&self.mapper, robot, self.estimator.latest().map(Arc::as_ref));
         }
     }
 

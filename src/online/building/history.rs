@@ -96,6 +96,15 @@ impl History {
         (before, after.or(self.recent.get(new)))
     }
 
+    /// The last sample that follows the keyframe with this serial number.
+    pub fn last_of(&self, keyframe: u64) -> Option<&Sample> {
+        let up_to = |sample: &Sample| sample.keyframe <= keyframe;
+        let recent = self.recent.partition_point(up_to).checked_sub(1).map(|at| &self.recent[at]);
+        let thinned = || self.thinned[..self.thinned.partition_point(up_to)].last();
+        let last = recent.or(self.skipped.as_ref().filter(|sample| up_to(sample))).or_else(thinned);
+        last.filter(|sample| sample.keyframe == keyframe)
+    }
+
     /// The twist over the step that leads up to a stamp, or through it. Later odometry does not change it.
     pub fn twist_at(&self, stamp: Stamp) -> Packed {
         match self.around(stamp.saturating_sub(1)) {

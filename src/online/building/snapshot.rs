@@ -101,13 +101,11 @@ impl Snapshot {
 
     /// The id of a sensor, which is added if it is new.
     pub(in crate::online) fn sensor(&mut self, robot: &str, kind: SensorKind, frame: &str) -> SensorId {
-        let is_it = |known: &SensorInfo| known.kind == kind && known.robot == robot && known.frame == frame;
-        let place = self.sources.sensors.iter().position(is_it).unwrap_or_else(|| {
+        self.sources.find_sensor(robot, kind, frame).unwrap_or_else(|| {
             let sensors = &mut Arc::make_mut(&mut self.sources).sensors;
             sensors.push(SensorInfo { robot: robot.to_owned(), kind, frame: frame.to_owned() });
-            sensors.len() - 1
-        });
-        SensorId(place as u32)
+            SensorId(sensors.len() as u32 - 1)
+        })
     }
 
     /// Adds a pose, unless there is one with that id.

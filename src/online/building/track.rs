@@ -66,6 +66,17 @@ pub struct Track {
 stored_as!(Track => Track { keyframes, count, history, legs, drift } skip { retired, slope });
 stored_as!(Keyframe => Keyframe { key, serial, odom_from_base, segment, drift, arrival });
 
+impl Keyframe {
+    /// The motion from an earlier keyframe of its segment, and the drift of that.
+    pub fn since(&self, earlier: &Self) -> (Pose, Drift) {
+        if self.serial == earlier.serial {
+            return Default::default();
+        }
+        let motion = earlier.odom_from_base.inverse() * self.odom_from_base;
+        (motion, self.drift - earlier.drift.carried(&motion))
+    }
+}
+
 impl Track {
     /// The newest odometry, and the keyframe that it follows.
     pub fn head(&self) -> Option<(&Sample, &Keyframe)> {
@@ -114,9 +125,28 @@ impl Track {
         }
     }
 
-    /// The drift from the last keyframe to the newest odometry.
-    pub fn drift(&self) -> Drift {
-        self.drift
+    /// The way from a keyframe to a later stamp, as one motion and its drift for each segment that it has a part of.
+    pub fn way(&self, from: &Keyframe, until: Stamp) -> Option<Vec<(Pose, Drift)>> {
+        let goal = self.history.at(until).ok().filter(|goal| goal.keyframe >= from.serial)?;
+        let (mut from, mut legs) = (from, Vec::new());
+        loop {
+            let next = self
+                .keyframes
+                .partition_point(|one| one.segment <= from.segment && one.serial <= goal.keyframe);
+            let last =
+                self.keyframes[..next].last().filter(|last| last.serial >= from.serial).unwrap_or(from);
+            let end =
+                if last.serial == goal.keyframe { Some(&goal) } else { self.history.last_of(last.serial) };
+            let (end, drift) = end.map_or((last.odom_from_base, Drift::default()), |end| {
+                (end.odom_from_base, end.drift.into())
+            });
+            let drift = last.since(from).1.carried(&(last.odom_from_base.inverse() * end)) + drift;
+            legs.push((from.odom_from_base.inverse() * end, drift));
+            if last.serial == goal.keyframe {
+                return Some(legs);
+            }
+            from = self.keyframes.get(next).filter(|next| next.serial <= goal.keyframe)?;
+        }
     }
 
     /// The robot's twist at a stamp since the last folded keyframe.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
 use super::{
-    Correction, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, findings, fit, rejections,
+    Chart, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, Standing, findings, fit, rejections,
 };
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
 use crate::online::faults::{
-    Calibration, CorrectingSolver, Evidence, Solved, diagnoses, understated_sensors,
+    Calibration, CorrectingSolver, Evidence, Hypothesis, Solved, diagnoses, understated_sensors,
 };
 use crate::online::folding::Doubts;
 use crate::online::model::{SensorKind, Sources};
@@ -117,7 +117,7 @@ impl Estimator {
             (renumbering.values(map.solution.values()), kept)
         });
         self.solver.renumber(&self.parameters, start, &snapshot.folds.calibration);
-        self.uncertainty.renumber(|key| renumbering?.pose(key));
+        self.uncertainty.follow_fold();
     }
 
     /// Leaves it to the caller to tell of [`MapEstimate::warnings`].
@@ -220,6 +220,10 @@ impl Estimator {
                 ambiguous: of_solver.iter().filter_map(solver::Warning::landmark).collect(),
                 ..self.solver.doubts()
             },
+            chart: Arc::new(Chart::outline(
+                &hypothesis.corrections,
+                standings(evidence, &hypothesis, &complaints, is_spoilt),
+            )),
             snapshot: snapshot.clone(),
         };
         (map, warnings)
@@ -234,12 +238,18 @@ impl Estimator {
         let snapshot = self.snapshot.as_ref()?;
         if self.wants_covariances && self.parameters.max_covariances > 0 {
             if covariances == Covariances::Now || !Uncertainty::can_wait(snapshot) {
-                self.uncertainty.refresh(snapshot, &map, self.parameters.max_covariances as usize);
+                self.uncertainty.refresh(&self.parameters, snapshot, &mut map);
             } else {
                 self.uncertainty.postpone();
             }
         }
-        self.uncertainty.fill_in(&mut map.robots, &mut map.landmarks);
+        self.uncertainty.fill_in(&mut map.landmarks);
+        let standing = |(robot, own): (usize, &Standing)| Standing {
+            footing: self.uncertainty.footing(robot),
+            ..own.clone()
+        };
+        let robots = map.chart.robots.iter().enumerate().map(standing).collect();
+        map.chart = Arc::new(Chart::new(&map, map.chart.corrections.clone(), robots));
         self.latest = Some(Arc::new(map));
         self.latest.clone()
     }
@@ -261,12 +271,7 @@ fn recommended(
 
 fn robots(evidence: &Evidence, solution: &Solution) -> Vec<RobotEstimate> {
     let Evidence { parameters, graph, .. } = evidence;
-    let empty = |name: &String| RobotEstimate {
-        name: name.clone(),
-        path: Vec::new(),
-        component: None,
-        correction: None,
-    };
+    let empty = |name: &String| RobotEstimate { name: name.clone(), path: Vec::new(), component: None };
     let mut robots: Vec<_> = parameters.robots.iter().map(empty).collect();
     for (((keyframe, _), info), &pose) in
         graph.poses().zip(graph.poses.values()).zip(&solution.values().poses)
@@ -275,7 +280,31 @@ fn robots(evidence: &Evidence, solution: &Solution) -> Vec<RobotEstimate> {
             let robot = &mut robots[index];
             robot.path.push((info.stamp.unwrap_or_default(), pose));
             robot.component = solution.pose_component(keyframe);
-            robot.correction = Some(Correction { keyframe, map_from_keyframe: pose, marginal: None });
+        }
+    }
+    robots
+}
+
+fn standings(
+    evidence: &Evidence,
+    hypothesis: &Hypothesis,
+    complaints: &fit::Complaints,
+    is_spoilt: bool,
+) -> Vec<Standing> {
+    let mut robots =
+        vec![Standing { is_poor: is_spoilt, ..Standing::default() }; evidence.parameters.robots.len()];
+    complaints.keys().for_each(|&(robot, _)| robots[robot].is_poor = true);
+    for (key, _) in evidence.graph.poses() {
+        if let Some(robot) = evidence.robot_of(key) {
+            robots[robot].last = Some((evidence.snapshot.folds.serial(key), evidence.stamp_of(key)));
+        }
+    }
+    for reading in evidence.readings.iter().filter(|one| one.kind.places() && hypothesis.score(one).is_used())
+    {
+        let ends =
+            [Some(reading.keyframe), reading.far_keyframe().filter(|_| reading.kind == SensorKind::Ranges)];
+        for robot in ends.into_iter().filter_map(|end| evidence.robot_of(end?)) {
+            robots[robot].measured = robots[robot].measured.max(Some(reading.stamp));
         }
     }
     robots

@@ -1,8 +1,10 @@
 //! The periodic solve, and everything that is published from it.
 
+mod chart;
 mod estimator;
 mod findings;
 mod fit;
+mod footing;
 mod rejections;
 mod uncertainty;
 mod warnings;
@@ -10,14 +12,15 @@ mod warnings;
 use std::io;
 use std::sync::Arc;
 
+pub use chart::{Chart, Footing, Landmark, Marginal, Standing};
 pub use estimator::Estimator;
 pub use fit::{Fit, FitVerdict, Residual, SensorFit};
 
-use crate::graph::{FactorKey, Graph, Point, Pose, PoseKey};
+use crate::graph::{FactorKey, Graph, Point, Pose};
 use crate::online::building::{Fold, FoldedKeyframe, Snapshot};
 use crate::online::faults::Calibration;
 use crate::online::folding::{Doubts, SolvedGraph, fold};
-use crate::online::model::{Covariance6, Finding, Stamp};
+use crate::online::model::{Finding, Stamp};
 use crate::online::parameters::{ParameterValue, Parameters};
 use crate::solver::Solution;
 
@@ -59,6 +62,7 @@ pub struct MapEstimate {
     /// One for each reading that has not been folded.
     pub(crate) residuals: Arc<[Residual]>,
     pub(super) doubts: Doubts,
+    pub(in crate::online) chart: Arc<Chart>,
     /// The graph as it was measured.
     pub(in crate::online) snapshot: Snapshot,
 }
@@ -99,20 +103,7 @@ pub struct RobotEstimate {
     pub path: Vec<(Stamp, Pose)>,
     /// The connected part that its last keyframe is in. Robots in different parts have not met.
     pub component: Option<usize>,
-    pub(in crate::online) correction: Option<Correction>,
 }
-
-/// What ties a robot's odometry to the map.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Correction {
-    /// Its last keyframe.
-    pub keyframe: PoseKey,
-    pub map_from_keyframe: Pose,
-    pub marginal: Option<PoseMarginal>,
-}
-
-/// A recent keyframe and its covariance, which is `None` if the data does not determine it.
-pub type PoseMarginal = (PoseKey, Option<Covariance6>);
 
 /// A landmark or a beacon in a map.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,9 +1,10 @@
 //! Keeps marginal covariances from one estimate to the next, and renews a bounded number of them.
 
-use super::{LandmarkEstimate, MapEstimate, PoseMarginal, RobotEstimate};
-use crate::graph::{LandmarkKey, PoseKey};
+use super::chart::Footing;
+use super::{LandmarkEstimate, MapEstimate, footing};
+use crate::graph::LandmarkKey;
 use crate::online::building::Snapshot;
-use crate::online::model::Anchors;
+use crate::online::parameters::Parameters;
 use crate::solver::Marginals;
 
 /// A change of the objective by less than this share leaves the covariances as they are.
@@ -17,7 +18,7 @@ const MEASUREMENTS_PER_RENEWAL: usize = 10_000;
 pub struct Uncertainty {
     /// The snapshot's count of constraints, and the objective, at the last renewal.
     renewed_at: Option<(u64, f64)>,
-    robots: Vec<Option<PoseMarginal>>,
+    robots: Vec<Footing>,
     /// Of the first landmarks; `None` where the data does not determine one.
     landmarks: Vec<Option<[[f64; 3]; 3]>>,
     /// The landmark whose turn is next.
@@ -32,11 +33,8 @@ impl Uncertainty {
         snapshot.graph.factor_count() > 2 * MEASUREMENTS_PER_RENEWAL
     }
 
-    /// Follows a folding, which gives each keyframe that stays a new key.
-    pub fn renumber(&mut self, new_key: impl Fn(PoseKey) -> Option<PoseKey>) {
-        for marginal in &mut self.robots {
-            *marginal = marginal.and_then(|(key, covariance)| Some((new_key(key)?, covariance)));
-        }
+    /// Follows a folding, which may have taken a robot's keyframe.
+    pub fn follow_fold(&mut self) {
         self.renewed_at = None;
     }
 
@@ -50,23 +48,18 @@ impl Uncertainty {
         self.postponed > if lacks_some { 0 } else { snapshot.graph.factor_count() / MEASUREMENTS_PER_RENEWAL }
     }
 
-    /// Renews the robots' covariances and those of `limit` landmarks: new ones first, then the others in
+    /// Renews the robots' covariances and those of `max_covariances` landmarks: new ones first, then the others in
     /// turn. Odometry at the end of a chain changes none, and costs nothing here, unless the robot's
     /// pose was not determined before.
-    pub fn refresh(&mut self, snapshot: &Snapshot, map: &MapEstimate, limit: usize) {
-        let MapEstimate { graph, solution, robots, .. } = map;
+    pub fn refresh(&mut self, parameters: &Parameters, snapshot: &Snapshot, map: &mut MapEstimate) {
+        let (MapEstimate { graph, solution, .. }, limit) = (&*map, parameters.max_covariances as usize);
         self.postponed = 0;
         let objective = solution.certificate().objective();
         let unchanged = |(constraints, before): (u64, f64)| {
             constraints == snapshot.constraints
                 && (objective - before).abs() <= SAME_OBJECTIVE * before.max(1.0)
         };
-        let last_keyframes =
-            robots.iter().map(|robot| robot.correction.map(|correction| correction.keyframe));
-        let may_be_determined = |(marginal, last): (&Option<PoseMarginal>, Option<PoseKey>)| {
-            marginal.is_some_and(|(key, covariance)| covariance.is_none() && Some(key) != last)
-        };
-        let is_stale = self.robots.iter().zip(last_keyframes.clone()).any(may_be_determined);
+        let is_stale = self.robots.iter().any(|footing| !matches!(footing, Footing::Firm(_)));
         if snapshot.stamp.is_none() || (self.renewed_at.is_some_and(unchanged) && !is_stale) {
             return;
         }
@@ -75,10 +68,6 @@ impl Uncertainty {
             Ok(marginals) => marginals,
             Err(error) => return tracing::debug!("the covariances stay as they were: {error}"),
         };
-        let is_origin = |key| Anchors::of(graph, solution.rejected()).is_lone_origin(key);
-        let marginal = |key| marginals.pose(key).or_else(|| is_origin(key).then(Default::default));
-        self.robots = last_keyframes.map(|key| key.map(|key| (key, marginal(key)))).collect();
-
         let covariance = |index: usize| marginals.landmark(LandmarkKey(index as u32));
         let known = self.landmarks.len();
         self.landmarks.extend((known..snapshot.graph.landmark_count()).take(limit).map(covariance));
@@ -86,12 +75,15 @@ impl Uncertainty {
             self.landmarks[self.turn % known] = covariance(self.turn % known);
             self.turn = self.turn % known + 1;
         }
+        self.fill_in(&mut map.landmarks);
+        self.robots = footing::find(parameters, map, &marginals);
     }
 
-    pub fn fill_in(&self, robots: &mut [RobotEstimate], landmarks: &mut [LandmarkEstimate]) {
-        for (robot, marginal) in robots.iter_mut().zip(&self.robots) {
-            robot.correction.iter_mut().for_each(|correction| correction.marginal = *marginal);
-        }
+    pub fn footing(&self, robot: usize) -> Footing {
+        self.robots.get(robot).cloned().unwrap_or_default()
+    }
+
+    pub fn fill_in(&self, landmarks: &mut [LandmarkEstimate]) {
         for (landmark, covariance) in landmarks.iter_mut().zip(&self.landmarks) {
             landmark.poorly_determined |= !landmark.surveyed && covariance.is_none();
             landmark.covariance = covariance.filter(|_| !landmark.surveyed && !landmark.poorly_determined);

@@ -208,6 +208,13 @@ impl Errors {
         }
     }
 
+    /// With no other term.
+    pub fn only(&self, term: Term) -> Self {
+        let mut only = Self::default();
+        only.values[term as usize] = self[term];
+        only
+    }
+
     /// Whether a term of wiring is in force.
     pub fn has(&self, term: Term) -> bool {
         self[term].x.round() % 2.0 != 0.0

@@ -8,11 +8,12 @@ use std::sync::Arc;
 
 use nalgebra::Vector3;
 
-use super::cell::{Cell, Table, Term};
+use super::cell::{Cell, Errors, Scope, Table, Term};
 use super::corrector::Corrector;
 use super::evidence::Evidence;
 use crate::graph::{Entry, FactorKey, Graph, Values};
-use crate::online::model::SensorId;
+use crate::online::model::{SensorId, Stamp};
+use crate::online::parameters::Parameters;
 
 /// So many keyframes must follow a reading before its correction is final: a delay looks along the path.
 const SETTLING: usize = 8;
@@ -74,6 +75,15 @@ impl Corrected {
 impl Corrections {
     pub fn cells(&self) -> impl Iterator<Item = (&Cell, &Vector3<f64>)> + Clone {
         self.given.iter().chain(&self.held).chain(&self.found)
+    }
+
+    /// The errors of one of these readings, at a stamp.
+    pub fn errors(&self, parameters: &Parameters, series: &Scope, stamp: Stamp) -> Errors {
+        let mut errors = Errors::default();
+        let covers =
+            |cell: &Cell| cell.lasts_at(stamp) && cell.bears_on(parameters, series) && !cell.is_survey();
+        self.cells().filter(|(cell, _)| covers(cell)).for_each(|(cell, value)| errors.add(cell, value));
+        errors
     }
 
     pub fn noise_of(&self, sensor: SensorId) -> Variances {

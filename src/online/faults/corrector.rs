@@ -1,17 +1,17 @@
 //! Takes the errors of a table out of one factor.
 
-use nalgebra::{Isometry3, Matrix6, Vector3, Vector6};
+use nalgebra::{Matrix6, Vector3, Vector6};
 
 use super::cell::{Cell, Errors, Term};
 use super::corrections::{Corrections, Variances};
 use super::evidence::{Evidence, Reading, Target};
 use super::motion::{Path, true_motion};
+use super::observation::{Setting, in_frame};
 use crate::graph::{
-    Between, Dimension, Entry, LandmarkKey, Measurement, Noise, Point, Pose, PoseKey, PoseNoise, Site, Values,
+    Between, Dimension, Entry, LandmarkKey, Measurement, Point, Pose, PoseKey, PoseNoise, Values,
 };
 use crate::online::model::{
-    Length, Packed, SensorKind, Stamp, Viewpoint, angle, apart, distance, interpolate, median, packed,
-    unpacked,
+    Packed, SensorKind, Stamp, Viewpoint, angle, apart, distance, interpolate, median, packed, unpacked,
 };
 
 /// What is set aside keeps this share of its information.
@@ -20,8 +20,6 @@ const ASIDE: f64 = 1e-7;
 const SLACK: [f64; 2] = [0.1, 0.05];
 /// The share of its error by which the motion within a void step may differ from an even one.
 const UNEVEN: f64 = 0.3;
-/// An observation's covariance is turned with it from so many radians on.
-const TURNED: f64 = 0.1;
 
 type Spells<'a> = Vec<(&'a Cell, &'a Vector3<f64>)>;
 
@@ -116,7 +114,8 @@ impl<'a> Corrector<'a> {
             let is_before = seen_at(&entry, self.values).is_some_and(is_before);
             match &mut entry.measurement {
                 Measurement::Sighting(seen) if is_before && seen.target == key.into() => {
-                    seen.position = (Vector3::from(seen.position) - self.in_frame(seen.from, shift)).into();
+                    seen.position =
+                        (Vector3::from(seen.position) - in_frame(self.values, seen.from, shift)).into();
                 }
                 Measurement::PointPrior(prior) if is_before && prior.site == key.into() => {
                     prior.position = (Vector3::from(prior.position) - shift).into();
@@ -250,95 +249,17 @@ impl<'a> Corrector<'a> {
         [offset, read]
     }
 
-    /// What takes a point on a keyframe from where the reading put it to where it was. `None` if that is the same.
-    fn shift(&self, keyframe: PoseKey, end: (&Viewpoint, Stamp), errors: &Errors) -> Option<Pose> {
-        let [offset, read] = self.offsets(keyframe, end, errors[Term::Delay].x);
-        let (position, rotation) = (errors[Term::Position], errors[Term::Rotation]);
-        if offset == read && (position, rotation) == Default::default() {
-            return None;
-        }
-        let mount = unpacked(&end.0.base_from_sensor).0.translation;
-        let remount = Isometry3::new(mount.vector + position, rotation) * mount.inverse();
-        Some(offset * Pose(remount) * read.inverse())
-    }
-
-    /// A vector of the map, along a keyframe's axes.
-    fn in_frame(&self, keyframe: PoseKey, vector: Vector3<f64>) -> Vector3<f64> {
-        self.values.pose(keyframe).map_or(vector, |pose| pose.0.rotation.inverse() * vector)
-    }
-
     /// `None` if it stays as it is.
     fn observation(&self, reading: &Reading, entry: &Entry, errors: &Errors) -> Option<Entry> {
-        let (provenance, dimension) = (self.evidence.provenance(reading), self.evidence.graph.dimension());
-        let [near, far] =
-            [(&provenance.ends[0], provenance.from_stamp), (&provenance.ends[1], provenance.stamp)];
-        let (shift, scale) = (errors[Term::Shift], errors.scale(Term::Scale));
-        let shift_site = |site: Site, end, errors: &Errors, by: Vector3<f64>| {
-            let Site::Pose(key, point) = site else { return site };
-            let point = self.shift(key, end, errors).map_or(point, |shift| shift.transform(point));
-            key.offset((Vector3::from(point) - self.in_frame(key, by)).into())
+        let setting = Setting {
+            provenance: self.evidence.provenance(reading),
+            values: self.values,
+            dimension: self.evidence.graph.dimension(),
+            rise: self.rise(reading, errors),
         };
-        let measurement = match entry.measurement {
-            Measurement::Between(closure) => {
-                let shifts = [self.shift(closure.from, near, errors), self.shift(closure.to, far, errors)];
-                let [from, to] = (shifts != [None; 2]).then(|| shifts.map(Option::unwrap_or_default))?;
-                let measurement = Measurement::Between(closure.with_sensors(from, to));
-                return turned(Entry { measurement, ..entry.clone() }, (&to, TURNED), dimension);
-            }
-            Measurement::Sighting(mut seen) => {
-                let carried = self.shift(seen.from, near, errors);
-                if carried.is_none() && *errors == Errors::default() {
-                    return None;
-                }
-                let base = unpacked(&near.0.keyframe_from_base);
-                let mut mount = unpacked(&near.0.base_from_sensor).0.translation.vector;
-                mount.z *= f64::from(dimension == Dimension::Spatial);
-                let mut ray = (Vector3::from(base.inverse().transform(seen.position)) - mount) / scale;
-                ray.y *= if errors.has(Term::Mirror) { -1.0 } else { 1.0 };
-                let carried = carried.unwrap_or_default();
-                let position = Vector3::from((carried * base).transform((mount + ray).into()));
-                seen.position = (position - self.in_frame(seen.from, shift)).into();
-                let entry = Entry { measurement: Measurement::Sighting(seen), ..entry.clone() };
-                return Some(turned(entry, (&carried, TURNED), dimension)?.scaled(scale * scale));
-            }
-            Measurement::Range(mut range) => {
-                // The far antenna is on another robot, with a mount of its own.
-                let mut late = Errors::default();
-                late.add(&self.evidence.series[reading.series].scope.cell(Term::Delay), &errors[Term::Delay]);
-                range.from = shift_site(range.from, near, errors, shift);
-                range.to = shift_site(range.to, far, &late, Vector3::zeros());
-                if (scale, errors[Term::Offset].x, errors[Term::Height].x) != (1.0, 0.0, 0.0) {
-                    let read = Length { metres: range.distance, variance: 1.0 / range.noise.weight() };
-                    let slant = read.slanted(provenance.rise.map_or(0.0, f64::from));
-                    let level =
-                        slant.calibrated(scale, errors[Term::Offset].x).levelled(self.rise(reading, errors));
-                    (range.distance, range.noise) = (level.metres, Noise::variance(level.variance));
-                }
-                Measurement::Range(range)
-            }
-            Measurement::PointPrior(mut fix) => {
-                fix.site = shift_site(fix.site, near, errors, Vector3::zeros());
-                fix.position = (Vector3::from(fix.position) - shift).into();
-                Measurement::PointPrior(fix)
-            }
-            Measurement::PosePrior(mut attitude) => {
-                if errors.has(Term::Mirror) {
-                    let yaw = (attitude.measured * unpacked(&near.0.keyframe_from_base)).yaw();
-                    attitude.measured = Pose::planar(0.0, 0.0, -2.0 * yaw) * attitude.measured;
-                }
-                let carried = self.shift(attitude.pose, near, errors);
-                let measurement =
-                    Measurement::PosePrior(carried.map_or(attitude, |carried| attitude.with_sensor(carried)));
-                // Gravity must leave the heading exactly free, so its information turns by however little.
-                return turned(
-                    Entry { measurement, ..entry.clone() },
-                    (&carried.unwrap_or_default(), 0.0),
-                    dimension,
-                );
-            }
-            Measurement::Custom(_) => return None,
-        };
-        Some(Entry { measurement, ..entry.clone() })
+        setting.put_right(entry, errors, |keyframe, end, errors| {
+            self.offsets(keyframe, end, errors[Term::Delay].x)
+        })
     }
 
     /// The difference in height between the ends of a range that the map leaves out.
@@ -359,17 +280,6 @@ pub fn blur(entry: &Entry, [metres, radians]: [f64; 2]) -> f64 {
     };
     1.0 + noise.translation_weight() * (metres.powi(2) + (radians * reach).powi(2))
         + noise.rotation_weight() * radians.powi(2)
-}
-
-/// A factor with its information turned by the rotation of `pose`, if that is of more than `least` radians.
-fn turned(entry: Entry, (pose, least): (&Pose, f64), dimension: Dimension) -> Option<Entry> {
-    if entry.information.is_none() || angle(pose) <= least {
-        return Some(entry);
-    }
-    let information =
-        pose.turn_matrix() * entry.information_matrix(dimension) * pose.turn_matrix().transpose();
-    let full = Entry::full(entry.measurement, entry.trusted, information.symmetric_part(), dimension).ok()?;
-    Some(Entry { share: entry.share, ..full })
 }
 
 /// Where a sighting or a prior puts its target.

@@ -110,7 +110,8 @@ impl Builder {
         let newest_keyframe = |track: &Track| track.head().map(|(_, head)| head.key);
         let (last, reached) = (newest_keyframe(&self.tracks[robot]), self.reached(robot));
         let (sensors, mut context) = self.for_robot(parameters, robot);
-        let levelled = observation.levelled(&context.tracks[robot]);
+        let track = &context.tracks[robot];
+        let levelled = observation.levelled(track, |stamp| Some(track.odom_from_base(stamp)?.1));
         let mut outcome = sensors.add(&mut context, levelled.as_ref().unwrap_or(&observation));
         if outcome.is_ok() && newest_keyframe(&context.tracks[robot]) != last {
             outcome = sensors.follow_keyframe(&mut context, last).map_err(Refusal::from);

@@ -1,12 +1,15 @@
-//! What ties a robot to the map's frame: the datum, and its place in a saved map.
+//! What ties a robot to the map's frame: the datum, and the search for its place.
 
-use super::Mapper;
+use std::cell::OnceCell;
+
 use super::first_fix::{FirstFixes, Verdict};
 use super::record::Record;
+use super::{Mapper, Robot};
 use crate::graph::Pose;
-use crate::online::model::{BadInput, InitialPose, Stamp};
-use crate::online::relocalise::{Claim, Placing, restart_segment};
-use crate::online::sensors::{Observation, check_hint};
+use crate::online::model::{BadInput, Stamp};
+use crate::online::parameters::Parameters;
+use crate::online::relocalise::{Claim, Placing, SavedMap, restart_segment};
+use crate::online::sensors::Observation;
 
 impl Mapper {
     /// Takes an observation whose mount is known, unless its robot must first find its place.
@@ -27,25 +30,53 @@ impl Mapper {
                 return Ok(());
             }
         }
-        if let Some((saved, robot)) =
-            self.saved.as_ref().zip(self.parameters.find_robot(&observation.header.robot))
+        let (Some(saved), Some(robot)) = (&self.saved, self.parameters.find_robot(&observation.header.robot))
+        else {
+            self.admit(topic, observation, Claim::Consulted);
+            return Ok(());
+        };
+        let claim =
+            observation.reading.claim(saved, &mut self.builder.for_robot(&self.parameters, robot).1)?;
+        self.admit(topic, observation, claim);
+        Ok(())
+    }
+
+    /// Hands an observation to the live pose, to the search for its robot's place while that lasts, and to the graph
+    /// unless that search holds it back.
+    fn admit(&mut self, topic: usize, observation: Observation, claim: Claim) {
+        let Some(robot) = self.parameters.find_robot(&observation.header.robot) else { return };
         {
-            let claim =
-                observation.reading.claim(saved, &mut self.builder.for_robot(&self.parameters, robot).1)?;
+            let (mut follower, scene) = self.follower(robot);
+            follower.observe(&scene, observation.clone());
+        }
+        if self.is_searching(robot) && claim != Claim::Nothing {
             let placing = &mut self.robots[robot].placing;
-            if placing.placed.is_none() && claim != Claim::Nothing {
-                if let Some((oldest, _)) =
-                    placing.hold((topic, observation.clone()), observation.header.stamp, claim)
-                {
-                    self.ledger.dropped(oldest, never_placed(placing));
-                }
-                if claim == Claim::Held {
-                    return Ok(());
-                }
+            if let Some((oldest, _)) =
+                placing.hold((topic, observation.clone()), observation.header.stamp, claim)
+            {
+                self.ledger.dropped(oldest, never_placed(&self.parameters, placing));
+            }
+            if claim == Claim::Held {
+                return;
             }
         }
         self.accept(topic, observation.into());
-        Ok(())
+    }
+
+    /// Whether a robot's place in the map's frame is being searched for.
+    fn is_searching(&self, robot: usize) -> bool {
+        let Robot { placing, live, .. } = &self.robots[robot];
+        let has_world = self.parameters.gives_frame() || self.builder.map.graph.datum().is_some();
+        placing.placed.is_none() && (self.saved.is_some() || (has_world && live.lock().needs_search()))
+    }
+
+    /// Gives the map a datum, which moves its frame unless the user has given one.
+    fn set_datum(&mut self, topic: usize, place: [f64; 3]) {
+        self.accept(topic, Record::Datum(place));
+        for robot in self.robots.iter_mut().filter(|_| !self.parameters.gives_frame()) {
+            robot.placing = Placing::default();
+            robot.live.lock().lose_frame();
+        }
     }
 
     fn follow_verdict(&mut self, verdict: Verdict) {
@@ -61,12 +92,12 @@ impl Mapper {
                     fixes.first().and_then(|(topic, fix)| Some((*topic, fix.reading.place_on_earth()?)))
                 {
                     tracing::info!("the map's datum is now {place:?}");
-                    self.accept(topic, Record::Datum(place));
+                    self.set_datum(topic, place);
                 }
                 fixes
             }
         };
-        fixes.into_iter().for_each(|(topic, fix)| self.accept(topic, fix.into()));
+        fixes.into_iter().for_each(|(topic, fix)| self.admit(topic, fix, Claim::Consulted));
     }
 
     /// Gives the map its datum, at its first fix.
@@ -91,18 +122,18 @@ impl Mapper {
             }
         };
         tracing::info!("the map's datum is {place:?}");
-        self.accept(topic, Record::Datum(place));
+        self.set_datum(topic, place);
         Ok(())
     }
 
     /// Follows the odometry of `stamp`, which has just gone into the graph.
-    pub(super) fn follow_in_saved_map(&mut self, robot: usize, stamp: Stamp) {
+    pub(super) fn follow_in_frame(&mut self, robot: usize, stamp: Stamp) {
         let is_surveyed =
             !self.parameters.surveyed_landmarks.is_empty() && self.builder.map.graph.datum().is_none();
         if let Some(datum) = self.parameters.datum.filter(|_| is_surveyed) {
             self.accept(0, Record::Datum(datum.place()));
         }
-        let Some((_, head)) = self.builder.tracks[robot].head().filter(|_| self.saved.is_some()) else {
+        let Some((_, head)) = self.builder.tracks[robot].head() else {
             return;
         };
         let is_first = head.serial == head.segment
@@ -116,43 +147,49 @@ impl Mapper {
         self.search_place(robot, false);
     }
 
-    /// Lets a robot's held observations into the graph, if they now allow one place alone.
+    /// Searches for a robot's place, if that is due. In a saved map, its held observations go into the graph once they
+    /// allow one place alone.
     pub(super) fn search_place(&mut self, robot: usize, at_once: bool) {
-        let (Some(saved), placing) = (&self.saved, &mut self.robots[robot].placing) else { return };
-        let clues = |(_, held): &(usize, Observation), then: &Pose| held.clues(&self.parameters, saved, then);
-        if !placing.advance(&self.parameters, &self.builder.tracks[robot], at_once, clues) {
+        if !self.is_searching(robot) {
             return;
         }
-        if let Some(guess) = placing.guess {
-            restart_segment(&mut self.builder.map, &self.builder.tracks[robot], &guess.map_from_odom);
+        let (placing, blank) = (&mut self.robots[robot].placing, OnceCell::new());
+        let saved = || {
+            self.saved.as_ref().unwrap_or_else(|| blank.get_or_init(|| SavedMap::blank(&self.builder.map)))
+        };
+        let clues =
+            |(_, held): &(usize, Observation), then: &Pose| held.clues(&self.parameters, saved(), then);
+        let track = &self.builder.tracks[robot];
+        let Some((found, (head, _))) =
+            placing.advance(&self.parameters, track, at_once, clues).zip(track.head())
+        else {
+            return;
+        };
+        let (stamp, map_from_odom) = (head.stamp, found.map_from_base * head.odom_from_base.inverse());
+        if found.doubt.is_none() {
+            if self.saved.is_some() {
+                restart_segment(&mut self.builder.map, track, &map_from_odom);
+            }
+            for (topic, observation) in placing.release() {
+                self.accept(topic, observation.into());
+            }
+            self.robots[robot].placing.placed = self.builder.map.stamp;
         }
-        for (topic, observation) in placing.release() {
-            self.accept(topic, observation.into());
-        }
-        self.robots[robot].placing.placed = self.builder.map.stamp;
-        tracing::info!("{} is placed in the saved map", self.robot_name(robot));
+        let (mut follower, scene) = self.follower(robot);
+        follower.searched(&scene, stamp, found);
     }
 
     pub(super) fn give_up_placing(&mut self, robot: usize) {
         let placing = &mut self.robots[robot].placing;
         for (topic, _) in placing.release() {
-            self.ledger.dropped(topic, never_placed(placing));
+            self.ledger.dropped(topic, never_placed(&self.parameters, placing));
         }
-    }
-
-    pub(super) fn take_hint(&mut self, robot: usize, hint: &InitialPose) -> Result<(), BadInput> {
-        let map_from_base = check_hint(&self.parameters, hint)?;
-        let placing = &mut self.robots[robot].placing;
-        if placing.placed.is_some() {
-            let detail = "its measurements have placed the robot; if they are wrong, call `~/reset` first";
-            return Err(BadInput::new("hint not needed", detail));
-        }
-        placing.hint(map_from_base, hint.covariance);
-        self.search_place(robot, true);
-        Ok(())
     }
 }
 
-fn never_placed(placing: &Placing<(usize, Observation)>) -> BadInput {
-    BadInput::new("no place in the saved map", format!("the robot was {}", placing.explanation()))
+fn never_placed(parameters: &Parameters, placing: &Placing<(usize, Observation)>) -> BadInput {
+    BadInput::new(
+        "no place in the saved map",
+        format!("the robot was not yet placed: {}", placing.explanation(parameters)),
+    )
 }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::localization::Latest;
 use super::{Mapper, Robot, clocks};
 use crate::online::intake::{Admission, Heard, Patience};
+use crate::online::live::Latest;
 use crate::online::model::{BadInput, Message, Odometry, Seconds, Transform, seconds_between};
 use crate::online::parameters::{Parameters, Topic, TopicKind};
-use crate::online::sensors::{Observation, OdometryReading, Reading, Sender};
+use crate::online::sensors::{Observation, Reading, Sender};
 
 /// The most observations of one robot that are carried over a jump of the clock.
 const MAX_CARRIED: usize = 4096;
@@ -25,7 +25,7 @@ impl Mapper {
             );
             return None;
         };
-        if self.topics[topic].is_replaced_by_tf {
+        if self.topics[topic].is_replaced_by_tf || !self.parameters.is_on(*kind) {
             return None;
         }
         self.meters[topic].received += 1;
@@ -78,9 +78,14 @@ impl Mapper {
             return false;
         };
         self.robots[index].heard = Some(self.ledger.now);
-        let Reading::Odometry(OdometryReading { odom_from_base: Some(pose), .. }) = observation.reading
-        else {
+        let Reading::Odometry(reading) = observation.reading.clone() else { return false };
+        let drive = |mapper: &Self| {
+            let (mut follower, scene) = mapper.follower(index);
+            follower.drive(&scene, stamp, &reading);
+        };
+        let Some(pose) = reading.odom_from_base else {
             // It has lost track, and has no place in the order of poses.
+            drive(self);
             self.accept(topic, observation.into());
             return false;
         };
@@ -105,6 +110,7 @@ impl Mapper {
             self.mounts.set_base(index, &latest.base_frame);
             robot.latest = Some(latest);
             robot.carried.clear();
+            drive(self);
         }
         newest
     }
@@ -121,6 +127,7 @@ impl Mapper {
         self.flush();
         let taken = |robot: &mut Robot| (robot.sequencer.restart(), std::mem::take(&mut robot.carried));
         let early: Vec<_> = self.robots.iter_mut().map(taken).collect();
+        self.robots.iter_mut().for_each(|robot| robot.latest = None);
         self.reset();
         self.mounts.forget_moving_frames();
         for (robot, (odometry, observations)) in early.into_iter().enumerate() {
@@ -137,7 +144,7 @@ impl Mapper {
         while let Some(record) = self.robots[robot].sequencer.release(&self.parameters, patience) {
             let stamp = record.header.stamp;
             self.accept(Parameters::odometry_topic(robot), record.into());
-            self.follow_in_saved_map(robot, stamp);
+            self.follow_in_frame(robot, stamp);
         }
     }
 

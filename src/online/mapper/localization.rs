@@ -1,105 +1,161 @@
-//! Where a robot is now: the last solve, carried on by odometry.
+//! Where each robot is now: in the map, and on Earth.
 
-use nalgebra::Matrix6;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::graph::{Dimension, Pose};
-use crate::online::building::{Folds, Keyframe, SMALLEST, Track};
-use crate::online::estimate::Correction;
-use crate::online::model::{Covariance6, Drift, Stamp, project};
+use super::builder::Builder;
+use super::{Mapper, Robot};
+use crate::graph::{Dimension, Point};
+use crate::online::estimate::MapEstimate;
+use crate::online::live::{Follower, Latest, Localization, LocalizationState, Scene};
+use crate::online::model::{BadInput, Datum, InitialPose, MAX_COORDINATE, NavSatFix};
+use crate::online::parameters::Parameters;
+use crate::online::sensors::{View, check_hint};
 
-/// The variance on every axis of a pose that the data does not determine.
-const UNDETERMINED: f64 = 1e6;
+/// `COVARIANCE_TYPE_KNOWN`.
+const KNOWN: u8 = 3;
+/// The variance of the altitude of a robot in a planar map.
+const NO_HEIGHT: f64 = 1e6;
 
-/// A robot's place in the map, at its newest odometry.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Localization {
-    /// The stamp of that odometry.
-    pub stamp: Stamp,
-    /// The child frame of the transform. Where robots share the name, the robot's own stands in front of it.
-    pub odom_frame: String,
-    /// The correction of the odometry. It is the identity until a solve covers the robot's present segment.
-    pub map_from_odom: Pose,
-    /// The robot's pose.
-    pub map_from_base: Pose,
-    /// Its covariance in the map frame: the marginal of a keyframe, and what odometry has added since.
-    pub covariance: Covariance6,
+/// A robot's live pose. It takes over from a solve when it is asked about one, which needs no `&mut Mapper`.
+#[derive(Debug, Default)]
+pub struct Live(Mutex<Follower>);
+
+impl Live {
+    pub fn lock(&self) -> MutexGuard<'_, Follower> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
-/// A robot's newest odometry.
-#[derive(Debug)]
-pub struct Latest {
-    pub stamp: Stamp,
-    odom_from_base: Pose,
-    pub odom_frame: String,
-    pub base_frame: String,
-}
-
-impl Latest {
-    /// `frames` are the header's and the child frame, as sent.
-    pub fn new(stamp: Stamp, odom_from_base: Pose, frames: [String; 2]) -> Self {
-        let named = |frame: &str, usual: &str| {
-            let frame = frame.trim_start_matches('/');
-            if frame.is_empty() { usual } else { frame }.to_owned()
-        };
-        Self {
-            stamp,
-            odom_from_base,
-            odom_frame: named(&frames[0], "odom"),
-            base_frame: named(&frames[1], "base_link"),
+impl Builder {
+    pub fn scene<'a>(&'a self, parameters: &'a Parameters, robot: usize) -> Scene<'a> {
+        Scene {
+            sensors: &self.sensors,
+            view: View { parameters, map: &self.map, tracks: &self.tracks, robot },
         }
     }
 }
 
-/// `drift_to` gives the drift from the track's last keyframe to later odometry.
-pub fn localize(
-    latest: &Latest,
-    odom_frame: String,
-    (track, drift_to): (&Track, impl Fn(Stamp, &Pose) -> Drift),
-    correction: Option<(&Correction, &Folds)>,
-    dimension: Dimension,
-) -> Localization {
-    let last = track.head().map(|(_, last)| last);
-    let segment = last.map(|last| last.segment);
-    // The keys are those of the estimate's graph, which may have been folded since.
-    let (correction, folds) = correction.unzip();
-    let in_segment =
-        |key| track.by_serial(folds?.serial(key)).filter(|keyframe| Some(keyframe.segment) == segment);
-    let correction = correction.and_then(|correction| Some((correction, in_segment(correction.keyframe)?)));
-    let map_from_odom = correction.map_or(Pose::identity(), |(correction, keyframe)| {
-        correction.map_from_keyframe * keyframe.odom_from_base.inverse()
-    });
+impl Mapper {
+    /// Where a robot is in the map, at its newest odometry: the last solve, corrected by each measurement since. Pass
+    /// the newest `estimate` that there is; the mapper remembers what it needs of it.
+    ///
+    /// `None` before the robot's first odometry, and while it is [unplaced](LocalizationState::Unplaced), unless
+    /// `publish_unplaced` says otherwise.
+    pub fn localize(&self, robot: usize, estimate: Option<&MapEstimate>) -> Option<Localization> {
+        let shows_unplaced = self.parameters.publish_unplaced && self.saved.is_none();
+        let is_shown = |place: &Localization| place.state != LocalizationState::Unplaced || shows_unplaced;
+        self.localize_or_unplaced(robot, estimate).filter(is_shown)
+    }
 
-    let marginal = correction.and_then(|(correction, _)| correction.marginal);
-    let marginal = marginal.and_then(|(key, covariance)| Some((in_segment(key)?, covariance)));
-    let now = project(latest.odom_from_base, dimension);
-    let drift = last.map_or(Some(Drift::default()), |last| {
-        let so_far = match marginal {
-            Some((keyframe, covariance)) => carry(&covariance?, &map_from_odom, keyframe, last),
-            None => last.drift,
+    /// As [`Mapper::localize`], also while the robot is unplaced. Its pose then means nothing.
+    pub fn localize_or_unplaced(&self, robot: usize, estimate: Option<&MapEstimate>) -> Option<Localization> {
+        let Robot { latest, placing, .. } = self.robots.get(robot)?;
+        let (latest, (mut follower, scene)) = (latest.as_ref()?, self.follower(robot));
+        if let Some(map) = estimate.filter(|map| map.epoch == self.epoch()) {
+            let knows_place = self.saved.is_none() || placing.placed.is_some_and(|placed| map.stamp > placed);
+            follower.solved(&scene, &map.chart, knows_place);
+        }
+        Some(follower.localize(&scene, latest, self.odom_frame(robot, latest)))
+    }
+
+    /// As [`Mapper::localize`], as a fix of the robot's base frame. `None` until the robot is placed in a map that has a
+    /// datum. In a planar map the altitude is that of the last fix, or else the datum's, and has no weight.
+    pub fn localize_on_earth(&self, robot: usize, estimate: Option<&MapEstimate>) -> Option<NavSatFix> {
+        let datum = self.builder.map.graph.datum().and_then(Datum::new)?;
+        let Localization { stamp, map_from_base, covariance, .. } = self.localize(robot, estimate)?;
+        self.robots[robot].live.lock().is_in_world().then_some(())?;
+        let [latitude, longitude, altitude] = self.place(datum, robot, map_from_base.position());
+        let mut covariance = [0, 1, 2].map(|row| [0, 1, 2].map(|column| covariance[row][column]));
+        if self.parameters.dimension() == Dimension::Planar {
+            covariance[2][2] = NO_HEIGHT;
+        }
+        let frame = self.robots[robot].latest.as_ref()?.base_frame.clone();
+        Some(NavSatFix {
+            stamp,
+            frame,
+            status: 0,
+            latitude,
+            longitude,
+            altitude,
+            covariance,
+            covariance_type: KNOWN,
+        })
+    }
+
+    /// The place on Earth of the map's origin: the map's own, or else the parameter `datum`.
+    pub fn datum(&self) -> Option<Datum> {
+        self.builder.map.graph.datum().and_then(Datum::new).or(self.parameters.datum)
+    }
+
+    /// The latitude, longitude and height of a point of the map. A planar map is at the height of the last fix.
+    /// `None` with no [datum](Mapper::datum), or for no point.
+    pub fn to_earth(&self, point: Point) -> Option<[f64; 3]> {
+        let datum = self.datum().filter(|_| point.iter().all(|axis| axis.abs() <= MAX_COORDINATE))?;
+        Some(self.place(datum, 0, point)).filter(|place| place.iter().all(|number| number.is_finite()))
+    }
+
+    /// Undoes [`Mapper::to_earth`]. A planar map ignores the height. `None` with no datum, or for no place on Earth.
+    pub fn to_map(&self, [latitude, longitude, height]: [f64; 3]) -> Option<Point> {
+        let (datum, level) = (self.datum()?, self.parameters.dimension() == Dimension::Planar);
+        let height = if level { self.ground(datum, 0) } else { height };
+        let [x, y, z] = datum.to_map(Datum::new([latitude, longitude, height])?.place());
+        Some([x, y, if level { 0.0 } else { z }])
+    }
+
+    fn place(&self, datum: Datum, robot: usize, point: Point) -> [f64; 3] {
+        match self.parameters.dimension() {
+            Dimension::Planar => datum.to_earth_at(point, self.ground(datum, robot)),
+            Dimension::Spatial => datum.to_earth(point),
+        }
+    }
+
+    /// The height that a robot's fixes went into a planar map from.
+    fn ground(&self, datum: Datum, robot: usize) -> f64 {
+        self.builder.sensors.gnss.altitude(&self.parameters.robots[robot]).unwrap_or(datum.place()[2])
+    }
+
+    pub(super) fn follower(&self, robot: usize) -> (MutexGuard<'_, Follower>, Scene<'_>) {
+        (self.robots[robot].live.lock(), self.builder.scene(&self.parameters, robot))
+    }
+
+    pub(super) fn take_hint(&self, robot: usize, hint: &InitialPose) -> Result<(), BadInput> {
+        let (map_from_base, (mut follower, scene)) =
+            (check_hint(&self.parameters, hint)?, self.follower(robot));
+        if follower.state(&scene) == LocalizationState::Tracking {
+            let detail = "the robot is tracking, so its measurements say where it is; if they are wrong, call `~/reset` first";
+            return Err(BadInput::new("hint not needed", detail));
+        }
+        follower.hint(&scene, map_from_base, &hint.covariance);
+        Ok(())
+    }
+
+    /// What keeps a robot's pose from being trusted, if anything but dead reckoning does.
+    pub(super) fn pose_notice(&self, robot: usize) -> Option<String> {
+        let ((follower, scene), name) = (self.follower(robot), self.parameters.robot_name(robot));
+        let why = self.robots[robot].placing.explanation(&self.parameters);
+        match follower.state(&scene) {
+            LocalizationState::Unplaced if self.parameters.gives_frame() => {
+                Some(format!("{name} is not yet placed, so it has no pose in the map: {why}"))
+            }
+            LocalizationState::HeadingOpen => Some(format!(
+                "the heading is open: {name} has not driven far enough for its measurements to show it"
+            )),
+            LocalizationState::InDoubt => Some(format!("{name} is in doubt: {}", follower.doubt(&scene)?.0)),
+            _ if self.saved.is_some() && self.robots[robot].placing.placed.is_none() => {
+                Some(format!("{name} is not yet placed, so its pose rests on `initialpose`: {why}"))
+            }
+            _ => None,
+        }
+    }
+
+    /// A robot's odometry frame, under the robot's name if another robot's may be called the same.
+    fn odom_frame(&self, index: usize, latest: &Latest) -> String {
+        let frame = &latest.odom_frame;
+        let shares = |(other, robot): (usize, &Robot)| {
+            other != index
+                && robot.latest.as_ref().map_or(frame == "odom", |other| other.odom_frame == *frame)
         };
-        Some(so_far.carried(&(last.odom_from_base.inverse() * now)) + drift_to(latest.stamp, &now))
-    });
-    // A variance of zero would say "unknown" to some readers, and cannot be inverted by others.
-    let covariance = drift.map_or(Matrix6::from_diagonal_element(UNDETERMINED), |drift| {
-        (drift.turned(&(map_from_odom * now)) + Drift::isotropic([SMALLEST; 2], dimension)).0.symmetric_part()
-    });
-    let map_from_base = map_from_odom * latest.odom_from_base;
-    Localization {
-        stamp: latest.stamp,
-        odom_frame,
-        map_from_odom,
-        map_from_base,
-        covariance: covariance.into(),
+        let shared = self.robots.iter().enumerate().any(shares);
+        if shared { format!("{}/{frame}", self.parameters.robots[index]) } else { frame.clone() }
     }
-}
-
-/// The uncertainty of the `last` keyframe, given the `marginal` of an earlier one in the map frame.
-fn carry(marginal: &Covariance6, map_from_odom: &Pose, earlier: &Keyframe, last: &Keyframe) -> Drift {
-    let own = Drift((*marginal).into()).turned(&(*map_from_odom * earlier.odom_from_base).inverse());
-    if earlier.serial == last.serial {
-        return own;
-    }
-    let way = earlier.odom_from_base.inverse() * last.odom_from_base;
-    own.carried(&way) + (last.drift - earlier.drift.carried(&way))
 }

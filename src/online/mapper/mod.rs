@@ -6,10 +6,12 @@ mod clocks;
 mod first_fix;
 mod frame;
 mod input;
+mod last_poses;
 mod lifelong;
 mod localization;
 mod output;
 mod record;
+mod running;
 mod start;
 mod statistics;
 
@@ -19,14 +21,15 @@ use std::time::Duration;
 use builder::Builder;
 use clocks::Clocks;
 use first_fix::FirstFixes;
-use localization::Latest;
-pub use localization::Localization;
+use last_poses::LastPoses;
+use localization::Live;
 use record::Record;
 use statistics::Meter;
 pub use statistics::{Statistics, TopicStatistics};
 
 use crate::online::building::{Mailbox, Snapshot};
 use crate::online::intake::{Mounts, Patience, Sequencer};
+use crate::online::live::Latest;
 use crate::online::model::{Ledger, Stamp};
 use crate::online::parameters::{Parameters, Topic};
 use crate::online::relocalise::{Placing, SavedMap};
@@ -65,6 +68,9 @@ pub struct Mapper {
     has_seen_fiducial: bool,
     /// When the inputs that have not come were last looked for.
     last_look: Duration,
+    /// It was opened on `state_dir`.
+    is_stateful: bool,
+    last_poses: LastPoses,
 }
 
 /// The receiving side of one robot.
@@ -72,12 +78,13 @@ pub struct Mapper {
 struct Robot {
     sequencer: Sequencer,
     latest: Option<Latest>,
+    live: Live,
     clocks: Clocks,
     /// When its last valid odometry arrived.
     heard: Option<Duration>,
     /// Observations from long ago since then, with their topics. If the clock has jumped, they are new.
     carried: VecDeque<(usize, Observation)>,
-    /// Only with a saved map. It holds observations with their topics.
+    /// It holds observations with their topics.
     placing: Placing<(usize, Observation)>,
 }
 
@@ -134,6 +141,7 @@ impl Mapper {
         self.collect_fold();
         self.journal.iter_mut().for_each(Journal::write);
         self.compact_journal();
+        self.keep_poses(false);
     }
 
     /// Puts into the graph all that can go there now, without waiting for odometry that may be out of order.
@@ -156,6 +164,7 @@ impl Mapper {
         }
         self.give_up_waiting("the input ended");
         self.warn_of_silence(true);
+        self.keep_poses(true);
         self.journal_sync().iter().for_each(JournalSync::run);
     }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::builder::Builder;
 use super::checkpoint::Unusable;
+use super::last_poses::LastPoses;
 use super::record::Record;
 use super::statistics::Meter;
 use super::{Mapper, Robot};
@@ -49,6 +50,8 @@ impl Mapper {
             clock_origin: None,
             has_seen_fiducial: false,
             last_look: Duration::ZERO,
+            is_stateful: false,
+            last_poses: LastPoses::default(),
             ledger,
             topics,
             parameters,
@@ -68,20 +71,29 @@ impl Mapper {
     }
 
     /// As [`Mapper::open`], going on from a saved map. A journal is resumed only on the map that it was begun on;
-    /// any other is kept under another name. Under `localize_only` the journal is neither read nor written.
+    /// any other is kept under another name. Under `localize_only` the journal is neither read nor written, and
+    /// only the robots' last poses are kept.
     ///
     /// # Errors
     /// As [`Mapper::open`].
     pub fn open_on(parameters: Parameters, saved: Option<SavedMap>) -> Result<Self, JournalError> {
         let mut mapper = Self::new_on(parameters, saved);
-        let Self { parameters, builder, saved, .. } = &mut mapper;
+        mapper.open_state().map(|()| mapper)
+    }
+
+    /// Takes up what `state_dir` has, in a map that has just been begun.
+    pub(super) fn open_state(&mut self) -> Result<(), JournalError> {
+        let epoch = self.epoch();
+        self.is_stateful = true;
+        self.recall_poses();
+        let Self { parameters, builder, saved, .. } = self;
         let Some(folder) = parameters.state_dir().filter(|_| !parameters.localize_only) else {
-            return Ok(mapper);
+            return Ok(());
         };
         let (checksum, mut belongs) = (saved.as_ref().map(|saved| saved.checksum), None);
         let (mut unheard, mut strangers) = (Ledger::default(), 0_u64);
         let history = folder.join(HISTORY_NAME);
-        *builder = seeded(parameters, saved.as_ref(), 0);
+        *builder = seeded(parameters, saved.as_ref(), epoch);
         builder.keep_history_in(parameters, &history);
         let mut journal = Journal::open(folder, |path, record| {
             let record = Record::restored(record);
@@ -121,19 +133,23 @@ impl Mapper {
             );
             journal.start_afresh();
         }
-        mapper.journal = Some(journal);
+        self.journal = Some(journal);
         if belongs == Some(true) {
-            mapper.resume()
+            self.resume()
         } else {
-            mapper.begin_map(0)
+            self.begin_map(epoch)
         }
-        Ok(mapper)
+        Ok(())
     }
 
     /// Starts the map of an epoch.
     pub(super) fn begin_map(&mut self, epoch: u64) {
         (self.builder, self.is_resumed) = (seeded(&self.parameters, self.saved.as_ref(), epoch), false);
-        self.robots.iter_mut().for_each(|robot| robot.placing = Placing::default());
+        for index in 0..self.robots.len() {
+            self.robots[index].placing = Placing::default();
+            let (mut follower, scene) = self.follower(index);
+            follower.start_afresh(&scene, self.robots[index].latest.as_ref());
+        }
         self.mailbox = Mailbox::default();
         self.name_saved_map();
         self.keep_history();
@@ -167,6 +183,7 @@ impl Mapper {
         self.is_resumed = tracks.iter().any(|track| track.head().is_some());
         for (index, robot) in self.robots.iter_mut().enumerate() {
             robot.sequencer = Sequencer::resume(self.builder.reached(index));
+            robot.live.lock().resume(&self.builder.scene(&self.parameters, index));
             if self.saved.as_ref().is_some_and(|saved| saved.ties(&self.builder.map, &tracks[index])) {
                 robot.placing = Placing::resumed();
             }

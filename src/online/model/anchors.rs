@@ -67,6 +67,11 @@ impl Anchors {
         }
     }
 
+    /// The anchor of a pose's part.
+    pub fn anchor(&self, pose: PoseKey) -> PoseKey {
+        self.anchors[pose.index()]
+    }
+
     pub fn is_anchor(&self, pose: PoseKey) -> bool {
         self.anchors[pose.index()] == pose
     }

@@ -45,6 +45,13 @@ impl Datum {
             map_3d::enu2geodetic(east, north, up, origin[0], origin[1], origin[2], WGS84);
         [latitude.to_degrees(), longitude.to_degrees(), height]
     }
+
+    /// The place at this height that is straight above or below a point of the map. Away from the origin, the
+    /// map's vertical is not the Earth's.
+    pub(crate) fn to_earth_at(self, [east, north, _]: Point, height: f64) -> [f64; 3] {
+        let up = (0..3).fold(0.0, |up, _| up + height - self.to_earth([east, north, up])[2]);
+        self.to_earth([east, north, up])
+    }
 }
 
 fn radians([latitude, longitude, height]: [f64; 3]) -> [f64; 3] {

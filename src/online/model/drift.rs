@@ -45,6 +45,12 @@ impl Drift {
             .map(|axes| axes.iter().map(|&axis| self.0[(axis, axis)]).sum::<f64>() / axes.len() as f64)
     }
 
+    /// With nothing on the axes that a map lacks.
+    pub fn within(&self, dimension: Dimension) -> Self {
+        let axes = Self::isotropic([1.0; 2], dimension).0;
+        Self(axes * self.0 * axes)
+    }
+
     /// What it does to a pose that is exactly `step` further on.
     pub fn carried(&self, step: &Pose) -> Self {
         let jacobian = step.inverse().turn_matrix() * carried_to(step.position().into());

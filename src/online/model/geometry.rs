@@ -2,9 +2,12 @@
 //!
 //! A small motion of a pose has six numbers: a shift, and then a turn as a rotation vector.
 
-use nalgebra::{Isometry3, Matrix6, Vector3};
+use nalgebra::{Isometry3, Matrix6, UnitQuaternion, Vector3, Vector6};
 
 use crate::graph::{Dimension, Point, Pose};
+
+/// The variance of a heading that may be any.
+pub const ANY_HEADING: f64 = std::f64::consts::PI * std::f64::consts::PI / 3.0;
 
 /// The length of a pose's translation.
 pub fn distance(pose: &Pose) -> f64 {
@@ -66,6 +69,21 @@ pub fn carried_to(lever: Vector3<f64>) -> Matrix6<f64> {
     let mut matrix = Matrix6::identity();
     matrix.fixed_view_mut::<3, 3>(0, 3).copy_from(&-lever.cross_matrix());
     matrix
+}
+
+/// The shift and the turn, along the axes that both are given in, that take one pose to another.
+pub fn motion_between(from: &Pose, to: &Pose) -> Vector6<f64> {
+    let (shift, turn) =
+        (to.0.translation.vector - from.0.translation.vector, to.0.rotation / from.0.rotation);
+    Vector6::from_iterator(shift.iter().chain(&turn.scaled_axis()).copied())
+}
+
+/// Undoes [`motion_between`].
+pub fn moved(mut pose: Pose, motion: &Vector6<f64>) -> Pose {
+    pose.0.translation.vector += motion.fixed_rows::<3>(0);
+    pose.0.rotation = UnitQuaternion::from_scaled_axis(motion.fixed_rows::<3>(3)) * pose.0.rotation;
+    pose.0.rotation.renormalize_fast();
+    pose
 }
 
 /// One number for how loosely a pose is held: the variance of a point two metres from it.

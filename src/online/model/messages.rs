@@ -174,7 +174,7 @@ pub struct Imu {
     pub linear_acceleration_covariance: [[f64; 3]; 3],
 }
 
-/// A `geometry_msgs/PoseWithCovarianceStamped`: a hint of where the robot is now, in a saved map.
+/// A `geometry_msgs/PoseWithCovarianceStamped`: a hint of where the robot is now.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct InitialPose {
     /// When it was sent.

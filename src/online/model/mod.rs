@@ -20,8 +20,8 @@ pub use datum::Datum;
 pub use drift::{Drift, PackedDrift, from_triangle, triangle};
 pub use finding::{Finding, FindingKind, Notice};
 pub use geometry::{
-    Packed, angle, apart, carried_to, distance, interpolate, length, looseness, packed, point_axes,
-    pose_axes, project, project_point, tilt, twist, unpacked,
+    ANY_HEADING, Packed, angle, apart, carried_to, distance, interpolate, length, looseness, motion_between,
+    moved, packed, point_axes, pose_axes, project, project_point, tilt, twist, unpacked,
 };
 pub use messages::{
     Covariance6, Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,

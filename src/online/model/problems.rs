@@ -89,6 +89,10 @@ impl Ledger {
         self.topic_names.get(topic).map_or("an unknown topic", String::as_str)
     }
 
+    pub fn add_topic(&mut self, name: &str) {
+        self.topic_names.push(name.to_owned());
+    }
+
     pub fn rename_topic(&mut self, topic: usize, name: &str) {
         if let Some(known) = self.topic_names.get_mut(topic) {
             name.clone_into(known);

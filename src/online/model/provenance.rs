@@ -36,6 +36,11 @@ impl SensorKind {
             Self::Imu => "imu",
         }
     }
+
+    /// Whether it says where a robot is, and not only how it has moved or is turned.
+    pub(in crate::online) fn places(self) -> bool {
+        !matches!(self, Self::Odometry | Self::Imu)
+    }
 }
 
 /// One device on one robot, such as a camera.
@@ -120,6 +125,11 @@ pub struct Sources {
 impl Sources {
     pub fn sensor(&self, id: SensorId) -> &SensorInfo {
         &self.sensors[id.0 as usize]
+    }
+
+    pub fn find_sensor(&self, robot: &str, kind: SensorKind, frame: &str) -> Option<SensorId> {
+        let is_it = |known: &SensorInfo| known.kind == kind && known.robot == robot && known.frame == frame;
+        self.sensors.iter().position(is_it).map(|place| SensorId(place as u32))
     }
 
     pub fn is_settled(&self, factor: usize) -> bool {

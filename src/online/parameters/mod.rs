@@ -2,6 +2,7 @@
 
 mod checks;
 mod corrections;
+mod running;
 mod topics;
 mod value;
 mod yaml;
@@ -105,6 +106,9 @@ parameters! {
 
     map_frame: String = "map".into();
     publish_tf: bool = true;
+    publish_unplaced: bool = false;
+    max_correction_speed: f64 = 0.0, 0.0..=1e6;
+    max_correction_turn_rate: f64 = 0.0, 0.0..=1e6;
     transform_rate: f64 = 20.0, 0.01..=1000.0;
     transform_tolerance: f64 = 0.1, 0.0..=3600.0;
     max_covariances: i64 = 100, 0..=1_000_000;
@@ -290,6 +294,13 @@ impl Parameters {
         }
     }
 
+    /// Whether the user has said what frame the map is in: by a saved map, a survey, or a datum for its fixes.
+    pub(in crate::online) fn gives_frame(&self) -> bool {
+        !self.map_file.is_empty()
+            || !self.surveyed_landmarks.is_empty()
+            || (self.datum.is_some() && self.use_gnss)
+    }
+
     /// The frames that a robot's odometry is from and to, under `odometry_from_tf`.
     pub(in crate::online) fn odometry_frames(&self, robot: usize) -> [String; 2] {
         let robot = &self.robots[robot];
@@ -301,6 +312,14 @@ impl Parameters {
     pub(in crate::online) fn surveyed(&self, id: &str) -> Option<Point> {
         let position = self.surveyed_landmarks.get(id)?;
         Some(std::array::from_fn(|axis| position.get(axis).copied().unwrap_or_default()))
+    }
+
+    /// A robot as the log speaks of it.
+    pub(in crate::online) fn robot_name(&self, robot: usize) -> &str {
+        match self.robots[robot].as_str() {
+            "" => "the robot",
+            name => name,
+        }
     }
 
     /// The index of the robot with this name.

@@ -26,7 +26,7 @@ pub enum TopicKind {
     Gnss,
     /// Readings of an inertial sensor.
     Imu,
-    /// Hints of where a robot is in a saved map.
+    /// Hints of where a robot is.
     InitialPose,
 }
 
@@ -89,7 +89,7 @@ const ROBOT_TOPICS: [(&str, TopicKind); 4] = [
     ("loop_closures", TopicKind::LoopClosures),
 ];
 
-/// The topics of each robot that parameters turn on and off.
+/// The topics of each robot that it can do without.
 const OPTIONAL_TOPICS: [(&str, TopicKind); 3] =
     [("gps/fix", TopicKind::Gnss), ("imu/data", TopicKind::Imu), ("initialpose", TopicKind::InitialPose)];
 
@@ -116,11 +116,11 @@ impl Parameters {
         OPTIONAL_TOPICS.iter().any(|(optional, _)| format!("/{name}").ends_with(&format!("/{optional}")))
     }
 
-    fn is_on(&self, kind: TopicKind) -> bool {
+    pub(in crate::online) fn is_on(&self, kind: TopicKind) -> bool {
         match kind {
             TopicKind::Gnss => self.use_gnss,
             TopicKind::Imu => self.use_imu_yaw || self.use_gravity,
-            TopicKind::InitialPose => self.map_file().is_some(),
+
             _ => true,
         }
     }

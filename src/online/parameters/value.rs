@@ -58,6 +58,9 @@ pub enum ParameterError {
     /// Another parameter makes this one necessary.
     #[error("parameter `{0}` is missing")]
     Missing(String),
+    /// It was to be changed while running, and is read only at the start.
+    #[error("parameter `{0}` is read once, at the start; restart the node to change it")]
+    Fixed(String),
     /// Text that is no parameter file, or no `NAME:=VALUE`.
     #[error("{0}")]
     Syntax(String),

@@ -16,6 +16,8 @@ pub struct Clue {
     pub in_odom: Vector3<f64>,
     pub in_map: Vector3<f64>,
     pub variance: f64,
+    /// `in_odom` is where a part of the robot was, such as an antenna.
+    pub is_aboard: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +51,11 @@ impl Clue {
 
     pub fn new(kind: ClueKind, in_odom: Point, in_map: Point, variance: f64, dimension: Dimension) -> Self {
         let [in_odom, in_map] = [in_odom, in_map].map(|point| project_point(point, dimension).into());
-        Self { kind, in_odom, in_map, variance }
+        Self { kind, in_odom, in_map, variance, is_aboard: false }
+    }
+
+    pub fn aboard(self) -> Self {
+        Self { is_aboard: true, ..self }
     }
 
     /// The clues in the knowledge that the robot at `odom_from_base` is at `map_from_base`, to this `covariance` and to

@@ -5,6 +5,8 @@
 //! measurements of the saved map are held back (`placing`), and turned into statements about its present pose
 //! (`clues`). A search from many starts (`search`) says when they allow one place and no other. Only then do they go
 //! into the journal and the graph.
+//!
+//! Among surveyed landmarks or fixes nothing is held back, and the search only places the live pose.
 
 mod clues;
 mod placing;
@@ -17,4 +19,4 @@ pub use clues::{Clue, ClueKind, Clues, SCALE_DOUBT, largest};
 pub use placing::{Claim, Placing};
 pub use restart::restart_segment;
 pub use saved_map::SavedMap;
-pub use search::Search;
+pub use search::{Doubt, Found, Search};

@@ -1,14 +1,14 @@
-//! One robot's way from being switched on to having a place in the saved map.
+//! One robot's way from being switched on to having a place in the map's frame.
 
 use std::collections::{BTreeMap, VecDeque};
 
-use nalgebra::{Matrix6, Vector3};
+use nalgebra::Vector3;
 
 use super::clues::{Clue, ClueKind, Clues};
-use super::search::{Doubt, Search};
+use super::search::{Doubt, Found, Search};
 use crate::graph::Pose;
 use crate::online::building::Track;
-use crate::online::model::{Covariance6, Stamp, seconds_between};
+use crate::online::model::{Stamp, seconds_between};
 use crate::online::parameters::Parameters;
 
 /// The most observations that are held back. The oldest give way.
@@ -25,15 +25,6 @@ const NEAREST_SPAN: f64 = 0.25;
 const READINGS: usize = 9;
 /// Odometry that has moved by fewer metres only trembles.
 const TREMBLE: f64 = 0.05;
-/// The metres and radians of a hint that has no covariance, which are those that RViz sends.
-const HINT_SIGMAS: [f64; 2] = [0.5, 0.26];
-
-/// Where the search has put a robot.
-#[derive(Clone, Copy, Debug)]
-pub struct Guess {
-    pub map_from_odom: Pose,
-    pub covariance: Matrix6<f64>,
-}
 
 /// What an observation has to do with a saved map, while its robot has no place there.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,25 +51,21 @@ struct Held<Item> {
 pub struct Placing<Item> {
     /// Once it is placed: the estimates with a later stamp know of that.
     pub placed: Option<Stamp>,
-    pub guess: Option<Guess>,
+    /// What kept the last search from placing it. `None` if that had no clue.
+    doubt: Option<Doubt>,
     held: VecDeque<Held<Item>>,
-    /// With the metres driven when it came.
-    hint: Option<(f64, Vec<Clue>)>,
-    /// One that waits for odometry.
-    new_hint: Option<(Pose, Covariance6)>,
+
     driven: f64,
     /// Where `driven` last grew.
     milestone: Option<Vector3<f64>>,
     searched: Option<Stamp>,
     has_news: bool,
-    doubt: Doubt,
 }
 
 impl<Item> Default for Placing<Item> {
     fn default() -> Self {
-        let (placed, guess, held, hint, new_hint, driven, milestone, searched, has_news, doubt) =
-            Default::default();
-        Self { placed, guess, held, hint, new_hint, driven, milestone, searched, has_news, doubt }
+        let (placed, doubt, held, driven, milestone, searched, has_news) = Default::default();
+        Self { placed, doubt, held, driven, milestone, searched, has_news }
     }
 }
 
@@ -101,7 +88,7 @@ impl<Item> Placing<Item> {
     }
 
     pub fn waiting(&self) -> usize {
-        self.held.len()
+        self.held.iter().filter(|held| held.claim == Claim::Held).count()
     }
 
     /// Whether it has followed any odometry.
@@ -109,12 +96,7 @@ impl<Item> Placing<Item> {
         self.milestone.is_some()
     }
 
-    /// Takes a hint of where the robot is now, in the place of any earlier one.
-    pub fn hint(&mut self, map_from_base: Pose, covariance: Covariance6) {
-        (self.new_hint, self.searched, self.has_news) = (Some((map_from_base, covariance)), None, true);
-    }
-
-    /// Follows the robot's odometry, and searches if that is due. True once the measurements allow one place alone.
+    /// Follows the robot's odometry, and searches if that is due.
     /// `clues_of` gives the clues of an observation that was made at some `odom_from_base`.
     pub fn advance(
         &mut self,
@@ -122,8 +104,8 @@ impl<Item> Placing<Item> {
         track: &Track,
         at_once: bool,
         clues_of: impl Fn(&Item, &Pose) -> Option<Clues>,
-    ) -> bool {
-        let Some((sample, head)) = track.head().filter(|_| self.placed.is_none()) else { return false };
+    ) -> Option<Found> {
+        let (sample, head) = track.head()?;
         let here = sample.odom_from_base.0.translation.vector;
         let step = (here - *self.milestone.get_or_insert(here)).norm();
         if step >= TREMBLE {
@@ -132,19 +114,9 @@ impl<Item> Placing<Item> {
         let is_due =
             at_once || self.searched.is_none_or(|then| seconds_between(then, sample.stamp) >= PERIOD);
         if !(is_due && self.has_news) {
-            return false;
+            return None;
         }
         (self.searched, self.has_news) = (Some(sample.stamp), false);
-        if let Some((map_from_base, covariance)) = self.new_hint.take() {
-            let clues = Clue::of_pose(
-                &sample.odom_from_base,
-                &map_from_base,
-                &covariance,
-                HINT_SIGMAS,
-                parameters.dimension(),
-            );
-            self.hint = Some((self.driven, clues));
-        }
         for held in self.held.iter_mut().filter(|held| held.clues.is_none()) {
             if held.stamp > sample.stamp {
                 self.has_news = true;
@@ -157,43 +129,36 @@ impl<Item> Placing<Item> {
             });
             held.clues = Some(found.unwrap_or_default());
         }
-        self.search(parameters, sample.odom_from_base)
+        let search = Search {
+            clues: &self.clues(parameters),
+            odom_from_base: sample.odom_from_base,
+            dimension: parameters.dimension(),
+        };
+        let found = search.run();
+        self.doubt = found.and_then(|found| found.doubt);
+        found
     }
 
     /// Why the robot has no place yet, and what would give it one.
-    pub fn explanation(&self) -> String {
-        let why = match self.doubt {
-            Doubt::NoClue => "it has measured nothing that is in the saved map",
-            Doubt::Undetermined => "what it has measured leaves its heading or its position open; drive on",
-            Doubt::Ambiguous => "what it has measured fits more than one place; drive on, and turn a corner",
-            Doubt::Misfit => {
+    pub fn explanation(&self, parameters: &Parameters) -> &'static str {
+        let is_saved = parameters.map_file().is_some();
+        match self.doubt {
+            None if is_saved => "it has measured nothing that is in the saved map",
+            None if parameters.surveyed_landmarks.is_empty() => "it has had no fix",
+            None => "it has measured nothing that is surveyed",
+            Some(Doubt::Undetermined) => {
+                "what it has measured leaves its heading or its position open; drive on"
+            }
+            Some(Doubt::Ambiguous) => {
+                "what it has measured fits more than one place; drive on, and turn a corner"
+            }
+            Some(Doubt::Misfit) if is_saved => {
                 "what it has measured fits no place; check `map_file`, the sensors' mounts and their noise"
             }
-        };
-        match self.guess {
-            Some(_) => format!("not yet placed, so its pose rests on `initialpose`: {why}"),
-            None => format!("not yet placed, so it has no pose in the map: {why}"),
+            Some(Doubt::Misfit) => {
+                "what it has measured fits no place; check the survey, the sensors' mounts and their noise"
+            }
         }
-    }
-
-    fn search(&mut self, parameters: &Parameters, odom_from_base: Pose) -> bool {
-        let mut clues = self.clues(parameters);
-        let run = |clues: &[Clue]| Search { clues, odom_from_base, dimension: parameters.dimension() }.run();
-        let mut found = run(&clues);
-        let doubt = found.map_or(Some(Doubt::NoClue), |(_, doubt)| doubt);
-        if let Some(doubt) = doubt {
-            self.doubt = doubt;
-            // A hint chooses among the places that the measurements allow, and proves none of them.
-            found = self.hint.as_ref().and_then(|(driven, hint)| {
-                clues.splice(..0, hint.iter().map(|clue| clue.aged(parameters, self.driven - driven)));
-                run(&clues)
-            });
-        }
-        self.guess = found.map(|(best, _)| Guess {
-            map_from_odom: best.map_from_base * odom_from_base.inverse(),
-            covariance: best.covariance(),
-        });
-        doubt.is_none()
     }
 
     /// One clue for each target and each span of the way, since the errors of neighbours are alike.

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::placing::Claim;
 use crate::graph::{Ends, Entry, Graph, Point, Pose, PoseKey, Site};
 use crate::online::building::{Snapshot, Track};
-use crate::online::model::{BadInput, Datum, Role, Sources, Stamp, fix_frame, holds_a_position};
+use crate::online::model::{
+    BadInput, Datum, Role, Sources, Stamp, apart, fix_frame, holds_a_position, median,
+};
 use crate::online::parameters::Parameters;
 
 /// The robots of earlier sessions are `saved.1`, `saved.2/a` and so on, which no robot of `robots` can be.
@@ -43,6 +45,26 @@ impl SavedMap {
         }
         paths.values_mut().for_each(|path| path.sort_unstable());
         Self { graph: Arc::new(graph), checksum, paths }
+    }
+
+    /// One with nothing in it but a datum, for a robot that has only a survey or fixes to be placed by.
+    pub(in crate::online) fn blank(map: &Snapshot) -> Self {
+        let mut graph = Graph::new(map.graph.dimension());
+        graph.datum = map.graph.datum;
+        Self { graph: Arc::new(graph), checksum: 0, paths: BTreeMap::new() }
+    }
+
+    /// Whether it is in the frame of another map: both have one datum, or most landmarks that both have are within so
+    /// many metres.
+    pub(in crate::online) fn shares_frame(
+        &self,
+        datum: Option<[f64; 3]>,
+        place_of: impl Fn(&str) -> Option<Point>,
+        metres: f64,
+    ) -> bool {
+        let gaps =
+            self.graph.landmarks.iter().filter_map(|(id, own)| Some(apart(own.initial?, place_of(id)?)));
+        median(gaps).map_or(datum.is_some() && self.graph.datum() == datum, |gap| gap <= metres)
     }
 
     /// Makes an empty map into this one.

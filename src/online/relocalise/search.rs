@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{Matrix3, Matrix6, UnitQuaternion, Vector3, Vector6};
+use nalgebra::{Matrix3, Matrix6, Vector3, Vector6};
 
 use super::clues::{Clue, ClueKind};
 use crate::graph::{Dimension, Pose};
-use crate::online::model::carried_to;
+use crate::online::model::{ANY_HEADING, Drift, carried_to, motion_between, moved};
 use crate::solver::outliers::chi_square;
 
 /// The headings to start from, and the directions from a beacon.
@@ -24,6 +24,10 @@ const AGREEMENT: f64 = 0.6;
 const DETERMINED_RADIANS: f64 = 0.1;
 /// A position is determined within this standard deviation, unless the sensors are coarser.
 const DETERMINED_METRES: f64 = 0.4;
+/// By what factor its variance may be larger for a robot to be told it, and to drive on from there.
+const OPEN_POSITION: f64 = 4.0;
+/// The variance of the tilt of an odometry frame, in square radians.
+const LEVEL: f64 = 0.01;
 /// Stands in for no information at all.
 const NO_INFORMATION: f64 = 1e-6;
 /// The information that holds an axis which a planar pose lacks.
@@ -35,19 +39,31 @@ fn gate() -> f64 {
 }
 
 /// Why clues do not place a robot.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Doubt {
-    #[default]
-    NoClue,
     Undetermined,
     Ambiguous,
     Misfit,
 }
 
+/// The best pose that some clues allow.
+#[derive(Clone, Copy, Debug)]
+pub struct Found {
+    pub map_from_base: Pose,
+    /// Along the map's axes. It reaches to every other pose that fits about as well.
+    pub covariance: Matrix6<f64>,
+    /// What keeps it from being the only one.
+    pub doubt: Option<Doubt>,
+    /// Another pose, far from it, fits about as well.
+    pub has_rival: bool,
+    /// Wherever it fits, the robot is in one spot. Its heading may be open.
+    pub has_position: bool,
+}
+
 /// A local minimum of the clues' cost.
 #[derive(Clone, Copy, Debug)]
-pub struct Candidate {
-    pub map_from_base: Pose,
+struct Candidate {
+    map_from_base: Pose,
     /// Of a shift and a turn along the map's axes.
     information: Matrix6<f64>,
     cost: f64,
@@ -55,17 +71,15 @@ pub struct Candidate {
 }
 
 impl Candidate {
-    pub fn covariance(&self) -> Matrix6<f64> {
-        self.information
+    /// With so much information on each axis of rotation on top.
+    fn covariance(&self, turn: Vector3<f64>) -> Matrix6<f64> {
+        (self.information + Matrix6::from_diagonal(&Vector6::new(0.0, 0.0, 0.0, turn.x, turn.y, turn.z)))
             .try_inverse()
             .unwrap_or_else(|| Matrix6::from_diagonal_element(NO_INFORMATION.recip()))
     }
 
     fn differs_from(&self, other: &Self) -> bool {
-        let [own, others] = [self, other].map(|candidate| candidate.map_from_base.0);
-        let (shift, turn) =
-            (others.translation.vector - own.translation.vector, others.rotation / own.rotation);
-        let apart = Vector6::from_iterator(shift.iter().chain(&turn.scaled_axis()).copied());
+        let apart = motion_between(&self.map_from_base, &other.map_from_base);
         apart.dot(&(self.information * apart)) > DISTINCT
     }
 }
@@ -78,26 +92,50 @@ pub struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// The best pose, and what keeps it from being the only one. `None` if no clue names a place.
-    pub fn run(&self) -> Option<(Candidate, Option<Doubt>)> {
+    /// `None` if no clue names a place.
+    pub fn run(&self) -> Option<Found> {
         let candidates: Vec<_> = self.starts().into_iter().map(|start| self.descend(start)).collect();
         let finite = candidates.iter().filter(|candidate| candidate.cost.is_finite());
         let best = *finite.min_by(|one, other| one.cost.total_cmp(&other.cost))?;
-        let covariance = best.covariance();
-        let spread =
-            |corner: usize| covariance.fixed_view::<3, 3>(corner, corner).symmetric_eigenvalues().max();
+        let plausible = || candidates.iter().filter(|other| other.cost < best.cost + gate());
+        let has_rival = plausible().any(|other| best.differs_from(other));
         let finest = self.places().map(|clue| clue.variance).fold(f64::INFINITY, f64::min);
-        let is_rival = |other: &Candidate| other.cost < best.cost + gate() && best.differs_from(other);
+        let (limit, bare) = (DETERMINED_METRES.powi(2).max(2.0 * finest), best.covariance(Vector3::zeros()));
+        let spread = |corner: usize| bare.fixed_view::<3, 3>(corner, corner).symmetric_eigenvalues().max();
         let doubt = if (best.fitting as f64) < AGREEMENT * self.clues.len() as f64 {
             Some(Doubt::Misfit)
-        } else if !(spread(3) <= DETERMINED_RADIANS.powi(2)
-            && spread(0) <= DETERMINED_METRES.powi(2).max(2.0 * finest))
-        {
+        } else if !(spread(3) <= DETERMINED_RADIANS.powi(2) && spread(0) <= limit) {
             Some(Doubt::Undetermined)
         } else {
-            candidates.iter().any(is_rival).then_some(Doubt::Ambiguous)
+            has_rival.then_some(Doubt::Ambiguous)
         };
-        Some((best, doubt))
+
+        let own = best.covariance(Vector3::new(LEVEL, LEVEL, ANY_HEADING).map(f64::recip));
+        let stays = |clue: &Clue| {
+            let lever = self.odom_from_base.inverse().transform(clue.in_odom.into());
+            let at = |candidate: &Candidate| Vector3::from(candidate.map_from_base.transform(lever)).xy();
+            let covariance = Drift(own).at_point(best.map_from_base.rotate(lever));
+            covariance.fixed_view::<2, 2>(0, 0).symmetric_eigenvalues().max() <= OPEN_POSITION * limit
+                && plausible().all(|other| (at(other) - at(&best)).norm_squared() <= gate() * limit)
+        };
+        let is_aboard =
+            doubt != Some(Doubt::Misfit) && self.clues.iter().find(|clue| clue.is_aboard).is_some_and(stays);
+        // Each counts by how likely it is beside the best.
+        let (mut moment, mut total) = (Matrix6::zeros(), 0.0);
+        for other in plausible().filter(|other| best.differs_from(other)) {
+            let (apart, weight) = (
+                motion_between(&best.map_from_base, &other.map_from_base),
+                ((best.cost - other.cost) / 2.0).exp(),
+            );
+            (moment, total) = (moment + apart * apart.transpose() * weight, total + weight);
+        }
+        Some(Found {
+            map_from_base: best.map_from_base,
+            covariance: own + moment / (1.0 + total),
+            doubt,
+            has_rival,
+            has_position: doubt.is_none() || is_aboard,
+        })
     }
 
     fn places(&self) -> impl Iterator<Item = &Clue> {
@@ -143,9 +181,7 @@ impl Search<'_> {
             let damped =
                 candidate.information + Matrix6::from_diagonal(&candidate.information.diagonal()) * 1e-3;
             let Some(change) = damped.cholesky().map(|factor| factor.solve(&-gradient)) else { break };
-            let change = change / change.fixed_rows::<3>(3).norm().max(1.0);
-            pose.0.translation.vector += change.fixed_rows::<3>(0);
-            pose.0.rotation = UnitQuaternion::from_scaled_axis(change.fixed_rows::<3>(3)) * pose.0.rotation;
+            pose = moved(pose, &(change / change.fixed_rows::<3>(3).norm().max(1.0)));
         }
         self.linearise(pose, CAUCHY).0
     }

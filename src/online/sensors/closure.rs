@@ -7,9 +7,9 @@ use nalgebra::Matrix6;
 use super::Reading;
 use super::checks::{Sender, Subject, quoted};
 use super::observation::{Header, Observation};
-use super::sensor::{Checked, Context, Profile, Refusal, Sensor};
-use crate::graph::{Between, FactorKey, GraphError, Pose, PoseInformation, PoseKey};
-use crate::online::building::{NoiseModel, Placement, Renumbering, Snapshot, Stated};
+use super::sensor::{Checked, Context, Far, Lone, Profile, Refusal, Sensor, View};
+use crate::graph::{Between, Entry, GraphError, Pose, PoseInformation, PoseKey};
+use crate::online::building::{NoiseModel, Placement, Renumbering, Stated};
 use crate::online::model::{
     BadInput, Covariance6, Drift, LoopClosure, Message, Provenance, Seconds, SensorId, Stamp, pose_axes,
     project,
@@ -88,9 +88,19 @@ impl Sensor for ClosureSensor {
         }
         let ends = [from, to].map(|end| end.viewpoint(&header.base_from_sensor));
         let provenance = Provenance { sensor, stamp, from_stamp: closure.from_stamp, ends, rise: None };
-        write(parameters, context.map, closure, [from, to], provenance)?;
+        context.map.write(None, factor(parameters, closure, [from, to])?, provenance)?;
         context.map.cover(stamp.max(closure.from_stamp));
         Ok(())
+    }
+
+    fn alone(&self, view: &View<'_>, _: &Header, closure: &ClosureReading) -> Option<Lone> {
+        let from = match view.parameters.find_robot(&closure.from_robot) {
+            Some(robot) => view.tracks[robot].place(closure.from_stamp, view.map).ok()?,
+            None => Placement::at(view.map.graph.find_pose(&closure.from_robot)?),
+        };
+        let ends = [Placement { keyframe: Lone::KEYFRAME, ..from }, Placement::at(Lone::ROBOT)];
+        let far = Far::Keyframe(view.map.folds.serial(from.keyframe));
+        Some(Lone::new(view, factor(view.parameters, closure, ends).ok()?, far))
     }
 
     /// A loop closure into an earlier session is restated from one of its keyframes.
@@ -156,13 +166,11 @@ fn check(sender: &Sender<'_>, message: &LoopClosure) -> Result<Observation, BadI
     ))
 }
 
-fn write(
+fn factor(
     parameters: &Parameters,
-    map: &mut Snapshot,
     closure: &ClosureReading,
     [from, to]: [Placement; 2],
-    provenance: Provenance,
-) -> Result<FactorKey, GraphError> {
+) -> Result<Entry, GraphError> {
     let (model, measured) = (NoiseModel(parameters), project(closure.pose, parameters.dimension()));
     let drift = model.offset(from.drift).carried(&measured) + model.offset(to.drift);
     let (start, end) = (from.keyframe_from_base, to.keyframe_from_base);
@@ -170,14 +178,11 @@ fn write(
         let information =
             PoseInformation::from_matrix(information(parameters, &closure.covariance, &measured, drift))?;
         let factor = Between::full(from.keyframe, to.keyframe, measured, information);
-        map.write(None, factor.with_sensors(start, end), provenance)
+        Ok(Entry::new(factor.with_sensors(start, end), false, parameters.dimension()))
     } else {
         let noise = model.pose_noise(variances(parameters, &closure.covariance) + drift);
-        map.write(
-            None,
-            Between::new(from.keyframe, to.keyframe, measured, noise).with_sensors(start, end),
-            provenance,
-        )
+        let factor = Between::new(from.keyframe, to.keyframe, measured, noise);
+        Ok(Entry::new(factor.with_sensors(start, end), false, parameters.dimension()))
     }
 }
 

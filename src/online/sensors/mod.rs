@@ -14,13 +14,13 @@ mod sighting;
 
 pub use checks::{Sender, Subject, check_hint};
 pub use observation::Observation;
-pub use odometry::OdometryReading;
+pub use odometry::{OdometryReading, Wheels, unknown_motion};
 use sensor::{Checked, Profile, Sensor};
-pub use sensor::{Context, Refusal};
+pub use sensor::{Context, Far, Lone, Refusal, View};
 
 use crate::graph::{GraphError, Pose, PoseKey};
 use crate::online::building::{Renumbering, Track};
-use crate::online::model::{BadInput, Message, SensorKind};
+use crate::online::model::{BadInput, Message, SensorKind, Stamp};
 use crate::online::parameters::Parameters;
 use crate::online::relocalise::{Claim, Clues, SavedMap};
 use crate::online::store::{Stored, format};
@@ -108,6 +108,12 @@ macro_rules! sensors {
                 }
             }
 
+            pub fn alone(&self, view: &View<'_>, Observation { header, reading }: &Observation) -> Option<Lone> {
+                match reading {
+                    $(Reading::$kind(reading) => self.$field.alone(view, header, reading),)*
+                }
+            }
+
             pub fn follow_keyframe(&mut self, context: &mut Context<'_>, last: Option<PoseKey>) -> Result<(), GraphError> {
                 $(self.$field.follow_keyframe(context, last)?;)*
                 Ok(())
@@ -161,12 +167,15 @@ sensors! {
 
 impl Observation {
     /// The same from a level robot, if its own is on a slope that the map leaves out.
-    pub fn levelled(&self, track: &Track) -> Option<Self> {
+    pub fn levelled(
+        &self,
+        track: &Track,
+        odom_from_base: impl FnOnce(Stamp) -> Option<Pose>,
+    ) -> Option<Self> {
         let observation::Header { stamp, base_from_sensor, .. } = self.header;
         let has_lever =
             matches!(self.reading.kind(), SensorKind::Sightings | SensorKind::Ranges | SensorKind::Gnss);
-        let (_, odom_from_base) =
-            (has_lever && track.slope.is_known()).then(|| track.odom_from_base(stamp))??;
+        let odom_from_base = (has_lever && track.slope.is_known()).then(|| odom_from_base(stamp))??;
         let base_from_sensor = track.slope.level_from_base(stamp, &odom_from_base)? * base_from_sensor;
         Some(Self {
             header: observation::Header { base_from_sensor, ..self.header.clone() },

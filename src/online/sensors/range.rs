@@ -3,7 +3,7 @@
 use super::Reading;
 use super::checks::{Sender, Subject};
 use super::observation::{Header, Observation};
-use super::sensor::{Checked, Context, Profile, Refusal, Sensor};
+use super::sensor::{Checked, Context, Far, Lone, Profile, Refusal, Sensor, View};
 use crate::graph::{Dimension, Measurement, Noise, Pose, PoseKey, Range};
 use crate::online::building::{Averages, Merged, NoiseModel, Pairing, Placement, Renumbering, Target};
 use crate::online::model::{
@@ -91,6 +91,18 @@ impl Sensor for RangeSensor {
         Ok(())
     }
 
+    fn alone(&self, view: &View<'_>, header: &Header, range: &RangeReading) -> Option<Lone> {
+        let read = || ranged_from(view.parameters, (header, range), Placement::at(Lone::ROBOT), None).ok();
+        let read = view.parameters.find_robot(&range.target).is_none().then(read)??;
+        let factor = Range::new(
+            Lone::ROBOT.offset(read.point),
+            Lone::LANDMARK,
+            read.range?,
+            Noise::variance(read.variance()),
+        );
+        Some(Lone { rise: read.rise, ..Lone::new(view, factor, Far::Landmark(range.target.clone())) })
+    }
+
     fn far_antenna(parameters: &Parameters, range: &RangeReading) -> Option<usize> {
         parameters.find_robot(&range.target).filter(|_| !parameters.target_antenna_frame.is_empty())
     }
@@ -125,7 +137,7 @@ impl Sensor for RangeSensor {
         let (in_odom, in_map) =
             (odom_from_base.transform(antenna), saved.landmark(parameters, &range.target)?);
         let clue = Clue::new(ClueKind::Range(distance), in_odom, in_map, variance, dimension);
-        Some((format!("range {}", range.target), vec![clue]))
+        Some((format!("range {}", range.target), vec![clue.aboard()]))
     }
 
     fn renumber(&mut self, renumbering: &Renumbering) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::checks::Sender;
 use super::observation::{Header, Observation};
-use crate::graph::{GraphError, Measurement, Pose, PoseKey};
+use crate::graph::{Entry, Factor, GraphError, LandmarkKey, Measurement, Pose, PoseKey};
 use crate::online::building::{Miss, Placement, Renumbering, Snapshot, Track};
 use crate::online::model::{BadInput, Message, SensorId, Stamp};
 use crate::online::parameters::Parameters;
@@ -38,6 +38,11 @@ pub trait Sensor: Default + Stored<Self::Section> {
         header: &Header,
         reading: &Self::Reading,
     ) -> Result<(), Refusal>;
+
+    /// A reading as a factor of its own, for the live pose. `None` if only a solve can use it.
+    fn alone(&self, _view: &View<'_>, _header: &Header, _reading: &Self::Reading) -> Option<Lone> {
+        None
+    }
 
     /// The robot at the far end of a reading, if the mount of its antenna is needed too.
     fn far_antenna(_parameters: &Parameters, _reading: &Self::Reading) -> Option<usize> {
@@ -130,6 +135,43 @@ impl Context<'_> {
     /// Where a robot was at a stamp.
     pub fn place(&self, robot: usize, stamp: Stamp) -> Result<Placement, Refusal> {
         self.tracks[robot].place(stamp, self.map).map_err(|miss| Refusal::NoPose { robot, stamp, miss })
+    }
+}
+
+/// As [`Context`], to look at.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub parameters: &'a Parameters,
+    pub map: &'a Snapshot,
+    pub tracks: &'a [Track],
+    pub robot: usize,
+}
+
+/// One reading as a factor on [`Lone::ROBOT`], with the noise that its sensor states.
+pub struct Lone {
+    pub entry: Entry,
+    pub far: Far,
+    /// As in a [`Provenance`](crate::online::model::Provenance).
+    pub rise: Option<f32>,
+}
+
+/// What is at the other end of a [`Lone`] factor.
+pub enum Far {
+    World,
+    /// The id of [`Lone::LANDMARK`].
+    Landmark(String),
+    /// The serial number of [`Lone::KEYFRAME`].
+    Keyframe(u64),
+}
+
+impl Lone {
+    /// The robot at the reading's stamp.
+    pub const ROBOT: PoseKey = PoseKey(0);
+    pub const KEYFRAME: PoseKey = PoseKey(1);
+    pub const LANDMARK: LandmarkKey = LandmarkKey(0);
+
+    pub fn new(view: &View<'_>, factor: impl Factor + 'static, far: Far) -> Self {
+        Self { entry: Entry::new(factor, false, view.parameters.dimension()), far, rise: None }
     }
 }
 

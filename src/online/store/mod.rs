@@ -5,10 +5,12 @@
 
 pub mod format;
 mod journal;
+mod poses;
 mod stored;
 mod table;
 
 pub use journal::{HISTORY_NAME, Journal, JournalError, JournalStatistics, JournalSync};
+pub use poses::{read_poses, write_poses};
 pub use stored::Stored;
 pub(crate) use stored::stored_as;
 pub use table::DiskTable;

@@ -60,6 +60,7 @@ pub fn follow(
             in_odom,
             in_map: best.position,
             variance: best.variance() * errors.total(),
+            is_aboard: true,
         })
     };
     let clues: Vec<_> =
@@ -75,7 +76,7 @@ pub fn follow(
 
     // Fixes along a line leave the roll free, so the search is in the plane, and the height is their mean's.
     let search = Search { clues: &clues, odom_from_base: head.odom_from_base, dimension: Dimension::Planar };
-    let mut map_from_odom = search.run()?.0.map_from_base * head.odom_from_base.inverse();
+    let mut map_from_odom = search.run()?.map_from_base * head.odom_from_base.inverse();
     map_from_odom.0.translation.z = mean(&|clue| clue.in_map).z - centre.z;
     let first = recent.iter().find_map(keyframe)?;
     let started = map.graph.poses[first.key.index()].initial?.yaw() - first.odom_from_base.yaw();

@@ -19,8 +19,10 @@ use scatter::{Errors, Sample, Scatter, modulus};
 use super::Reading;
 use super::checks::{Sender, Subject};
 use super::observation::{Header, Observation};
-use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
-use crate::graph::{Dimension, Entry, GraphError, Measurement, Noise, PointPrior, Pose, PoseKey};
+use super::sensor::{Checked, Context, Far, Lone, Profile, Refusal, Sensor, View, of_robot};
+use crate::graph::{
+    Dimension, Entry, GraphError, Measurement, Noise, PointInformation, PointPrior, Pose, PoseKey,
+};
 use crate::online::building::{Fate, Renumbering, Slot, Snapshot, Stated};
 use crate::online::model::{
     BadInput, Datum, Finding, FindingKind, HUGE_VARIANCE, Message, NavSatFix, Notice, Seconds, SensorId,
@@ -65,14 +67,6 @@ pub struct GnssSensor {
 stored_as!(FixReading => FixReading { latitude, longitude, altitude, covariance });
 stored_as!(GnssSensor => Gnss { receivers });
 
-/// How far fixes tie a robot's present segment to the Earth.
-#[derive(Clone, Copy, Debug)]
-pub struct Coverage {
-    pub first: Stamp,
-    pub last: Stamp,
-    pub heading_is_open: bool,
-}
-
 #[derive(Debug, Default)]
 struct Receiver {
     scatter: Scatter,
@@ -83,6 +77,10 @@ struct Receiver {
     span: Option<(Stamp, Sample)>,
     /// The seconds between the newest two.
     period: Option<f64>,
+    /// How much of a new error the slow part of the newest was.
+    independent: Option<f64>,
+    /// Of the newest fix that had one.
+    altitude: Option<f64>,
     spread: Spread,
 }
 
@@ -140,6 +138,7 @@ impl Sensor for GnssSensor {
                 BadInput::new("repeated stamp", format!("the fix at {} came twice", Seconds(stamp))).into()
             );
         }
+        receiver.altitude = fix.altitude.or(receiver.altitude);
         let (was_open, errors_before) = (receiver.spread.leaves_heading_open(), receiver.errors);
         let independent = receiver.independence(parameters, &sample);
         let is_current = track.head().is_some_and(|(_, head)| head.segment == keyframe.segment);
@@ -167,6 +166,26 @@ impl Sensor for GnssSensor {
         Ok(())
     }
 
+    fn alone(&self, view: &View<'_>, header: &Header, fix: &FixReading) -> Option<Lone> {
+        let (dimension, receiver) = (view.parameters.dimension(), self.receivers.get(&header.robot));
+        let position = in_map(Datum::new(view.map.graph.datum()?)?, fix, header.stamp).ok()?;
+        let [antenna, position] =
+            [header.base_from_sensor.position(), position].map(|point| project_point(point, dimension));
+        let (errors, independent) =
+            receiver.map_or_else(Default::default, |known| (known.errors, known.independent));
+        let has_height = dimension == Dimension::Spatial && fix.altitude.is_some();
+        let information = PointInformation::from_matrix(
+            information(view.parameters, fix, 0.0, has_height) / errors.total(),
+        );
+        let mut lone = Lone::new(
+            view,
+            PointPrior::full(Lone::ROBOT.offset(antenna), position, information.ok()?),
+            Far::World,
+        );
+        lone.entry.share = errors.effective_count(1.0, independent.unwrap_or(1.0));
+        Some(lone)
+    }
+
     fn place_on_earth(fix: &FixReading) -> Option<[f64; 3]> {
         Some([fix.latitude, fix.longitude, fix.altitude.unwrap_or_default()])
     }
@@ -186,7 +205,10 @@ impl Sensor for GnssSensor {
         let kind = if information.m33 > HUGE_VARIANCE.recip() { ClueKind::Point } else { ClueKind::Plumb };
         let variance = information.m11.min(information.m22).max(1e-12).recip();
         let in_odom = odom_from_base.transform(header.base_from_sensor.position());
-        Some(("fix".into(), vec![Clue::new(kind, in_odom, in_map, variance, parameters.dimension())]))
+        Some((
+            "fix".into(),
+            vec![Clue::new(kind, in_odom, in_map, variance, parameters.dimension()).aboard()],
+        ))
     }
 
     /// Forgets the odometry frame when a robot starts a new segment.
@@ -226,14 +248,21 @@ impl GnssSensor {
     }
 
     /// `None` while a robot's present segment has no fix.
-    pub fn coverage(&self, robot: &str) -> Option<Coverage> {
-        let Receiver { span, spread, .. } = self.receivers.get(robot)?;
-        let heading_is_open = spread.leaves_heading_open();
-        span.map(|(first, last)| Coverage { first, last: last.stamp, heading_is_open })
+    pub fn last_fix(&self, robot: &str) -> Option<Stamp> {
+        self.receivers.get(robot)?.span.map(|(_, last)| last.stamp)
+    }
+
+    /// The height of the newest fix that had one: that of a robot if it has had any, or else of another.
+    pub fn altitude(&self, robot: &str) -> Option<f64> {
+        self.receivers
+            .get(robot)
+            .into_iter()
+            .chain(self.receivers.values())
+            .find_map(|receiver| receiver.altitude)
     }
 }
 
-stored_as!(Receiver => Receiver { scatter, errors, recent, span, period, spread });
+stored_as!(Receiver => Receiver { scatter, errors, recent, span, period, spread } skip { independent, altitude });
 
 impl Receiver {
     /// How much of a new error the slow part of this fix's is, from 0 to 1.
@@ -254,6 +283,7 @@ impl Receiver {
         sample: Sample,
         independent: f64,
     ) -> Result<(), GraphError> {
+        self.independent = Some(independent);
         self.period = self.span.map(|(_, last)| seconds_between(last.stamp, sample.stamp));
         self.span = Some((self.span.map_or(sample.stamp, |(first, _)| first), sample));
         let is_open = self.spread.leaves_heading_open();

@@ -17,9 +17,9 @@ use window::ImuWindow;
 
 use super::checks::Sender;
 use super::observation::Header;
-use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
-use crate::graph::{Dimension, Point, Pose, PoseInformation, PosePrior};
-use crate::online::building::Slope;
+use super::sensor::{Checked, Context, Far, Lone, Profile, Refusal, Sensor, View, of_robot};
+use crate::graph::{Dimension, Full, GraphError, Point, Pose, PoseInformation, PosePrior};
+use crate::online::building::{Placement, Slope};
 use crate::online::model::{BadInput, Message, Provenance, SensorId, project};
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap};
@@ -94,28 +94,22 @@ impl Sensor for ImuSensor {
             track.slope =
                 odom_from_base.map(|pose| Slope::under(stamp, &pose, &attitude.rotation)).unwrap_or_default();
         }
-        let weight =
-            |variance: Option<f64>, is_used: bool| variance.filter(|_| is_used).map_or(0.0, f64::recip);
-        let tilt = weight(attitude.tilt, parameters.use_gravity && dimension == Dimension::Spatial);
-        let yaw = weight(attitude.yaw, parameters.use_imu_yaw);
-        if has_prior || tilt + yaw == 0.0 {
-            return Ok(());
-        }
-        let mut measured = Pose::identity();
-        measured.0.rotation = attitude.rotation * own.keyframe_from_base.0.rotation.inverse();
-        let measured = project(measured, dimension);
-        let up = measured.0.rotation.inverse() * Vector3::z();
-        let about_up = up * up.transpose();
-        let mut information = Matrix6::zeros();
-        information
-            .fixed_view_mut::<3, 3>(3, 3)
-            .copy_from(&((Matrix3::identity() - about_up) * tilt + about_up * yaw));
-        let prior = PosePrior::full(own.keyframe, measured, PoseInformation::from_matrix(information)?);
+        let Some(prior) = prior(parameters, &attitude, own)?.filter(|_| !has_prior) else { return Ok(()) };
         map.write(None, prior, Provenance::new(sensor, stamp, own.viewpoint(&header.base_from_sensor)))?;
         self.newest.insert(robot.clone(), map.folds.serial(own.keyframe));
-        self.with_yaw.extend((yaw > 0.0).then(|| robot.clone()));
+        self.with_yaw.extend((parameters.use_imu_yaw && attitude.yaw.is_some()).then(|| robot.clone()));
         map.cover(stamp);
         Ok(())
+    }
+
+    fn alone(&self, view: &View<'_>, header: &Header, reading: &AttitudeReading) -> Option<Lone> {
+        let attitude =
+            Attitude::of(view.parameters, &view.tracks[view.robot], (header, reading), &mut |_| ()).ok()?;
+        Some(Lone::new(
+            view,
+            prior(view.parameters, &attitude, Placement::at(Lone::ROBOT)).ok()??,
+            Far::World,
+        ))
     }
 
     fn claim(_: &SavedMap, _: &mut Context<'_>, _: &mut AttitudeReading) -> Result<Claim, BadInput> {
@@ -135,9 +129,26 @@ impl Sensor for ImuSensor {
     }
 }
 
-impl ImuSensor {
-    /// Whether a robot's yaw has gone into the graph.
-    pub fn has_yaw(&self, robot: &str) -> bool {
-        self.with_yaw.contains(robot)
+/// `None` if the map has no use for any of the attitude.
+fn prior(
+    parameters: &Parameters,
+    attitude: &Attitude,
+    own: Placement,
+) -> Result<Option<Full<PosePrior>>, GraphError> {
+    let weight = |variance: Option<f64>, is_used: bool| variance.filter(|_| is_used).map_or(0.0, f64::recip);
+    let tilt = weight(attitude.tilt, parameters.use_gravity && parameters.dimension() == Dimension::Spatial);
+    let yaw = weight(attitude.yaw, parameters.use_imu_yaw);
+    if tilt + yaw == 0.0 {
+        return Ok(None);
     }
+    let mut measured = Pose::identity();
+    measured.0.rotation = attitude.rotation * own.keyframe_from_base.0.rotation.inverse();
+    let measured = project(measured, parameters.dimension());
+    let up = measured.0.rotation.inverse() * Vector3::z();
+    let about_up = up * up.transpose();
+    let mut information = Matrix6::zeros();
+    information
+        .fixed_view_mut::<3, 3>(3, 3)
+        .copy_from(&((Matrix3::identity() - about_up) * tilt + about_up * yaw));
+    Ok(Some(PosePrior::full(own.keyframe, measured, PoseInformation::from_matrix(information)?)))
 }

@@ -13,7 +13,7 @@ const FADING: f64 = 0.99;
 const AT_ORIGIN: f64 = 0.02;
 
 /// Remembers how a robot has been moving.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct JumpDetector {
     /// The longest recent step, once there has been one.
     stride: Option<f64>,

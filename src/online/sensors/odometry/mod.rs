@@ -10,19 +10,20 @@ use std::collections::BTreeMap;
 
 use jumps::JumpDetector;
 use odometer::Odometer;
-use tracking::{Tracking, knows_nothing, unknown_motion};
+pub use tracking::unknown_motion;
+use tracking::{Tracking, knows_nothing};
 
 use super::Reading;
 use super::checks::{Sender, Subject};
 use super::observation::Header;
 use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Between, Dimension, GraphError, Pose, PoseInfo, PoseInformation, PoseKey};
-use crate::online::building::{Cut, NoiseModel, Stated, Step, Track};
+use crate::online::building::{Cut, NoiseModel, Stated, Step};
 use crate::online::model::{
-    BadInput, Covariance6, Drift, Message, Odometry, Provenance, Role, Seconds, SensorId, Stamp, Viewpoint,
+    BadInput, Covariance6, Message, Odometry, Provenance, Role, Seconds, SensorId, Stamp, Viewpoint,
     pose_axes, project, seconds_between, tilt,
 };
-use crate::online::parameters::TopicKind;
+use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::store::{format, stored_as};
 
 /// A robot has left the plane when it has climbed so many metres,
@@ -40,14 +41,14 @@ pub struct OdometryReading {
     pub twist_covariance: Covariance6,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct OdometrySensor {
     robots: BTreeMap<String, Wheels>,
 }
 
 /// What one robot's odometry has shown of itself.
-#[derive(Debug, Default)]
-struct Wheels {
+#[derive(Clone, Debug, Default)]
+pub struct Wheels {
     jumps: JumpDetector,
     odometer: Odometer,
     tracking: Tracking,
@@ -98,13 +99,12 @@ impl Sensor for OdometrySensor {
             (context.parameters, header.stamp, of_robot(&mut self.robots, &header.robot));
         let before =
             context.tracks[context.robot].head().map(|(sample, _)| (sample.stamp, sample.odom_from_base));
-        let (is_news, may_be_lost) =
-            (before.is_none_or(|(then, _)| then < stamp), !parameters.covariances_as_given);
-        if is_news && may_be_lost && wheels.tracking.is_lost(reading) {
-            context.warnings.extend(before.and_then(|_| wheels.tracking.lose(stamp)));
+        let is_news = before.is_none_or(|(then, _)| then < stamp);
+        if is_news && wheels.is_lost(parameters, reading) {
+            context.warnings.extend(before.and_then(|_| wheels.lose(stamp)));
         } else if let Some(pose) = reading.odom_from_base.filter(|_| is_news) {
             let now = (stamp, project(pose, parameters.dimension()));
-            let step = wheels.step(context, before, now, &reading.twist_covariance);
+            let step = wheels.step(parameters, before, now, &reading.twist_covariance, &mut context.warnings);
             let height = pose.position()[2];
             wheels.floor = if step.is_some() { wheels.floor } else { height };
             // Odometry that never leaves its plane measures along the slope.
@@ -126,46 +126,43 @@ impl Sensor for OdometrySensor {
 }
 
 impl OdometrySensor {
-    /// The drift from a robot's last keyframe to odometry at `stamp`, which may not be on its track yet.
-    pub fn drift_to(
-        &self,
-        robot: &str,
-        track: &Track,
-        (stamp, odom_from_base): (Stamp, &Pose),
-        dimension: Dimension,
-    ) -> Drift {
-        let Some((head, _)) = track.head() else { return Drift::default() };
-        let step = head.odom_from_base.inverse() * *odom_from_base;
-        let drift = track.drift().carried(&step);
-        if self.robots.get(robot).is_some_and(|wheels| wheels.tracking.was_lost_by(stamp)) {
-            drift + unknown_motion(&step, seconds_between(head.stamp, stamp), dimension)
-        } else {
-            drift
-        }
+    /// What a robot's odometry has shown so far.
+    pub fn wheels(&self, robot: &str) -> Wheels {
+        self.robots.get(robot).cloned().unwrap_or_default()
     }
 }
 
 impl Wheels {
+    /// Whether a message says that track is lost.
+    pub fn is_lost(&mut self, parameters: &Parameters, reading: &OdometryReading) -> bool {
+        !parameters.covariances_as_given && self.tracking.is_lost(reading)
+    }
+
+    /// Notes a stamp without track.
+    pub fn lose(&mut self, stamp: Stamp) -> Option<BadInput> {
+        self.tracking.lose(stamp)
+    }
     /// The step from the odometry `before`. `None` if there is none, or the robot did not drive from there.
-    fn step(
+    pub fn step(
         &mut self,
-        context: &mut Context<'_>,
+        parameters: &Parameters,
         before: Option<(Stamp, Pose)>,
         (stamp, odom_from_base): (Stamp, Pose),
         twist_covariance: &Covariance6,
+        warnings: &mut Vec<BadInput>,
     ) -> Option<Step> {
-        let (parameters, was_lost) = (context.parameters, self.tracking.regain(stamp));
+        let was_lost = self.tracking.regain(stamp);
         let (then, before) = before?;
         let (step, seconds) = (before.inverse() * odom_from_base, seconds_between(then, stamp));
         if self.jumps.is_jump(parameters, &before, &odom_from_base, seconds) {
-            context.warnings.push(jump(stamp, &before, &odom_from_base));
+            warnings.push(jump(stamp, &before, &odom_from_base));
             return None;
         }
         if was_lost {
             return Some(Step { drift: unknown_motion(&step, seconds, parameters.dimension()), was_lost });
         }
         let (drift, warning) = self.odometer.step(parameters, (stamp, twist_covariance), &step, seconds);
-        context.warnings.extend(warning);
+        warnings.extend(warning);
         Some(Step { drift, was_lost })
     }
 }

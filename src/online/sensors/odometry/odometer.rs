@@ -14,7 +14,7 @@ const SETTLING: f64 = 1.0;
 /// A step of so many metres and radians is rounding.
 const STILL: f64 = 1e-8;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Odometer {
     /// The motion since the robot last left a spot, and the seconds since then.
     spot_from_base: Pose,

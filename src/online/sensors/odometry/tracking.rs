@@ -14,7 +14,7 @@ const UNKNOWN_TURN_RATE: f64 = 3.0;
 /// The variance of an angle that may be anything.
 const ANY_ANGLE: f64 = 100.0;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Tracking {
     /// The pose of the last message.
     pose: Option<Pose>,
@@ -52,7 +52,7 @@ impl Tracking {
     }
 
     /// Whether track was lost at some time up to `stamp`, and no sound message has come since.
-    pub fn was_lost_by(&self, stamp: Stamp) -> bool {
+    fn was_lost_by(&self, stamp: Stamp) -> bool {
         self.lost.is_some_and(|[first, _]| first <= stamp)
     }
 

@@ -71,7 +71,7 @@ impl Axis {
 }
 
 /// Remembers what one robot's odometry has claimed, and how it has behaved.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct TwistCheck {
     axes: [Axis; 6],
     /// How many steps in motion had a sound covariance, and how many an absurd one.

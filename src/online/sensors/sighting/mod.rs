@@ -11,12 +11,12 @@ use noise::{configured_sigma, seen_from};
 use super::Reading;
 use super::checks::{Sender, Subject};
 use super::observation::Header;
-use super::sensor::{Checked, Context, Profile, Refusal, Sensor};
+use super::sensor::{Checked, Context, Far, Lone, Profile, Refusal, Sensor, View};
 use crate::graph::{
-    FactorKey, GraphError, LandmarkKey, Noise, Point, PointInformation, Pose, PoseKey, Sighting,
+    Entry, FactorKey, GraphError, LandmarkKey, Noise, Point, PointInformation, Pose, PoseKey, Sighting,
 };
 use crate::online::building::{
-    Averages, Cluster, Fate, Mean, Merged, NoiseModel, Pairing, Renumbering, Snapshot, Target,
+    Averages, Cluster, Fate, Mean, Merged, NoiseModel, Pairing, Placement, Renumbering, Snapshot, Target,
 };
 use crate::online::model::{BadInput, LandmarkObservation, Message, SensorId, Stamp};
 use crate::online::parameters::{Parameters, TopicKind};
@@ -106,6 +106,12 @@ impl Sensor for SightingSensor {
             .counted(format_args!("a reading of {id:?}"), stamp)?;
         map.cover(stamp);
         Ok(())
+    }
+
+    fn alone(&self, view: &View<'_>, header: &Header, sighting: &SightingReading) -> Option<Lone> {
+        let seen = seen_from(view.parameters, sighting, &header.base_from_sensor, Placement::at(Lone::ROBOT));
+        let factor = factor(view.parameters, Lone::ROBOT, Lone::LANDMARK, &seen).ok()?;
+        Some(Lone::new(view, factor, Far::Landmark(sighting.id.clone())))
     }
 
     fn claim(
@@ -214,15 +220,24 @@ fn write(
     let Pairing { keyframe, target: Target::Landmark(landmark), sensor } = pairing else {
         return Err(GraphError::UnknownKey);
     };
-    let provenance = merged.provenance(sensor, stamp);
-    match merged.noise {
+    map.write(key, factor(parameters, keyframe, landmark, merged)?, merged.provenance(sensor, stamp))
+}
+
+fn factor(
+    parameters: &Parameters,
+    from: PoseKey,
+    to: LandmarkKey,
+    merged: &Merged,
+) -> Result<Entry, GraphError> {
+    let dimension = parameters.dimension();
+    Ok(match merged.noise {
         Some(noise) => {
             let information = PointInformation::from_matrix(noise.information())?;
-            map.write(key, Sighting::full(keyframe, landmark, merged.point, information), provenance)
+            Entry::new(Sighting::full(from, to, merged.point, information), false, dimension)
         }
         None => {
             let noise = Noise::variance(NoiseModel(parameters).limit(merged.variance()));
-            map.write(key, Sighting::new(keyframe, landmark, merged.point, noise), provenance)
+            Entry::new(Sighting::new(from, to, merged.point, noise), false, dimension)
         }
-    }
+    })
 }

@@ -1,0 +1,17 @@
+//! Where each robot is now, and how far that can be trusted. `docs/pose.md` is the user's view.
+//!
+//! A Kalman filter (`belief`) starts at a keyframe of the last solve, and goes through what has come since (`tail`).
+//! Each solve starts a new one, and the `Follower` decides whether that takes over. Nothing here bears on the map.
+
+mod belief;
+mod follower;
+mod localization;
+mod measure;
+mod pacing;
+mod start;
+mod tail;
+mod wheels;
+
+pub use follower::{Follower, Latest};
+pub use localization::{Localization, LocalizationState};
+pub use measure::Scene;
