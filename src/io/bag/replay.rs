@@ -114,7 +114,7 @@ impl<'a> Replay<'a> {
         parameters: Parameters,
         remaps: &[(String, String)],
     ) -> Result<Self, BagError> {
-        let inputs = parameters.topics();
+        let inputs = parameters.inputs();
         let refuse = |explanation| BagError::Topics { path: bag.path().to_owned(), explanation };
         let routing = Routing::new(&inputs, bag.topics(), remaps).map_err(refuse)?;
         let warnings = routing.check().map_err(refuse)?;

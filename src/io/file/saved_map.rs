@@ -18,11 +18,12 @@ pub struct MapFileError(String);
 pub fn saved_map(parameters: &Parameters) -> Result<Option<SavedMap>, MapFileError> {
     let Some(path) = parameters.map_file() else { return Ok(None) };
     let refuse = |cause: String| MapFileError(format!("{}: {cause}", path.display()));
-    let file = read(path, &ReadOptions::default()).map_err(|error| MapFileError(error.to_string()))?;
+
     let remedy = "name a .cfgo file that `~/save` or `cfgo replay --output` wrote";
     if extension(path) != "cfgo" && extension(&path.with_extension("")) != "cfgo" {
         return Err(refuse(format!("only .cfgo holds a map with its estimate: {remedy}")));
     }
+    let file = read(path, &ReadOptions::default()).map_err(|error| MapFileError(error.to_string()))?;
     let graph = file.kept_graph().into_owned();
     if graph.dimension() != parameters.dimension() {
         let [its, own] = [graph.dimension(), parameters.dimension()].map(|dimension| dimension.axes());

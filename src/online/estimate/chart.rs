@@ -13,7 +13,6 @@ use crate::online::model::Stamp;
 /// The last map, for measurements to be held against.
 #[derive(Debug, Default)]
 pub struct Chart {
-    
     pub datum: Option<[f64; 3]>,
     pub corrections: Arc<Corrections>,
     pub robots: Vec<Standing>,
@@ -90,7 +89,6 @@ impl Chart {
         };
         let poses = graph.poses().zip(&solution.values().poses);
         Self {
-            
             datum: graph.datum(),
             corrections,
             robots,

@@ -6,13 +6,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use nalgebra::Vector3;
+use nalgebra::{Isometry3, Vector3};
 
 use super::cell::{Cell, Errors, Scope, Table, Term};
 use super::corrector::Corrector;
 use super::evidence::Evidence;
-use crate::graph::{Entry, FactorKey, Graph, Values};
-use crate::online::model::{SensorId, Stamp};
+use super::prices::sizes;
+use crate::graph::{Entry, FactorKey, Graph, Pose, PoseKey, Values};
+use crate::online::model::{SensorId, SensorKind, Stamp};
 use crate::online::parameters::Parameters;
 
 /// So many keyframes must follow a reading before its correction is final: a delay looks along the path.
@@ -97,6 +98,25 @@ impl Corrections {
         rest
     }
 
+    /// The radians by which to turn each robot's first keyframe, so that its landmarks stay where they are when its only
+    /// camera is found to be a little askew. Else the whole map would swing about that keyframe, under the robot's goals.
+    fn anchor_turns(&self, evidence: &Evidence) -> BTreeMap<PoseKey, f64> {
+        let mut turns = BTreeMap::new();
+        for (cell, value) in self.held.iter().chain(&self.found) {
+            let is_askew = (cell.term, cell.scope.kind, cell.spell)
+                == (Term::Rotation, SensorKind::Sightings, None)
+                && value.norm() < sizes(cell)[0];
+            let robot = cell.scope.robot.filter(|&robot| {
+                is_askew && !evidence.has_several(&Scope::of_robot(SensorKind::Sightings, robot))
+            });
+            let first = robot.and_then(|robot| {
+                evidence.graph.poses().find(|&(key, _)| evidence.robot_of(key) == Some(robot))
+            });
+            first.into_iter().for_each(|(key, _)| *turns.entry(key).or_default() -= value.z);
+        }
+        turns
+    }
+
     /// The corrected graph. `values` are a recent map, which turns a landmark's shift into a robot's frame. An
     /// `earlier` result of the same corrections lends its factors, so the solver sees a graph that has only grown.
     pub fn apply(&self, evidence: &Evidence, values: &Values, earlier: Option<&Corrected>) -> Corrected {
@@ -113,6 +133,15 @@ impl Corrections {
             (Corrector::new(evidence, self, values), Arc::make_mut(&mut corrected.graph));
         for (key, place) in corrector.surveys() {
             let _ = graph.fix_landmark(key, place);
+        }
+        for (key, turn) in self.anchor_turns(evidence) {
+            let initial = &mut graph.poses[key.index()].initial;
+            *initial = initial.map(|pose| {
+                Pose(Isometry3::from_parts(
+                    pose.0.translation,
+                    Pose::planar(0.0, 0.0, turn).0.rotation * pose.0.rotation,
+                ))
+            });
         }
         let mut readings = evidence.readings.iter().peekable();
         for (factor, entry) in measured.factors().iter().enumerate() {

@@ -6,7 +6,7 @@
 use super::cell::{Cell, Term};
 use super::corrections::{Corrected, Corrections};
 use super::evidence::{Evidence, Reading};
-use super::prices::{GROSS, PRICES, jump_price, price, sizes};
+use super::prices::{PRICES, jump_price, price, sizes, slight_price};
 use crate::graph::{Entry, Measurement, Rows, Values};
 use crate::online::model::{SensorKind, apart, distance};
 use crate::solver::Solution;
@@ -174,10 +174,7 @@ impl Hypothesis {
             None => score.plain_loss(),
         };
         let of_size = |(cell, value): (&Cell, &nalgebra::Vector3<f64>)| match cell.is_slip() {
-            true => {
-                let size = (value.x / GROSS[0]).max(value.y / GROSS[1]);
-                self.speeding(evidence, cell) + PRICES.slight_slip * (-size.powi(4)).exp()
-            }
+            true => self.speeding(evidence, cell) + slight_price(value),
             false => {
                 (value.norm() / sizes(cell)[0]).powi(2)
                     + self.surcharge(evidence, cell)

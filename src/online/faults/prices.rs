@@ -1,6 +1,8 @@
 //! What each fault costs. A price is `-2 ln` of how often the fault happens, so it is in the units of a squared error
 //! in standard deviations: 14 is once in a thousand, and 28 once in a million.
 
+use nalgebra::Vector3;
+
 use super::cell::{Cell, Term};
 use crate::online::model::SensorKind;
 
@@ -95,6 +97,11 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
     cells.into_iter().map(price).sum()
 }
 
+/// What a slip of so many metres and radians costs on top for being slight.
+pub fn slight_price(slip: &Vector3<f64>) -> f64 {
+    PRICES.slight_slip * (-(slip.x / GROSS[0]).max(slip.y / GROSS[1]).powi(4)).exp()
+}
+
 /// What a cell costs on top by its size in metres, if it shifts fixes.
 pub fn jump_price(cell: &Cell, metres: f64) -> f64 {
     if cell.term == Term::Shift && cell.scope.kind == SensorKind::Gnss {
@@ -116,7 +123,7 @@ pub fn sizes(cell: &Cell) -> [f64; 2] {
         Term::Scale if cell.scope.target.is_some() => [0.15, 0.06],
         Term::Scale => [0.1, 0.03],
         Term::SlightScale => [0.02, f64::INFINITY],
-        Term::SlightTurnScale => [0.04, f64::INFINITY],
+        Term::SlightTurnScale => [0.03, f64::INFINITY],
         Term::SlightVeer => [0.01, f64::INFINITY],
         Term::TurnScale => [0.12, 0.05],
         Term::Veer => [0.05, 0.02],

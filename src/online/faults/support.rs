@@ -10,7 +10,7 @@ use super::cell::{Cell, Scope, Term};
 use super::corrections::Corrections;
 use super::evidence::{Evidence, Reading};
 use super::hypothesis::Hypothesis;
-use super::prices::{PRICES, price};
+use super::prices::{PRICES, price, slight_price};
 use crate::online::model::{SensorId, SensorInfo, SensorKind, seconds_between};
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
@@ -167,7 +167,15 @@ fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(S
     let fixed = evidence.graph.landmarks.values().filter(|info| info.fixed).count();
     let is_other_site = 2 * cells.iter().filter(|cell| cell.is_survey()).count() > fixed;
     let allowed = |first| PRICES.spell * (PILE + seconds_between(first, last) / SECONDS_PER_SPELL);
-    while !is_other_site && price(cells.iter().copied()) <= allowed(first) {
+    // One slip may be as long and as slight as it likes. Many such are a map that is being bent to fit.
+    let slips = found.iter().filter(|&one| counted(one) && one.0.is_slip());
+    let surcharges: Vec<_> = slips
+        .map(|(cell, value)| {
+            slight_price(value) + PRICES.slip_step * evidence.readings_of(cell).count() as f64
+        })
+        .collect();
+    let surcharge = surcharges.iter().sum::<f64>() - surcharges.iter().copied().fold(0.0, f64::max);
+    while !is_other_site && price(cells.iter().copied()) + surcharge <= allowed(first) {
         let (stamp, cell) = folded.pop()?;
         cells.push(cell);
         first = first.min(stamp);

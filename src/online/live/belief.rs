@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector, Matrix6, Vector3};
 
+use super::dissent::{Dissent, RECENCY};
 use super::measure::{Measure, Scene};
 use super::tail::Tail;
 use super::wheels::Calibrated;
@@ -26,8 +27,6 @@ const ITERATIONS: usize = 4;
 const SETTLED: [f64; 2] = [0.3, 0.05];
 /// The most landmarks in the filter. Further ones are taken for what the chart says.
 const MAX_LANDMARKS: usize = 32;
-/// The share that each reading has in its sensor's dissent. Three in a row outweigh all before them.
-const RECENCY: f64 = 0.25;
 
 #[derive(Clone, Debug)]
 pub struct Belief {
@@ -42,16 +41,9 @@ pub struct Belief {
     blind: f64,
     /// The stamp of the newest measurement that has said where the robot is.
     pub corrected: Option<Stamp>,
-    pub dissent: BTreeMap<SensorId, Dissent>,
-}
-
-/// How far a sensor has lately disagreed with the pose.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Dissent {
-    /// The share of its readings that missed their gate.
-    share: f64,
-    /// How far the last of those would have moved the robot.
-    pub metres: f64,
+    /// As in a [`Measure`], of the latest ones.
+    pub unproven: f64,
+    dissent: BTreeMap<SensorId, Dissent>,
 }
 
 /// One observation to first order: `residual + jacobian * error` has the covariance of its noise.
@@ -72,8 +64,20 @@ impl Belief {
         landmarks: Vec<(LandmarkKey, Vector3<f64>)>,
         covariance: DMatrix<f64>,
     ) -> Self {
-        let (wheels, (blind, corrected, dissent)) = (Calibrated::new(scene, chart), Default::default());
-        Self { chart: chart.clone(), wheels, stamp, pose, landmarks, covariance, blind, corrected, dissent }
+        let (wheels, (blind, corrected, unproven, dissent)) =
+            (Calibrated::new(scene, chart), Default::default());
+        Self {
+            chart: chart.clone(),
+            wheels,
+            stamp,
+            pose,
+            landmarks,
+            covariance,
+            blind,
+            corrected,
+            unproven,
+            dissent,
+        }
     }
 
     /// Goes on against another map, of which it takes nothing else.
@@ -83,10 +87,15 @@ impl Belief {
         self.covariance.resize_mut(6, 6, 0.0);
     }
 
-    /// The sensor that disagrees most, if most of its latest readings do.
-    pub fn dissenter(&self) -> Option<(SensorId, Dissent)> {
-        let loudest = self.dissent.iter().max_by(|one, other| one.1.share.total_cmp(&other.1.share));
-        loudest.filter(|(_, dissent)| dissent.share > 0.5).map(|(&sensor, &dissent)| (sensor, dissent))
+    /// Takes over what another has learnt of the sensors.
+    pub fn inherit(&mut self, other: &Self) {
+        (self.dissent, self.unproven) = (other.dissent.clone(), other.unproven);
+    }
+
+    /// A sensor that disagrees with the pose, and how many metres away it has the robot.
+    pub fn dissenter(&self) -> Option<(SensorId, f64)> {
+        let loud = self.dissent.iter().filter_map(|(&sensor, dissent)| Some((sensor, dissent.metres()?)));
+        loud.max_by(|one, other| one.1.total_cmp(&other.1))
     }
 
     /// The pose at a later stamp, and its covariance.
@@ -127,7 +136,7 @@ impl Belief {
         let mut noise = drift.turned(&(self.pose * *motion)).0;
         // To second order, a wrong heading shortens the way too. With no heading, the robot may have gone any way.
         let heading = self.covariance[(YAW, YAW)];
-        if heading > NONLINEAR {
+        if heading > NONLINEAR && self.corrected.is_some() {
             let spread = (self.blind + distance(motion)).powi(2) - self.blind.powi(2);
             (0..2).for_each(|axis| {
                 noise[(axis, axis)] += spread * (heading.min(ANY_HEADING).powi(2) / 2.0).min(1.0)
@@ -171,16 +180,16 @@ impl Belief {
         let (fits, gain, cross, linear) =
             outcome.filter(|_| change.iter().all(|number| number.is_finite()))?;
         let fits = fits || !scene.view.parameters.reject_outliers;
-        let dissent = self.dissent.entry(measure.sensor).or_default();
-        dissent.share += RECENCY * (f64::from(!fits) - dissent.share);
-        if !fits {
-            let pull = linear.jacobian.columns(0, 2).tr_mul(&linear.residual).norm();
-            dissent.metres =
-                if pull > 0.0 && measure.kind.places() { linear.residual.norm_squared() / pull } else { 0.0 };
-        } else if !measure.is_void && measure.stamp > since {
+        let pull = linear.jacobian.columns(0, 2).tr_mul(&linear.residual).norm();
+        let metres =
+            if pull > 0.0 && measure.kind.places() { linear.residual.norm_squared() / pull } else { 0.0 };
+        self.dissent.entry(measure.sensor).or_default().hear(&measure, (!fits).then_some(metres));
+        if fits && !measure.is_void && measure.stamp > since {
             self.update(&change, gain * cross.transpose());
             if measure.kind.places() {
                 (self.corrected, self.blind) = (self.corrected.max(Some(measure.stamp)), 0.0);
+                let share = if self.unproven > 0.0 { RECENCY } else { 1.0 };
+                self.unproven += share * (measure.unproven - self.unproven);
             }
         }
         Some(())

@@ -25,6 +25,8 @@ use crate::solver::outliers::chi_square;
 
 /// The variance on every axis of a pose that nothing determines.
 const UNDETERMINED: f64 = 1e6;
+/// A correction of fewer metres and radians is none.
+const ROUNDING: f64 = 1e-10;
 /// The filter stays so many nanoseconds behind odometry, so that it gets most observations in their order.
 const LAG: Stamp = 500_000_000;
 /// A robot is on dead reckoning after so many seconds with no correction.
@@ -203,6 +205,11 @@ impl Follower {
         self.own.as_ref().is_some_and(|own| !matches!(own.origin, Origin::Odometry | Origin::Solve(Some(_))))
     }
 
+    /// Whether the pose goes back to a hint or to a restart, and the measurements alone would not give it.
+    pub fn rests_on_hearsay(&self) -> bool {
+        self.own.as_ref().is_some_and(|own| matches!(own.origin, Origin::Hint(_) | Origin::Memory))
+    }
+
     /// Whether a search for the robot's place could tell it anything.
     pub fn needs_search(&self) -> bool {
         let is_solved = |own: &Start| own.origin == Origin::Solve(None) && own.floor.m66 <= OPEN * OPEN;
@@ -247,7 +254,7 @@ impl Follower {
         else {
             return self.own.iter_mut().for_each(|own| own.belief.rechart(scene, chart));
         };
-        start.belief.dissent = self.own.as_ref().map(|own| own.belief.dissent.clone()).unwrap_or_default();
+        self.own.iter().for_each(|own| start.belief.inherit(&own.belief));
         start.catch_up(scene, &self.tail);
         let (agrees, fits) = (
             self.own.as_ref().is_some_and(|own| self.agree(own, &start)),
@@ -360,11 +367,11 @@ impl Follower {
             let metres = motion_between(&self.now(own).0, &self.now(rival).0).xy().norm();
             return Some((format!("the last solve puts it {metres:.1} m away"), metres));
         }
-        if let Some((sensor, dissent)) = own.belief.dissenter() {
+        if let Some((sensor, metres)) = own.belief.dissenter() {
             let kind = view.map.sources.sensors.get(sensor.0 as usize).map(|sensor| sensor.kind);
             let name =
                 kind.map_or("a sensor".to_owned(), |kind| sensor_name(view.parameters, view.robot, kind));
-            return Some((format!("the latest readings of {name} disagree with its pose"), dissent.metres));
+            return Some((format!("the latest readings of {name} disagree with its pose"), metres));
         }
         if self.is_unconfirmed() {
             return Some((
@@ -401,7 +408,11 @@ impl Follower {
         }
         // A variance of zero would say "unknown" to some readers, and cannot be inverted by others.
         covariance += Drift::isotropic([SMALLEST; 2], scene.view.parameters.dimension()).0;
-        let metres = radius(&covariance).max(radius(&own.floor));
+        let observers =
+            if covariance.m66 > OPEN * OPEN { 0.0 } else { self.uncalibrated.left() * own.belief.unproven };
+        let observers = Drift::isotropic([observers, 0.0], scene.view.parameters.dimension()).0;
+        covariance += observers;
+        let metres = radius(&covariance).max(radius(&(own.floor + observers)));
         let radians = covariance.m66.max(own.floor.m66).sqrt();
         Some((pose, Drift(stretched(&covariance.symmetric_part(), metres, radians))))
     }
@@ -426,8 +437,11 @@ impl Follower {
                 f64::INFINITY,
             ),
         };
-        let map_from_odom =
-            if pose == odom_from_base { Pose::identity() } else { pose * odom_from_base.inverse() };
+        let map_from_odom = if motion_between(&pose, &odom_from_base).amax() < ROUNDING {
+            Pose::identity()
+        } else {
+            pose * odom_from_base.inverse()
+        };
         Localization {
             stamp: latest.stamp,
             odom_frame,

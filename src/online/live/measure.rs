@@ -1,10 +1,12 @@
 //! An observation as the filter takes it: corrected as the last solve would correct it, and held against that map.
 
 use super::tail::Tail;
-use crate::graph::{Dimension, Entry, LandmarkKey, Linearised, Pose, Rows, Values};
+use crate::graph::{Dimension, Entry, LandmarkKey, Linearised, Measurement, Pose, Rows, Values};
 use crate::online::estimate::{Chart, Landmark};
-use crate::online::faults::{Errors, Scope, Setting, Term, Variances, given_noise};
-use crate::online::model::{Provenance, SensorId, SensorKind, Stamp, Viewpoint, packed, project_point};
+use crate::online::faults::{Errors, Scope, Setting, Term, Variances, given_noise, may_estimate, sizes};
+use crate::online::model::{
+    Provenance, SensorId, SensorKind, Stamp, Viewpoint, length, packed, project_point,
+};
 use crate::online::sensors::{Far, Lone, Observation, Sensors, View};
 use crate::solver::outliers::gate;
 
@@ -28,6 +30,8 @@ pub struct Measure {
     /// In units of the variance that it states: what it counts as, and what its gate is set for.
     pub variance: f64,
     pub gate_variance: f64,
+    /// The variance of the position by which a mount, a scale or an offset may put it off before anything is found.
+    pub unproven: f64,
     entry: Entry,
     keyframe: Option<Pose>,
     errors: Errors,
@@ -48,6 +52,23 @@ impl Scene<'_> {
             target: target.map(Into::into),
             ..of_robot
         }
+    }
+
+    /// Each term may be as large as one that the user is not told of.
+    fn unproven(&self, scope: &Scope, entry: &Entry) -> f64 {
+        let terms: &[_] = match &entry.measurement {
+            Measurement::Sighting(seen) => &[(Term::Position, 1.0), (Term::Scale, length(seen.position))],
+            Measurement::Range(range) => {
+                &[(Term::Position, 1.0), (Term::Scale, range.distance), (Term::Offset, 1.0)]
+            }
+            Measurement::PointPrior(_) => &[(Term::Position, 1.0)],
+            _ => &[],
+        };
+        let variance = |&(term, reach): &(Term, f64)| {
+            let cell = Scope { target: None, ..scope.clone() }.cell(term);
+            if may_estimate(self.view.parameters, &cell) { (sizes(&cell)[1] * reach).powi(2) } else { 0.0 }
+        };
+        terms.iter().map(variance).sum()
     }
 
     /// When an observation was truly made.
@@ -96,6 +117,7 @@ impl Scene<'_> {
             is_void: errors.gap.is_some(),
             variance: given * effective[0] / entry.share,
             gate_variance: given * gate,
+            unproven: self.unproven(&scope, &entry),
             entry,
             keyframe,
             errors,

@@ -4,6 +4,7 @@
 //! Each solve starts a new one, and the `Follower` decides whether that takes over. Nothing here bears on the map.
 
 mod belief;
+mod dissent;
 mod follower;
 mod localization;
 mod measure;

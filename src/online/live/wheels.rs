@@ -12,6 +12,9 @@ use crate::online::model::{Drift, SensorKind, Stamp, angle, carried_to, distance
 /// The terms that no wheel is free of.
 const TERMS: [Term; 3] = [Term::SlightScale, Term::SlightTurnScale, Term::SlightVeer];
 
+/// So many metres, or so many radians, halve the variance of an observer's calibration.
+const TELLING: [f64; 2] = [20.0, 1.5];
+
 /// A robot's odometry as a solve has calibrated it.
 #[derive(Clone, Debug)]
 pub struct Calibrated {
@@ -76,6 +79,11 @@ impl Uncalibrated {
         let unchecked = std::mem::take(&mut self.unchecked);
         self.checked = [0, 1].map(|at| self.checked[at] + if had_kept_up { unchecked[at] } else { 0.0 });
         self.effects = Matrix6x3::zeros();
+    }
+
+    /// The share that is left of what an observer's calibration may be wrong by. Only a drive with turns shows that.
+    pub fn left(&self) -> f64 {
+        (1.0 + self.checked[0] / TELLING[0]).recip() / (1.0 + (self.checked[1] / TELLING[1]).powi(2))
     }
 
     /// Along the base's axes. Each term is known as well as odometry's noise lets it be over what has been checked.

@@ -59,15 +59,15 @@ impl Mapper {
     }
 
     /// As [`Mapper::localize`], as a fix of the robot's base frame. `None` until the robot is placed in a map that has a
-    /// datum. In a planar map the altitude is that of the last fix, or else the datum's, and has no weight.
+    /// datum. In a planar map the altitude is the datum's, and has no weight.
     pub fn localize_on_earth(&self, robot: usize, estimate: Option<&MapEstimate>) -> Option<NavSatFix> {
         let datum = self.builder.map.graph.datum().and_then(Datum::new)?;
         let Localization { stamp, map_from_base, covariance, .. } = self.localize(robot, estimate)?;
         self.robots[robot].live.lock().is_in_world().then_some(())?;
-        let [latitude, longitude, altitude] = self.place(datum, robot, map_from_base.position());
+        let [latitude, longitude, mut altitude] = self.place(datum, robot, map_from_base.position());
         let mut covariance = [0, 1, 2].map(|row| [0, 1, 2].map(|column| covariance[row][column]));
         if self.parameters.dimension() == Dimension::Planar {
-            covariance[2][2] = NO_HEIGHT;
+            (altitude, covariance[2][2]) = (datum.place()[2], NO_HEIGHT);
         }
         let frame = self.robots[robot].latest.as_ref()?.base_frame.clone();
         Some(NavSatFix {
@@ -121,7 +121,7 @@ impl Mapper {
     pub(super) fn take_hint(&self, robot: usize, hint: &InitialPose) -> Result<(), BadInput> {
         let (map_from_base, (mut follower, scene)) =
             (check_hint(&self.parameters, hint)?, self.follower(robot));
-        if follower.state(&scene) == LocalizationState::Tracking {
+        if follower.state(&scene) == LocalizationState::Tracking && !follower.rests_on_hearsay() {
             let detail = "the robot is tracking, so its measurements say where it is; if they are wrong, call `~/reset` first";
             return Err(BadInput::new("hint not needed", detail));
         }

@@ -94,7 +94,7 @@ impl Mapper {
         &self.parameters
     }
 
-    /// The input topics, as [`Parameters::topics`] lists them.
+    /// The input topics: those of [`Parameters::topics`], each `initialpose`, and those of sensors that were switched on.
     pub fn topics(&self) -> &[Topic] {
         &self.topics
     }

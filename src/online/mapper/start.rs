@@ -31,7 +31,7 @@ impl Mapper {
             );
             parameters.localize_only = false;
         }
-        let topics = parameters.topics();
+        let topics = parameters.inputs();
         let mut ledger = Ledger::new(topics.iter().map(|topic| topic.name.clone()).collect());
         for robot in (0..parameters.robots.len()).filter(|_| parameters.odometry_from_tf) {
             let [odom, base] = parameters.odometry_frames(robot);

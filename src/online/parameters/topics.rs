@@ -94,7 +94,8 @@ const OPTIONAL_TOPICS: [(&str, TopicKind); 3] =
     [("gps/fix", TopicKind::Gnss), ("imu/data", TopicKind::Imu), ("initialpose", TopicKind::InitialPose)];
 
 impl Parameters {
-    /// Every topic to listen to. [`Mapper::push`](crate::online::Mapper::push) takes an index into this list.
+    /// The topics that the map is made from. [`Mapper::push`](crate::online::Mapper::push) takes an index into this list,
+    /// or into [`Mapper::topics`](crate::online::Mapper::topics), which starts with it.
     pub fn topics(&self) -> Vec<Topic> {
         let mut topics = self.of_each_robot(&ROBOT_TOPICS);
         for mapping in self.range_topics.values() {
@@ -107,7 +108,22 @@ impl Parameters {
         }
         let is_free = |topic: &Topic| self.range_topics.values().all(|mapping| mapping.topic != topic.name);
         let optional = self.of_each_robot(&OPTIONAL_TOPICS).into_iter();
-        topics.extend(optional.filter(|topic| self.is_on(topic.kind) && is_free(topic)));
+        let is_listed =
+            |kind| self.is_on(kind) && (kind != TopicKind::InitialPose || self.map_file().is_some());
+        topics.extend(optional.filter(|topic| is_listed(topic.kind) && is_free(topic)));
+        topics
+    }
+
+    /// Those of a new mapper: [`Parameters::topics`], and then each `initialpose` that it lacks.
+    pub(crate) fn inputs(&self) -> Vec<Topic> {
+        let mut topics = self.topics();
+        let hints = self
+            .of_each_robot(&OPTIONAL_TOPICS)
+            .into_iter()
+            .filter(|topic| topic.kind == TopicKind::InitialPose);
+        let lacking: Vec<_> =
+            hints.filter(|hint| topics.iter().all(|topic| topic.name != hint.name)).collect();
+        topics.extend(lacking);
         topics
     }
 

@@ -11,6 +11,10 @@ use crate::online::store::stored_as;
 const TREMBLE: f64 = 0.02;
 /// for so many seconds.
 const SETTLING: f64 = 1.0;
+/// Odometry that is slower than so many metres a second may as well be that of a robot at rest.
+const CRAWL: f64 = 0.03;
+/// The variance that it gains along its way, in square metres for each metre.
+const CREEP: f64 = 0.1;
 /// A step of so many metres and radians is rounding.
 const STILL: f64 = 1e-8;
 
@@ -40,6 +44,7 @@ impl Odometer {
         }
         let (was_at_rest, strayed) = (self.stayed >= SETTLING, self.spot_from_base * *step);
         let leaves = distance(&strayed).max(angle(&strayed)) > TREMBLE;
+        let crawls = distance(step) < CRAWL * seconds && distance(&strayed) < CRAWL * (self.stayed + seconds);
         (self.spot_from_base, self.stayed) =
             if leaves { Default::default() } else { (strayed, self.stayed + seconds) };
 
@@ -49,6 +54,13 @@ impl Odometer {
         // What a robot creeps while it seems to rest counts when it leaves the spot.
         let driven = if was_at_rest { &strayed } else { step };
         let covariance = if bad.is_some() { &none } else { covariance };
-        (if moves { step_drift(parameters, driven, seconds, covariance) } else { Drift::default() }, bad)
+        let mut drift =
+            if moves { step_drift(parameters, driven, seconds, covariance) } else { Drift::default() };
+        if crawls && distance(&strayed) > TREMBLE && parameters.doubt_odometry {
+            let way = strayed.0.rotation.inverse() * strayed.0.translation.vector;
+            let creep = way * way.transpose() * (CREEP / way.norm());
+            drift = drift + Drift(creep.fixed_resize(0.0));
+        }
+        (drift, bad)
     }
 }
