@@ -14,6 +14,9 @@
     # Output
     map_frame: map                # frame of everything that is published
     publish_tf: true              # publish the transform from map_frame to each odometry frame
+    publish_unplaced: false       # publish a pose before a datum or a survey has placed the robot
+    max_correction_speed: 0.0     # m/s at which a correction may move the robot; 0: at once
+    max_correction_turn_rate: 0.0 # rad/s at which it may turn it; 0: at once
     transform_rate: 20.0          # Hz of that transform
     transform_tolerance: 0.1      # s by which that transform is stamped into the future
     max_covariances: 100          # landmark covariances renewed in one solve; 0 computes no marginals

@@ -1,6 +1,7 @@
-"""Drives with a known truth: the error of the final map, and of the pose as it was published at the time."""
+"""Drives with a known truth: the error of the final map."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,34 +22,31 @@ def errors(path: Path, truth: Path, axes: int, is_anchored: bool) -> Array:
         raise RuntimeError(f"{path} has no pose in the time of {truth}")
     points = ours[:, 1 : 1 + axes]
     wanted = np.column_stack([np.interp(ours[:, 0], true[:, 0], true[:, 1 + axis]) for axis in range(axes)])
-    distances: Array = np.linalg.norm((points if is_anchored else fitted(points, wanted)) - wanted, axis=1)
+    points = points if is_anchored else fitting(points, wanted)(points)
+    distances: Array = np.linalg.norm(points - wanted, axis=1)
     return distances
 
 
-def fitted(points: Array, onto: Array) -> Array:
-    """The points after the rotation and shift that bring them nearest (Kabsch)."""
-    centred, centre = points - points.mean(axis=0), onto.mean(axis=0)
-    left, _, right = np.linalg.svd(centred.T @ (onto - centre))
+def fitting(points: Array, onto: Array) -> Callable[[Array], Array]:
+    """The rotation and shift that bring the points nearest (Kabsch)."""
+    own_centre, centre = points.mean(axis=0), onto.mean(axis=0)
+    left, _, right = np.linalg.svd((points - own_centre).T @ (onto - centre))
     left[:, -1] *= np.sign(np.linalg.det(left @ right))
-    moved: Array = centred @ left @ right + centre
-    return moved
+    return lambda others: (others - own_centre) @ left @ right + centre
 
 
 def rms(distances: Array) -> float:
     return float(np.sqrt(np.mean(distances**2)))
 
 
-def replay(bench: Bench, drive: Path, has_live_path: bool) -> Result:
-    """The JSON of the replay, with the `errors` of its map and its `live_errors`."""
+def replay(bench: Bench, drive: Path) -> Result:
+    """The JSON of the replay, with the `errors` of its map."""
     settings, truth = drive / "params.yaml", drive / "truth.tum"
-    final, live = bench.scratch / f"{drive.name}.tum", bench.scratch / f"{drive.name}.live.tum"
+    final = bench.scratch / f"{drive.name}.tum"
     flags = [word for parameter in bench.options.param for word in ("-p", parameter)]
-    flags += ["--live-path", str(live)] if has_live_path else []
     run = bench.run("replay", drive, "--params", settings, "--output", final, *flags)
     is_anchored = bool(re.search(r"^\s*(surveyed_landmarks|datum):", settings.read_text(), re.MULTILINE))
     run["errors"] = errors(final, truth, run["dimension"], is_anchored)
-    if has_live_path:
-        run["live_errors"] = errors(live, truth, run["dimension"], is_anchored)
     return run
 
 
@@ -65,7 +63,6 @@ def tuned_drives(bench: Bench) -> None:
     folder = bench.data / "drives"
     listed = bench.rows("drives/drives.tsv")
     drives = [row for row in listed if bench.wants(row["drive"]) or bench.wants(row["needs"])]
-    has_live_path = "--live-path" in bench.output("cfgo", "replay", "--help")
     verdicts: dict[str, dict[str, bool]] = {}
 
     def row(drive: dict[str, str]) -> list[object]:
@@ -73,24 +70,23 @@ def tuned_drives(bench: Bench) -> None:
         given = drive["target_m"], drive["reference_m"], drive["today_m"]
         verdicts.setdefault(drive["needs"], {})[name] = False
         try:
-            run = replay(bench, folder / name, has_live_path)
+            run = replay(bench, folder / name)
         except RuntimeError as error:
             say(str(error))
-            return [name, "**failed**", *given, *"-" * 6]
-        final, live = rms(run["errors"]), run.get("live_errors")
+            return [name, "**failed**", *given, *"-" * 4]
+        final = rms(run["errors"])
         verdicts[drive["needs"]][name] = final <= target
         return [
             *(name, digits(final) if final <= target else f"**{digits(final)}**", *given),
-            *(("-", "-") if live is None else (digits(rms(live)), digits(float(np.median(live))))),
             *(run["status"], f"{len(run['rejected'])} of {run['measurements']}"),
             *(len(run.get("warnings", [])), digits(run["cpu_seconds"])),
         ]
 
-    heads = ["Drive", "Map, m", "Target", "Reference", "First release", "Live, m", "Live median"]
+    heads = ["Drive", "Map, m", "Target", "Reference", "First release"]
     heads += ["Status", "Rejected", "Warnings", "CPU, s"]
     note = (
-        "`cfgo replay` with each drive's own `params.yaml`. The error is the RMS distance from the truth: of "
-        "the keyframes of the final map, and of the poses that were published during the drive. Each path is "
+        "`cfgo replay` with each drive's own `params.yaml`. The error is the RMS distance from the truth of "
+        "the keyframes of the final map. Each path is "
         "first fitted to the truth by a rotation and a shift, unless a survey or a datum gives the frame. "
         "Bold is a missed target."
     )
@@ -109,7 +105,7 @@ def unseen_drives(bench: Bench) -> None:
         name, given = drive["drive"], (drive["target_m"], drive["reference_m"], drive["map_m"])
         verdicts[name] = False
         try:
-            run = replay(bench, bench.data / "drives" / name, has_live_path=False)
+            run = replay(bench, bench.data / "drives" / name)
         except RuntimeError as error:
             say(str(error))
             return [name, "**failed**", *given, *"-" * 4]

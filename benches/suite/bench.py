@@ -21,6 +21,7 @@ from faults import faults
 from harness import ROOT, Bench, output_of, say, table
 from noise import noise
 from outliers import outliers
+from pose import pose
 from scale import scale
 from threads import threads
 
@@ -28,6 +29,7 @@ from threads import threads
 SECTIONS = {
     "accuracy": [],
     "faults": [],
+    "pose": ["latency"],
     "cold": ["baseline"],
     "noise": [],
     "threads": [],
@@ -46,6 +48,7 @@ ON_REQUEST = ("starts", "gtsam")
 # The release that the peers were timed beside.
 BASELINE = "17b323d"
 PLOT = ROOT / "docs" / "images" / "benchmarks.png"
+POSE_PLOT = PLOT.with_name("radius.png")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -85,7 +88,7 @@ def parse_arguments() -> argparse.Namespace:
         nargs="+",
         default=list(range(201, 206)),
         metavar="N",
-        help="for `faults` (default: 201 to 205)",
+        help="for `faults` and `pose` (default: 201 to 205)",
     )
     parser.add_argument(
         "--baseline",
@@ -157,6 +160,7 @@ def main() -> int:
     sections: dict[str, Callable[[Bench], None]] = {
         "accuracy": accuracy,
         "faults": faults,
+        "pose": lambda bench: pose(bench, None if arguments.only else POSE_PLOT),
         "cold": lambda bench: cold.speed(bench, plot),
         "noise": noise,
         "threads": threads,

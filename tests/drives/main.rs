@@ -4,6 +4,7 @@
 mod common;
 
 mod faults;
+mod live;
 mod outdoors;
 mod recorded;
 mod reported;

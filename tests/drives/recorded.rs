@@ -10,6 +10,9 @@ use nalgebra::{DMatrix, RowDVector};
 
 use crate::common::shared_data;
 
+/// The tables that have the targets of maps.
+pub const MAPS: &[&str] = &["drives.tsv", "unseen.tsv"];
+
 /// The seconds and the position on each line of a TUM file.
 fn read_truth(path: &Path) -> Vec<[f64; 4]> {
     let line = |line: &str| {
@@ -38,17 +41,17 @@ fn after_fitting(ours: DMatrix<f64>, real: DMatrix<f64>) -> DMatrix<f64> {
     ours * rotation - real
 }
 
-pub fn target(folder: &Path, name: &str) -> f64 {
+pub fn target(folder: &Path, tables: &[&str], name: &str) -> f64 {
     let in_table = |table: &str| {
         let mut table = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join(table)).unwrap();
         let column = table.headers().unwrap().iter().position(|head| head == "target_m").unwrap();
         table.records().map(Result::unwrap).find(|row| &row[0] == name)?[column].parse().ok()
     };
-    in_table("drives.tsv").or_else(|| in_table("unseen.tsv")).unwrap()
+    tables.iter().copied().find_map(in_table).unwrap()
 }
 
 /// The root mean square distance of a path's seconds and positions from a file of its truth.
-fn error(path: &[[f64; 4]], truth: &Path, axes: usize, is_anchored: bool) -> f64 {
+pub fn error(path: &[[f64; 4]], truth: &Path, axes: usize, is_anchored: bool) -> f64 {
     let (ours, truth) =
         (DMatrix::from_fn(path.len(), axes, |row, axis| path[row][1 + axis]), read_truth(truth));
     let real = DMatrix::from_fn(path.len(), axes, |row, axis| interpolated(&truth, path[row][0], axis));
@@ -84,7 +87,7 @@ pub fn replayed(drive: &Path, settings: &[&str]) -> (Arc<MapEstimate>, f64) {
 
 fn check(name: &str) {
     let Some(folder) = shared_data("drives") else { return };
-    let (error, target) = (replayed(&folder.join(name), &[]).1, target(&folder, name));
+    let (error, target) = (replayed(&folder.join(name), &[]).1, target(&folder, MAPS, name));
     assert!(error <= target, "{name} is {error:.3} m off, and its target is {target} m");
 }
 

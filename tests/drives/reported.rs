@@ -7,11 +7,11 @@ use serde_json::Value;
 use tempfile::tempdir;
 
 use crate::common::shared_data;
-use crate::recorded::{replayed, target};
+use crate::recorded::{MAPS, replayed, target};
 use cfgo::online::{FindingKind, FitVerdict, SensorKind};
 
 /// What `cfgo` prints, run in `folder`.
-fn cfgo(folder: &Path, arguments: &str) -> String {
+pub fn cfgo(folder: &Path, arguments: &str) -> String {
     let output = Command::new(env!("CARGO_BIN_EXE_cfgo"))
         .current_dir(folder)
         .args(arguments.split(' '))
@@ -69,7 +69,7 @@ fn walls_and_a_moved_tag_are_found_in_a_folded_map_as_in_any_other() {
             (findings, map.fit.verdict, map.calibration.to_string()),
             (vec![found], FitVerdict::Good, String::new())
         );
-        assert!(error < target(&folder, name), "{name} is {error} m off");
+        assert!(error < target(&folder, MAPS, name), "{name} is {error} m off");
     }
 }
 

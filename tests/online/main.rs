@@ -14,6 +14,8 @@ mod noise;
 mod odometry_covariance;
 mod outliers;
 mod parameters;
+mod pose;
+mod restarts;
 mod rig;
 mod saved_maps;
 mod timing;

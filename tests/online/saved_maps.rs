@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use cfgo::graph::Point;
 use cfgo::io::file::{self, Map};
-use cfgo::online::{InitialPose, MapEstimate};
+use cfgo::online::{InitialPose, LocalizationState, MapEstimate};
 use cfgo::sim::Scenario;
 use cfgo::{Dimension, Pose};
 use tempfile::TempDir;
@@ -21,7 +21,7 @@ fn save(map: &MapEstimate, path: &Path) -> PathBuf {
 }
 
 /// A folder with `map.cfgo`, of a drive round [`circle`] among the [`TAGS`], and the setting that names it.
-fn mapped(settings: &str) -> (TempDir, String) {
+pub fn mapped(settings: &str) -> (TempDir, String) {
     let (folder, mut rig) = (tempfile::tempdir().unwrap(), Rig::new(settings));
     for time in times(0.0, 40.0, 1.0) {
         rig.send("odom", odometry(time, circle(time)));
@@ -37,18 +37,18 @@ fn mapped(settings: &str) -> (TempDir, String) {
 }
 
 /// The odometry of a later visit, which starts at 1000 s: five metres straight on, a corner, and on again.
-fn visit(time: f64) -> Pose {
+pub fn visit(time: f64) -> Pose {
     let way = 0.5 * (time - 1000.0);
     let turn = (way - 5.0).clamp(0.0, 0.5) * std::f64::consts::PI;
     Pose::planar(way.min(5.0), (way - 5.5).max(0.0), turn)
 }
 
-fn truth(time: f64) -> Pose {
+pub fn truth(time: f64) -> Pose {
     Pose::planar(6.0, 7.0, -2.5) * visit(time)
 }
 
 /// Drives that visit for a while, with a solve every second. It gives the error of the last pose, if there is one.
-fn go(rig: &mut Rig, [from, to]: [f64; 2], sense: impl Fn(&mut Rig, f64)) -> Option<f64> {
+pub fn go(rig: &mut Rig, [from, to]: [f64; 2], sense: impl Fn(&mut Rig, f64)) -> Option<f64> {
     for time in times(1000.0 + from, 1000.0 + to - 0.1, 10.0) {
         rig.send("odom", odometry(time, visit(time)));
         sense(rig, time);
@@ -61,7 +61,7 @@ fn go(rig: &mut Rig, [from, to]: [f64; 2], sense: impl Fn(&mut Rig, f64)) -> Opt
     Some(distance(found.map_from_base.position(), truth(seconds(found.stamp)).position()))
 }
 
-fn seeing(ids: &'static [&'static str]) -> impl Fn(&mut Rig, f64) {
+pub fn seeing(ids: &'static [&'static str]) -> impl Fn(&mut Rig, f64) {
     move |rig, time| {
         for &id in ids {
             let tag = TAGS.iter().find(|tag| tag.0 == id).map_or([9.0, 9.0, 0.0], |tag| tag.1);
@@ -70,7 +70,7 @@ fn seeing(ids: &'static [&'static str]) -> impl Fn(&mut Rig, f64) {
     }
 }
 
-fn hint(pose: Pose) -> InitialPose {
+pub fn hint(pose: Pose) -> InitialPose {
     InitialPose { frame: "map".into(), pose: pose.into(), ..Default::default() }
 }
 
@@ -154,7 +154,9 @@ fn after_a_reset_or_a_jump_of_odometry_the_robot_is_placed_anew() {
     let elsewhere = |time| Pose::planar(-40.0, 9.0, 1.0) * visit(time);
     rig.drive("odom", 1005.0, 1006.0, elsewhere);
     let map = rig.estimate();
-    assert_eq!(rig.mapper.localize(0, Some(&map)), None);
+    let kept = rig.mapper.localize(0, Some(&map)).unwrap();
+    assert_eq!(kept.state, LocalizationState::InDoubt);
+    assert_near(kept.map_from_base.position(), truth(1006.0).position(), 0.1);
     seeing(&["a", "c"])(&mut rig, 1006.0);
     rig.drive("odom", 1006.02, 1009.0, elsewhere);
     let map = rig.estimate();
@@ -197,7 +199,7 @@ fn a_saved_map_keeps_its_datum_or_its_lack_of_one() {
     let with_fixes = |rig: &mut Rig, time| _ = rig.send("gps/fix", fix(time, truth(time).position()));
     let (_folder, map_file) = mapped("datum: [-33.9, 151.2, 40.0]");
     let mut rig = Rig::new(&format!("{map_file}, localize_only: true"));
-    assert_eq!(go(&mut rig, [0.0, 0.5], with_fixes), None);
+    assert!(go(&mut rig, [0.0, 0.5], with_fixes).unwrap() < 0.3 && rig.notices().contains("heading is open"));
     assert!(go(&mut rig, [0.5, 8.0], with_fixes).unwrap() < 0.01);
     let refusal = file::saved_map(&parameters(&format!("{map_file}, datum: [1.0, 2.0, 3.0]"))).unwrap_err();
     assert!(refusal.to_string().contains("keeps its datum [-33.9, 151.2, 40.0]"));

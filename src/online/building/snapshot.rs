@@ -25,6 +25,8 @@ pub struct Snapshot {
     pub(in crate::online) mailbox: Option<Mailbox>,
     /// What the mapper has found wrong with the messages themselves.
     pub(in crate::online) notices: Arc<Vec<Notice>>,
+    /// The parameters, once some have been changed while running.
+    pub(in crate::online) parameters: Option<Arc<Parameters>>,
     revision: u64,
 }
 
@@ -59,6 +61,7 @@ impl Snapshot {
             folds: Folds::default(),
             mailbox: None,
             notices: Arc::default(),
+            parameters: None,
             revision: 0,
         }
     }
@@ -171,6 +174,16 @@ impl Snapshot {
         let (graph, renumbering) = self.folds.apply(&self.graph, fold)?;
         self.replace_graph(graph, renumbering.sources(&self.sources));
         Some(renumbering)
+    }
+
+    /// Whether its frame is another than that of its robots' first odometry.
+    pub(in crate::online) fn has_world(&self, parameters: &Parameters) -> bool {
+        parameters.gives_frame() || self.graph.datum().is_some()
+    }
+
+    /// Whether all that gives its frame is one surveyed landmark, which leaves the heading to the anchor for good.
+    pub(in crate::online) fn has_one_point(&self, parameters: &Parameters) -> bool {
+        parameters.surveyed_landmarks.len() == 1 && self.graph.datum().is_none()
     }
 
     /// The robot of `robots` that a pose is a keyframe of, if it is one.

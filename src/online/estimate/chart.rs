@@ -33,6 +33,8 @@ pub struct Standing {
     pub measured: Option<Stamp>,
     /// Its measurements contradict the map.
     pub is_poor: bool,
+    /// The metres by which its fixes have jumped and stayed. Either side of such a jump may be the right one.
+    pub elsewhere: f64,
     pub footing: Footing,
 }
 

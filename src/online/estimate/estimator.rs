@@ -5,12 +5,13 @@ use std::sync::Arc;
 use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
 use super::{
-    Chart, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, Standing, findings, fit, rejections,
+    Chart, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, Standing, findings, fit, footing,
+    rejections,
 };
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
 use crate::online::faults::{
-    Calibration, CorrectingSolver, Evidence, Hypothesis, Solved, diagnoses, understated_sensors,
+    Calibration, CorrectingSolver, Evidence, Solved, diagnoses, understated_sensors,
 };
 use crate::online::folding::Doubts;
 use crate::online::model::{SensorKind, Sources};
@@ -80,6 +81,7 @@ impl Estimator {
         snapshot: Snapshot,
         budget: Budget,
     ) -> Result<Option<Arc<MapEstimate>>, SolveError> {
+        snapshot.parameters.iter().for_each(|changed| self.parameters.clone_from(changed));
         let stamp = snapshot.stamp.unwrap_or_default();
         match &self.latest {
             None if snapshot.stamp.is_none() => return Ok(None),
@@ -222,7 +224,7 @@ impl Estimator {
             },
             chart: Arc::new(Chart::outline(
                 &hypothesis.corrections,
-                standings(evidence, &hypothesis, &complaints, is_spoilt),
+                footing::standings(evidence, &hypothesis, &complaints, is_spoilt),
             )),
             snapshot: snapshot.clone(),
         };
@@ -280,31 +282,6 @@ fn robots(evidence: &Evidence, solution: &Solution) -> Vec<RobotEstimate> {
             let robot = &mut robots[index];
             robot.path.push((info.stamp.unwrap_or_default(), pose));
             robot.component = solution.pose_component(keyframe);
-        }
-    }
-    robots
-}
-
-fn standings(
-    evidence: &Evidence,
-    hypothesis: &Hypothesis,
-    complaints: &fit::Complaints,
-    is_spoilt: bool,
-) -> Vec<Standing> {
-    let mut robots =
-        vec![Standing { is_poor: is_spoilt, ..Standing::default() }; evidence.parameters.robots.len()];
-    complaints.keys().for_each(|&(robot, _)| robots[robot].is_poor = true);
-    for (key, _) in evidence.graph.poses() {
-        if let Some(robot) = evidence.robot_of(key) {
-            robots[robot].last = Some((evidence.snapshot.folds.serial(key), evidence.stamp_of(key)));
-        }
-    }
-    for reading in evidence.readings.iter().filter(|one| one.kind.places() && hypothesis.score(one).is_used())
-    {
-        let ends =
-            [Some(reading.keyframe), reading.far_keyframe().filter(|_| reading.kind == SensorKind::Ranges)];
-        for robot in ends.into_iter().filter_map(|end| evidence.robot_of(end?)) {
-            robots[robot].measured = robots[robot].measured.max(Some(reading.stamp));
         }
     }
     robots

@@ -1,10 +1,12 @@
-//! Finds each robot's newest keyframe that the measurements determine in the map's frame.
+//! What a solve has made of each robot, for its live pose.
 
 use std::sync::Arc;
 
 use super::MapEstimate;
-use super::chart::{Footing, Marginal};
+use super::chart::{Footing, Marginal, Standing};
+use super::fit::Complaints;
 use crate::graph::{LandmarkKey, PoseKey, Site};
+use crate::online::faults::{Evidence, Hypothesis};
 use crate::online::model::{Anchors, SensorKind, apart};
 use crate::online::parameters::Parameters;
 use crate::solver::Marginals;
@@ -16,13 +18,13 @@ const LATEST: usize = 64;
 /// So many of a robot's segments are tried, from the newest back.
 const SEGMENTS: usize = 16;
 
+/// Each robot's newest keyframe that the measurements determine in the map's frame.
 pub fn find(parameters: &Parameters, map: &MapEstimate, marginals: &Marginals) -> Vec<Footing> {
     let MapEstimate { graph, solution, snapshot, .. } = map;
     let anchors = Anchors::of(graph, solution.rejected());
-    let has_world = parameters.gives_frame() || graph.datum().is_some();
-    // One point leaves the heading to the anchor for good, and so may a saved map.
-    let anchor_may_turn = parameters.map_file().is_some()
-        || (parameters.surveyed_landmarks.len() == 1 && graph.datum().is_none());
+    let has_world = snapshot.has_world(parameters);
+    // A saved map has its heading, whatever gave it.
+    let anchor_may_turn = parameters.map_file().is_some() || snapshot.has_one_point(parameters);
     let mut has_next = vec![false; graph.pose_count()];
     for (entry, factor) in graph.factors().iter().zip(0..) {
         let step =
@@ -77,4 +79,33 @@ fn neighbours(map: &MapEstimate, keyframe: PoseKey) -> Vec<LandmarkKey> {
     });
     keys.truncate(NEIGHBOURS);
     keys
+}
+
+/// All but the footings.
+pub fn standings(
+    evidence: &Evidence,
+    hypothesis: &Hypothesis,
+    complaints: &Complaints,
+    is_spoilt: bool,
+) -> Vec<Standing> {
+    let mut robots =
+        vec![Standing { is_poor: is_spoilt, ..Standing::default() }; evidence.parameters.robots.len()];
+    complaints.keys().for_each(|&(robot, _)| robots[robot].is_poor = true);
+    for (cell, shift) in hypothesis.corrections.cells().filter(|(cell, _)| cell.is_lasting_jump()) {
+        cell.scope.robot.into_iter().for_each(|robot| robots[robot].elsewhere += shift.xy().norm());
+    }
+    for (key, _) in evidence.graph.poses() {
+        if let Some(robot) = evidence.robot_of(key) {
+            robots[robot].last = Some((evidence.snapshot.folds.serial(key), evidence.stamp_of(key)));
+        }
+    }
+    for reading in evidence.readings.iter().filter(|one| one.kind.places() && hypothesis.score(one).is_used())
+    {
+        let ends =
+            [Some(reading.keyframe), reading.far_keyframe().filter(|_| reading.kind == SensorKind::Ranges)];
+        for robot in ends.into_iter().filter_map(|end| evidence.robot_of(end?)) {
+            robots[robot].measured = robots[robot].measured.max(Some(reading.stamp));
+        }
+    }
+    robots
 }

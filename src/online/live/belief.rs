@@ -55,6 +55,16 @@ struct Linear {
     gate: f64,
 }
 
+impl Linear {
+    /// How far the robot would have to move in the plane to meet it.
+    fn metres(&self) -> f64 {
+        let level = self.jacobian.columns(0, 2);
+        let (information, pull) = (level.tr_mul(&level), level.tr_mul(&self.residual));
+        let least = 1e-9 * information.trace();
+        information.pseudo_inverse(least).map_or(0.0, |inverse| (inverse * pull).norm())
+    }
+}
+
 impl Belief {
     /// `covariance` has six rows for the pose, and three for each landmark.
     pub fn new(
@@ -157,9 +167,10 @@ impl Belief {
         (Some(measure.stamp) >= tail.start()).then_some(())?;
         self.advance(tail, measure.stamp.min(tail.end()?.0));
         let (slot, way) = (self.slot(&measure), self.wheels.way(tail.legs(measure.stamp, self.stamp)));
-        let (mut change, mut outcome) = (DVector::zeros(self.covariance.nrows()), None);
+        let (mut change, mut outcome, mut metres) = (DVector::zeros(self.covariance.nrows()), None, None);
         for _ in 0..ITERATIONS {
             let linear = self.linearise(&measure, slot, &way, &change)?;
+            metres.get_or_insert_with(|| linear.metres());
             let innovation = &linear.jacobian * &change - &linear.residual;
             let cross = &self.covariance * linear.jacobian.transpose();
             let spread = |variance: f64| {
@@ -172,18 +183,14 @@ impl Belief {
             next[YAW] *= f64::from(self.covariance[(YAW, YAW)] <= NONLINEAR);
             let step = &next - &change;
             let is_settled = step.rows(0, 3).norm() <= SETTLED[0] && step.rows(3, 3).norm() <= SETTLED[1];
-            (change, outcome) = (next, Some((fits, gain, cross, linear)));
+            (change, outcome) = (next, Some((fits, gain, cross)));
             if is_settled {
                 break;
             }
         }
-        let (fits, gain, cross, linear) =
-            outcome.filter(|_| change.iter().all(|number| number.is_finite()))?;
+        let (fits, gain, cross) = outcome.filter(|_| change.iter().all(|number| number.is_finite()))?;
         let fits = fits || !scene.view.parameters.reject_outliers;
-        let pull = linear.jacobian.columns(0, 2).tr_mul(&linear.residual).norm();
-        let metres =
-            if pull > 0.0 && measure.kind.places() { linear.residual.norm_squared() / pull } else { 0.0 };
-        self.dissent.entry(measure.sensor).or_default().hear(&measure, (!fits).then_some(metres));
+        self.dissent.entry(measure.sensor).or_default().hear(&measure, metres.filter(|_| !fits));
         if fits && !measure.is_void && measure.stamp > since {
             self.update(&change, gain * cross.transpose());
             if measure.kind.places() {

@@ -41,6 +41,10 @@ pub struct Measure {
 }
 
 impl Scene<'_> {
+    pub fn has_world(&self) -> bool {
+        self.view.map.has_world(self.view.parameters)
+    }
+
     pub fn robot_name(&self) -> &str {
         self.view.parameters.robot_name(self.view.robot)
     }

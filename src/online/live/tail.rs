@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use crate::graph::{Dimension, Pose};
 use crate::online::model::{Drift, Stamp, fraction, interpolate, project, seconds_between};
-use crate::online::parameters::Parameters;
-use crate::online::sensors::{Observation, OdometryReading, Wheels, unknown_motion};
+
+use crate::online::sensors::{Observation, OdometryReading, View, Wheels, unknown_motion};
 
 /// So many messages of odometry are kept: twenty seconds at 200 Hz.
 const STEPS: usize = 4096;
@@ -79,7 +79,12 @@ impl Tail {
     }
 
     /// Takes the newest odometry. It replaces any with a later stamp, which has turned out to be a stray.
-    pub fn push(&mut self, parameters: &Parameters, stamp: Stamp, reading: &OdometryReading) {
+    pub fn push(
+        &mut self,
+        View { parameters, map, robot, .. }: View,
+        stamp: Stamp,
+        reading: &OdometryReading,
+    ) {
         let dimension = parameters.dimension();
         let is_lost = self.wheels.is_lost(parameters, reading);
         let Some(odom_from_base) = reading.odom_from_base.map(|pose| project(pose, dimension)) else {
@@ -91,8 +96,13 @@ impl Tail {
         if let Some(before @ (then, pose)) = self.end() {
             let (motion, seconds) = (pose.inverse() * odom_from_base, seconds_between(then, stamp));
             let now = (stamp, odom_from_base);
-            let step =
-                self.wheels.step(parameters, Some(before), now, &reading.twist_covariance, &mut Vec::new());
+            let step = self.wheels.step(
+                (parameters, &map.sources, &parameters.robots[robot]),
+                Some(before),
+                now,
+                &reading.twist_covariance,
+                &mut Vec::new(),
+            );
             let lost_since = self.lost_since.or(is_lost.then_some(then));
             self.lost_since = lost_since.filter(|_| is_lost);
             let unknown = |until, motion: &Pose| match lost_since {

@@ -66,14 +66,16 @@ impl Mapper {
     /// Whether a robot's place in the map's frame is being searched for.
     fn is_searching(&self, robot: usize) -> bool {
         let Robot { placing, live, .. } = &self.robots[robot];
-        let has_world = self.parameters.gives_frame() || self.builder.map.graph.datum().is_some();
+        let map = &self.builder.map;
+        let has_world = map.has_world(&self.parameters) && !map.has_one_point(&self.parameters);
         placing.placed.is_none() && (self.saved.is_some() || (has_world && live.lock().needs_search()))
     }
 
-    /// Gives the map a datum, which moves its frame unless the user has given one.
+    /// Gives the map a datum, which moves its frame unless a saved map or a survey has given one.
     fn set_datum(&mut self, topic: usize, place: [f64; 3]) {
         self.accept(topic, Record::Datum(place));
-        for robot in self.robots.iter_mut().filter(|_| !self.parameters.gives_frame()) {
+        let is_moved = self.saved.is_none() && self.parameters.surveyed_landmarks.is_empty();
+        for robot in self.robots.iter_mut().filter(|_| is_moved) {
             robot.placing = Placing::default();
             robot.live.lock().lose_frame();
         }

@@ -1,10 +1,14 @@
 //! Keeps where each robot last was under `localize_only`, which has no journal to tell.
 
+use std::io;
 use std::time::Duration;
+
+use nalgebra::Matrix6;
 
 use super::Mapper;
 use crate::graph::Pose;
-use crate::online::model::{BadInput, Drift, from_triangle, motion_between, triangle};
+use crate::online::building::SMALLEST;
+use crate::online::model::{BadInput, Drift, MAX_COORDINATE, from_triangle, motion_between, triangle};
 use crate::online::store::{Stored, format, read_poses, write_poses};
 
 /// The time from one write to the next, while a robot moves.
@@ -63,20 +67,31 @@ impl Mapper {
     pub(super) fn recall_poses(&mut self) {
         let folder = self.parameters.state_dir().filter(|_| self.parameters.localize_only);
         let Some((folder, saved)) = folder.zip(self.saved.as_ref()) else { return };
-        let poses = read_poses(folder)
-            .inspect_err(|why| tracing::warn!("the last poses in {} are unused: {why}", folder.display()));
-        for (name, ((position, quaternion), covariance)) in poses
-            .into_iter()
-            .flatten()
-            .filter(|poses| poses.map == saved.checksum)
-            .flat_map(|poses| poses.robots)
-        {
-            if let Some((robot, pose)) =
-                self.parameters.find_robot(&name).zip(Pose::spatial(position, quaternion).ok())
-            {
-                let (mut follower, scene) = self.follower(robot);
-                follower.recall(&scene, pose, Drift(from_triangle(covariance)));
+        let known = |(name, stored): (String, _)| Ok((self.parameters.find_robot(&name), sound(stored)?));
+        let poses = read_poses(folder).map(|poses| poses.filter(|poses| poses.map == saved.checksum));
+        match poses.and_then(|poses| {
+            poses.into_iter().flat_map(|poses| poses.robots).map(known).collect::<io::Result<Vec<_>>>()
+        }) {
+            Ok(poses) => {
+                for (robot, (pose, drift)) in
+                    poses.into_iter().filter_map(|(robot, pose)| Some((robot?, pose)))
+                {
+                    let (mut follower, scene) = self.follower(robot);
+                    follower.recall(&scene, pose, drift);
+                }
             }
+            Err(why) => tracing::warn!("the last poses in {} are unused: {why}", folder.display()),
         }
     }
+}
+
+fn sound(
+    ((position, quaternion), covariance): (format::Pose, format::Triangle),
+) -> io::Result<(Pose, Drift)> {
+    let is_within = |number: &f64| number.abs() <= MAX_COORDINATE;
+    let covariance = Some(from_triangle(covariance)).filter(|matrix| {
+        matrix.iter().all(is_within) && (matrix + Matrix6::identity() * SMALLEST).cholesky().is_some()
+    });
+    let pose = Pose::spatial(position, quaternion).ok().filter(|_| position.iter().all(is_within));
+    pose.zip(covariance.map(Drift)).ok_or_else(|| io::Error::other("one is no pose with a covariance"))
 }

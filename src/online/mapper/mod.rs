@@ -16,6 +16,7 @@ mod start;
 mod statistics;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use builder::Builder;
@@ -50,6 +51,8 @@ const QUIET: Duration = Duration::from_millis(250);
 #[derive(Debug)]
 pub struct Mapper {
     parameters: Parameters,
+    /// The same, once some have been changed, for the estimator.
+    changed: Option<Arc<Parameters>>,
     topics: Vec<Topic>,
     meters: Vec<Meter>,
     robots: Vec<Robot>,
@@ -190,7 +193,9 @@ impl Mapper {
     /// The graph as it is now, for an [`Estimator`](crate::online::Estimator). Nothing comes back through it: the
     /// caller hands each [`MapEstimate::fold`](crate::online::MapEstimate::fold) to [`Mapper::apply_fold`].
     pub fn detached_snapshot(&self) -> Snapshot {
-        self.builder.map.clone()
+        let mut snapshot = self.builder.map.clone();
+        snapshot.parameters = self.changed.clone();
+        snapshot
     }
 
     /// As [`Mapper::detached_snapshot`], for a loop that leaves folding to the library. The estimator sends each fold

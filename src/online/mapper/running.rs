@@ -1,5 +1,7 @@
 //! Changes a mapper while it runs: a few parameters, or the map that it is on.
 
+use std::sync::Arc;
+
 use super::Mapper;
 use super::statistics::Meter;
 use crate::online::faults::GROSS;
@@ -18,6 +20,7 @@ impl Mapper {
         pairs: impl IntoIterator<Item = (String, ParameterValue)>,
     ) -> Result<(), ParameterError> {
         self.parameters = self.parameters.changed(pairs)?;
+        self.changed = Some(Arc::new(self.parameters.clone()));
         for topic in self.parameters.topics() {
             if self.find_topic(&topic.name).is_none() {
                 self.ledger.add_topic(&topic.name);
@@ -29,12 +32,13 @@ impl Mapper {
     }
 
     /// Goes on in a new epoch with the `map_file` and `localize_only` of `parameters`, which
-    /// [`saved_map`](crate::io::file::saved_map) has read as `saved`. Make a new
-    /// [`Estimator`](crate::online::Estimator) for it. The journal of the old map is kept under another name, as by
+    /// [`saved_map`](crate::io::file::saved_map) has read as `saved`. An
+    /// [`Estimator`](crate::online::Estimator) learns of it from the next snapshot. The journal of the old map is kept under another name, as by
     /// [`Mapper::reset`]. If both maps are in one frame, each robot stays where it is, in doubt.
     ///
     /// # Errors
-    /// The mapper was under `localize_only`, and cannot open the journal now. It then starts its old map again.
+    /// The mapper was under `localize_only`, and cannot open the journal now. It then starts its old map again,
+    /// in which nothing had been mapped.
     pub fn load(&mut self, parameters: Parameters, saved: Option<SavedMap>) -> Result<(), JournalError> {
         let stays = saved.as_ref().is_some_and(|saved| {
             let (graph, follower) = (&self.builder.map.graph, self.robots[0].live.lock());
@@ -68,6 +72,7 @@ impl Mapper {
             std::mem::replace(&mut self.parameters.localize_only, localize_only),
             std::mem::replace(&mut self.saved, saved),
         );
+        self.changed = Some(Arc::new(self.parameters.clone()));
         if let Some(journal) = self.journal.take_if(|_| localize_only) {
             journal.sync().iter().for_each(|sync| sync.run());
         }

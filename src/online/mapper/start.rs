@@ -50,6 +50,7 @@ impl Mapper {
             clock_origin: None,
             has_seen_fiducial: false,
             last_look: Duration::ZERO,
+            changed: None,
             is_stateful: false,
             last_poses: LastPoses::default(),
             ledger,

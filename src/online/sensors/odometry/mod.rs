@@ -20,7 +20,7 @@ use super::sensor::{Checked, Context, Profile, Refusal, Sensor, of_robot};
 use crate::graph::{Between, Dimension, GraphError, Pose, PoseInfo, PoseInformation, PoseKey};
 use crate::online::building::{Cut, NoiseModel, Stated, Step};
 use crate::online::model::{
-    BadInput, Covariance6, Message, Odometry, Provenance, Role, Seconds, SensorId, Stamp, Viewpoint,
+    BadInput, Covariance6, Message, Odometry, Provenance, Role, Seconds, SensorId, Sources, Stamp, Viewpoint,
     pose_axes, project, seconds_between, tilt,
 };
 use crate::online::parameters::{Parameters, TopicKind};
@@ -104,7 +104,13 @@ impl Sensor for OdometrySensor {
             context.warnings.extend(before.and_then(|_| wheels.lose(stamp)));
         } else if let Some(pose) = reading.odom_from_base.filter(|_| is_news) {
             let now = (stamp, project(pose, parameters.dimension()));
-            let step = wheels.step(parameters, before, now, &reading.twist_covariance, &mut context.warnings);
+            let step = wheels.step(
+                (parameters, &context.map.sources, &header.robot),
+                before,
+                now,
+                &reading.twist_covariance,
+                &mut context.warnings,
+            );
             let height = pose.position()[2];
             wheels.floor = if step.is_some() { wheels.floor } else { height };
             // Odometry that never leaves its plane measures along the slope.
@@ -145,7 +151,7 @@ impl Wheels {
     /// The step from the odometry `before`. `None` if there is none, or the robot did not drive from there.
     pub fn step(
         &mut self,
-        parameters: &Parameters,
+        (parameters, sources, robot): (&Parameters, &Sources, &str),
         before: Option<(Stamp, Pose)>,
         (stamp, odom_from_base): (Stamp, Pose),
         twist_covariance: &Covariance6,
@@ -161,7 +167,9 @@ impl Wheels {
         if was_lost {
             return Some(Step { drift: unknown_motion(&step, seconds, parameters.dimension()), was_lost });
         }
-        let (drift, warning) = self.odometer.step(parameters, (stamp, twist_covariance), &step, seconds);
+        let is_watched = sources.sensors.iter().any(|sensor| sensor.kind.places() && sensor.robot == robot);
+        let (drift, warning) =
+            self.odometer.step(parameters, (stamp, twist_covariance), &step, (seconds, is_watched));
         warnings.extend(warning);
         Some(Step { drift, was_lost })
     }

@@ -30,12 +30,13 @@ stored_as!(Odometer => Odometer { spot_from_base, stayed, twist });
 
 impl Odometer {
     /// The drift of a `step` that took `seconds`, and what is wrong with the twist covariance that came at its end.
+    /// Creeping is doubted only if the robot `is_watched` by a sensor that can tell.
     pub fn step(
         &mut self,
         parameters: &Parameters,
         (stamp, given): (Stamp, &Covariance6),
         step: &Pose,
-        seconds: f64,
+        (seconds, is_watched): (f64, bool),
     ) -> (Drift, Option<BadInput>) {
         let none = Covariance6::default();
         let covariance = if parameters.use_twist_covariance { given } else { &none };
@@ -56,7 +57,7 @@ impl Odometer {
         let covariance = if bad.is_some() { &none } else { covariance };
         let mut drift =
             if moves { step_drift(parameters, driven, seconds, covariance) } else { Drift::default() };
-        if crawls && distance(&strayed) > TREMBLE && parameters.doubt_odometry {
+        if crawls && distance(&strayed) > TREMBLE && is_watched && parameters.doubt_odometry {
             let way = strayed.0.rotation.inverse() * strayed.0.translation.vector;
             let creep = way * way.transpose() * (CREEP / way.norm());
             drift = drift + Drift(creep.fixed_resize(0.0));
