@@ -1,19 +1,22 @@
 //! How long does a measurement take to correct the pose, in maps of several sizes?
 //!
 //! `cargo bench --bench latency`. One robot drives with tags, ranges and GNSS until its map has so many keyframes, none
-//! of them folded. Then each message of one minute is timed, from `Mapper::push` to the end of `Mapper::localize`. A
-//! solve comes each second, and is not timed, since the node has a thread for it. Taking over from it is.
+//! of them folded. Then each message of one minute is timed, from its arrival to the end of `Mapper::localize`, with
+//! its wait for whatever the thread was doing. A solve comes each second, and is not timed, since the node has a thread
+//! for it. The copy of the graph that it costs is, and so is taking over from it.
 
 use std::error::Error;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cfgo::online::{Estimator, Mapper, Message, Parameters};
 use cfgo::sim::Scenario;
+use cfgo::solver::Budget;
 use clap::Parser;
 use serde_json::json;
 
 const TIMED_SECONDS: u64 = 60;
+/// The node's timer is not in step with any sensor.
+const PERIOD: Duration = Duration::from_millis(1013);
 /// The seconds at the end of the way there in which solves come at their pace.
 const WARMING_SECONDS: u64 = 5;
 
@@ -43,23 +46,27 @@ fn time(keyframes: u64) -> Result<serde_json::Value, Box<dyn Error>> {
     let pairs: Result<Vec<_>, _> = settings.map(|setting| Parameters::pair_from_argument(&setting)).collect();
     let parameters = Parameters::from_pairs(pairs?)?;
     let (mut estimator, mut mapper) = (Estimator::new(&parameters), Mapper::new(parameters));
-    let (first, mut second) = (drive.peek().map_or(0, |event| event.time), 0);
-    let (mut measurements, mut odometry) = (Vec::new(), Vec::new());
+    let first = drive.peek().map_or(0, |event| event.time);
+    let [timed, mut next_solve] = [start, start - WARMING_SECONDS].map(Duration::from_secs);
+    let (mut measurements, mut odometry, mut busy_until) = (Vec::new(), Vec::new(), Duration::ZERO);
     for event in drive {
         let now = Duration::from_nanos((event.time - first) as u64);
-        if now.as_secs() > std::mem::replace(&mut second, now.as_secs()) && second + WARMING_SECONDS >= start
-        {
-            estimator.estimate(mapper.detached_snapshot())?;
-            estimator.climb(cfgo::solver::Budget::default().steps(0))?;
+        if now >= next_solve {
+            let (snapshot, began) = (mapper.detached_snapshot(), Instant::now());
+            mapper.tick(next_solve);
+            (busy_until, next_solve) = (busy_until.max(next_solve) + began.elapsed(), next_solve + PERIOD);
+            estimator.estimate(snapshot)?;
+            estimator.climb(Budget::default().steps(0))?;
         }
         let Some(topic) = mapper.find_topic(&event.topic) else { continue };
         let times =
             if matches!(event.message, Message::Odometry(_)) { &mut odometry } else { &mut measurements };
         let began = Instant::now();
         mapper.push(topic, event.message, now);
-        if second + WARMING_SECONDS >= start {
-            std::hint::black_box(mapper.localize(0, estimator.latest().map(Arc::as_ref)));
-            times.extend((second >= start).then(|| 1e3 * began.elapsed().as_secs_f64()));
+        if let Some(estimate) = estimator.latest() {
+            std::hint::black_box(mapper.localize(0, Some(estimate)));
+            busy_until = busy_until.max(now) + began.elapsed();
+            times.extend((now >= timed).then(|| 1e3 * (busy_until - now).as_secs_f64()));
         }
     }
     let percentiles = |mut times: Vec<f64>| {

@@ -49,5 +49,5 @@ fn replay_reports_the_fit_and_the_calibration_and_writes_the_live_path() {
     };
     let furthest = map.iter().map(apart).fold(0.0, f64::max);
     assert!((0.05..1.5).contains(&furthest), "hindsight moved a pose by {furthest} m");
-    assert_eq!(cfgo(folder.path(), "replay bag --live-path live.csv").status.code(), Some(2));
+    assert_eq!(cfgo(folder.path(), "replay bag --live-path live.png").status.code(), Some(2));
 }

@@ -62,7 +62,7 @@ impl Run {
                 mapper.tick(now);
                 estimator.estimate(mapper.snapshot()).unwrap();
                 estimator.climb(Budget::default().steps(4)).unwrap();
-                let found = mapper.localize(0, estimator.latest().map(Arc::as_ref)).unwrap();
+                let found = mapper.localize_or_unplaced(0, estimator.latest().map(Arc::as_ref)).unwrap();
                 let [x, y, _] = (drive.pose(0, found.stamp).inverse() * found.map_from_base).position();
                 live.push((now.as_secs_f64(), x.hypot(y)));
             }

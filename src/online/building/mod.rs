@@ -9,6 +9,7 @@ mod noise;
 mod placement;
 mod slope;
 mod snapshot;
+mod spare;
 mod stored;
 mod track;
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::folded::{Fold, Folds, Mailbox, Renumbering};
+use super::spare::Spare;
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError, LandmarkKey, PoseInfo, PoseKey};
 use crate::online::model::{
     Notice, Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Stamp, project_point,
@@ -10,7 +11,7 @@ use crate::online::model::{
 use crate::online::parameters::Parameters;
 
 /// The graph as a [`Mapper`](crate::online::Mapper) had it at one moment. Later messages do not change it.
-/// Taking one copies nothing; the mapper makes its own copy when it next changes the graph.
+/// Taking one copies nothing; the mapper makes its own copy at its next tick, or when it next changes the graph.
 #[derive(Clone, Debug)]
 pub struct Snapshot {
     pub(in crate::online) graph: Arc<Graph>,
@@ -27,6 +28,8 @@ pub struct Snapshot {
     pub(in crate::online) notices: Arc<Vec<Notice>>,
     /// The parameters, once some have been changed while running.
     pub(in crate::online) parameters: Option<Arc<Parameters>>,
+    spare_graph: Spare<Graph>,
+    spare_sources: Spare<Sources>,
     revision: u64,
 }
 
@@ -62,13 +65,25 @@ impl Snapshot {
             mailbox: None,
             notices: Arc::default(),
             parameters: None,
+            spare_graph: Spare::default(),
+            spare_sources: Spare::default(),
             revision: 0,
         }
     }
 
     pub(in crate::online) fn graph_mut(&mut self) -> &mut Graph {
         self.revision += 1;
-        Arc::make_mut(&mut self.graph)
+        self.spare_graph.make_mut(&mut self.graph)
+    }
+
+    fn sources_mut(&mut self) -> &mut Sources {
+        self.spare_sources.make_mut(&mut self.sources)
+    }
+
+    /// Makes the copies that the next change will need, if an earlier snapshot shares the graph.
+    pub(in crate::online) fn prepare(&mut self) {
+        self.spare_graph.prepare(&self.graph);
+        self.spare_sources.prepare(&self.sources);
     }
 
     /// Puts in a graph whose keys mean something else.
@@ -105,7 +120,7 @@ impl Snapshot {
     /// The id of a sensor, which is added if it is new.
     pub(in crate::online) fn sensor(&mut self, robot: &str, kind: SensorKind, frame: &str) -> SensorId {
         self.sources.find_sensor(robot, kind, frame).unwrap_or_else(|| {
-            let sensors = &mut Arc::make_mut(&mut self.sources).sensors;
+            let sensors = &mut self.sources_mut().sensors;
             sensors.push(SensorInfo { robot: robot.to_owned(), kind, frame: frame.to_owned() });
             SensorId(sensors.len() as u32 - 1)
         })
@@ -120,7 +135,7 @@ impl Snapshot {
     ) -> Result<PoseKey, GraphError> {
         let key = self.graph_mut().pose(id);
         if key.index() == self.sources.roles.len() {
-            Arc::make_mut(&mut self.sources).roles.push(role);
+            self.sources_mut().roles.push(role);
         }
         let (graph, initial) = (self.graph_mut(), info.initial);
         graph.poses[key.index()] = PoseInfo { initial: None, ..info };
@@ -134,7 +149,7 @@ impl Snapshot {
         provenance: Provenance,
     ) -> Result<(), GraphError> {
         self.graph_mut().add_trusted(step)?;
-        Arc::make_mut(&mut self.sources).factors.push(Some(provenance));
+        self.sources_mut().factors.push(Some(provenance));
         Ok(())
     }
 
@@ -148,11 +163,11 @@ impl Snapshot {
         self.constraints += 1;
         if let Some(key) = key {
             self.graph_mut().replace(key, factor)?;
-            Arc::make_mut(&mut self.sources).factors[key.index()] = Some(provenance);
+            self.sources_mut().factors[key.index()] = Some(provenance);
             return Ok(key);
         }
         let key = self.graph_mut().add(factor)?;
-        Arc::make_mut(&mut self.sources).factors.push(Some(provenance));
+        self.sources_mut().factors.push(Some(provenance));
         Ok(key)
     }
 

@@ -160,8 +160,8 @@ impl Tail {
 
     /// Moves the next observation that odometry has reached to the end of `observations`, if there is one.
     pub fn admit(&mut self) -> bool {
-        let now = self.end().map(|(now, _)| now);
-        let Some((_, observation)) = self.ahead.pop_front_if(|(due, _)| Some(*due) <= now) else {
+        let is_due = self.ahead.front().zip(self.end()).is_some_and(|((due, _), (now, _))| *due <= now);
+        let Some((_, observation)) = is_due.then(|| self.ahead.pop_front()).flatten() else {
             return false;
         };
         if self.observations.len() == OBSERVATIONS {

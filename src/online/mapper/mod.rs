@@ -120,7 +120,8 @@ impl Mapper {
     }
 
     /// Lets time pass: stops waiting for what will not come, and writes or compacts the journal.
-    /// Call it several times a second.
+    /// Call it several times a second, and right after a snapshot: it then makes the copy of the graph that the next
+    /// message would have had to wait for.
     pub fn tick(&mut self, now: Duration) {
         self.ledger.now = self.ledger.now.max(now);
         let now = self.ledger.now;
@@ -145,6 +146,7 @@ impl Mapper {
         self.journal.iter_mut().for_each(Journal::write);
         self.compact_journal();
         self.keep_poses(false);
+        self.builder.map.prepare();
     }
 
     /// Puts into the graph all that can go there now, without waiting for odometry that may be out of order.
