@@ -77,14 +77,20 @@ fn walls_and_a_moved_tag_are_found_in_a_folded_map_as_in_any_other() {
 fn the_map_of_another_site_is_a_poor_fit() {
     let folder = tempdir().unwrap();
     cfgo(folder.path(), "simulate a --seconds 240 --seed 3 --landmarks 0 --closures 0");
-    cfgo(folder.path(), "simulate b --seconds 120 --seed 5 --visit 1 --landmarks 0 --closures 0");
+
     cfgo(folder.path(), "replay a --output a.cfgo -p solve_period:=10");
-    let answer = replay(folder.path(), "b -p map_file:=a.cfgo -p localize_only:=true");
-    assert!(
-        answer["fit"] == "poor" && answer["findings"].to_string().contains("another site's map"),
-        "{answer}"
-    );
-    assert!(blamed(&answer).iter().all(|[_, kind]| *kind == "unexplained"), "{answer}");
+    for seed in [5, 6, 10] {
+        cfgo(
+            folder.path(),
+            &format!("simulate b{seed} --seconds 120 --seed {seed} --visit 1 --landmarks 0 --closures 0"),
+        );
+        let answer = replay(folder.path(), &format!("b{seed} -p map_file:=a.cfgo -p localize_only:=true"));
+        assert!(
+            answer["fit"] == "poor" && answer["findings"].to_string().contains("another site's map"),
+            "{answer}"
+        );
+        assert!(blamed(&answer).iter().all(|[_, kind]| *kind == "unexplained"), "{answer}");
+    }
 }
 
 fn with_imu(name: &str) -> Option<Value> {

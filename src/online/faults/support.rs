@@ -8,9 +8,10 @@ use nalgebra::Vector3;
 use super::calibration::matters;
 use super::cell::{Cell, Scope, Term};
 use super::corrections::Corrections;
-use super::evidence::{Evidence, Reading};
+use super::evidence::{Evidence, Reading, Series};
 use super::hypothesis::Hypothesis;
 use super::prices::{PRICES, price, slight_price};
+use crate::graph::LandmarkKey;
 use crate::online::model::{SensorId, SensorInfo, SensorKind, seconds_between};
 
 /// Residuals of more than so many stated standard deviations are too large. Those of a sound sensor are
@@ -149,6 +150,26 @@ fn unexplained_stretch(hypothesis: &Hypothesis, readings: &[&Reading]) -> Option
     (most as f64 > VOID * STRETCH as f64).then_some(Objection::Unused(most, STRETCH))
 }
 
+/// The landmarks that fit a robot only with a term of their own, or mostly not at all, each with its sensor. Some two beacons of any site
+/// can be made to fit the map of any other.
+fn excused(
+    evidence: &Evidence,
+    hypothesis: &Hypothesis,
+    robot: usize,
+    cells: &[&Cell],
+) -> BTreeMap<LandmarkKey, SensorKind> {
+    let is_excused = |series: &&Series| {
+        let Tally { used, void, rejected, .. } = Tally::of(hypothesis, evidence.of_series(series));
+        void + rejected >= TELLING.max(used)
+            || cells.iter().any(|cell| cell.spell.is_none() && cell.scope.target == series.scope.target)
+    };
+    let own = evidence
+        .series
+        .iter()
+        .filter(|series| series.scope.robot == Some(robot) && series.landmark.is_some());
+    own.filter(is_excused).filter_map(|series| Some((series.landmark?, series.scope.kind))).collect()
+}
+
 /// If a robot's corrections are too unlikely together: the sensor with the dearest, and how many there are in all.
 /// Spells that have been folded count too, from the latest back, each time over the longer time that they span.
 fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(SensorKind, usize)> {
@@ -166,6 +187,12 @@ fn pile(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<(S
     // Surveys that are mostly overruled are not mistyped: they are of another site, or in other units.
     let fixed = evidence.graph.landmarks.values().filter(|info| info.fixed).count();
     let is_other_site = 2 * cells.iter().filter(|cell| cell.is_survey()).count() > fixed;
+    if evidence.parameters.localize_only {
+        let excused = excused(evidence, hypothesis, robot, &cells);
+        if 2 * excused.len() >= fixed.max(3) {
+            return Some((*excused.values().next()?, cells.len() + excused.len()));
+        }
+    }
     let allowed = |first| PRICES.spell * (PILE + seconds_between(first, last) / SECONDS_PER_SPELL);
     // One slip may be as long and as slight as it likes. Many such are a map that is being bent to fit.
     let slips = found.iter().filter(|&one| counted(one) && one.0.is_slip());

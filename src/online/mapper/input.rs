@@ -25,10 +25,13 @@ impl Mapper {
             );
             return None;
         };
-        if self.topics[topic].is_replaced_by_tf || !self.parameters.is_on(*kind) {
+        if self.topics[topic].is_replaced_by_tf {
             return None;
         }
         self.meters[topic].received += 1;
+        if !self.parameters.is_on(*kind) {
+            return None;
+        }
         match (message.into(), *kind, robot.unwrap_or_default()) {
             (Message::Odometry(odometry), TopicKind::Odometry, robot) => {
                 return self.push_odometry(topic, robot, odometry).then_some(robot);

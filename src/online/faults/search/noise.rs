@@ -24,8 +24,8 @@ const RUN: usize = 8;
 const CAP: f64 = 6.0;
 /// The stated noise counts as so many degrees of freedom that bear it out.
 const PRIOR: f64 = 6.0;
-/// Until anything has been folded it counts as so many. With fewer, the first readings sway it, and the map with it.
-const FIRST_PRIOR: f64 = 30.0;
+/// Odometry's counts as so many. With fewer, its first steps sway it, and the map of a short drive with it.
+const ODOMETRY_PRIOR: f64 = 30.0;
 /// Folded keyframes count as one more each, up to so many.
 const REMEMBERED: f64 = 100.0;
 /// The noise changes when it is off by this factor.
@@ -152,7 +152,11 @@ impl Squares {
     fn variances(&self, kind: SensorKind, before: Variances, folded: f64) -> Variances {
         // What has been folded bore out the noise in force.
         let prior = |fresh: f64, known: f64| {
-            if folded > 0.0 { (known, PRIOR + folded.min(REMEMBERED)) } else { (fresh, FIRST_PRIOR) }
+            if folded > 0.0 {
+                (known, PRIOR + folded.min(REMEMBERED))
+            } else {
+                (fresh, if kind == SensorKind::Odometry { ODOMETRY_PRIOR } else { PRIOR })
+            }
         };
         let bare = |variance: f64| if variance < 1.0 { variance / CAUTION } else { variance };
         let (least, most) = (Variances::LIMIT.recip(), Variances::LIMIT);
