@@ -16,6 +16,7 @@
   <depend>builtin_interfaces</depend>
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
+  <depend>lifecycle_msgs</depend>
   <depend>nav_msgs</depend>
   <depend>rcl</depend>
   <depend>rcl_action</depend>
@@ -26,6 +27,7 @@
   <depend>std_srvs</depend>
   <depend>tf2_msgs</depend>
   <depend>visualization_msgs</depend>
+  <!-- Where robot_localization is installed, the node also has its services fromLL and toLL. -->
 
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>

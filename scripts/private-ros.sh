@@ -34,37 +34,55 @@ repair_libraries() {
     done
 }
 
-# No wheel holds tf2_msgs. Its one message that matters here has one field.
-generate_tf2_msgs() {
-    local package=$private_ros/src/tf2_msgs
-    mkdir -p "$package/msg"
-    echo 'geometry_msgs/TransformStamped[] transforms' >"$package/msg/TFMessage.msg"
-    cat >"$package/package.xml" <<'XML'
+# define PACKAGE FILE LINE...
+define() {
+    local file=$private_ros/src/$1/$2
+    mkdir -p "${file%/*}"
+    printf '%s\n' "${@:3}" >"$file"
+}
+
+# generate PACKAGE DEPENDENCY...: builds and installs what `define` has written.
+generate() {
+    local name=$1 package=$private_ros/src/$1
+    cat >"$package/package.xml" <<XML
 <package format="3">
-  <name>tf2_msgs</name>
+  <name>$name</name>
   <version>0.0.0</version>
-  <description>TFMessage alone.</description>
+  <description>Only the interfaces that cfgo uses.</description>
   <maintainer email="cfgo@example.invalid">The cfgo project</maintainer>
   <license>Apache-2.0</license>
-  <depend>geometry_msgs</depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export><build_type>ament_cmake</build_type></export>
 </package>
 XML
-    cat >"$package/CMakeLists.txt" <<'CMAKE'
+    cat >"$package/CMakeLists.txt" <<CMAKE
 cmake_minimum_required(VERSION 3.20)
-project(tf2_msgs)
+project($name)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(geometry_msgs REQUIRED)
-rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+foreach(dependency ${*:2})
+  find_package(\${dependency} REQUIRED)
+endforeach()
+file(GLOB interfaces RELATIVE "\${PROJECT_SOURCE_DIR}" msg/*.msg srv/*.srv)
+rosidl_generate_interfaces($name \${interfaces} DEPENDENCIES ${*:2})
 ament_package()
 CMAKE
     {
         cmake -S "$package" -B "$package/build" -DBUILD_TESTING=OFF -DCMAKE_INSTALL_PREFIX="$private_ros" \
             -DPython3_EXECUTABLE="$private_ros/bin/python3" &&
             cmake --build "$package/build" --parallel "$(nproc)" --target install
-    } >"$package/log" 2>&1 || fail "tf2_msgs did not build: see $package/log"
+    } >"$package/log" 2>&1 || fail "$name did not build: see $package/log"
+}
+
+# No wheel holds these packages, and little of them matters here.
+generate_missing_interfaces() {
+    define tf2_msgs msg/TFMessage.msg 'geometry_msgs/TransformStamped[] transforms'
+    generate tf2_msgs geometry_msgs
+    define geographic_msgs msg/GeoPoint.msg 'float64 latitude' 'float64 longitude' 'float64 altitude'
+    generate geographic_msgs
+    define robot_localization srv/FromLL.srv 'geographic_msgs/GeoPoint ll_point' --- 'geometry_msgs/Point map_point'
+    define robot_localization srv/ToLL.srv 'geometry_msgs/Point map_point' --- 'geographic_msgs/GeoPoint ll_point'
+    generate robot_localization geographic_msgs geometry_msgs
 }
 
 # Installs the private ROS if need be, and puts it into this shell's environment.
@@ -86,7 +104,7 @@ use_private_ros() {
     enter_private_ros
     repair_include_folders
     repair_libraries
-    generate_tf2_msgs
+    generate_missing_interfaces
     touch "$private_ros/local_setup.sh" # colcon warns of a prefix that has none
     echo "$wanted" >"$private_ros/stamp"
 }
