@@ -1,5 +1,5 @@
-//! `/diagnostics`: one status for each input, and one each for the mapper, the solver, the certificate, the
-//! fit, the calibration and the journal.
+//! `/diagnostics`: one status for each input and each robot's pose, and one each for the mapper, the solver,
+//! the certificate, the fit, the calibration and the journal.
 
 use std::time::Duration;
 
@@ -7,9 +7,13 @@ use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 
 use super::bounds::MAX_REJECTED_NAMES;
 use super::inputs::Input;
-use super::messages;
+use super::tf::Place;
 use super::worker::{self, Progress};
-use crate::online::{JournalStatistics, MapEstimate, Parameters, Problem, Statistics, TopicStatistics};
+use super::{messages, words};
+use crate::online::{
+    Datum, JournalStatistics, LocalizationState, MapEstimate, Parameters, Problem, Statistics,
+    TopicStatistics,
+};
 use crate::solver::Status;
 
 /// How long a problem keeps its status at WARN. Its count stays for good.
@@ -27,6 +31,8 @@ pub(super) struct Health<'a> {
     pub node: &'a str,
     pub parameters: &'a Parameters,
     pub inputs: &'a [Input],
+    pub places: Vec<Option<Place>>,
+    pub datum: Option<Datum>,
     pub statistics: Statistics,
     pub progress: Progress,
     pub has_clock: bool,
@@ -36,7 +42,7 @@ pub(super) struct Health<'a> {
 
 impl Health<'_> {
     /// The fit comes first, for its findings. The warnings are those for RViz, whose status text already speaks for
-    /// the certificate and the gravest finding.
+    /// the certificate and the gravest finding, and which shows each robot's state beside it.
     pub fn statuses_and_warnings(&self) -> (Vec<DiagnosticStatus>, Vec<String>) {
         let estimate = self.progress.estimate.as_deref().filter(|estimate| estimate.graph.pose_count() > 0);
         let inputs =
@@ -47,6 +53,8 @@ impl Health<'_> {
         let in_caption = usize::from(estimate.is_some_and(|estimate| !estimate.findings.is_empty()));
         let warnings = reports.iter().flat_map(|report| report.raised.clone()).skip(in_caption).collect();
         reports.push(certificate(estimate));
+        let robots = self.parameters.robots().iter().zip(&self.places);
+        reports.extend(robots.map(|(robot, place)| self.pose(robot, place.as_ref())));
         (reports.into_iter().map(|report| report.into_status(self.node)).collect(), warnings)
     }
 
@@ -68,6 +76,31 @@ impl Health<'_> {
         report
     }
 
+    fn pose(&self, robot: &str, place: Option<&Place>) -> Report {
+        let mut report = Report::new(format!("pose {robot}").trim_end(), "");
+        let Some(Place { localization: place, .. }) = place else {
+            report.value("state", LocalizationState::Unplaced.name());
+            report.raise(WARN, "unplaced: no odometry yet");
+            return report;
+        };
+        report.value("state", place.state.name());
+        report.value("radius", format!("{:.3}", place.radius));
+        report.value("heading_sigma", format!("{:.4}", place.heading_sigma));
+        report.value("since_correction", format!("{:.1}", place.since_correction));
+        report.value("placements", place.placements);
+        let trust = words::trust(place);
+        // Where odometry alone makes the map, there is nothing that the robot could have lost.
+        let has_only_odometry = place.since_correction.is_infinite() && self.parameters.map_file().is_none();
+        match place.state {
+            LocalizationState::Tracking => report.summary = trust,
+            LocalizationState::DeadReckoning if has_only_odometry => {
+                report.summary = format!("{trust}, on odometry alone");
+            }
+            _ => report.raise(WARN, trust),
+        }
+        report
+    }
+
     fn mapper(&self) -> Report {
         let statistics = &self.statistics;
         let mut report = Report::new("mapper", "mapping");
@@ -75,6 +108,7 @@ impl Health<'_> {
         report.value("merged", statistics.merged);
         report.value("resets", statistics.resets);
         report.value("folded", statistics.folded);
+        report.value("datum", self.datum.map(|datum| format!("{:?}", datum.place())).unwrap_or_default());
         for notice in self.tf_conflict.iter().chain(&statistics.notices) {
             report.raise(WARN, notice);
         }

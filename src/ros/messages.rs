@@ -8,7 +8,7 @@ use r2r::sensor_msgs::msg as sensor;
 use r2r::std_msgs::msg::Header;
 
 use crate::graph::{Point, Pose};
-use crate::online::{Finding, Localization, MapEstimate, NavSatFix, Stamp};
+use crate::online::{Finding, Localization, LocalizationState, MapEstimate, NavSatFix, Stamp};
 use crate::solver::Status;
 
 const NANOSECONDS: i64 = 1_000_000_000;
@@ -54,6 +54,27 @@ pub(super) fn localized_pose(place: &Localization, map_frame: &str) -> geometry:
             pose: pose(&place.map_from_base),
             covariance: place.covariance.as_flattened().to_vec(),
         },
+    }
+}
+
+pub(super) fn localization(place: &Localization, map_frame: &str) -> own::Localization {
+    let state = match place.state {
+        LocalizationState::Unplaced => own::Localization::UNPLACED as u8,
+        LocalizationState::HeadingOpen => own::Localization::HEADING_OPEN as u8,
+        LocalizationState::Tracking => own::Localization::TRACKING as u8,
+        LocalizationState::DeadReckoning => own::Localization::DEAD_RECKONING as u8,
+        LocalizationState::InDoubt => own::Localization::IN_DOUBT as u8,
+    };
+    let geometry::PoseWithCovarianceStamped { header, pose } = localized_pose(place, map_frame);
+    own::Localization {
+        header,
+        state,
+        pose,
+        radius: place.radius,
+        proven_radius: place.proven_radius,
+        heading_sigma: place.heading_sigma,
+        since_correction: place.since_correction,
+        placements: place.placements,
     }
 }
 

@@ -7,7 +7,7 @@
 //! | The spinning thread | Takes every message, feeds the mapper, publishes the pose and the diagnostics |
 //! | The solver thread | Solves snapshots, publishes the path, the markers, the findings and the certificate, and saves |
 //! | The painter | Draws the view for RViz, and sends a finished map again |
-//! | tokio's | Publishes `map` to `odom` on a timer, answers for the parameters, and hears signals |
+//! | tokio's | Publishes `map` to `odom` on a timer, answers for the parameters, reads maps, and hears signals |
 
 mod arguments;
 mod bounds;
@@ -15,9 +15,11 @@ mod deduplication;
 mod diagnostics;
 mod drawing;
 mod inputs;
+mod loading;
 mod logging;
 mod merge;
 mod messages;
+mod nav2;
 mod node;
 mod outputs;
 mod parameters;
@@ -27,6 +29,7 @@ mod save;
 mod services;
 mod tf;
 mod timer;
+mod words;
 mod worker;
 
 use std::process::ExitCode;

@@ -15,13 +15,16 @@ use super::bounds::{BACKLOG_PATIENCE, MAX_WAITING_CALLS};
 use super::diagnostics::Health;
 use super::drawing::{Notices, ORIGIN_FRAME, Painter};
 use super::inputs::Input;
+use super::loading::Loading;
+use super::nav2::{self, Responder};
 use super::outputs::{MapOutputs, Output};
+use super::parameters::ParameterServices;
 use super::poses::Poses;
 use super::services::{self, Call};
 use super::tf::{self, Broadcaster, Conflicts, Relay, RosClock};
 use super::timer::Every;
 use super::worker::Worker;
-use super::{StartError, lock, logging, messages, next_ready, parameters, process};
+use super::{StartError, lock, logging, messages, next_ready, process};
 use crate::io::file::saved_map;
 use crate::io::messages::decode;
 use crate::online::{InitialPose, Mapper, Message, Topic, TopicKind};
@@ -46,19 +49,24 @@ pub(super) fn run() -> Result<(), StartError> {
 
 struct Backend {
     node: r2r::Node,
-    name: String,
+    arguments: Arguments,
     runtime: tokio::runtime::Handle,
     started: Instant,
     clock: RosClock,
     mapper: Mapper,
     worker: Worker,
     outputs: Arc<Mutex<MapOutputs>>,
+    settings: ParameterServices,
     inputs: Vec<Input>,
+    /// It starts when `publish_tf` is first set, so that until then the node is no publisher of `/tf`.
+    has_broadcaster: bool,
     relays: Vec<Relay>,
     conflicts: Conflicts,
     incoming_calls: LocalBoxStream<'static, Call>,
     /// Calls that wait for the messages before them, with their times of arrival.
     calls: Vec<(Duration, Call)>,
+    loading: Option<(Call, Loading)>,
+    nav2: Vec<Box<dyn Responder>>,
     poses: Poses,
     diagnostics: Output<DiagnosticArray>,
     notices: Notices,
@@ -71,30 +79,31 @@ impl Backend {
         let rosout = arguments.rosout(node.logger());
         logging::forward_to(&mut node, rosout)?;
         let parameters = arguments.parameters()?;
-        let mut mapper = Mapper::open_on(parameters.clone(), saved_map(&parameters)?)?;
-        let (poses, notices) = (Poses::new(&mut node, &mapper)?, Notices::default());
+        let mapper = Mapper::open_on(parameters.clone(), saved_map(&parameters)?)?;
+        let (poses, notices) = (Poses::new(&mut node, parameters.robots())?, Notices::default());
         let conflicts = Conflicts::new(poses.places());
         let outputs = Arc::new(Mutex::new(MapOutputs::new(&mut node, &parameters)?));
         Painter::spawn(&mut node, &parameters, outputs.clone(), poses.places(), notices.clone())?;
-        runtime.spawn(parameters::serve(&mut node, &parameters)?);
-        if parameters.publish_tf() {
-            runtime.spawn(Broadcaster::new(&mut node, &parameters, poses.places(), conflicts.sent())?.run());
-        }
+        let settings = ParameterServices::spawn(&mut node, &parameters, runtime)?;
         let tf_topics =
             mapper.topics().iter().filter(|topic| matches!(topic.kind, TopicKind::Tf | TopicKind::TfStatic));
-        let relay = |topic: &Topic| Relay::new(&mut node, &arguments, &parameters, topic, poses.places());
+        let relay = |topic: &Topic| Relay::new(&mut node, &arguments, topic, poses.places());
         let relays = tf_topics.map(relay).collect::<Result<_, _>>()?;
-        Ok(Self {
-            name: arguments.full_name(),
+        let mut backend = Self {
             runtime: runtime.handle().clone(),
             started: Instant::now(),
             clock: RosClock::of(&node),
             worker: Worker::spawn(&parameters, outputs.clone())?,
             diagnostics: Output::new(&mut node, "/diagnostics", QosProfile::default())?,
             incoming_calls: services::advertise(&mut node)?,
-            inputs: subscribe(&mut node, &mut mapper, &arguments)?,
+            nav2: nav2::advertise(&mut node, &mapper)?,
+            inputs: Vec::new(),
+            has_broadcaster: false,
+            loading: None,
             calls: Vec::new(),
             journal_sync: None,
+            arguments,
+            settings,
             outputs,
             relays,
             conflicts,
@@ -102,7 +111,38 @@ impl Backend {
             notices,
             mapper,
             node,
-        })
+        };
+        backend.connect()?;
+        Ok(backend)
+    }
+
+    /// Starts the broadcaster and the subscriptions that the parameters call for, unless they run already.
+    fn connect(&mut self) -> Result<(), StartError> {
+        let parameters = self.mapper.parameters();
+        if parameters.publish_tf() && !self.has_broadcaster {
+            let (places, sent) = (self.poses.places(), self.conflicts.sent());
+            self.runtime.spawn(Broadcaster::new(&mut self.node, parameters, places, sent)?.run());
+            self.has_broadcaster = true;
+        }
+        let mut names = Vec::new();
+        while let Some(topic) = self.mapper.topics().get(self.inputs.len()).cloned() {
+            let name = self.arguments.resolve(&topic.name);
+            self.mapper.rename_topic(self.inputs.len(), &name);
+            self.inputs.push(Input::subscribe(&mut self.node, topic, name.clone())?);
+            names.push(name);
+        }
+        if !names.is_empty() {
+            tracing::info!("listening to {}", names.join(", "));
+        }
+        Ok(())
+    }
+
+    /// Brings the node in line with parameters that have been set, or have come with a map.
+    fn follow_parameters(&mut self) {
+        self.settings.synchronise(&mut self.mapper);
+        if let Err(error) = self.connect() {
+            tracing::error!("{error}");
+        }
     }
 
     /// All timers run on the steady clock, so that the last solve still comes after `/clock` has stopped.
@@ -119,6 +159,7 @@ impl Backend {
                 self.mapper.apply_fold(fold);
             }
             self.serve_calls(busy, now);
+            self.finish_loading();
             if tick.is_due(now) {
                 self.tick(now);
             }
@@ -147,6 +188,10 @@ impl Backend {
     /// Spins once and drains every input. Returns whether more may be waiting.
     fn spin(&mut self, timeout: Duration) -> bool {
         self.node.spin_once(timeout);
+        // A change holds for every message that was sent after its answer.
+        if self.settings.has_changes() {
+            self.follow_parameters();
+        }
         let (now, mut busy) = (self.started.elapsed(), false);
         for topic in 0..self.inputs.len() {
             while let Some(arrival) = self.inputs[topic].next(&self.node, now) {
@@ -157,8 +202,9 @@ impl Backend {
                 busy = true;
             }
         }
+        self.update_places();
         for relay in &mut self.relays {
-            busy |= relay.drain(&mut self.node, now);
+            busy |= relay.drain(&mut self.node, self.mapper.parameters(), now);
         }
         busy || self.inputs.iter().any(|input| input.is_busy(now))
     }
@@ -203,11 +249,17 @@ impl Backend {
         for relay in &mut self.relays {
             relay.follow_publishers(&mut self.node, now);
         }
+    }
+
+    fn update_places(&self) {
         self.poses.update_places(&self.mapper, self.worker.estimate().as_deref());
     }
 
     /// A call covers what was published before it, so it waits until the inputs have been drained.
     fn serve_calls(&mut self, busy: bool, now: Duration) {
+        for responder in &mut self.nav2 {
+            responder.answer_calls(&self.mapper, &self.poses.places());
+        }
         while let Some(call) = next_ready(&mut self.incoming_calls) {
             if self.calls.len() + self.worker.waiting_calls() < MAX_WAITING_CALLS {
                 self.calls.push((now, call));
@@ -221,19 +273,52 @@ impl Backend {
     }
 
     fn serve(&mut self, call: Call) {
-        if matches!(call, Call::Reset(_)) {
-            self.mapper.reset();
-            self.worker.submit(self.mapper.detached_snapshot(), None);
-            call.answer(Ok("started a new map".to_owned()));
-        } else {
-            self.mapper.flush();
-            let statistics = self.mapper.statistics();
-            let problems = statistics.problems.iter().map(ToString::to_string);
-            self.worker.submit(
-                self.mapper.detached_snapshot(),
-                Some((call, problems.chain(statistics.notices).collect())),
-            );
+        match &call {
+            Call::Reset(_) => {
+                self.mapper.reset();
+                self.leave_old_map();
+                call.answer(Ok("started a new map".to_owned()));
+            }
+            Call::Load(_) if self.loading.is_some() => {
+                call.answer(Err("another map is being loaded".to_owned()))
+            }
+            Call::Load(load) => {
+                let loading = Loading::begin(load.message.clone(), self.mapper.parameters(), &self.runtime);
+                self.loading = Some((call, loading));
+            }
+            Call::Solve(_) | Call::Save(_) => {
+                self.mapper.flush();
+                let statistics = self.mapper.statistics();
+                let problems = statistics.problems.iter().map(ToString::to_string);
+                self.worker.submit(
+                    self.mapper.detached_snapshot(),
+                    Some((call, problems.chain(statistics.notices).collect())),
+                );
+            }
         }
+    }
+
+    fn finish_loading(&mut self) {
+        let outcome = self.loading.as_mut().and_then(|(_, loading)| loading.poll(&mut self.mapper));
+        let Some(outcome) = outcome else { return };
+        match &outcome {
+            Ok(done) => {
+                tracing::info!("{done}");
+                self.follow_parameters();
+                self.worker.restart(self.mapper.parameters());
+                self.leave_old_map();
+            }
+            Err(cause) => tracing::warn!("no map was loaded: {cause}"),
+        }
+        if let Some((call, _)) = self.loading.take() {
+            call.answer(outcome);
+        }
+    }
+
+    /// Neither the solver nor the broadcaster goes on with the map of an earlier epoch.
+    fn leave_old_map(&mut self) {
+        self.worker.submit(self.mapper.detached_snapshot(), None);
+        self.update_places();
     }
 
     /// A disk may block for seconds, so this runs on a thread of its own, one at a time.
@@ -246,10 +331,13 @@ impl Backend {
 
     fn publish_diagnostics(&mut self, now: Duration) {
         let stamp = self.clock.now();
+        let places = lock(&self.poses.places()).clone();
         let health = Health {
-            node: &self.name,
+            node: &self.arguments.full_name(),
             parameters: self.mapper.parameters(),
             inputs: &self.inputs,
+            places,
+            datum: self.mapper.datum(),
             statistics: self.mapper.statistics(),
             progress: self.worker.progress(),
             has_clock: stamp.is_some(),
@@ -261,20 +349,4 @@ impl Backend {
         self.diagnostics.publish(&DiagnosticArray { header, status });
         *lock(&self.notices) = warnings;
     }
-}
-
-fn subscribe(
-    node: &mut r2r::Node,
-    mapper: &mut Mapper,
-    arguments: &Arguments,
-) -> Result<Vec<Input>, StartError> {
-    let (mut inputs, mut names) = (Vec::new(), Vec::new());
-    for (index, topic) in mapper.topics().to_vec().into_iter().enumerate() {
-        let name = arguments.resolve(&topic.name);
-        mapper.rename_topic(index, &name);
-        inputs.push(Input::subscribe(node, topic, name.clone())?);
-        names.push(name);
-    }
-    tracing::info!("listening to {}", names.join(", "));
-    Ok(inputs)
 }

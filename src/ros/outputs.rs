@@ -34,16 +34,15 @@ impl<T: WrappedTypesupport + 'static> Output<T> {
         }
     }
 
-    /// One publisher for each robot: `~/a/leaf`, or `~/leaf` for a lone one.
-    pub fn per_robot(
+    /// A robot's own publisher: `~/a/leaf`, or `~/leaf` for a lone one.
+    pub fn of_robot(
         node: &mut r2r::Node,
-        robots: &[String],
+        robot: &str,
         leaf: &str,
         qos: QosProfile,
-    ) -> Result<Vec<Self>, StartError> {
-        let topic =
-            |robot: &str| if robot.is_empty() { format!("~/{leaf}") } else { format!("~/{robot}/{leaf}") };
-        robots.iter().map(|robot| Self::new(node, &topic(robot), qos.clone())).collect()
+    ) -> Result<Self, StartError> {
+        let topic = if robot.is_empty() { format!("~/{leaf}") } else { format!("~/{robot}/{leaf}") };
+        Self::new(node, &topic, qos)
     }
 
     /// Whether it has a subscriber.
@@ -80,9 +79,10 @@ pub(super) struct MapOutputs {
 
 impl MapOutputs {
     pub fn new(node: &mut r2r::Node, parameters: &Parameters) -> Result<Self, StartError> {
+        let path = |robot: &String| Output::of_robot(node, robot, "path", LATCHED);
         Ok(Self {
             map_frame: parameters.map_frame().to_owned(),
-            paths: Output::per_robot(node, parameters.robots(), "path", LATCHED)?,
+            paths: parameters.robots().iter().map(path).collect::<Result<_, _>>()?,
             markers: Output::new(node, "~/markers", LATCHED)?,
             certificate: Output::new(node, "~/certificate", LATCHED)?,
             findings: Output::new(node, "~/findings", LATCHED)?,

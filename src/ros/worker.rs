@@ -29,6 +29,8 @@ pub(super) struct Worker {
     shared: Arc<Shared>,
     /// The epoch and revision of the last snapshot that was handed over.
     submitted: Option<(u64, u64)>,
+    /// What the next job takes along.
+    parameters: Option<Parameters>,
 }
 
 #[derive(Default)]
@@ -50,6 +52,8 @@ struct Shared {
 
 struct Job {
     snapshot: Snapshot,
+    /// Those of a map that has been loaded since the last job.
+    parameters: Option<Parameters>,
     calls: Vec<WaitingCall>,
 }
 
@@ -73,7 +77,12 @@ impl Worker {
             calls: Vec::new(),
         };
         std::thread::Builder::new().name("solver".into()).spawn(move || solving.run())?;
-        Ok(Self { shared, submitted: None })
+        Ok(Self { shared, submitted: None, parameters: None })
+    }
+
+    /// Has the next snapshot, which must be of a new epoch, solved from nothing and with these parameters.
+    pub fn restart(&mut self, parameters: &Parameters) {
+        self.parameters = Some(parameters.clone());
     }
 
     /// Has `snapshot` solved next, and a call answered from that solution. With the call come the mapper's
@@ -96,8 +105,12 @@ impl Worker {
         if self.shared.epoch.swap(epoch, Ordering::SeqCst) != epoch {
             self.shared.abandon.store(true, Ordering::SeqCst);
         }
-        calls.splice(..0, job.take().into_iter().flat_map(|older| older.calls));
-        *job = Some(Job { snapshot, calls });
+        let mut parameters = self.parameters.take();
+        if let Some(older) = job.take() {
+            calls.splice(..0, older.calls);
+            parameters = parameters.or(older.parameters);
+        }
+        *job = Some(Job { snapshot, parameters, calls });
         self.shared.interrupt.store(true, Ordering::SeqCst);
         self.shared.job_posted.notify_one();
     }
@@ -160,6 +173,9 @@ impl Solving {
     }
 
     fn estimate(&mut self, job: Job) -> Result<(), SolveError> {
+        if let Some(parameters) = job.parameters {
+            (self.estimator, self.parameters) = (Estimator::new(&parameters), parameters);
+        }
         let is_to_be_saved = job.calls.iter().any(|waiting| matches!(waiting.call, Call::Save(_)));
         self.calls.extend(job.calls);
         let start = Instant::now();

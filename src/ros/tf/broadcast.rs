@@ -8,7 +8,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 use tokio::time::MissedTickBehavior;
 
 use super::conflicts::Sent;
-use crate::online::{Localization, Parameters, Stamp, stamp};
+use crate::online::{Localization, MapEstimate, Mapper, Parameters, Stamp, stamp};
 use crate::ros::outputs::Output;
 use crate::ros::{StartError, lock, messages};
 
@@ -68,21 +68,32 @@ impl ClockSkew {
     }
 }
 
-/// Where each robot is, if that is known. The spinning thread keeps it up to date.
+/// Where each robot is, from its first odometry on. The spinning thread keeps it up to date.
 pub(in crate::ros) type Places = Arc<Mutex<Vec<Option<Place>>>>;
 
 #[derive(Clone)]
 pub(in crate::ros) struct Place {
     pub localization: Localization,
+    /// Whether the pose may go out. That of a robot with no place does only on request.
+    pub is_published: bool,
     skew: Stamp,
     has_transform: bool,
 }
 
 impl Place {
-    pub fn new(localization: Localization, skew: &ClockSkew, parameters: &Parameters) -> Self {
-        let has_transform =
-            parameters.publish_tf() && localization.odom_frame != super::bare(parameters.map_frame());
-        Self { localization, skew: skew.nanoseconds, has_transform }
+    pub fn of(
+        robot: usize,
+        mapper: &Mapper,
+        estimate: Option<&MapEstimate>,
+        skew: &ClockSkew,
+    ) -> Option<Self> {
+        let (published, parameters) = (mapper.localize(robot, estimate), mapper.parameters());
+        let is_published = published.is_some();
+        let localization = published.or_else(|| mapper.localize_or_unplaced(robot, estimate))?;
+        let has_transform = is_published
+            && parameters.publish_tf()
+            && localization.odom_frame != super::bare(parameters.map_frame());
+        Some(Self { localization, is_published, skew: skew.nanoseconds, has_transform })
     }
 
     /// The frame that the node publishes a transform to. There is none from `map` to `map`.

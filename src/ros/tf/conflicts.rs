@@ -67,7 +67,8 @@ impl Conflicts {
 
     /// Names the conflict while it lasts, and logs the first.
     pub fn warning(&mut self, now: Duration) -> Option<String> {
-        let moving = self.foreign.as_ref().filter(|(.., heard)| now - *heard < LIFE);
+        let moving =
+            self.foreign.as_ref().filter(|(_, child, heard)| now - *heard < LIFE && self.is_ours(child));
         let moving = moving.map(|(parent, child, _)| (parent, child, "/tf"));
         let fixed = self.static_parents.iter().find(|(child, _)| self.is_ours(child));
         let (parent, child, topic) = moving.or(fixed.map(|(child, parent)| (parent, child, "/tf_static")))?;

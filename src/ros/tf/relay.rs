@@ -9,7 +9,7 @@ use std::time::Duration;
 use r2r::QosProfile;
 use r2r::tf2_msgs::msg::TFMessage;
 
-use super::{Places, bare};
+use super::{Place, Places, bare};
 use crate::io::messages::decode;
 use crate::online::{Message, Parameters, Topic, TopicKind, Transform};
 use crate::ros::arguments::Arguments;
@@ -27,8 +27,6 @@ pub(in crate::ros) struct Relay {
     input: Input,
     /// Made once a player has appeared, so that without one the node is no publisher of this topic.
     output: Option<Output<TFMessage>>,
-    /// The map frame, if the node publishes transforms from it.
-    map_frame: Option<String>,
     places: Places,
     /// By child frame. A latched message replaces the one before, so each holds them all.
     statics: BTreeMap<String, Transform>,
@@ -38,7 +36,6 @@ impl Relay {
     pub fn new(
         node: &mut r2r::Node,
         arguments: &Arguments,
-        parameters: &Parameters,
         topic: &Topic,
         places: Places,
     ) -> Result<Self, StartError> {
@@ -49,7 +46,6 @@ impl Relay {
             topic: topic.name.clone(),
             input: Input::subscribe(node, recorded, resolved_name)?,
             output: None,
-            map_frame: parameters.publish_tf().then(|| parameters.map_frame().to_owned()),
             places,
             statics: BTreeMap::new(),
         })
@@ -74,21 +70,21 @@ impl Relay {
     }
 
     /// Passes on what has arrived, and returns whether anything had.
-    pub fn drain(&mut self, node: &mut r2r::Node, now: Duration) -> bool {
+    pub fn drain(&mut self, node: &mut r2r::Node, parameters: &Parameters, now: Duration) -> bool {
         let mut busy = false;
         while let Some(arrival) = self.input.next(node, now) {
             busy = true;
             if let Ok(Ok(Message::Transforms(links))) = arrival.map(|bytes| decode(self.input.kind(), &bytes))
             {
                 self.advertise(node);
-                self.pass_on(links);
+                self.pass_on(links, parameters);
             }
         }
         busy
     }
 
-    fn pass_on(&mut self, mut links: Vec<Transform>) {
-        links.retain(|link| !self.is_replaced(link));
+    fn pass_on(&mut self, mut links: Vec<Transform>, parameters: &Parameters) {
+        links.retain(|link| !self.is_replaced(link, parameters));
         if self.is_static() {
             self.statics.extend(links.drain(..).map(|link| (link.child.clone(), link)));
             links.extend(self.statics.values().cloned());
@@ -101,15 +97,13 @@ impl Relay {
         }
     }
 
-    /// Until a robot has a place its odometry frame is not known, and any child of the map may be that.
-    fn is_replaced(&self, link: &Transform) -> bool {
+    /// Until a robot has a place, any child of the map may turn out to be its odometry frame.
+    fn is_replaced(&self, link: &Transform, parameters: &Parameters) -> bool {
         let (parent, child) = (bare(&link.parent), bare(&link.child));
-        let is_odom_frame = |map_frame: &String| {
-            lock(&self.places).iter().any(|place| match place {
-                Some(place) => place.child_frame() == Some(child),
-                None => parent == map_frame,
-            })
+        let is_odom_frame = |place: &Option<Place>| match place {
+            Some(place) if place.is_published => place.child_frame() == Some(child),
+            _ => parent == parameters.map_frame(),
         };
-        FRAMES.contains(&child) || self.map_frame.as_ref().is_some_and(is_odom_frame)
+        FRAMES.contains(&child) || (parameters.publish_tf() && lock(&self.places).iter().any(is_odom_frame))
     }
 }
