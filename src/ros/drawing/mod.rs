@@ -9,6 +9,7 @@ mod caption;
 mod map;
 mod painter;
 mod pen;
+mod robots;
 mod view;
 
 use std::sync::Arc;

@@ -7,7 +7,7 @@ use r2r::QosProfile;
 use r2r::tf2_msgs::msg::TFMessage;
 use r2r::visualization_msgs::msg::MarkerArray;
 
-use super::{Camera, FRAMES, Scene, view};
+use super::{Camera, FRAMES, Scene, robots, view};
 use crate::online::Parameters;
 use crate::ros::outputs::{LATCHED, MapOutputs, Output, REPEAT_PERIOD};
 use crate::ros::tf::Places;
@@ -73,7 +73,7 @@ impl Painter {
         if self.robots.is_heard() {
             let names = self.parameters.robots().iter().map(String::as_str);
             let places = lock(&self.places).clone().into_iter().map(|place| Some(place?.localization));
-            self.robots.publish(&view::robots(scene.as_ref(), &names.zip(places).collect::<Vec<_>>()));
+            self.robots.publish(&robots::robots(scene.as_ref(), &names.zip(places).collect::<Vec<_>>()));
         }
     }
 

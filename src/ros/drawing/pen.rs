@@ -24,6 +24,7 @@ pub(super) const YELLOW: Colour = [1.0, 0.9, 0.1, 1.0];
 /// The width of a space, as a share of the text's height. RViz draws half of it, and for zero a fixed length.
 const SPACE: f64 = 0.6;
 const ELLIPSE_SEGMENTS: usize = 24;
+const CIRCLE_SEGMENTS: usize = 96;
 /// The radius that holds 95% of a planar Gaussian, in standard deviations: `sqrt(-2 ln 0.05)`.
 const SIGMAS_95: f64 = 2.4477;
 
@@ -92,6 +93,10 @@ pub(super) fn deletion(name: &str) -> Marker {
     Marker { ns: name.to_owned(), action: Marker::DELETE as i32, ..Marker::default() }
 }
 
+pub(super) fn circle([x, y, z]: Point, radius: f64) -> impl Iterator<Item = [Point; 2]> {
+    outline(CIRCLE_SEGMENTS, move |sin, cos| [x + radius * cos, y + radius * sin, z])
+}
+
 /// The 95% ellipse of `x` and `y`: the image of a circle under the Cholesky factor `[a 0; b c]`.
 pub(super) fn ellipse<const N: usize>(
     [x, y, z]: Point,
@@ -100,11 +105,18 @@ pub(super) fn ellipse<const N: usize>(
     let a = covariance[0][0].max(0.0).sqrt();
     let b = if a > 0.0 { covariance[1][0] / a } else { 0.0 };
     let c = (covariance[1][1] - b * b).max(0.0).sqrt();
-    let corner = move |index: usize| {
-        let (sin, cos) = (TAU * index as f64 / ELLIPSE_SEGMENTS as f64).sin_cos();
+    outline(ELLIPSE_SEGMENTS, move |sin, cos| {
         [x + SIGMAS_95 * a * cos, y + SIGMAS_95 * (b * cos + c * sin), z]
+    })
+}
+
+/// A closed line through the points that `at` gives for the sine and cosine of evenly spaced angles.
+fn outline(segments: usize, at: impl Fn(f64, f64) -> Point) -> impl Iterator<Item = [Point; 2]> {
+    let corner = move |index: usize| {
+        let (sin, cos) = (TAU * index as f64 / segments as f64).sin_cos();
+        at(sin, cos)
     };
-    (0..ELLIPSE_SEGMENTS).map(move |index| [corner(index), corner(index + 1)])
+    (0..segments).map(move |index| [corner(index), corner(index + 1)])
 }
 
 #[cfg(test)]

@@ -1,29 +1,24 @@
-//! What the shipped layout shows: the map with its paths, its robots and a grid, around the camera's origin.
+//! What the shipped layout shows: the map with its paths and a grid, around the camera's origin.
 
-use r2r::geometry_msgs::msg::Vector3;
 use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use super::map::{self, LABEL_HEIGHT};
-use super::pen::{self, Colour, GREY, ORANGE, Pen, WHITE, YELLOW, faint};
+use super::pen::{Colour, GREY, ORANGE, Pen, WHITE};
 use super::{ORIGIN_FRAME, Scene};
 use crate::graph::Point;
-use crate::online::{LandmarkEstimate, Localization, RobotEstimate};
+use crate::online::{LandmarkEstimate, RobotEstimate};
 use crate::ros::bounds::MAX_LABELS;
 use crate::ros::messages;
 
 /// Sizes, in pixels. What is lifted is drawn over the rest.
-const PATH_WIDTH: f64 = 2.5;
+pub(super) const PATH_WIDTH: f64 = 2.5;
 const PATH_LIFT: f64 = 3.0;
-const ROBOT_LIFT: f64 = 12.0;
-/// A dart that points along x, as two triangles.
-const DART: [[f64; 2]; 6] =
-    [[18.0, 0.0], [-11.0, 11.0], [-5.0, 0.0], [18.0, 0.0], [-5.0, 0.0], [-11.0, -11.0]];
 const MIN_GRID_CELL: f64 = 45.0;
 const GRID_REACH: f64 = 700.0;
 const NOTES_PLACE: [f64; 2] = [0.0, -355.0];
 const LEGEND_PLACE: [f64; 2] = [-380.0, 370.0];
 /// The room that a letter takes, as a share of its height.
-const LETTER_WIDTH: f64 = 0.55;
+pub(super) const LETTER_WIDTH: f64 = 0.55;
 
 /// The bottom of the view lies under the ground, so text there comes this much nearer.
 const NOTES_DEPTH: f64 = 0.85;
@@ -46,40 +41,14 @@ pub(super) fn map(scene: Option<&Scene>, warnings: &[String]) -> MarkerArray {
     replacing_all(markers)
 }
 
-/// `~/view/robots`: each robot that has a place, with the outline of its 95% ellipse, and the way that it has
-/// come since the end of its path.
-pub(super) fn robots(scene: Option<&Scene>, robots: &[(&str, Option<Localization>)]) -> MarkerArray {
-    let (pen, mut markers) = (pen_of(scene), Vec::new());
-    for (index, (name, place)) in robots.iter().enumerate() {
-        let Some(place) = place else { continue };
-        let (position, colour) = (place.map_from_base.position(), colour(index, robots.len()));
-        let end = scene.and_then(|scene| scene.estimate.robots.get(index)?.path.last());
-        let way = end.map(|(_, end)| [end.position(), position]).filter(|[end, now]| end != now);
-        markers.push(pen.lines("latest", faint(colour, 0.5), PATH_WIDTH, way.into_iter()));
-        let colour = if robots.len() == 1 { YELLOW } else { colour };
-        markers.push(dart(&pen, place, colour));
-        markers.push(pen.lines(
-            "uncertainty",
-            faint(colour, 0.7),
-            1.5,
-            pen::ellipse(position, &place.covariance),
-        ));
-        if !name.is_empty() {
-            let above = pen.beside(position, 25.0, 2.0 * ROBOT_LIFT);
-            markers.push(pen.text("names", name, colour, 1.3 * LABEL_HEIGHT, above));
-        }
-    }
-    replacing_all(markers)
-}
-
-fn pen_of(scene: Option<&Scene>) -> Pen {
+pub(super) fn pen_of(scene: Option<&Scene>) -> Pen {
     let camera = scene.map(|scene| scene.camera).unwrap_or_default();
     Pen { camera, origin: camera.origin() }
 }
 
 /// An array that takes the place of all that came before, in this run or another. It has no stamp, so RViz
 /// needs no clock to place it.
-fn replacing_all(markers: Vec<Marker>) -> MarkerArray {
+pub(super) fn replacing_all(markers: Vec<Marker>) -> MarkerArray {
     let clear = Marker { action: Marker::DELETEALL as i32, ..Marker::default() };
     let drawn = markers.into_iter().filter(|marker| marker.action == Marker::ADD as i32);
     let place = |(marker, id): (Marker, i32)| {
@@ -91,7 +60,7 @@ fn replacing_all(markers: Vec<Marker>) -> MarkerArray {
 }
 
 /// White for a lone robot. A fleet shares out the hues, leaving red to what was rejected.
-fn colour(index: usize, count: usize) -> Colour {
+pub(super) fn colour(index: usize, count: usize) -> Colour {
     if count == 1 {
         return WHITE;
     }
@@ -109,18 +78,6 @@ fn path(pen: &Pen, robot: &RobotEstimate, colour: Colour) -> Marker {
     // RViz takes a line of one point for an error.
     let is_line = points.len() > 1;
     pen.list(line, points.into_iter().filter(|_| is_line))
-}
-
-fn dart(pen: &Pen, place: &Localization, colour: Colour) -> Marker {
-    let (mut pose, pixel) = (messages::pose(&place.map_from_base), pen.camera.pixel());
-    pose.position = pen.point(pen.beside(place.map_from_base.position(), 0.0, ROBOT_LIFT));
-    Marker {
-        pose,
-        scale: Vector3 { x: 1.0, y: 1.0, z: 1.0 },
-        points: DART.map(|[x, y]| messages::point([x * pixel, y * pixel, 0.0])).to_vec(),
-        colors: vec![pen::rgba(colour); DART.len()],
-        ..pen.marker("robots", Marker::TRIANGLE_LIST as i32, colour, 1.0)
-    }
 }
 
 /// The labels that do not cover one another.
