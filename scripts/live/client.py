@@ -99,8 +99,9 @@ class Client:
         return publisher
 
     def caller(self, service: str, kind: Any = Trigger) -> Any:
-        """The one client of `~/service`. Fast DDS drops an answer to a client that it has not matched yet."""
-        name = f"{self.name}/{service}"
+        """The one client of `~/service`, or of a full name. Fast DDS drops an answer to a client that it has
+        not matched yet."""
+        name = service if service.startswith("/") else f"{self.name}/{service}"
         if name not in self._callers:
             self._callers[name] = self.node.create_client(kind, name)
         return self._callers[name]

@@ -6,6 +6,9 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+from rcl_interfaces.msg import SetParametersResult
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.task import Future
 
 from live import backend
@@ -64,6 +67,13 @@ class Ros(Client):
 
     def log(self) -> str:
         return self.log_path.read_text(errors="replace")
+
+    def parameter(self, name: str) -> object:
+        return parameter_value_to_python(self.call("get_parameters", GetParameters, names=[name]).values[0])
+
+    def set_parameter(self, name: str, value: object) -> SetParametersResult:
+        change = Parameter(name, value=value).to_parameter_msg()
+        return self.call("set_parameters", SetParameters, parameters=[change]).results[0]
 
     def wait_for_level(self, status: str, level: bytes) -> str:
         """Waits until a status of the diagnostics is at `level`, and returns its message."""

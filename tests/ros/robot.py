@@ -2,20 +2,25 @@
 
 import math
 import random
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from cfgo.msg import LandmarkArray, LandmarkObservation, LoopClosure, RangeArray, RangeObservation
-from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped
+from geometry_msgs.msg import Point, Pose, PoseWithCovarianceStamped, Quaternion, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 from rig import Ros
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 DEEP = 20_000
+DATUM = [0.0, 10.0, 0.0]
+# On the equator, where a degree of latitude is this many metres.
+DEGREE = 110_574.3
 
 
 def stamp(time: float) -> Time:
@@ -63,6 +68,21 @@ def closure(from_time: float, time: float, x: float, y: float = 0.0, yaw: float 
     message = LoopClosure(header=header(time), from_stamp=stamp(from_time))
     message.pose.pose = pose(x, y, yaw)
     return message
+
+
+def fix(time: float, north: float, frame: str = "", sigma: float = 0.1) -> NavSatFix:
+    """So many metres north of `DATUM`."""
+    message = NavSatFix(header=header(time, frame), latitude=north / DEGREE, longitude=10.0, altitude=0.0)
+    message.position_covariance[::4], message.position_covariance_type = sigma**2, 2
+    return message
+
+
+def initial_pose(x: float, y: float, yaw: float = 0.0) -> PoseWithCovarianceStamped:
+    """As RViz sends it: on its own clock, in its fixed frame, and with its covariance."""
+    hint = PoseWithCovarianceStamped(header=header(time.time(), "cfgo_origin"))
+    hint.pose.pose = pose(x, y, yaw)
+    hint.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.0685
+    return hint
 
 
 def transform(time: float, parent: str, child: str, x: float, y: float = 0.0, yaw: float = 0.0) -> TFMessage:

@@ -7,23 +7,12 @@ import pytest
 from cfgo.srv import Save
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from lab import TAGS, save_a_map
 from nav_msgs.msg import Path
 from rig import Ros
 from robot import header, landmarks, odometry, pose, send, straight, transform
 from tf2_msgs.msg import TFMessage
 from tree import Tree
-
-TAGS = {"a": (4, 2), "b": (6, -2), "c": (9, 2)}
-
-
-def save_a_map(ros: Ros) -> str:
-    ros.start(output_dir="maps")
-    send(ros, "/odom", straight(10))
-    seen = [{name: (x - step, y) for name, (x, y) in TAGS.items()} for step in range(10)]
-    send(ros, "/landmarks", [landmarks(100 + step, each) for step, each in enumerate(seen)])
-    assert ros.call("save", Save, name="lab").success
-    assert ros.stop() == 0
-    return "maps/lab.cfgo"
 
 
 def wait_for_place(ros: Ros, tree: Tree, expected: tuple[float, float]) -> None:

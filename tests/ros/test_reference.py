@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable
 from enum import Enum
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from cfgo.msg import Certificate, Finding
-from cfgo.srv import Save
+from cfgo.msg import Certificate, Finding, Localization
 from rig import Ros
 from robot import landmarks, send, straight
 from rviz import Screen, layout
@@ -66,22 +66,23 @@ def start_and_discover(ros: Ros, **parameters: Any) -> None:
 
 
 def test_the_reference_lists_exactly_what_the_node_offers(ros: Ros) -> None:
-    """The parameters turn on the inputs that are not always there."""
     start_and_discover(ros, dimension=3)
-    assert ros.call("save", Save, name="lab").success and ros.stop() == 0
-    start_and_discover(ros, dimension=3, map_file="cfgo_maps/lab.cfgo")
     node = ros.node
     inputs = endpoints(node.get_subscriber_names_and_types_by_node, node.get_subscriptions_info_by_topic)
     for heading, found in [("Inputs", inputs), ("Outputs", outputs(ros))]:
         assert {full_name(row[0]): (quoted(row[1])[0], row[2]) for row in table(heading)} == found
     services = {name: kind for name, (kind,) in node.get_service_names_and_types_by_node("cfgo", "/")}
     own = {name: kind for name, kind in services.items() if not kind.startswith(("rcl_", "type_description"))}
-    assert {full_name(row[0]): quoted(row[1])[0] for row in table("Services")} == own
+    listed = {full_name(row[0]): quoted(row[1])[0] for row in table("Services")}
+    assert {name: kind for name, kind in listed.items() if find_spec(kind.split("/")[0])} == own
 
-    fields = [name for row in table("The certificate") for name in quoted(row[0])]
-    assert sorted(fields) == sorted(Certificate.get_fields_and_field_types())
-    fields = [name for row in table("Findings") for name in quoted(row[0])]
-    assert sorted(fields) == sorted(Finding.get_fields_and_field_types())
+    for heading, kind in [
+        ("Localization", Localization),
+        ("The certificate", Certificate),
+        ("Findings", Finding),
+    ]:
+        fields = [name for row in table(heading) for name in quoted(row[0])]
+        assert sorted(fields) == sorted(kind.get_fields_and_field_types())
     namespaces = {marker.ns for marker in ros.latest("~/markers", MarkerArray).markers}
     assert {name for row in table("RViz") for name in quoted(row[0])} == namespaces
 

@@ -9,25 +9,29 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Path
 from rig import Ros
-from robot import header, landmarks, markers, odometry, seconds, send, straight, transform, xy
+from robot import (
+    DATUM,
+    DEGREE,
+    fix,
+    header,
+    landmarks,
+    markers,
+    odometry,
+    seconds,
+    send,
+    straight,
+    transform,
+    xy,
+)
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from live.client import LATCHED
 
-# On the equator, where a degree of latitude is this many metres.
-DEGREE = 110_574.3
-
-
-def fix(time: float, north: float, frame: str = "") -> NavSatFix:
-    message = NavSatFix(header=header(time, frame), latitude=north / DEGREE, longitude=10.0, altitude=0.0)
-    message.position_covariance[::4], message.position_covariance_type = 0.01, 2
-    return message
-
 
 def test_gnss_needs_no_heading_and_the_corrected_pose_goes_out_as_a_fix(ros: Ros) -> None:
     """The robot drives north, along the x axis of its odometry, with its antenna a metre ahead."""
-    ros.start(datum=[0.0, 10.0, 0.0])
+    ros.start(datum=DATUM)
     fixes, drive = ros.listen("~/fix", NavSatFix, 100), straight(41)
     send(ros, "/tf_static", [transform(0, "base_link", "gps", 1)], LATCHED)
     send(ros, "/odom", drive[:1])

@@ -1,0 +1,58 @@
+"""A robot that drives step by step, and hears what the node says of each step."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from cfgo.msg import Localization
+from nav_msgs.msg import Odometry
+from rclpy.publisher import Publisher
+from rig import Ros
+from robot import DEEP, odometry, seconds
+
+#: A sensor's message for a stamp and a place along x.
+Sensor = Callable[[float, float], Any]
+
+
+class Driver:
+    """It moves along the x axis of its odometry, and each step takes a second of stamps."""
+
+    def __init__(self, ros: Ros, start: float = 100, name: str = "") -> None:
+        self._ros, self._prefix = ros, f"/{name}" if name else ""
+        self._time, self._x = start - 1, 0.0
+        self._publishers: dict[str, Publisher] = {}
+        self._wheels = ros.advertise(f"{self._prefix}/odom", Odometry, DEEP)
+        #: All that came on `~/localization`.
+        self.heard = ros.listen(f"~{self._prefix}/localization", Localization, DEEP)
+
+    def drive(self, places: Iterable[float], **sensors: Sensor) -> Localization:
+        """Each of `sensors` publishes at each place, on the topic that it is named after."""
+        for x in places:
+            self._x = x
+            self._step(1)
+            for topic, sensor in sensors.items():
+                self.publish(topic, sensor(self._time, x))
+        return self.heard[-1]
+
+    def publish(self, topic: str, message: Any) -> None:
+        if topic not in self._publishers:
+            self._publishers[topic] = self._ros.advertise(f"{self._prefix}/{topic}", type(message), DEEP)
+        self._publishers[topic].publish(message)
+        self._publishers[topic].wait_for_all_acked()
+
+    def report(self) -> Localization:
+        """What the node says of the robot where it stands, once all so far has been solved."""
+        self._ros.call("solve")
+        self._step(0.01)
+        return self.heard[-1]
+
+    def _step(self, duration: float) -> None:
+        self._time += duration
+        self._wheels.publish(odometry(self._time, self._x))
+        self._ros.wait_for(self._is_answered, f"the localization of {self._time}")
+
+    def _is_answered(self) -> bool:
+        """The first answer is lost if the node has not discovered us yet, so odometry goes on until one comes."""
+        if not self.heard:
+            self._time += 1e-4
+            self._wheels.publish(odometry(self._time, self._x))
+        return bool(self.heard) and seconds(self.heard[-1].header) > self._time - 1e-6
