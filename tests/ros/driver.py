@@ -51,7 +51,7 @@ class Driver:
         self._ros.wait_for(self._is_answered, f"the localization of {self._time}")
 
     def _is_answered(self) -> bool:
-        """The first answer is lost if the node has not discovered us yet, so odometry goes on until one comes."""
+        """Answers are lost until the node has discovered us, so odometry goes on until the first comes."""
         if not self.heard:
             self._time += 1e-4
             self._wheels.publish(odometry(self._time, self._x))

@@ -44,6 +44,7 @@ def test_with_a_datum_and_no_fix_the_robot_is_unplaced_and_nothing_else_goes_out
     assert level_in(ros, "unplaced") == WARN and ros.value("mapper", "datum") == str(DATUM)
     (words,) = screen.wait_for("state")
     assert words.text == "unplaced" and not screen.drawn("robots") and not screen.drawn("radius")
+    ros.wait_for(lambda: any(path.color.a < 0.5 for path in screen.drawn("path")), "a faint path")
     assert {(each.state, each.radius) for each in robot.heard} == {(Localization.UNPLACED, math.inf)}
     assert not (poses or fixes or "odom" in tree.links)
 

@@ -62,17 +62,20 @@ impl Painter {
 
     fn paint(&mut self, now: Instant) {
         let scene = lock(&self.outputs).refresh(now);
+        let places = lock(&self.places).clone();
         if !self.map.is_heard() {
             self.shown = None;
         } else if self.is_outdated(scene.as_ref(), now) {
             let notices = lock(&self.notices).clone();
+            let is_unplaced =
+                |robot: usize| matches!(places.get(robot), Some(Some(place)) if !place.is_placed());
             self.publish_frames(&scene.as_ref().map(|scene| scene.camera).unwrap_or_default());
-            self.map.publish(&view::map(scene.as_ref(), &notices));
+            self.map.publish(&view::map(scene.as_ref(), is_unplaced, &notices));
             self.shown = Some((scene.clone(), now));
         }
         if self.robots.is_heard() {
             let names = self.parameters.robots().iter().map(String::as_str);
-            let places = lock(&self.places).clone().into_iter().map(|place| Some(place?.localization));
+            let places = places.into_iter().map(|place| Some(place?.localization));
             self.robots.publish(&robots::robots(scene.as_ref(), &names.zip(places).collect::<Vec<_>>()));
         }
     }

@@ -14,6 +14,7 @@ pub(super) type Colour = [f32; 4];
 pub(super) const BLUE: Colour = [0.25, 0.6, 1.0, 1.0];
 pub(super) const GREEN: Colour = [0.1, 0.85, 0.3, 1.0];
 pub(super) const GREY: Colour = [0.7, 0.7, 0.7, 1.0];
+pub(super) const LIGHT_RED: Colour = [1.0, 0.4, 0.35, 1.0];
 pub(super) const MAGENTA: Colour = [1.0, 0.25, 0.75, 1.0];
 pub(super) const ORANGE: Colour = [1.0, 0.6, 0.0, 1.0];
 pub(super) const PURPLE: Colour = [0.7, 0.4, 1.0, 1.0];

@@ -5,7 +5,7 @@ use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use super::Scene;
 use super::map::LABEL_HEIGHT;
-use super::pen::{self, BLUE, Colour, GREEN, GREY, Pen, RED, YELLOW, faint};
+use super::pen::{self, BLUE, Colour, GREEN, GREY, LIGHT_RED, Pen, YELLOW, faint};
 use super::view::{LETTER_WIDTH, PATH_WIDTH, colour, pen_of, replacing_all};
 use crate::online::{Localization, LocalizationState};
 use crate::ros::{messages, words};
@@ -40,6 +40,8 @@ pub(super) fn robots(scene: Option<&Scene>, robots: &[(&str, Option<Localization
         let (position, own) = (place.map_from_base.position(), colour(index, robots.len()));
         let end = scene.and_then(|scene| scene.estimate.robots.get(index)?.path.last());
         let way = end.map(|(_, end)| [end.position(), position]).filter(|[end, now]| end != now);
+        // The path of a robot in doubt may end somewhere else, and the robot has not come from there.
+        let way = way.filter(|_| place.state != LocalizationState::InDoubt);
         markers.push(pen.lines("latest", faint(own, 0.5), PATH_WIDTH, way.into_iter()));
         let own = if robots.len() == 1 { state_colour(place.state) } else { own };
         markers.push(body(&pen, place, own));
@@ -58,7 +60,7 @@ fn state_colour(state: LocalizationState) -> Colour {
         LocalizationState::HeadingOpen => BLUE,
         LocalizationState::Tracking => GREEN,
         LocalizationState::DeadReckoning => YELLOW,
-        LocalizationState::InDoubt => RED,
+        LocalizationState::InDoubt => LIGHT_RED,
     }
 }
 
@@ -80,8 +82,8 @@ fn body(pen: &Pen, place: &Localization, colour: Colour) -> Marker {
 /// The state in words, the ring of the radius at true scale, and the 95% ellipse, which shows the weak direction.
 fn trust(pen: &Pen, place: &Localization) -> Vec<Marker> {
     let (position, colour) = (place.map_from_base.position(), state_colour(place.state));
-    let mut markers = vec![caption(pen, place)];
-    if place.radius < MAX_RING_RADIUS * pen.camera.pixel() {
+    let (mut markers, pixels) = (vec![caption(pen, place)], place.radius / pen.camera.pixel());
+    if pixels < MAX_RING_RADIUS {
         markers.push(pen.lines("radius", colour, RING_WIDTH, pen::circle(position, place.radius)));
         let ellipse = pen::ellipse(position, &place.covariance);
         markers.push(pen.lines("uncertainty", faint(colour, 0.4), 1.5, ellipse));

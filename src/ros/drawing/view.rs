@@ -3,7 +3,7 @@
 use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use super::map::{self, LABEL_HEIGHT};
-use super::pen::{Colour, GREY, ORANGE, Pen, WHITE};
+use super::pen::{Colour, GREY, ORANGE, Pen, WHITE, faint};
 use super::{ORIGIN_FRAME, Scene};
 use crate::graph::Point;
 use crate::online::{LandmarkEstimate, RobotEstimate};
@@ -23,18 +23,26 @@ pub(super) const LETTER_WIDTH: f64 = 0.55;
 /// The bottom of the view lies under the ground, so text there comes this much nearer.
 const NOTES_DEPTH: f64 = 0.85;
 
+const UNPLACED_OPACITY: f32 = 0.25;
+
 const MAX_NOTES: usize = 3;
 const MAX_NOTE_LETTERS: usize = 110;
 
-/// `~/view`.
-pub(super) fn map(scene: Option<&Scene>, warnings: &[String]) -> MarkerArray {
+/// `~/view`. The path of a robot that is unplaced is faint, since it could lie anywhere.
+pub(super) fn map(
+    scene: Option<&Scene>,
+    is_unplaced: impl Fn(usize) -> bool,
+    warnings: &[String],
+) -> MarkerArray {
     let pen = pen_of(scene);
     let mut markers = Vec::from(grid(&pen));
     markers.extend(notes(&pen, warnings));
     if let Some(scene) = scene {
         let robots = &scene.estimate.robots;
-        let paths =
-            robots.iter().enumerate().map(|(index, robot)| path(&pen, robot, colour(index, robots.len())));
+        let paths = robots.iter().enumerate().map(|(index, robot)| {
+            let opacity = if is_unplaced(index) { UNPLACED_OPACITY } else { 1.0 };
+            path(&pen, robot, faint(colour(index, robots.len()), opacity))
+        });
         markers.extend(map::lists(&pen, scene).into_iter().chain(paths));
         markers.extend(spaced_labels(&pen, &scene.estimate.landmarks));
     }

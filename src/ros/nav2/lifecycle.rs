@@ -9,7 +9,7 @@ use r2r::lifecycle_msgs::srv::GetState;
 use r2r::{QosProfile, ServiceRequest};
 
 use super::Responder;
-use crate::online::{LocalizationState, Mapper};
+use crate::online::Mapper;
 use crate::ros::services::respond;
 use crate::ros::tf::{Place, Places};
 use crate::ros::{lock, next_ready};
@@ -41,8 +41,7 @@ impl Responder for Lifecycle {
 }
 
 fn state(places: &[Option<Place>]) -> State {
-    let is_placed = |place: &Place| place.localization.state != LocalizationState::Unplaced;
-    if places.iter().all(|place| place.as_ref().is_some_and(is_placed)) {
+    if places.iter().all(|place| place.as_ref().is_some_and(Place::is_placed)) {
         State { id: State::PRIMARY_STATE_ACTIVE as u8, label: "active".to_owned() }
     } else {
         State { id: State::PRIMARY_STATE_INACTIVE as u8, label: "inactive".to_owned() }

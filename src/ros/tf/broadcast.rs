@@ -8,7 +8,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 use tokio::time::MissedTickBehavior;
 
 use super::conflicts::Sent;
-use crate::online::{Localization, MapEstimate, Mapper, Parameters, Stamp, stamp};
+use crate::online::{Localization, LocalizationState, MapEstimate, Mapper, Parameters, Stamp, stamp};
 use crate::ros::outputs::Output;
 use crate::ros::{StartError, lock, messages};
 
@@ -94,6 +94,10 @@ impl Place {
             && parameters.publish_tf()
             && localization.odom_frame != super::bare(parameters.map_frame());
         Some(Self { localization, is_published, skew: skew.nanoseconds, has_transform })
+    }
+
+    pub fn is_placed(&self) -> bool {
+        self.localization.state != LocalizationState::Unplaced
     }
 
     /// The frame that the node publishes a transform to. There is none from `map` to `map`.
