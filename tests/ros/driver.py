@@ -1,5 +1,6 @@
 """A robot that drives step by step, and hears what the node says of each step."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -20,6 +21,7 @@ class Driver:
         self._ros, self._prefix = ros, f"/{name}" if name else ""
         self._time, self._x = start - 1, 0.0
         self._publishers: dict[str, Publisher] = {}
+        self._sent: Counter[str] = Counter()
         self._wheels = ros.advertise(f"{self._prefix}/odom", Odometry, DEEP)
         #: All that came on `~/localization`.
         self.heard = ros.listen(f"~{self._prefix}/localization", Localization, DEEP)
@@ -34,13 +36,19 @@ class Driver:
         return self.heard[-1]
 
     def publish(self, topic: str, message: Any) -> None:
+        """The first message of a topic is waited for, so that discovery holds up none of the others."""
+        topic = f"{self._prefix}/{topic}"
         if topic not in self._publishers:
-            self._publishers[topic] = self._ros.advertise(f"{self._prefix}/{topic}", type(message), DEEP)
+            self._publishers[topic] = self._ros.advertise(topic, type(message), DEEP)
         self._publishers[topic].publish(message)
-        self._publishers[topic].wait_for_all_acked()
+        self._sent[topic] += 1
+        if self._sent[topic] == 1:
+            self._ros.wait_until_received(topic, 1)
 
     def report(self) -> Localization:
         """What the node says of the robot where it stands, once all so far has been solved."""
+        for topic, count in self._sent.items():
+            self._ros.wait_until_received(topic, count)
         self._ros.call("solve")
         self._step(0.01)
         return self.heard[-1]

@@ -25,6 +25,7 @@ def test_a_robot_maps_then_localises_then_maps_on_and_then_starts_afresh(ros: Ro
 
     def landmarks_after_a_new_one() -> int:
         robot.drive([9, 10, 9], landmarks=lambda time, x: landmarks(time, {"new": (12 - x, 1)}))
+        robot.report()
         return int(ros.final_certificate().landmarks)
 
     for localize_only, expected in [(True, 3), (False, 4)]:

@@ -104,6 +104,7 @@ def test_publish_tf_moves_the_broadcaster_the_relay_and_the_check_for_conflicts(
 
     assert ros.set_parameter("publish_tf", False).successful
     ros.wait_for_level("mapper", DiagnosticStatus.OK)
+    ros.wait_for_diagnostics()
     tree.links.clear()
     assert play(5) == {5}
 

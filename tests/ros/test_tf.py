@@ -72,7 +72,7 @@ def test_the_transform_keeps_its_rate_and_fresh_stamps_through_a_long_solve(ros:
     assert gaps[len(gaps) // 2] == pytest.approx(0.05, rel=0.5)
 
 
-def test_the_transform_carries_the_correction(ros: Ros) -> None:
+def test_on_a_surveyed_site_the_first_transform_is_already_right(ros: Ros) -> None:
     heard = ros.listen("/tf", TFMessage, 100)
     ros.start(
         map_frame="world",
@@ -81,9 +81,7 @@ def test_the_transform_carries_the_correction(ros: Ros) -> None:
     send(ros, "/odom", straight(3))
     send(ros, "/landmarks", [landmarks(100, {"a": (0, -10), "b": (5, -10)})])
     ros.final_certificate()
-    link = ros.wait_for(
-        lambda: heard[-1].transforms[0].transform.translation.x > 1 and heard[-1], "the correction"
-    )
+    link = ros.wait_for(lambda: heard, "the transform")[0]
     assert link.transforms[0].header.frame_id == "world"
     map_from_odom = link.transforms[0].transform
     assert xy(map_from_odom.translation) == pytest.approx((500000, 4e6), abs=1e-3)
