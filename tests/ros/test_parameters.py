@@ -114,12 +114,11 @@ def test_a_sensor_is_switched_on_and_off_while_running(ros: Ros) -> None:
     assert "/rtk" not in ros.inputs()
     assert ros.set_parameter("use_gnss", True).successful
     robot = Driver(ros)
-    robot.drive(range(30), rtk=lambda time, x: fix(time, x))
+    robot.drive(range(30), rtk=fix)
     assert robot.report().state == Localization.TRACKING
 
     assert ros.set_parameter("use_gnss", False).successful
-    robot.drive(range(30, 90), rtk=lambda time, x: fix(time, x))
-    assert robot.report().state == Localization.DEAD_RECKONING
+    assert robot.drive(range(30, 90), rtk=fix).state == Localization.DEAD_RECKONING
 
 
 def test_a_limit_on_corrections_can_be_set_while_running(ros: Ros) -> None:
