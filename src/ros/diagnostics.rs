@@ -11,8 +11,8 @@ use super::tf::Place;
 use super::worker::{self, Progress};
 use super::{messages, words};
 use crate::online::{
-    Datum, JournalStatistics, LocalizationState, MapEstimate, Parameters, Problem, Statistics,
-    TopicStatistics,
+    Datum, FitVerdict, JournalStatistics, LocalizationState, MapEstimate, Parameters, Problem, Statistics,
+    TopicKind, TopicStatistics,
 };
 use crate::solver::Status;
 
@@ -53,8 +53,7 @@ impl Health<'_> {
         let in_caption = usize::from(estimate.is_some_and(|estimate| !estimate.findings.is_empty()));
         let warnings = reports.iter().flat_map(|report| report.raised.clone()).skip(in_caption).collect();
         reports.push(certificate(estimate));
-        let robots = self.parameters.robots().iter().zip(&self.places);
-        reports.extend(robots.map(|(robot, place)| self.pose(robot, place.as_ref())));
+        reports.extend((0..self.places.len()).map(|robot| self.pose(robot)));
         (reports.into_iter().map(|report| report.into_status(self.node)).collect(), warnings)
     }
 
@@ -76,9 +75,9 @@ impl Health<'_> {
         report
     }
 
-    fn pose(&self, robot: &str, place: Option<&Place>) -> Report {
-        let mut report = Report::new(format!("pose {robot}").trim_end(), "");
-        let Some(Place { localization: place, .. }) = place else {
+    fn pose(&self, robot: usize) -> Report {
+        let mut report = Report::new(format!("pose {}", self.parameters.robots()[robot]).trim_end(), "");
+        let Some(Place { localization: place, .. }) = &self.places[robot] else {
             report.value("state", LocalizationState::Unplaced.name());
             report.raise(WARN, "unplaced: no odometry yet");
             return report;
@@ -89,16 +88,26 @@ impl Health<'_> {
         report.value("since_correction", format!("{:.1}", place.since_correction));
         report.value("placements", place.placements);
         let trust = words::trust(place);
-        // Where odometry alone makes the map, there is nothing that the robot could have lost.
-        let has_only_odometry = place.since_correction.is_infinite() && self.parameters.map_file().is_none();
         match place.state {
             LocalizationState::Tracking => report.summary = trust,
-            LocalizationState::DeadReckoning if has_only_odometry => {
+            LocalizationState::DeadReckoning
+                if place.since_correction.is_infinite() && self.has_only_odometry(robot) =>
+            {
                 report.summary = format!("{trust}, on odometry alone");
             }
             _ => report.raise(WARN, trust),
         }
         report
+    }
+
+    /// Where odometry alone makes the map, a robot has no place that it could lose, unless it was told of one.
+    fn has_only_odometry(&self, robot: usize) -> bool {
+        let is_hint = |(topic, input): (&TopicStatistics, &Input)| {
+            topic.kind == TopicKind::InitialPose && input.robot() == Some(robot) && topic.received > 0
+        };
+        self.parameters.map_file().is_none()
+            && self.progress.estimate.as_ref().is_none_or(|map| map.fit.verdict == FitVerdict::Unchecked)
+            && !self.statistics.topics.iter().zip(self.inputs).any(is_hint)
     }
 
     fn mapper(&self) -> Report {

@@ -140,7 +140,7 @@ def test_in_a_saved_map_the_radius_grows_while_nothing_is_seen(ros: Ros, start: 
     assert level_in(ros, "dead_reckoning") == WARN
 
 
-def test_odometry_alone_is_dead_reckoning_and_no_cause_for_a_warning(ros: Ros) -> None:
+def test_odometry_alone_is_no_cause_for_a_warning_until_a_place_is_given(ros: Ros) -> None:
     ros.start()
     assert level_in(ros, "unplaced") == WARN
     robot = Driver(ros)
@@ -148,6 +148,9 @@ def test_odometry_alone_is_dead_reckoning_and_no_cause_for_a_warning(ros: Ros) -
     report = robot.report()
     assert (report.state, report.since_correction) == (Localization.DEAD_RECKONING, math.inf)
     assert level_in(ros, "dead_reckoning") == OK and ros.value("mapper", "datum") == ""
+
+    robot.publish("initialpose", initial_pose(2, 0))
+    assert ros.wait_for_level("pose", WARN).startswith("dead_reckoning"), "it has a place to lose now"
 
 
 def test_each_robot_of_a_fleet_has_its_own_state(ros: Ros) -> None:

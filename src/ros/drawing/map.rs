@@ -12,7 +12,7 @@ use crate::ros::bounds::{MAX_ELLIPSES, MAX_LABELS};
 /// Sizes, in pixels.
 pub(super) const LABEL_HEIGHT: f64 = 15.0;
 const STATUS_HEIGHT: f64 = 22.0;
-const STATUS_PLACE: [f64; 2] = [0.0, 355.0];
+const STATUS_PLACE: [f64; 2] = [0.0, 347.0];
 const CROSS_SIZE: f64 = 10.0;
 const LINE_WIDTH: f64 = 1.5;
 const DIAMOND_SIZE: f64 = 16.0;

@@ -1,5 +1,6 @@
 //! `~/view/robots`: each robot, with its state and the radius within which it is.
 
+use nalgebra::Vector3 as Vector;
 use r2r::geometry_msgs::msg::Vector3;
 use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
@@ -17,6 +18,8 @@ const DART: [[f64; 2]; 6] =
     [[18.0, 0.0], [-11.0, 11.0], [-5.0, 0.0], [18.0, 0.0], [-5.0, 0.0], [-11.0, -11.0]];
 /// What stands for a robot whose heading is open.
 const DOT_DIAMETER: f64 = 18.0;
+/// A robot that is further than this from the end of its path was placed anew, and has not come from there.
+const MAX_WAY: f64 = 100.0;
 const RING_WIDTH: f64 = 2.5;
 /// A larger ring would be far out of sight, and only its figure is shown.
 const MAX_RING_RADIUS: f64 = 5e3;
@@ -40,8 +43,9 @@ pub(super) fn robots(scene: Option<&Scene>, robots: &[(&str, Option<Localization
         let (position, own) = (place.map_from_base.position(), colour(index, robots.len()));
         let end = scene.and_then(|scene| scene.estimate.robots.get(index)?.path.last());
         let way = end.map(|(_, end)| [end.position(), position]).filter(|[end, now]| end != now);
-        // The path of a robot in doubt may end somewhere else, and the robot has not come from there.
-        let way = way.filter(|_| place.state != LocalizationState::InDoubt);
+        let way = way.filter(|&[end, now]| {
+            (Vector::from(now) - Vector::from(end)).norm() < MAX_WAY * pen.camera.pixel()
+        });
         markers.push(pen.lines("latest", faint(own, 0.5), PATH_WIDTH, way.into_iter()));
         let own = if robots.len() == 1 { state_colour(place.state) } else { own };
         markers.push(body(&pen, place, own));
