@@ -165,6 +165,8 @@ impl Backend {
             }
             if solve.is_due(now) || self.mapper.epoch() != epoch {
                 self.worker.submit(self.mapper.detached_snapshot(), None);
+                // It copies the graph now, so that the next message need not.
+                self.mapper.tick(now);
             }
             if sync.is_due(now) {
                 self.sync_journal();
@@ -305,7 +307,7 @@ impl Backend {
             Ok(done) => {
                 tracing::info!("{done}");
                 self.follow_parameters();
-                self.worker.restart(self.mapper.parameters());
+
                 self.leave_old_map();
             }
             Err(cause) => tracing::warn!("no map was loaded: {cause}"),

@@ -29,8 +29,6 @@ pub(super) struct Worker {
     shared: Arc<Shared>,
     /// The epoch and revision of the last snapshot that was handed over.
     submitted: Option<(u64, u64)>,
-    /// What the next job takes along.
-    parameters: Option<Parameters>,
 }
 
 #[derive(Default)]
@@ -52,8 +50,7 @@ struct Shared {
 
 struct Job {
     snapshot: Snapshot,
-    /// Those of a map that has been loaded since the last job.
-    parameters: Option<Parameters>,
+
     calls: Vec<WaitingCall>,
 }
 
@@ -72,17 +69,11 @@ impl Worker {
         let solving = Solving {
             shared: shared.clone(),
             estimator: Estimator::new(parameters),
-            parameters: parameters.clone(),
             outputs,
             calls: Vec::new(),
         };
         std::thread::Builder::new().name("solver".into()).spawn(move || solving.run())?;
-        Ok(Self { shared, submitted: None, parameters: None })
-    }
-
-    /// Has the next snapshot, which must be of a new epoch, solved from nothing and with these parameters.
-    pub fn restart(&mut self, parameters: &Parameters) {
-        self.parameters = Some(parameters.clone());
+        Ok(Self { shared, submitted: None })
     }
 
     /// Has `snapshot` solved next, and a call answered from that solution. With the call come the mapper's
@@ -105,12 +96,8 @@ impl Worker {
         if self.shared.epoch.swap(epoch, Ordering::SeqCst) != epoch {
             self.shared.abandon.store(true, Ordering::SeqCst);
         }
-        let mut parameters = self.parameters.take();
-        if let Some(older) = job.take() {
-            calls.splice(..0, older.calls);
-            parameters = parameters.or(older.parameters);
-        }
-        *job = Some(Job { snapshot, parameters, calls });
+        calls.splice(..0, job.take().into_iter().flat_map(|older| older.calls));
+        *job = Some(Job { snapshot, calls });
         self.shared.interrupt.store(true, Ordering::SeqCst);
         self.shared.job_posted.notify_one();
     }
@@ -135,7 +122,6 @@ impl Worker {
 /// The solver thread's end.
 struct Solving {
     shared: Arc<Shared>,
-    parameters: Parameters,
     estimator: Estimator,
     outputs: Arc<Mutex<MapOutputs>>,
     calls: Vec<WaitingCall>,
@@ -173,9 +159,6 @@ impl Solving {
     }
 
     fn estimate(&mut self, job: Job) -> Result<(), SolveError> {
-        if let Some(parameters) = job.parameters {
-            (self.estimator, self.parameters) = (Estimator::new(&parameters), parameters);
-        }
         let is_to_be_saved = job.calls.iter().any(|waiting| matches!(waiting.call, Call::Save(_)));
         self.calls.extend(job.calls);
         let start = Instant::now();
@@ -185,7 +168,7 @@ impl Solving {
         if let Some(estimate) = solve(&mut self.estimator, job.snapshot, budget)? {
             self.publish(Arc::clone(&estimate));
             lock(&self.shared.progress).last_cycle = start.elapsed();
-            let fold = estimate.fold(&self.parameters);
+            let fold = estimate.fold(self.estimator.parameters());
             *lock(&self.shared.fold) = fold;
         }
         lock(&self.shared.progress).estimating_since = None;
@@ -235,7 +218,7 @@ impl Solving {
         };
         match call {
             Call::Save(call) => {
-                save::save(estimate, warnings, self.parameters.output_dir(), &call.message.name)
+                save::save(estimate, warnings, self.estimator.parameters().output_dir(), &call.message.name)
                     .inspect(|saved| tracing::info!("{saved}"))
                     .map_err(|error| error.to_string())
             }
@@ -247,7 +230,7 @@ impl Solving {
     /// Mapping goes on, and the next snapshot is solved from nothing.
     fn fail(&mut self, cause: String) {
         let message = format!("the solve failed: {cause}");
-        self.estimator = Estimator::new(&self.parameters);
+        self.estimator = Estimator::new(self.estimator.parameters());
         self.calls.drain(..).for_each(|waiting| waiting.call.answer(Err(message.clone())));
         let mut progress = lock(&self.shared.progress);
         progress.estimating_since = None;

@@ -58,6 +58,11 @@ impl Estimator {
         }
     }
 
+    /// Those that it was made with, or else those that the last snapshot has brought, for [`MapEstimate::fold`].
+    pub fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
     /// Whether estimates get marginal covariances, which cost about one more factorisation. They do at first.
     pub fn set_covariances(&mut self, wanted: bool) {
         self.wants_covariances = wanted;
