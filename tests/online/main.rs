@@ -1,6 +1,7 @@
 //! The on-line loop, driven through its public interface with no ROS.
 
 mod bad_input;
+mod doubts;
 mod fleets;
 mod frames;
 mod full_noise;

@@ -57,7 +57,7 @@ pub fn rtk(truth: impl Fn(f64) -> Pose) -> impl Fn(&mut Rig, f64) {
 
 pub fn nothing(_: &mut Rig, _: f64) {}
 
-fn tracking(settings: &str) -> Rig {
+pub fn tracking(settings: &str) -> Rig {
     let mut rig = Rig::new(&format!("{DATUM}, {settings}"));
     assert_eq!(watch(&mut rig, [0.0, 40.0], circle, rtk(field)).pop().unwrap().state, Tracking);
     rig

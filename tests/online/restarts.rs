@@ -12,7 +12,7 @@ use crate::rig::*;
 use crate::saved_maps::{hint, mapped, seeing, truth, visit};
 
 /// The odometry of a driver that was started at some time along a route.
-fn restarted(route: impl Fn(f64) -> Pose, then: f64) -> impl Fn(f64) -> Pose {
+pub fn restarted(route: impl Fn(f64) -> Pose, then: f64) -> impl Fn(f64) -> Pose {
     move |time| route(then).inverse() * route(time)
 }
 

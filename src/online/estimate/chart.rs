@@ -29,6 +29,12 @@ pub struct Chart {
 pub struct Standing {
     /// The serial number and the stamp of its last keyframe.
     pub last: Option<(u64, Stamp)>,
+    /// The same of the last one that the measurements hold in the map's frame.
+    pub tied: Option<(u64, Stamp)>,
+    /// It is in the part of the map that the fleet's first robot started.
+    pub is_joined: bool,
+    /// The metres by which it has overruled a survey, if nothing else that the world holds has been measured since.
+    pub overruled: Option<f64>,
     /// The stamp of the newest measurement that says where it is, and was kept.
     pub measured: Option<Stamp>,
     /// Its measurements contradict the map.

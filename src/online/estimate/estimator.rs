@@ -207,6 +207,7 @@ impl Estimator {
         warnings.splice(0..0, findings.iter().map(findings::warning));
         let calibration =
             Calibration::new(evidence, &hypothesis.corrections, &understated_sensors(evidence, &hypothesis));
+        let standings = footing::standings(evidence, &hypothesis, &solution, &complaints, is_spoilt);
         let map = MapEstimate {
             findings,
             recommended: recommended(evidence, &calibration, fit.verdict),
@@ -227,10 +228,7 @@ impl Estimator {
                 ambiguous: of_solver.iter().filter_map(solver::Warning::landmark).collect(),
                 ..self.solver.doubts()
             },
-            chart: Arc::new(Chart::outline(
-                &hypothesis.corrections,
-                footing::standings(evidence, &hypothesis, &complaints, is_spoilt),
-            )),
+            chart: Arc::new(Chart::outline(&hypothesis.corrections, standings)),
             snapshot: snapshot.clone(),
         };
         (map, warnings)

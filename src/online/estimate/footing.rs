@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::MapEstimate;
 use super::chart::{Footing, Marginal, Standing};
 use super::fit::Complaints;
+use super::ties::{is_at_home, tied};
 use crate::graph::{LandmarkKey, PoseKey, Site};
-use crate::online::faults::{Evidence, Hypothesis};
-use crate::online::model::{Anchors, SensorKind, apart};
+use crate::online::faults::{Evidence, Hypothesis, Reading, Target};
+use crate::online::model::{Anchors, SensorKind, Stamp, apart};
 use crate::online::parameters::Parameters;
-use crate::solver::Marginals;
+use crate::solver::{Marginals, Solution};
 
 /// So many landmarks go with a keyframe's covariance: first those that were last measured, then the nearest.
 const NEIGHBOURS: usize = 12;
@@ -22,6 +23,7 @@ const SEGMENTS: usize = 16;
 pub fn find(parameters: &Parameters, map: &MapEstimate, marginals: &Marginals) -> Vec<Footing> {
     let MapEstimate { graph, solution, snapshot, .. } = map;
     let anchors = Anchors::of(graph, solution.rejected());
+    let is_tied = tied(parameters, (graph, &snapshot.sources), solution.rejected(), &anchors);
     let has_world = snapshot.has_world(parameters);
     // A saved map has its heading, whatever gave it.
     let anchor_may_turn = parameters.map_file().is_some() || snapshot.has_one_point(parameters);
@@ -41,7 +43,7 @@ pub fn find(parameters: &Parameters, map: &MapEstimate, marginals: &Marginals) -
         };
         let is_determined = |&key: &PoseKey| marginals.pose(key).is_some() || anchors.is_lone_origin(key);
         let ends = own().rev().filter(|key| !has_next[key.index()]).take(SEGMENTS);
-        let key = ends.filter(is_in_frame).find(is_determined)?;
+        let key = ends.filter(|key| is_tied[key.index()]).filter(is_in_frame).find(is_determined)?;
         let (landmarks, is_origin) = (neighbours(map, key), anchors.is_lone_origin(key));
         let mut covariance = marginals.together(key, &landmarks);
         if is_origin {
@@ -81,10 +83,32 @@ fn neighbours(map: &MapEstimate, keyframe: PoseKey) -> Vec<LandmarkKey> {
     keys
 }
 
+/// As in a [`Standing`]. Until then the robot may as well have been carried off as the landmark.
+fn overruled(evidence: &Evidence, hypothesis: &Hypothesis, robot: usize) -> Option<f64> {
+    let surveys = || hypothesis.corrections.found.iter().filter(|(cell, _)| cell.is_survey());
+    surveys().next()?;
+    let is_firm = |one: &&Reading| match one.target {
+        Target::World => one.kind.places(),
+        Target::Landmark(key) => {
+            let id = Some(evidence.landmark_id(key));
+            evidence.is_fixed(key) && surveys().all(|(cell, _)| cell.scope.target.as_ref() != id)
+        }
+        Target::Keyframe(_) => false,
+    };
+    let used = evidence.readings.iter().filter(|one| one.robot == robot && hypothesis.score(one).is_used());
+    let checked: Option<Stamp> = used.filter(is_firm).map(|one| one.stamp).max();
+    let unchecked = surveys().filter(|(cell, _)| {
+        let first = evidence.readings_of(cell).min_by_key(|one| one.stamp);
+        first.is_some_and(|first| first.robot == robot && Some(first.stamp) > checked)
+    });
+    unchecked.map(|(_, shift)| shift.xy().norm()).reduce(f64::max)
+}
+
 /// All but the footings.
 pub fn standings(
     evidence: &Evidence,
     hypothesis: &Hypothesis,
+    solution: &Solution,
     complaints: &Complaints,
     is_spoilt: bool,
 ) -> Vec<Standing> {
@@ -94,10 +118,25 @@ pub fn standings(
     for (cell, shift) in hypothesis.corrections.cells().filter(|(cell, _)| cell.is_lasting_jump()) {
         cell.scope.robot.into_iter().for_each(|robot| robots[robot].elsewhere += shift.xy().norm());
     }
-    for (key, _) in evidence.graph.poses() {
-        if let Some(robot) = evidence.robot_of(key) {
-            robots[robot].last = Some((evidence.snapshot.folds.serial(key), evidence.stamp_of(key)));
+    let (graph, snapshot) = (&hypothesis.corrected.graph, evidence.snapshot);
+    let (anchors, has_world) =
+        (Anchors::of(graph, solution.rejected()), snapshot.has_world(evidence.parameters));
+    let is_tied = tied(evidence.parameters, (graph, &snapshot.sources), solution.rejected(), &anchors);
+    let mut firsts = vec![None; robots.len()];
+    for (key, robot) in graph.poses().filter_map(|(key, _)| Some((key, evidence.robot_of(key)?))) {
+        let (standing, first) = (&mut robots[robot], *firsts[robot].get_or_insert(key));
+        standing.last = Some((snapshot.folds.serial(key), evidence.stamp_of(key)));
+        if is_tied[key.index()] && is_at_home(&anchors, has_world, [key, first]) {
+            standing.tied = standing.last;
         }
+    }
+    for (standing, first) in robots.iter_mut().zip(&firsts) {
+        let both = first.zip(firsts.iter().find_map(|first| *first));
+        standing.is_joined = both
+            .is_some_and(|(own, home)| is_tied[own.index()] && anchors.anchor(own) == anchors.anchor(home));
+    }
+    for (robot, standing) in robots.iter_mut().enumerate() {
+        standing.overruled = overruled(evidence, hypothesis, robot);
     }
     for reading in evidence.readings.iter().filter(|one| one.kind.places() && hypothesis.score(one).is_used())
     {

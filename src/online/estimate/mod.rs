@@ -6,6 +6,7 @@ mod findings;
 mod fit;
 mod footing;
 mod rejections;
+mod ties;
 mod uncertainty;
 mod warnings;
 

@@ -104,7 +104,10 @@ impl Belief {
 
     /// A sensor that disagrees with the pose, and how many metres away it has the robot.
     pub fn dissenter(&self) -> Option<(SensorId, f64)> {
-        let loud = self.dissent.iter().filter_map(|(&sensor, dissent)| Some((sensor, dissent.metres()?)));
+        let loud = self
+            .dissent
+            .iter()
+            .filter_map(|(&sensor, dissent)| Some((sensor, dissent.metres(self.corrected)?)));
         loud.max_by(|one, other| one.1.total_cmp(&other.1))
     }
 
@@ -189,9 +192,9 @@ impl Belief {
             }
         }
         let (fits, gain, cross) = outcome.filter(|_| change.iter().all(|number| number.is_finite()))?;
-        let fits = fits || !scene.view.parameters.reject_outliers;
+
         self.dissent.entry(measure.sensor).or_default().hear(&measure, metres.filter(|_| !fits));
-        if fits && !measure.is_void && measure.stamp > since {
+        if (fits || !scene.view.parameters.reject_outliers) && !measure.is_void && measure.stamp > since {
             self.update(&change, gain * cross.transpose());
             if measure.kind.places() {
                 (self.corrected, self.blind) = (self.corrected.max(Some(measure.stamp)), 0.0);

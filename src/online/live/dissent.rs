@@ -1,5 +1,6 @@
 //! Whether a sensor disagrees with the pose: grossly of late, or in part for a while.
 
+use super::follower::STALE;
 use super::measure::Measure;
 use crate::online::model::{Stamp, seconds_between};
 
@@ -33,8 +34,11 @@ impl Dissent {
         self.metres = missed.unwrap_or(self.metres);
     }
 
-    /// How many metres away it has the robot, if it disagrees.
-    pub fn metres(&self) -> Option<f64> {
-        (self.shares[0] > LIMITS[0] || self.shares[1] > LIMITS[1]).then_some(self.metres)
+    /// How many metres away it has the robot, if it disagrees. It lapses once the sensor is silent while others go on
+    /// to bear the pose out, which they last did at `corrected`.
+    pub fn metres(&self, corrected: Option<Stamp>) -> Option<f64> {
+        let has_lapsed =
+            self.heard.zip(corrected).is_some_and(|(then, now)| seconds_between(then, now) > STALE);
+        (!has_lapsed && (self.shares[0] > LIMITS[0] || self.shares[1] > LIMITS[1])).then_some(self.metres)
     }
 }

@@ -63,8 +63,9 @@ pub struct Follower {
     told: Option<(Pose, Matrix6<f64>, bool)>,
     /// The last search, which knows of other places that fit.
     pub(super) found: Option<Found>,
-    /// The stamp of a restart, or of a jump of odometry. Only a later measurement confirms the pose.
+    /// The stamp of a restart. As after a jump of odometry, only a later measurement or hint confirms the pose.
     restarted: Option<Stamp>,
+    hinted: Option<Stamp>,
     pub(super) uncalibrated: Uncalibrated,
     pub(super) pacing: Pacing,
     pub(super) placements: u64,
@@ -97,23 +98,28 @@ impl Follower {
         let before = self.tail.end();
         self.tail.push(scene.view, stamp, reading);
         let Some(now @ (stamp, _)) = self.tail.end() else { return };
-        if self.tail.jumped == Some(stamp) {
-            (self.restarted, self.found) = (Some(stamp), None);
+        if self.tail.jumped() == Some(stamp) {
+            self.found = None;
             self.pacing.skip();
         }
         if before.is_none() && !scene.has_world() {
             self.own = Some(Start::at(scene, &self.chart, now, &Matrix6::zeros(), Origin::Odometry));
         }
-        for belief in beliefs(&mut self.own, &mut self.rival) {
-            belief.stamp = belief.stamp.min(stamp);
+        // The newest message may yet turn out to be a stray, as the one before has if it was later than this.
+        let settled = self.tail.last_but_one().unwrap_or(stamp);
+        for belief in
+            beliefs(&mut self.own, &mut self.rival).filter(|_| before.is_some_and(|(then, _)| then > stamp))
+        {
+            belief.stamp = belief.stamp.min(settled);
         }
         if let Some((Start { belief, .. }, (then, _))) = self.own.as_ref().zip(before) {
             self.tail.legs(then, stamp).for_each(|leg| self.uncalibrated.drive(&belief.wheels.motion(&leg)));
         }
         self.start_as_told(scene);
         self.take_observations(scene);
+
         for belief in beliefs(&mut self.own, &mut self.rival) {
-            belief.advance(&self.tail, stamp.saturating_sub(LAG));
+            belief.advance(&self.tail, stamp.saturating_sub(LAG).min(settled));
         }
         self.end_wait(scene, stamp);
     }
@@ -167,7 +173,7 @@ impl Follower {
         let Some((now, _)) = self.tail.end() else { return };
         let Some((pose, covariance, is_hint)) = self.told.take() else { return };
         let origin = if is_hint { Origin::Hint(now) } else { Origin::Memory };
-        (self.own, self.restarted) = (None, (!is_hint).then_some(now));
+        (self.own, self.restarted, self.hinted) = (None, (!is_hint).then_some(now), is_hint.then_some(now));
         self.take(scene, Start::at(scene, &self.chart, (now, pose), &covariance, origin));
     }
 
@@ -200,7 +206,8 @@ impl Follower {
     }
 
     pub(super) fn is_unconfirmed(&self) -> bool {
-        self.restarted.is_some() && self.corrected() <= self.restarted
+        let since = self.restarted.max(self.tail.jumped());
+        self.corrected() <= since && self.hinted < since
     }
 }
 

@@ -47,8 +47,16 @@ impl Follower {
                 0.0,
             ));
         }
-        let standing = self.chart.robots.get(view.robot).filter(|standing| standing.is_poor)?;
-        Some(("the fit of the map is poor".to_owned(), standing.elsewhere))
+        let standing = self.chart.robots.get(view.robot);
+        let follows_another = view.tracks[..view.robot].iter().any(|track| track.head().is_some());
+        if follows_another && !scene.has_world() && !standing.is_some_and(|own| own.is_joined) {
+            return Some(("nothing joins its map to that of the fleet's first robot yet".to_owned(), 0.0));
+        }
+        if let Some(metres) = standing?.overruled {
+            let why = format!("the last surveyed landmark that it met would put it {metres:.1} m away");
+            return Some((why, metres));
+        }
+        standing.filter(|own| own.is_poor).map(|own| ("the fit of the map is poor".to_owned(), own.elsewhere))
     }
 
     pub fn state(&self, scene: &Scene) -> State {

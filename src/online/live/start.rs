@@ -62,17 +62,10 @@ impl Start {
                 (Self::from_marginal(scene, chart, marginal)?, keyframe)
             }
             Footing::Unknown => {
-                let pose = chart.pose(last.serial)?;
-                (
-                    Self::at(
-                        scene,
-                        chart,
-                        (last_stamp, pose),
-                        &last.drift.turned(&pose).0,
-                        Origin::Solve(None),
-                    ),
-                    last,
-                )
+                let (serial, stamp) = standing.tied?;
+                let (keyframe, pose) = (track.by_serial(serial)?, chart.pose(serial)?);
+                let Drift(covariance) = keyframe.drift.turned(&pose);
+                (Self::at(scene, chart, (stamp, pose), &covariance, Origin::Solve(None)), keyframe)
             }
         };
         // Covariances are not renewed by every solve.
@@ -96,7 +89,7 @@ impl Start {
             (start.belief.stamp, start.origin) =
                 (from, if legs.len() > 1 { Origin::Memory } else { start.origin });
         }
-        if tail.jumped > Some(last_stamp) || keyframe.segment != last.segment {
+        if tail.jumped() > Some(last_stamp) || keyframe.segment != last.segment {
             start.origin = Origin::Memory;
         }
         start.belief.corrected = standing.measured.filter(|_| start.origin != Origin::Memory);

@@ -45,8 +45,8 @@ pub struct Tail {
     steps: VecDeque<Step>,
     /// The last stamp before odometry lost track, while it has.
     lost_since: Option<Stamp>,
-    /// Odometry's first stamp after it last jumped.
-    pub jumped: Option<Stamp>,
+    /// Odometry's first stamps after its last jump, and after the one before, for the last may have been a stray.
+    jumps: [Option<Stamp>; 2],
     /// In the order in which the filter got them.
     pub observations: VecDeque<Observation>,
     /// The observations that odometry has not reached, each with the stamp that it waits for.
@@ -61,6 +61,11 @@ impl Tail {
             steps: [Step { stamp, odom_from_base, leg: Leg::default() }].into(),
             ..Self::default()
         }
+    }
+
+    /// Odometry's first stamp after it last jumped.
+    pub fn jumped(&self) -> Option<Stamp> {
+        self.jumps[0]
     }
 
     /// Whether older observations may have had to make room.
@@ -78,6 +83,11 @@ impl Tail {
         self.steps.back().map(|step| (step.stamp, step.odom_from_base))
     }
 
+    /// The stamp of the odometry before that.
+    pub fn last_but_one(&self) -> Option<Stamp> {
+        self.steps.iter().nth_back(1).map(|step| step.stamp)
+    }
+
     /// Takes the newest odometry. It replaces any with a later stamp, which has turned out to be a stray.
     pub fn push(
         &mut self,
@@ -92,6 +102,9 @@ impl Tail {
             return;
         };
         self.steps.truncate(self.steps.partition_point(|step| step.stamp < stamp));
+        if self.jumped() >= Some(stamp) {
+            self.jumps = [self.jumps[1].filter(|&before| before < stamp), None];
+        }
         let mut leg = Leg::default();
         if let Some(before @ (then, pose)) = self.end() {
             let (motion, seconds) = (pose.inverse() * odom_from_base, seconds_between(then, stamp));
@@ -113,7 +126,7 @@ impl Tail {
             leg = match step {
                 Some(step) => Leg { motion, seconds, drift: step.drift + lost },
                 None => {
-                    self.jumped = Some(stamp);
+                    self.jumps = [Some(stamp), self.jumped()];
                     Leg { drift: roughly(dimension) + lost, ..leg }
                 }
             };

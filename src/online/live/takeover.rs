@@ -39,7 +39,7 @@ impl Follower {
     /// Takes the result of a search, for the odometry of a stamp.
     pub fn searched(&mut self, scene: &Scene, stamp: Stamp, found: Found) {
         self.found = Some(found);
-        if !(found.has_position && self.needs_search() && Some(stamp) >= self.tail.jumped) {
+        if !(found.has_position && self.needs_search() && Some(stamp) >= self.tail.jumped()) {
             return;
         }
         let Drift(covariance) = Drift(found.covariance).within(scene.view.parameters.dimension());

@@ -72,6 +72,11 @@ impl Anchors {
         self.anchors[pose.index()]
     }
 
+    /// Whether the world gives a pose's part a position.
+    pub fn is_located(&self, pose: PoseKey) -> bool {
+        self.is_located[pose.index()]
+    }
+
     pub fn is_anchor(&self, pose: PoseKey) -> bool {
         self.anchors[pose.index()] == pose
     }
