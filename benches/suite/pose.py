@@ -1,4 +1,4 @@
-"""The pose as it was published: its error, whether its radius holds, and how soon a measurement corrects it."""
+"""The pose as it was published: its error, whether its radius holds, and how soon it is corrected."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from problem import Array
 # A drive's error counts from so many seconds on, and a fault's misleading poses from so many.
 SETTLED_SECONDS = 30
 FIRST_MINUTE = 60
-# The sites of the scorer whose frame is given, each with the limit on the 95th percentile of its twins' error.
+# The sites of the scorer whose frame is given, with the limit on the 95th percentile of the twins' error.
 SITES = {"rtk": 0.055, "uwb": 0.05, "compass": None, "surveyed_tags": None}
 MOST_OUTSIDE = 0.02
 WIDEST = 8
@@ -65,7 +65,9 @@ def replay(bench: Bench, drive: Path) -> Live:
     bench.run("replay", drive, "--params", settings, "--live-path", path)
     rows = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
     truth = np.loadtxt(drive / "truth.tum")
-    rows = rows[(rows["stamp"] >= truth[0, 0] - STAMP_ROUNDING) & (rows["stamp"] <= truth[-1, 0] + STAMP_ROUNDING)]
+    rows = rows[
+        (rows["stamp"] >= truth[0, 0] - STAMP_ROUNDING) & (rows["stamp"] <= truth[-1, 0] + STAMP_ROUNDING)
+    ]
     seconds, points = rows["stamp"] - rows["stamp"][0], np.column_stack([rows["x"], rows["y"]])
     wanted = np.column_stack([np.interp(rows["stamp"], truth[:, 0], truth[:, axis]) for axis in (1, 2)])
     if not re.search(r"^\s*(surveyed_landmarks|datum):", settings.read_text(), re.MULTILINE):
@@ -118,7 +120,9 @@ def simulated(bench: Bench) -> dict[str, list[Live]]:
             list(python_in(folder, LONGEST_SECONDS, "-c", WRITE_BAG, kind, seed, is_sound, bag))
             yield replay(bench, bag)
 
-    twins = {site: list(replays(kind, True)) for site, kind in {site: kind for kind, site in kinds.items()}.items()}
+    twins = {
+        site: list(replays(kind, True)) for site, kind in {site: kind for kind, site in kinds.items()}.items()
+    }
     faulty = {kind: list(replays(kind, False)) for kind in kinds}
     if kinds:
         report_twins(bench, twins)
@@ -139,16 +143,24 @@ def report_twins(bench: Bench, twins: dict[str, list[Live]]) -> None:
         verdicts[site] = bool(is_near and outside <= MOST_OUTSIDE and width <= WIDEST and sure >= LEAST_SURE)
         rows.append([site, digits(error), f"{outside:.1%}", digits(width, 2), f"{sure:.0%}"])
     note = "The worst of the seeds, on each site of the scorer whose frame is given."
-    table("The radius with no fault", note, ["Site", "95th percentile, m", "Outside", "Radius / error", "Sure"], rows)
+    table(
+        "The radius with no fault",
+        note,
+        ["Site", "95th percentile, m", "Outside", "Radius / error", "Sure"],
+        rows,
+    )
     bench.target_on_each("The radius: the sound twins", verdicts)
 
 
 def report_faults(bench: Bench, faulty: dict[str, list[Live]]) -> None:
     worst = {kind: max(run.misleading_seconds for run in runs) for kind, runs in faulty.items()}
-    rows = [[kind, f"{worst[kind]:.1f}", f"{min(run.is_sure.mean() for run in runs):.0%}"] for kind, runs in faulty.items()]
+    rows = [
+        [kind, f"{worst[kind]:.1f}", f"{min(run.is_sure.mean() for run in runs):.0%}"]
+        for kind, runs in faulty.items()
+    ]
     note = (
-        "The worst of the seeds. A pose misleads if it is `tracking` or `dead_reckoning`, and beyond twice its "
-        "radius, after the first minute."
+        "The worst of the seeds. A pose misleads if it is `tracking` or `dead_reckoning`, and beyond twice "
+        "its radius, after the first minute."
     )
     table("The radius with a fault", note, ["Kind", "Misleading, s", "Sure"], rows)
     verdicts = {kind: seconds <= MOST_MISLEADING_SECONDS for kind, seconds in worst.items()}
@@ -159,9 +171,14 @@ def latency(bench: Bench) -> None:
     if not bench.wants("latency"):
         return
     runs = json.loads(bench.output("latency"))
-    rows = [[run["keyframes"], run["factors"], *map(digits, run["measurement_ms"] + run["odometry_ms"])] for run in runs]
+    rows = [
+        [run["keyframes"], run["factors"], *map(digits, run["measurement_ms"] + run["odometry_ms"])]
+        for run in runs
+    ]
     heads = ["Keyframes", "Factors", "Median, ms", "95%", "Slowest", "Odometry: median, ms", "95%", "Slowest"]
-    table("From a measurement to the pose", "Each message of one minute, in maps of several sizes.", heads, rows)
+    table(
+        "From a measurement to the pose", "Each message of one minute, in maps of several sizes.", heads, rows
+    )
     worst = max(run[kind][1] for run in runs for kind in ("measurement_ms", "odometry_ms"))
     text = f"A measurement corrects the pose within {LATEST_MILLISECONDS} ms, 95 times in 100"
     bench.target(text, f"{digits(worst)} ms", worst < LATEST_MILLISECONDS)
@@ -177,7 +194,9 @@ def draw(groups: dict[str, list[Live]], path: Path) -> None:
         radii = np.concatenate([[], *(run.radii[run.is_sure] for run in runs)])
         errors = np.concatenate([[], *(run.errors[run.is_sure] for run in runs)])
         if len(radii):
-            axes.hist2d(*np.clip([radii, errors], *limits), bins=[edges, edges], norm=LogNorm(), cmap="viridis")
+            axes.hist2d(
+                *np.clip([radii, errors], *limits), bins=[edges, edges], norm=LogNorm(), cmap="viridis"
+            )
             title += f": {np.mean(errors > radii):.1%} outside"
         axes.plot(limits, limits, color="crimson", linewidth=1, label="error = radius")
         axes.set(xscale="log", yscale="log", xlim=limits, ylim=limits, xlabel="radius, m", title=title)
