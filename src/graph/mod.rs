@@ -34,7 +34,7 @@ pub use pose::{Dimension, Point, Pose};
 pub(crate) use rows::Term;
 pub use rows::{Direction, Factor, Row, Rows};
 pub use values::Values;
-pub(crate) use variables::{LandmarkInfo, PoseInfo};
+pub(crate) use variables::{LandmarkInfo, Orientation, PoseInfo};
 use variables::{Table, intern};
 
 /// A factor graph: variables, known by their ids, and the factors that measure them.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use nalgebra::UnitQuaternion;
 
 use super::{Point, Pose};
 
@@ -26,6 +27,17 @@ pub(crate) struct LandmarkInfo {
     pub initial: Option<Point>,
     /// Held at `initial`.
     pub fixed: bool,
+    /// Which way it faces, if it is a tag and that is known.
+    pub orientation: Option<Orientation>,
+}
+
+/// Which way a tag faces. It is an annotation: no factor and no solver reads it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Orientation {
+    /// From the tag's frame to the map's. It is a full rotation in a planar graph too.
+    pub rotation: UnitQuaternion<f64>,
+    /// About each axis, in square radians.
+    pub variance: f64,
 }
 
 impl PoseInfo {

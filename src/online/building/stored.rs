@@ -144,7 +144,7 @@ pub fn restored_graph(plain: format::Graph) -> Result<Graph, GraphError> {
         graph.poses.insert(id.into(), PoseInfo { initial, fixed, stamp, robot });
     }
     for (id, initial, fixed) in plain.landmarks {
-        graph.landmarks.insert(id.into(), LandmarkInfo { initial, fixed });
+        graph.landmarks.insert(id.into(), LandmarkInfo { initial, fixed, orientation: None });
     }
     for factor in plain.factors {
         graph.push_entry(Statement::restored(factor).entry(graph.dimension())?)?;
