@@ -24,7 +24,8 @@ pub(crate) enum DecodeError {
 /// or fields that a later release added.
 pub(crate) fn decode(kind: TopicKind, bytes: &[u8]) -> Result<Message, DecodeError> {
     Ok(match kind {
-        TopicKind::Odometry => Message::Odometry(odometry(parse(bytes)?)),
+        TopicKind::Poses | TopicKind::LandmarkPoses => return Err(DecodeError::NotCdr),
+        TopicKind::Odometry | TopicKind::MoreOdometry => Message::Odometry(odometry(parse(bytes)?)),
         TopicKind::Landmarks => Message::Landmarks(landmarks(parse(bytes)?)),
         TopicKind::Ranges => Message::Ranges(ranges(parse(bytes)?)),
         TopicKind::LoopClosures => Message::LoopClosure(loop_closure(parse(bytes)?)),

@@ -2,6 +2,7 @@
 
 mod averaging;
 mod covariance;
+mod facings;
 mod folded;
 mod history;
 mod legs;
@@ -15,6 +16,7 @@ mod track;
 
 pub use averaging::{Averages, CHANGE, Cluster, Fate, Mean, Merged, Pairing, PointNoise, Slot, Target};
 pub use covariance::{SMALLEST, Stated, limits, sound};
+pub use facings::{Facings, TagView};
 pub use folded::{
     Attachment, Carried, Fold, FoldedKeyframe, Folds, Mailbox, Renumbering, Suspension, fingerprint,
 };

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::facings::Facings;
 use super::folded::{Fold, Folds, Mailbox, Renumbering};
+use super::placement::Placement;
 use super::spare::Spare;
 use crate::graph::{Dimension, Factor, FactorKey, Graph, GraphError, LandmarkKey, PoseInfo, PoseKey};
 use crate::online::model::{
@@ -22,6 +24,7 @@ pub struct Snapshot {
     pub(in crate::online) constraints: u64,
     /// What has become of the keyframes that are no longer variables.
     pub(in crate::online) folds: Folds,
+    pub(in crate::online) facings: Arc<Facings>,
     /// Where the estimator leaves a fold, unless the driver hands those back itself.
     pub(in crate::online) mailbox: Option<Mailbox>,
     /// What the mapper has found wrong with the messages themselves.
@@ -62,6 +65,7 @@ impl Snapshot {
             stamp: None,
             constraints: 0,
             folds: Folds::default(),
+            facings: Arc::default(),
             mailbox: None,
             notices: Arc::default(),
             parameters: None,
@@ -186,7 +190,13 @@ impl Snapshot {
 
     /// Applies a fold, and says how the keys have changed. `None`, and nothing changes, if it is of another graph.
     pub(in crate::online) fn fold(&mut self, fold: &Fold) -> Option<Arc<Renumbering>> {
+        let serials: Vec<_> = self.graph.poses().map(|(key, _)| self.folds.serial(key)).collect();
         let (graph, renumbering) = self.folds.apply(&self.graph, fold)?;
+        Arc::make_mut(&mut self.facings).carry(|key| {
+            let (way, drift) = Default::default();
+            let carried = Placement::on(&self.folds, *serials.get(key.index())?, way, drift).ok()?;
+            Some((carried.keyframe, carried.keyframe_from_base))
+        });
         self.replace_graph(graph, renumbering.sources(&self.sources));
         Some(renumbering)
     }
@@ -198,7 +208,9 @@ impl Snapshot {
 
     /// Whether all that gives its frame is one surveyed landmark, which leaves the heading to the anchor for good.
     pub(in crate::online) fn has_one_point(&self, parameters: &Parameters) -> bool {
-        parameters.surveyed_landmarks.len() == 1 && self.graph.datum().is_none()
+        parameters.surveyed_landmarks.len() == 1
+            && !parameters.has_pose_topics()
+            && self.graph.datum().is_none()
     }
 
     /// The robot of `robots` that a pose is a keyframe of, if it is one.

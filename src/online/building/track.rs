@@ -83,6 +83,11 @@ impl Track {
         self.history.last().zip(self.keyframes.last())
     }
 
+    /// Those that have not been folded, in their order.
+    pub fn keyframes(&self) -> impl DoubleEndedIterator<Item = &Keyframe> {
+        self.keyframes.iter()
+    }
+
     pub fn keyframe(&self, key: PoseKey) -> Option<&Keyframe> {
         self.keyframes.binary_search_by_key(&key, |keyframe| keyframe.key).ok().map(|at| &self.keyframes[at])
     }

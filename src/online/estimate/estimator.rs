@@ -6,7 +6,7 @@ use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
 use super::{
     Chart, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, Standing, findings, fit, footing,
-    rejections,
+    orientations, rejections,
 };
 use crate::graph::{Entry, FactorKey, Graph, Measurement, Point, Sighting, Site};
 use crate::online::building::Snapshot;
@@ -195,7 +195,8 @@ impl Estimator {
         solved: Solved,
     ) -> (MapEstimate, Vec<Warning>) {
         let Solved { solution, hypothesis } = solved;
-        let (graph, rejected) = (&hypothesis.corrected.graph, rejections::list(evidence, &hypothesis));
+        let graph = &orientations::oriented(evidence, &hypothesis, solution.values());
+        let rejected = rejections::list(evidence, &hypothesis);
         let noise_warning = rejections::noise_warning(evidence, &hypothesis, &rejected);
         let (mut fit, complaints) = fit::judge(evidence, &hypothesis);
         let mut warnings: Vec<_> =
@@ -300,6 +301,8 @@ fn landmarks(graph: &Graph, solution: &Solution, warnings: &[solver::Warning]) -
             poorly_determined: false,
             surveyed: info.fixed,
             beacon: true,
+            orientation: info.orientation.map(|own| own.rotation.coords.into()),
+            orientation_variance: info.orientation.map(|own| own.variance),
         })
         .collect();
     for entry in graph.factors() {

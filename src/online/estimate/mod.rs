@@ -5,6 +5,7 @@ mod estimator;
 mod findings;
 mod fit;
 mod footing;
+mod orientations;
 mod rejections;
 mod ties;
 mod uncertainty;
@@ -122,6 +123,11 @@ pub struct LandmarkEstimate {
     pub surveyed: bool,
     /// Only ranges measure it.
     pub beacon: bool,
+    /// Which way it faces, as the quaternion `[x, y, z, w]` of its frame in the map's. `None` unless it is a tag whose
+    /// readings agree on that.
+    pub orientation: Option<[f64; 4]>,
+    /// The variance of that about each axis, in square radians, against the map around it.
+    pub orientation_variance: Option<f64>,
 }
 
 /// A measurement that was rejected as an outlier.

@@ -17,6 +17,9 @@ const WORST: usize = 3;
 pub fn ends(measurement: &Measurement, values: &Values) -> Option<[Point; 2]> {
     let Ends { from, to } = measurement.ends()?;
     match measurement {
+        Measurement::PosePrior(prior) if prior.noise.translation_weight() > 0.0 => {
+            Some([values.point(to)?, prior.measured.position()])
+        }
         Measurement::PointPrior(prior) => Some([values.point(to)?, prior.position]),
         _ => Some([values.point(from.unwrap_or(to))?, values.point(to)?]),
     }

@@ -68,7 +68,7 @@ impl Score {
 
     /// Its loss as an observation of this kind of sensor in a gap.
     pub fn void_loss(&self, kind: SensorKind) -> f64 {
-        let price = if matches!(kind, SensorKind::Closures | SensorKind::Gnss) {
+        let price = if matches!(kind, SensorKind::Closures | SensorKind::Gnss | SensorKind::Poses) {
             PRICES.void_repeated
         } else {
             PRICES.void_reading

@@ -36,7 +36,7 @@ pub struct Prices {
     pub void: f64,
     /// Each of its readings, beyond what a sound one costs.
     pub void_reading: f64,
-    /// The same for a fix or a loop closure. Those repeat their mistakes, so a spell of them is much like one witness.
+    /// The same for a fix, a pose or a loop closure. Those repeat their mistakes, so a spell of them is much like one witness.
     pub void_repeated: f64,
     /// A spell in which odometry gives way.
     pub slip: f64,
@@ -82,7 +82,7 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
         (term, ..) if term.is_wiring() => PRICES.wiring,
         (Term::Stall, ..) => PRICES.stall,
         _ if cell.is_slip() => PRICES.slip,
-        (Term::Void, ..) if cell.scope.kind == SensorKind::Gnss => PRICES.shift,
+        (Term::Void, ..) if matches!(cell.scope.kind, SensorKind::Gnss | SensorKind::Poses) => PRICES.shift,
         (Term::Void, ..) => PRICES.void,
         (Term::Shift, ..) => PRICES.shift,
         (_, Some(_), _) => PRICES.spell,

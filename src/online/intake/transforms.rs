@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::frames::MAX_FRAMES;
 use super::mounts::Mounts;
 use crate::graph::Pose;
-use crate::online::model::{BadInput, LandmarkObservation, Landmarks, Odometry, Stamp, Transform};
+use crate::online::model::{BadInput, LandmarkPose, LandmarkPoses, Odometry, Stamp, Transform};
 use crate::online::parameters::Parameters;
 use crate::online::sensors::Subject;
 
@@ -21,7 +21,7 @@ pub enum Heard {
     /// A link of the tree, and no more.
     Link,
     /// By the robot with this index, with a warning if it came the wrong way round.
-    Sighting((usize, Landmarks), Option<BadInput>),
+    Sighting((usize, LandmarkPoses), Option<BadInput>),
     /// Of the robot with this index.
     Odometry(usize, Box<Odometry>),
 }
@@ -40,6 +40,10 @@ impl Mounts {
         let pose = subject.pose(&transform.pose)?;
         if parent.is_empty() || child.is_empty() || parent == child {
             return Err(subject.bad_input("bad frame names", "does not join two different frames"));
+        }
+        let own = parameters.landmark_frame_prefix();
+        if !own.is_empty() && parent == parameters.map_frame && child.starts_with(own) {
+            return Ok(Heard::Link);
         }
         let id = |frame| fiducial_id(parameters, frame).filter(|_| !is_static);
         if let Some(id) = id(child) {
@@ -113,17 +117,13 @@ impl Mounts {
         camera: &str,
         id: &str,
         camera_from_tag: &Pose,
-    ) -> Result<(usize, Landmarks), BadInput> {
+    ) -> Result<(usize, LandmarkPoses), BadInput> {
         let robot = self.owner(parameters, camera).ok_or_else(|| {
             let complaint = format!("is from {camera:?}, which tf joins to no one robot's base frame");
             subject.bad_input("camera of no known robot", &complaint).about(camera)
         })?;
-        let seen = LandmarkObservation {
-            id: id.to_owned(),
-            position: camera_from_tag.position(),
-            ..Default::default()
-        };
-        Ok((robot, Landmarks { stamp: subject.stamp, frame: camera.to_owned(), landmarks: vec![seen] }))
+        let seen = LandmarkPose { id: id.to_owned(), pose: (*camera_from_tag).into(), ..Default::default() };
+        Ok((robot, LandmarkPoses { stamp: subject.stamp, frame: camera.to_owned(), landmarks: vec![seen] }))
     }
 
     /// The odometry that this change of `child` gives, if it is the moving link below a robot's odometry frame.

@@ -51,11 +51,7 @@ impl Scene<'_> {
 
     fn scope(&self, observation: &Observation, target: Option<&str>) -> Scope {
         let of_robot = Scope::of_robot(observation.reading.kind(), self.view.robot);
-        Scope {
-            frame: Some(observation.header.frame.as_str().into()),
-            target: target.map(Into::into),
-            ..of_robot
-        }
+        Scope { frame: Some(observation.device().into()), target: target.map(Into::into), ..of_robot }
     }
 
     /// Each term may be as large as one that the user is not told of.
@@ -104,7 +100,7 @@ impl Scene<'_> {
         let errors = chart.corrections.errors(parameters, &scope, header.stamp);
         // One that the graph has not heard of yet is as good as it says.
         let sensor =
-            map.sources.find_sensor(&header.robot, kind, &header.frame).unwrap_or(SensorId(u32::MAX));
+            map.sources.find_sensor(&header.robot, kind, observation.device()).unwrap_or(SensorId(u32::MAX));
         let (Variances { effective, gate, .. }, given) =
             (chart.corrections.noise_of(sensor), given_noise(parameters, &scope).powi(2));
         let own = Viewpoint { base_from_sensor: packed(&header.base_from_sensor), ..Viewpoint::default() };

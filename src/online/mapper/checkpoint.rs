@@ -2,11 +2,12 @@
 
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::builder::Builder;
 use super::record::Record;
-use crate::graph::{Dimension, Graph, GraphError};
-use crate::online::building::{Folds, Track, restored_graph, stored_graph, survey};
+use crate::graph::{Dimension, Graph, GraphError, Orientation, Pose};
+use crate::online::building::{Facings, Folds, Snapshot, Track, restored_graph, stored_graph, survey};
 use crate::online::model::{SensorInfo, SensorKind, Sources};
 use crate::online::parameters::Parameters;
 use crate::online::sensors::Sensors;
@@ -62,6 +63,7 @@ impl Builder {
         sections.put::<format::Folds>(&map.folds.stored());
         sections.put(&format::Calibration { values: map.folds.calibration.clone() });
         self.sensors.put_into(&mut sections);
+        sections.put(&stored_tags(map));
         Some(sections)
     }
 
@@ -80,6 +82,7 @@ impl Builder {
         for id in parameters.surveyed_landmarks.keys() {
             survey(parameters, &mut graph, id).map_err(refused)?;
         }
+        let facings = restored_tags(sections, &mut graph)?;
         let sources = restored_sources(sections.get()?, &graph)?;
         let format::Tracks { stamp, robots } = sections.get()?;
         let mut folds = Folds::restored(sections.get::<format::Folds>()?);
@@ -90,6 +93,7 @@ impl Builder {
         }
 
         self.map.replace_graph(graph, sources);
+        self.map.facings = Arc::new(facings);
         (self.map.stamp, self.map.folds, self.sensors) = (stamp, folds, Sensors::from_sections(sections));
         for (name, track) in tracks {
             match parameters.find_robot(&name) {
@@ -101,6 +105,28 @@ impl Builder {
         self.tracks.iter_mut().for_each(|track| track.follow(parameters, &self.map.folds));
         Ok(())
     }
+}
+
+fn stored_tags(map: &Snapshot) -> format::Tags {
+    let saved = map.graph.landmarks.iter().filter_map(|(id, landmark)| {
+        let Orientation { rotation, variance } = landmark.orientation?;
+        Some((id.to_string(), ([0.0; 3], rotation.coords.into()), variance))
+    });
+    format::Tags { facings: Facings::stored(&map.facings), saved: saved.collect() }
+}
+
+/// It gives the landmarks of `graph` their saved orientations.
+fn restored_tags(sections: &format::Sections, graph: &mut Graph) -> Result<Facings, String> {
+    if !sections.has::<format::Tags>() {
+        return Ok(Facings::default());
+    }
+    let format::Tags { facings, saved } = sections.get()?;
+    for (id, pose, variance) in saved {
+        if let Some(landmark) = graph.landmarks.get_mut(id.as_str()) {
+            landmark.orientation = Some(Orientation { rotation: Pose::restored(pose).0.rotation, variance });
+        }
+    }
+    Ok(Facings::restored(facings))
 }
 
 fn stored_sources(sources: &Sources) -> format::Sources {

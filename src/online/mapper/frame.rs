@@ -6,7 +6,7 @@ use super::first_fix::{FirstFixes, Verdict};
 use super::record::Record;
 use super::{Mapper, Robot};
 use crate::graph::Pose;
-use crate::online::model::{BadInput, Stamp};
+use crate::online::model::{BadInput, SensorKind, Stamp};
 use crate::online::parameters::Parameters;
 use crate::online::relocalise::{Claim, Placing, SavedMap, restart_segment};
 use crate::online::sensors::Observation;
@@ -45,7 +45,7 @@ impl Mapper {
     /// unless that search holds it back.
     fn admit(&mut self, topic: usize, observation: Observation, claim: Claim) {
         let Some(robot) = self.parameters.find_robot(&observation.header.robot) else { return };
-        {
+        if observation.reading.kind() != SensorKind::MoreOdometry {
             let (mut follower, scene) = self.follower(robot);
             follower.observe(&scene, observation.clone());
         }
@@ -74,7 +74,7 @@ impl Mapper {
     /// Gives the map a datum, which moves its frame unless a saved map or a survey has given one.
     fn set_datum(&mut self, topic: usize, place: [f64; 3]) {
         self.accept(topic, Record::Datum(place));
-        let is_moved = self.saved.is_none() && self.parameters.surveyed_landmarks.is_empty();
+        let is_moved = self.saved.is_none() && !self.parameters.has_site_frame();
         for robot in self.robots.iter_mut().filter(|_| is_moved) {
             robot.placing = Placing::default();
             robot.live.lock().lose_frame();
@@ -110,6 +110,7 @@ impl Mapper {
         let frames = [
             (self.saved.is_some(), "that of `map_file`"),
             (!self.parameters.surveyed_landmarks.is_empty(), "that of `surveyed_landmarks`"),
+            (self.parameters.has_pose_topics(), "that of `pose_topics`"),
             (self.is_resumed, "that of the journal, until `~/reset`"),
         ];
         let place = match (self.parameters.datum, frames.iter().find(|(has_frame, _)| *has_frame)) {
@@ -130,8 +131,7 @@ impl Mapper {
 
     /// Follows the odometry of `stamp`, which has just gone into the graph.
     pub(super) fn follow_in_frame(&mut self, robot: usize, stamp: Stamp) {
-        let is_surveyed =
-            !self.parameters.surveyed_landmarks.is_empty() && self.builder.map.graph.datum().is_none();
+        let is_surveyed = self.parameters.has_site_frame() && self.builder.map.graph.datum().is_none();
         if let Some(datum) = self.parameters.datum.filter(|_| is_surveyed) {
             self.accept(0, Record::Datum(datum.place()));
         }

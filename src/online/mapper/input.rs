@@ -34,7 +34,7 @@ impl Mapper {
         }
         match (message.into(), *kind, robot.unwrap_or_default()) {
             (Message::Odometry(odometry), TopicKind::Odometry, robot) => {
-                return self.push_odometry(topic, robot, odometry).then_some(robot);
+                return self.push_odometry(robot, odometry).then_some(robot);
             }
             (Message::Transforms(transforms), kind @ (TopicKind::Tf | TopicKind::TfStatic), _) => {
                 return self.push_transforms(topic, &transforms, kind == TopicKind::TfStatic);
@@ -61,12 +61,11 @@ impl Mapper {
                 Ok(Heard::Sighting((robot, seen), warning)) => {
                     self.has_seen_fiducial = true;
                     warning.into_iter().for_each(|warning| self.ledger.warn(topic, warning));
-                    self.push_readings(topic, (robot, TopicKind::Landmarks), &seen.into());
+                    self.push_readings(topic, (robot, TopicKind::LandmarkPoses), &seen.into());
                 }
                 Ok(Heard::Odometry(robot, odometry)) => {
-                    let topic = Parameters::odometry_topic(robot);
-                    self.meters[topic].received += 1;
-                    moved = self.push_odometry(topic, robot, *odometry).then_some(robot).or(moved);
+                    self.meters[Parameters::odometry_topic(robot)].received += 1;
+                    moved = self.push_odometry(robot, *odometry).then_some(robot).or(moved);
                 }
                 Err(bad) => self.ledger.dropped(topic, bad),
             }
@@ -75,7 +74,32 @@ impl Mapper {
     }
 
     /// Whether it is the robot's newest odometry.
-    fn push_odometry(&mut self, topic: usize, index: usize, message: Odometry) -> bool {
+    fn push_odometry(&mut self, index: usize, message: Odometry) -> bool {
+        if self.parameters.robot_frame.is_empty() {
+            return self.take_odometry(index, message);
+        }
+        let robot = &mut self.robots[index];
+        robot.heard = Some(self.ledger.now);
+        if let Some(bad) = robot.rebasing.push(&self.parameters, message) {
+            self.ledger.dropped(Parameters::odometry_topic(index), bad);
+        }
+        self.take_rebased(index)
+    }
+
+    /// Takes the odometry whose way to `robot_frame` is known. Whether the robot's newest is among it.
+    fn take_rebased(&mut self, index: usize) -> bool {
+        let mut has_moved = false;
+        while let Some(message) = self.robots[index].rebasing.release(&self.parameters, &self.mounts, index) {
+            match message {
+                Ok(message) => has_moved |= self.take_odometry(index, message),
+                Err(bad) => self.ledger.dropped(Parameters::odometry_topic(index), bad),
+            }
+        }
+        has_moved
+    }
+
+    fn take_odometry(&mut self, index: usize, message: Odometry) -> bool {
+        let topic = Parameters::odometry_topic(index);
         let (stamp, frames) = (message.stamp, [message.frame.clone(), message.child_frame.clone()]);
         let Some(observation) = self.check(topic, (index, TopicKind::Odometry), &message.into()).pop() else {
             return false;
@@ -99,14 +123,9 @@ impl Mapper {
             self.ledger.warn(topic, BadInput::new("the clock jumped back", detail));
             self.follow_clock();
         }
-        if latest.odom_frame == self.parameters.map_frame && self.parameters.publish_tf {
-            let detail = format!(
-                "both are {:?}, so no transform between them is published: give the odometry a frame of its own, \
-                 such as `odom`, or change `map_frame`",
-                latest.odom_frame
-            );
-            self.ledger.warn(topic, BadInput::new("the odometry's frame is `map_frame`", detail));
-        }
+        odd_frames(&self.parameters, &latest)
+            .into_iter()
+            .for_each(|warning| self.ledger.warn(topic, warning));
         let robot = &mut self.robots[index];
         let newest = matches!(admission, Admission::Newest | Admission::ClockJumped);
         if newest {
@@ -201,8 +220,27 @@ impl Mapper {
     }
 
     pub(super) fn retry_mounts(&mut self) {
+        (0..self.robots.len()).for_each(|robot| _ = self.take_rebased(robot));
         for (topic, observation) in self.mounts.retry(&self.parameters, &mut self.ledger) {
             self.observe(topic, observation);
         }
     }
+}
+
+/// What is amiss between the frames of odometry and those of the parameters.
+fn odd_frames(parameters: &Parameters, Latest { odom_frame, base_frame, .. }: &Latest) -> Option<BadInput> {
+    if *odom_frame == parameters.map_frame && parameters.publish_tf {
+        let detail = format!(
+            "both are {odom_frame:?}, so no transform between them is published: give the odometry a frame of its own, \
+             such as `odom`, or change `map_frame`"
+        );
+        return Some(BadInput::new("the odometry's frame is `map_frame`", detail));
+    }
+    let wanted = &parameters.base_frame;
+    (!parameters.odometry_from_tf && wanted != "base_link" && !base_frame.ends_with(wanted)).then(|| {
+        let detail = format!(
+            "it is only for `odometry_from_tf`, and the pose is that of {base_frame:?}: set `robot_frame` to {wanted:?}"
+        );
+        BadInput::new("`base_frame` has no effect", detail)
+    })
 }

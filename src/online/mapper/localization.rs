@@ -49,13 +49,18 @@ impl Mapper {
 
     /// As [`Mapper::localize`], also while the robot is unplaced. Its pose then means nothing.
     pub fn localize_or_unplaced(&self, robot: usize, estimate: Option<&MapEstimate>) -> Option<Localization> {
-        let Robot { latest, placing, .. } = self.robots.get(robot)?;
+        let Robot { latest, placing, rebasing, .. } = self.robots.get(robot)?;
         let (latest, (mut follower, scene)) = (latest.as_ref()?, self.follower(robot));
         if let Some(map) = estimate.filter(|map| map.epoch == self.epoch()) {
             let knows_place = self.saved.is_none() || placing.placed.is_some_and(|placed| map.stamp > placed);
             follower.solved(&scene, &map.chart, knows_place);
         }
-        Some(follower.localize(&scene, latest, self.odom_frame(robot, latest)))
+        let mut place = follower.localize(&scene, latest, self.odom_frame(robot, latest));
+        rebasing
+            .level_from_odom()
+            .into_iter()
+            .for_each(|level| place.map_from_odom = place.map_from_odom * level);
+        Some(place)
     }
 
     /// As [`Mapper::localize`], as a fix of the robot's base frame. `None` until the robot is placed in a map that has a

@@ -29,7 +29,7 @@ use statistics::Meter;
 pub use statistics::{Statistics, TopicStatistics};
 
 use crate::online::building::{Mailbox, Snapshot};
-use crate::online::intake::{Mounts, Patience, Sequencer};
+use crate::online::intake::{Mounts, Patience, Rebasing, Sequencer};
 use crate::online::live::Latest;
 use crate::online::model::{Ledger, Stamp};
 use crate::online::parameters::{Parameters, Topic};
@@ -79,6 +79,7 @@ pub struct Mapper {
 /// The receiving side of one robot.
 #[derive(Debug, Default)]
 struct Robot {
+    rebasing: Rebasing,
     sequencer: Sequencer,
     latest: Option<Latest>,
     live: Live,
@@ -97,7 +98,7 @@ impl Mapper {
         &self.parameters
     }
 
-    /// The input topics: those of [`Parameters::topics`], each `initialpose`, and those of sensors that were switched on.
+    /// The input topics: those of [`Parameters::topics`], each `initialpose` and `landmark_poses`, and those of sensors that were switched on.
     pub fn topics(&self) -> &[Topic] {
         &self.topics
     }
@@ -223,6 +224,11 @@ impl Mapper {
     fn give_up_waiting(&mut self, why: &str) {
         self.mounts.keep_waiting(&self.parameters, 0, &mut self.ledger);
         self.builder.keep_waiting(0, why, &mut self.ledger);
+        for (index, robot) in self.robots.iter_mut().enumerate() {
+            while let Some(bad) = robot.rebasing.give_up(&self.parameters) {
+                self.ledger.dropped(Parameters::odometry_topic(index), bad);
+            }
+        }
         (0..self.robots.len()).for_each(|robot| self.give_up_placing(robot));
     }
 }

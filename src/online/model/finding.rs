@@ -107,6 +107,7 @@ impl Finding {
     ) -> Self {
         let (cause, remedy, robot) = (cause.into(), remedy.into(), (!robot.is_empty()).then(|| robot.into()));
         let (frame, target, start, end, value, position) = Default::default();
+        let sensor = if sensor == SensorKind::MoreOdometry { SensorKind::Odometry } else { sensor };
         Self { sensor, kind, cause, remedy, robot, frame, target, start, end, value, position }
     }
 }

@@ -187,6 +187,43 @@ pub struct InitialPose {
     pub covariance: Covariance6,
 }
 
+/// A pose in the map frame: a `geometry_msgs/PoseWithCovarianceStamped` or `PoseStamped`, or a `nav_msgs/Odometry`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct MapPose {
+    /// When it held.
+    pub stamp: Stamp,
+    /// The map frame, or empty.
+    pub frame: String,
+    /// The frame that it is the pose of. Empty means the base frame.
+    pub child_frame: String,
+    /// `map_from_child`.
+    pub pose: RawPose,
+    /// Along and about the map's axes; zeros when unknown. A zero beside other variances leaves its axis free.
+    pub covariance: Covariance6,
+}
+
+/// A `cfgo/LandmarkPoseArray`: the landmarks seen at one instant, with their orientations.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct LandmarkPoses {
+    /// When they were seen.
+    pub stamp: Stamp,
+    /// The sensor's frame. Empty means the base frame.
+    pub frame: String,
+    /// The sightings.
+    pub landmarks: Vec<LandmarkPose>,
+}
+
+/// A `cfgo/LandmarkPose`: one landmark, seen as a pose.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct LandmarkPose {
+    /// The landmark's name, the same for every robot.
+    pub id: String,
+    /// In the sensor's frame. The identity as an orientation stands for none.
+    pub pose: RawPose,
+    /// Along and about the sensor's axes; zeros when unknown.
+    pub covariance: Covariance6,
+}
+
 macro_rules! messages {
     ($($(#[$doc:meta])* $variant:ident($content:ty),)*) => {
         /// A message of any input topic.
@@ -223,4 +260,8 @@ messages! {
     Imu(Imu),
     /// `geometry_msgs/PoseWithCovarianceStamped`.
     InitialPose(InitialPose),
+    /// A message of one of `pose_topics`.
+    Pose(MapPose),
+    /// `cfgo/LandmarkPoseArray`.
+    LandmarkPoses(LandmarkPoses),
 }

@@ -11,6 +11,7 @@ mod problems;
 mod provenance;
 mod range;
 mod time;
+mod vote;
 mod waiting;
 
 pub use anchors::{
@@ -24,12 +25,13 @@ pub use geometry::{
     moved, packed, point_axes, pose_axes, project, project_point, tilt, twist, unpacked,
 };
 pub use messages::{
-    Covariance6, Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,
-    RangeObservation, RawPose, SensorRange, Transform,
+    Covariance6, Imu, InitialPose, LandmarkObservation, LandmarkPose, LandmarkPoses, LoopClosure, MapPose,
+    Message, NavSatFix, Odometry, RangeObservation, RawPose, SensorRange, Transform,
 };
 pub use numbers::{HUGE_VARIANCE, MAX_COORDINATE, MAX_NAME_BYTES, median};
 pub use problems::{BadInput, Ledger, Problem};
 pub use provenance::{Provenance, Role, SensorId, SensorInfo, SensorKind, Sources, Viewpoint};
 pub use range::Length;
 pub use time::{Seconds, Stamp, fraction, seconds_between, stamp};
+pub use vote::{AGREEMENT, WORTH, majority};
 pub use waiting::{Ticket, WaitingRoom};

@@ -22,6 +22,10 @@ pub enum SensorKind {
     Gnss,
     /// Gravity, and a compass.
     Imu,
+    /// A localiser, or whatever else is on one of `pose_topics`.
+    Poses,
+    /// One of `odometry_topics`. A [`Finding`](crate::online::Finding) has it as odometry, with its label as the frame.
+    MoreOdometry,
 }
 
 impl SensorKind {
@@ -34,12 +38,14 @@ impl SensorKind {
             Self::Closures => "loop_closures",
             Self::Gnss => "gnss",
             Self::Imu => "imu",
+            Self::Poses => "poses",
+            Self::MoreOdometry => "more_odometry",
         }
     }
 
     /// Whether it says where a robot is, and not only how it has moved or is turned.
     pub(in crate::online) fn places(self) -> bool {
-        !matches!(self, Self::Odometry | Self::Imu)
+        !matches!(self, Self::Odometry | Self::MoreOdometry | Self::Imu)
     }
 }
 
@@ -49,7 +55,7 @@ pub struct SensorInfo {
     /// Empty where there is no fleet.
     pub robot: String,
     pub kind: SensorKind,
-    /// The frame of its messages. Empty for the base frame.
+    /// The frame of its messages, which is empty for the base frame; or else the label of its topic.
     pub frame: String,
 }
 

@@ -89,6 +89,18 @@ impl Parameters {
                 frame.to_value(),
             ));
         }
+        let optional =
+            [("robot_frame", &self.robot_frame), ("landmark_frame_prefix", &self.landmark_frame_prefix)];
+        if let Some((name, frame)) = optional.iter().find(|(_, frame)| frame.starts_with('/')) {
+            return Err(ParameterError::invalid(name, "without a slash in front", frame.to_value()));
+        }
+        let (own, detected) = (&self.landmark_frame_prefix, self.fiducial_prefix.trim_start_matches('/'));
+        let is_taken = (!detected.is_empty() && (own.starts_with(detected) || detected.starts_with(own)))
+            || self.fiducial_frames.iter().any(|frame| frame.trim_start_matches('/').starts_with(own));
+        if !own.is_empty() && is_taken {
+            let expected = "unlike the names of the detector's frames";
+            return Err(ParameterError::invalid("landmark_frame_prefix", expected, own.to_value()));
+        }
         if self.odom_frame == self.base_frame {
             let expected = "another frame than `odom_frame`";
             return Err(ParameterError::invalid("base_frame", expected, self.base_frame.to_value()));

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use super::value::Setting;
 use super::{CORRECTIONS, ParameterError, ParameterValue, Parameters};
-use crate::online::model::SensorKind::{self, Closures, Gnss, Imu, Odometry, Ranges, Sightings};
+use crate::online::model::SensorKind::{
+    self, Closures, Gnss, Imu, MoreOdometry, Odometry, Poses, Ranges, Sightings,
+};
 
-const ALL: &[SensorKind] = &[Odometry, Sightings, Ranges, Closures, Gnss, Imu];
-const OBSERVERS: &[SensorKind] = &[Sightings, Ranges, Closures, Gnss, Imu];
+const ALL: &[SensorKind] = &[Odometry, Sightings, Ranges, Closures, Gnss, Imu, Poses, MoreOdometry];
+const OBSERVERS: &[SensorKind] = &[Sightings, Ranges, Closures, Gnss, Imu, Poses, MoreOdometry];
 
 /// What a field takes.
 #[derive(Clone, Copy)]
@@ -29,8 +31,8 @@ const FIELDS: [(&str, Type, &[SensorKind]); 13] = [
     ("frame", Type::Text, OBSERVERS),
     ("target", Type::Text, &[Sightings, Ranges]),
     ("delay", Type::Number(-10.0, 10.0), OBSERVERS),
-    ("position", Type::Vector(100.0), &[Sightings, Ranges, Closures, Gnss]),
-    ("rotation", Type::Vector(7.0), &[Sightings, Closures, Imu]),
+    ("position", Type::Vector(100.0), &[Sightings, Ranges, Closures, Gnss, Poses, MoreOdometry]),
+    ("rotation", Type::Vector(7.0), &[Sightings, Closures, Imu, Poses, MoreOdometry]),
     ("scale", Type::Number(0.1, 10.0), &[Sightings, Ranges]),
     ("offset", Type::Number(-1e3, 1e3), &[Odometry, Ranges]),
     ("mirrored", Type::Flag, &[Odometry, Sightings, Imu]),

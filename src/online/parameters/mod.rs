@@ -2,6 +2,7 @@
 
 mod checks;
 mod corrections;
+mod mappings;
 mod running;
 mod topics;
 mod value;
@@ -12,7 +13,8 @@ use std::path::Path;
 use std::time::Duration;
 
 pub use corrections::{SURVEY, SensorCorrection};
-pub use topics::RangeTopic;
+use mappings::GROUPS;
+pub use mappings::Mapping;
 pub use topics::{Topic, TopicKind};
 pub use value::{ParameterError, ParameterValue};
 use value::{PerRobot, Setting};
@@ -25,7 +27,6 @@ pub const CORRECTIONS: &str = "corrections";
 pub const SURVEYED: &str = "surveyed_landmarks";
 const BEACON_HEIGHTS: &str = "beacon_heights";
 const DATUM: &str = "datum";
-const RANGE_TOPICS: &str = "range_topics";
 const MAX_BEACON_HEIGHT: f64 = 1e3;
 /// The parameters that can be estimated.
 const CALIBRATED: [&str; 6] = [
@@ -57,17 +58,18 @@ macro_rules! parameters {
             /// Two or three coordinates for each id.
             pub(in crate::online) surveyed_landmarks: BTreeMap<String, Vec<f64>>,
             pub(in crate::online) beacon_heights: BTreeMap<String, f64>,
-            pub(in crate::online) range_topics: BTreeMap<String, RangeTopic>,
+            /// The members of each of [`GROUPS`], by their labels.
+            mappings: [BTreeMap<String, Mapping>; GROUPS.len()],
             pub(in crate::online) corrections: BTreeMap<String, SensorCorrection>,
         }
 
         impl Default for Parameters {
             fn default() -> Self {
                 let (use_sim_time, datum, surveyed_landmarks, beacon_heights) = Default::default();
-                let (range_topics, corrections) = Default::default();
+                let (mappings, corrections) = Default::default();
                 Self {
                     $($name: $default,)*
-                    use_sim_time, datum, surveyed_landmarks, beacon_heights, range_topics, corrections,
+                    use_sim_time, datum, surveyed_landmarks, beacon_heights, mappings, corrections,
                 }
             }
         }
@@ -114,6 +116,7 @@ parameters! {
     max_covariances: i64 = 100, 0..=1_000_000;
     state_dir: String = String::new();
     output_dir: String = "cfgo_maps".into();
+    landmark_frame_prefix: String = String::new();
 
     keyframe_distance: f64 = 0.5, 0.0..=1e6;
     keyframe_angle: f64 = 0.25, 0.0..=1e6;
@@ -154,10 +157,12 @@ parameters! {
 
     fiducial_prefix: String = String::new();
     fiducial_frames: Vec<String> = vec![String::new()];
+    use_tag_orientation: bool = true;
     target_antenna_frame: String = String::new();
     odometry_from_tf: bool = false;
     odom_frame: String = "odom".into();
     base_frame: String = "base_link".into();
+    robot_frame: String = String::new();
 
     use_gnss: bool = true;
     gnss_sigma: f64 = 3.0, 1e-6..=1e3;
@@ -186,7 +191,7 @@ impl Parameters {
         }
         parameters.check_names()?;
         parameters.check_choices()?;
-        parameters.check_topics()?;
+        parameters.check_mappings()?;
         parameters.check_corrections()?;
         Ok(parameters)
     }
@@ -201,11 +206,7 @@ impl Parameters {
         for (id, height) in &self.beacon_heights {
             pairs.push((format!("{BEACON_HEIGHTS}.{id}"), height.to_value()));
         }
-        for (label, mapping) in &self.range_topics {
-            for (field, value) in mapping.clone().fields() {
-                pairs.push((format!("{RANGE_TOPICS}.{label}.{field}"), value.to_value()));
-            }
-        }
+        pairs.extend(self.mapping_pairs());
         for (label, correction) in &self.corrections {
             let named = |(field, value): (_, &ParameterValue)| {
                 (format!("{CORRECTIONS}.{label}.{field}"), value.clone())
@@ -238,6 +239,11 @@ impl Parameters {
     /// Whether the node publishes the transform from the map frame to each odometry frame.
     pub fn publish_tf(&self) -> bool {
         self.publish_tf
+    }
+
+    /// What the node puts before a landmark's id to name its frame on tf. If it is empty, there are no such frames.
+    pub fn landmark_frame_prefix(&self) -> &str {
+        &self.landmark_frame_prefix
     }
 
     /// The time from one transform to the next.
@@ -294,11 +300,24 @@ impl Parameters {
         }
     }
 
-    /// Whether the user has said what frame the map is in: by a saved map, a survey, or a datum for its fixes.
+    /// Whether the user has said what frame the map is in: by a saved map, a survey, poses, or a datum for its fixes.
     pub(in crate::online) fn gives_frame(&self) -> bool {
-        !self.map_file.is_empty()
-            || !self.surveyed_landmarks.is_empty()
-            || (self.datum.is_some() && self.use_gnss)
+        !self.map_file.is_empty() || self.has_site_frame() || (self.datum.is_some() && self.use_gnss)
+    }
+
+    /// Whether a survey or poses give the map a frame, which fixes must not move.
+    pub(in crate::online) fn has_site_frame(&self) -> bool {
+        !self.surveyed_landmarks.is_empty() || self.has_pose_topics()
+    }
+
+    /// The `odometry_*_sigma` parameters of translation, heading, rotation and slip.
+    pub(in crate::online) fn odometry_sigmas(&self) -> [f64; 4] {
+        [
+            self.odometry_translation_sigma,
+            self.odometry_heading_sigma,
+            self.odometry_rotation_sigma,
+            self.odometry_slip_sigma,
+        ]
     }
 
     /// The frames that a robot's odometry is from and to, under `odometry_from_tf`.
@@ -333,14 +352,15 @@ impl Parameters {
             Some((SURVEYED, id)) => self.set_surveyed(name, id, value),
             Some((BEACON_HEIGHTS, id)) => self.set_beacon_height(name, id, value),
             Some((CORRECTIONS, rest)) => self.set_correction(name, rest, value),
-            Some((RANGE_TOPICS, rest)) => self.set_range_topic(name, rest, value),
             None if name == "start_type_description_service" => Ok(()),
             None if name == "use_sim_time" => bool::read(name, value).map(|used| self.use_sim_time = used),
             None if name == DATUM => self.set_datum(value),
-            _ if self.set_plain(name, value)? => Ok(()),
+            _ if self.set_mapping(name, value)? || self.set_plain(name, value)? => Ok(()),
             split => {
                 let member = split.map_or("NAME", |(_, member)| member);
-                let others = [SURVEYED, BEACON_HEIGHTS, RANGE_TOPICS, CORRECTIONS]
+                let others = [SURVEYED, BEACON_HEIGHTS, CORRECTIONS]
+                    .into_iter()
+                    .chain(GROUPS.map(|group| group.name))
                     .map(|group| format!("{group}.{member}"));
                 let plain = self.plain_pairs().into_iter().map(|(name, _)| name);
                 Err(ParameterError::unknown(

@@ -1,8 +1,6 @@
 //! The input topics that the parameters imply.
 
-use super::value::Setting;
-use super::{ParameterError, ParameterValue, Parameters, RANGE_TOPICS};
-use crate::online::model::MAX_NAME_BYTES;
+use super::{Mapping, Parameters};
 
 /// What an input topic carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,21 +26,36 @@ pub enum TopicKind {
     Imu,
     /// Hints of where a robot is.
     InitialPose,
+    /// Poses in the map frame, on one of `pose_topics`.
+    Poses,
+    /// Odometry beside a robot's own, on one of `odometry_topics`.
+    MoreOdometry,
+    /// Sightings of landmarks that have an orientation.
+    LandmarkPoses,
 }
 
 impl TopicKind {
-    /// The ROS type, such as `nav_msgs/msg/Odometry`.
+    /// The ROS type, such as `nav_msgs/msg/Odometry`. It is the first of [`TopicKind::type_names`].
     pub fn type_name(self) -> &'static str {
+        self.type_names()[0]
+    }
+
+    /// Every ROS type that it takes.
+    pub fn type_names(self) -> &'static [&'static str] {
+        const ODOMETRY: &str = "nav_msgs/msg/Odometry";
+        const POSE: &str = "geometry_msgs/msg/PoseWithCovarianceStamped";
         match self {
-            Self::Odometry => "nav_msgs/msg/Odometry",
-            Self::Landmarks => "cfgo/msg/LandmarkArray",
-            Self::Ranges => "cfgo/msg/RangeArray",
-            Self::LoopClosures => "cfgo/msg/LoopClosure",
-            Self::Range => "sensor_msgs/msg/Range",
-            Self::Tf | Self::TfStatic => "tf2_msgs/msg/TFMessage",
-            Self::Gnss => "sensor_msgs/msg/NavSatFix",
-            Self::Imu => "sensor_msgs/msg/Imu",
-            Self::InitialPose => "geometry_msgs/msg/PoseWithCovarianceStamped",
+            Self::Odometry | Self::MoreOdometry => &[ODOMETRY],
+            Self::Landmarks => &["cfgo/msg/LandmarkArray"],
+            Self::LandmarkPoses => &["cfgo/msg/LandmarkPoseArray"],
+            Self::Ranges => &["cfgo/msg/RangeArray"],
+            Self::LoopClosures => &["cfgo/msg/LoopClosure"],
+            Self::Range => &["sensor_msgs/msg/Range"],
+            Self::Tf | Self::TfStatic => &["tf2_msgs/msg/TFMessage"],
+            Self::Gnss => &["sensor_msgs/msg/NavSatFix"],
+            Self::Imu => &["sensor_msgs/msg/Imu"],
+            Self::InitialPose => &[POSE],
+            Self::Poses => &[POSE, "geometry_msgs/msg/PoseStamped", ODOMETRY],
         }
     }
 }
@@ -61,25 +74,8 @@ pub struct Topic {
     pub(crate) is_replaced_by_tf: bool,
     /// It is an IMU that only levels a planar robot, whose map can do without it.
     pub(crate) only_levels: bool,
-    /// What `range_topics` says about it.
-    pub(in crate::online) mapping: Option<RangeTopic>,
-}
-
-/// One member of the group `range_topics`.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct RangeTopic {
-    pub topic: String,
-    pub target: String,
-    pub robot: String,
-    /// Takes the place of the messages' frame, unless it is empty.
-    pub frame: String,
-}
-
-impl RangeTopic {
-    pub(super) fn fields(&mut self) -> [(&'static str, &mut String); 4] {
-        let Self { topic, target, robot, frame } = self;
-        [("topic", topic), ("target", target), ("robot", robot), ("frame", frame)]
-    }
+    /// What its group of parameters says about it.
+    pub(in crate::online) mapping: Option<Mapping>,
 }
 
 const ROBOT_TOPICS: [(&str, TopicKind); 4] = [
@@ -98,15 +94,14 @@ impl Parameters {
     /// or into [`Mapper::topics`](crate::online::Mapper::topics), which starts with it.
     pub fn topics(&self) -> Vec<Topic> {
         let mut topics = self.of_each_robot(&ROBOT_TOPICS);
-        for mapping in self.range_topics.values() {
+        for (group, mapping) in self.members() {
             let (name, robot) = (mapping.topic.clone(), self.sender(mapping));
-            topics
-                .push(Topic { mapping: Some(mapping.clone()), ..self.topic(name, TopicKind::Range, robot) });
+            topics.push(Topic { mapping: Some(mapping.clone()), ..self.topic(name, group.kind, robot) });
         }
         for (name, kind) in [("/tf", TopicKind::Tf), ("/tf_static", TopicKind::TfStatic)] {
             topics.push(self.topic(name.to_owned(), kind, None));
         }
-        let is_free = |topic: &Topic| self.range_topics.values().all(|mapping| mapping.topic != topic.name);
+        let is_free = |topic: &Topic| self.members().all(|(_, mapping)| mapping.topic != topic.name);
         let optional = self.of_each_robot(&OPTIONAL_TOPICS).into_iter();
         let is_listed =
             |kind| self.is_on(kind) && (kind != TopicKind::InitialPose || self.map_file().is_some());
@@ -114,13 +109,15 @@ impl Parameters {
         topics
     }
 
-    /// Those of a new mapper: [`Parameters::topics`], and then each `initialpose` that it lacks.
+    /// Those of a new mapper: [`Parameters::topics`], and then each `initialpose` that it lacks, and each
+    /// `landmark_poses`.
     pub(crate) fn inputs(&self) -> Vec<Topic> {
         let mut topics = self.topics();
         let hints = self
             .of_each_robot(&OPTIONAL_TOPICS)
             .into_iter()
-            .filter(|topic| topic.kind == TopicKind::InitialPose);
+            .filter(|topic| topic.kind == TopicKind::InitialPose)
+            .chain(self.of_each_robot(&[("landmark_poses", TopicKind::LandmarkPoses)]));
         let lacking: Vec<_> =
             hints.filter(|hint| topics.iter().all(|topic| topic.name != hint.name)).collect();
         topics.extend(lacking);
@@ -161,60 +158,6 @@ impl Parameters {
     /// The index of a robot's odometry in [`Parameters::topics`].
     pub(in crate::online) fn odometry_topic(robot: usize) -> usize {
         robot * ROBOT_TOPICS.len()
-    }
-
-    /// Sets `range_topics.LABEL.FIELD`, where `member` is the part after the first dot.
-    pub(super) fn set_range_topic(
-        &mut self,
-        name: &str,
-        member: &str,
-        value: &ParameterValue,
-    ) -> Result<(), ParameterError> {
-        let (label, field) = member.rsplit_once('.').unwrap_or((member, ""));
-        let mut fields = self.range_topics.entry(label.to_owned()).or_default().fields();
-        let Some((_, setting)) = fields.iter_mut().find(|(known, _)| *known == field) else {
-            let known = fields.map(|(field, _)| format!("{RANGE_TOPICS}.{label}.{field}"));
-            return Err(ParameterError::unknown(name, known));
-        };
-        **setting = String::read(name, value)?;
-        Ok(())
-    }
-
-    pub(super) fn check_topics(&self) -> Result<(), ParameterError> {
-        let topics = self.topics();
-        for (label, mapping) in &self.range_topics {
-            let require = |field: &str, value: &String, sound: bool, expected: &str| {
-                let name = format!("{RANGE_TOPICS}.{label}.{field}");
-                match sound {
-                    true => Ok(()),
-                    false if value.is_empty() => Err(ParameterError::Missing(name)),
-                    false => Err(ParameterError::invalid(&name, expected, value.to_value())),
-                }
-            };
-            let RangeTopic { topic, target, robot, .. } = mapping;
-            let relative = topic.strip_prefix('/').unwrap_or(topic);
-            require("topic", topic, is_relative_name(relative), "a topic's name")?;
-            let uses = topics.iter().filter(|other| other.name == *topic).count();
-            require("topic", topic, uses == 1, "a topic that has no other use")?;
-            let sender = self.sender(mapping);
-            require("robot", robot, sender.is_some(), "one of `robots`")?;
-            let named = (1..=MAX_NAME_BYTES).contains(&target.len());
-            require(
-                "target",
-                target,
-                named && self.find_robot(target) != sender,
-                "a landmark or another robot",
-            )?;
-        }
-        Ok(())
-    }
-
-    fn sender(&self, mapping: &RangeTopic) -> Option<usize> {
-        if mapping.robot.is_empty() && self.robots.len() == 1 {
-            Some(0)
-        } else {
-            self.find_robot(&mapping.robot)
-        }
     }
 }
 

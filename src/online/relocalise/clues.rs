@@ -3,11 +3,14 @@
 use nalgebra::Vector3;
 
 use crate::graph::{Dimension, Point, Pose};
-use crate::online::model::{Covariance6, HUGE_VARIANCE, project, project_point};
+use crate::online::model::{Covariance6, HUGE_VARIANCE, majority, project, project_point};
 use crate::online::parameters::Parameters;
 
 /// The share of a distance that a sensor or a wheel may be wrong by, before any calibration.
 pub const SCALE_DOUBT: f64 = 0.03;
+
+/// By how many the readings of a tag that agree must outnumber the rest.
+const LEAD: usize = 6;
 
 /// A point or a direction in the odometry frame, and what is known of it in the map.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +33,8 @@ pub enum ClueKind {
     Range(f64),
     /// They are one direction.
     Direction,
+    /// The same, unless it is from a tag's mirror image. It counts only through a [`vote`].
+    Facing,
 }
 
 /// The name of what a reading measured, and its clues. Readings of one name err alike.
@@ -40,7 +45,7 @@ impl Clue {
     pub fn aged(self, parameters: &Parameters, driven: f64) -> Self {
         let heading = parameters.odometry_heading_sigma.powi(2) * driven;
         let drift = match self.kind {
-            ClueKind::Direction => heading,
+            ClueKind::Direction | ClueKind::Facing => heading,
             _ => {
                 parameters.odometry_translation_sigma.powi(2) * driven
                     + (heading / 3.0 + SCALE_DOUBT * SCALE_DOUBT) * driven * driven
@@ -84,6 +89,26 @@ impl Clue {
             Clue::new(ClueKind::Point, in_odom.position(), in_map.position(), variance(0, metres), dimension);
         [origin].into_iter().chain((0..dimension.axes() - 1).map(axis)).collect()
     }
+}
+
+/// The directions that most readings of one tag agree on. Each reading is its clues of the kind `Facing`.
+pub fn vote(readings: &[Vec<Clue>]) -> Vec<Clue> {
+    let apart = |one: &Vec<Clue>, other: &Vec<Clue>| {
+        one.iter().zip(other).map(|(one, other)| (one.in_odom - other.in_odom).norm()).fold(0.0, f64::max)
+    };
+    let Some(most) = majority(readings, LEAD, apart) else { return Vec::new() };
+    let mean = |(axis, newest): (usize, &Clue)| {
+        let (all, count) = (most.iter().filter_map(|reading| reading.get(axis)), most.len() as f64);
+        let in_odom = all.clone().map(|clue| clue.in_odom).sum::<Vector3<f64>>() / count;
+        let variance = |clue: &Clue| clue.variance + (clue.in_odom - in_odom).norm_squared() / count;
+        Clue {
+            kind: ClueKind::Direction,
+            in_odom,
+            variance: all.map(variance).sum::<f64>() / count,
+            ..*newest
+        }
+    };
+    most[0].iter().enumerate().map(mean).collect()
 }
 
 /// The largest of the stated variances, and no less than the configured one: the saved map has errors too.

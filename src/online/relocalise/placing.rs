@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use nalgebra::Vector3;
 
-use super::clues::{Clue, ClueKind, Clues};
+use super::clues::{Clue, ClueKind, Clues, vote};
 use super::search::{Doubt, Found, Search};
 use crate::graph::Pose;
 use crate::online::building::Track;
@@ -23,6 +23,8 @@ const CLUES: usize = 96;
 const NEAREST_SPAN: f64 = 0.25;
 /// The most readings that a clue is the median of.
 const READINGS: usize = 9;
+/// The most readings of a tag that vote on which way it faces.
+const VOTERS: usize = 48;
 /// Odometry that has moved by fewer metres only trembles.
 const TREMBLE: f64 = 0.05;
 
@@ -144,6 +146,7 @@ impl<Item> Placing<Item> {
         let is_saved = parameters.map_file().is_some();
         match self.doubt {
             None if is_saved => "it has measured nothing that is in the saved map",
+            None if parameters.has_pose_topics() => "it has had no position on `pose_topics`",
             None if parameters.surveyed_landmarks.is_empty() => "it has had no fix",
             None => "it has measured nothing that is surveyed",
             Some(Doubt::Undetermined) => {
@@ -164,6 +167,8 @@ impl<Item> Placing<Item> {
     /// One clue for each target and each span of the way, since the errors of neighbours are alike.
     fn clues(&self, parameters: &Parameters) -> Vec<Clue> {
         let mut spans = BTreeMap::<(u32, &str), Vec<(f64, &[Clue])>>::new();
+        let mut voters = BTreeMap::<&str, Vec<Vec<Clue>>>::new();
+        let is_facing = |clue: &&Clue| clue.kind == ClueKind::Facing;
         for (driven, name, clues) in self.held.iter().rev().filter_map(|held| held.clues.as_ref()) {
             let since = (self.driven - driven).max(0.0);
             if since <= REACH_METRES && !clues.is_empty() {
@@ -171,6 +176,12 @@ impl<Item> Placing<Item> {
                 let readings = spans.entry((span, name)).or_default();
                 if readings.len() < READINGS {
                     readings.push((since, clues));
+                }
+                let voters = voters.entry(name).or_default();
+                if voters.len() < VOTERS && clues.iter().any(|clue| is_facing(&clue)) {
+                    voters.push(
+                        clues.iter().filter(is_facing).map(|clue| clue.aged(parameters, since)).collect(),
+                    );
                 }
             }
         }
@@ -187,9 +198,18 @@ impl<Item> Placing<Item> {
         let median = |mut readings: Vec<(f64, &[Clue])>| {
             readings.sort_by(|one, other| size(&one.1[0]).total_cmp(&size(&other.1[0])));
             let (since, clues) = readings[readings.len() / 2];
-            clues.iter().map(|clue| clue.aged(parameters, since)).collect::<Vec<_>>()
+            clues
+                .iter()
+                .filter(|clue| !is_facing(clue))
+                .map(|clue| clue.aged(parameters, since))
+                .collect::<Vec<_>>()
         };
-        spans.into_values().take(2 * CLUES).flat_map(median).collect()
+        spans
+            .into_values()
+            .take(2 * CLUES)
+            .flat_map(median)
+            .chain(voters.values().flat_map(|voters| vote(voters)))
+            .collect()
     }
 }
 

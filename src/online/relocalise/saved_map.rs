@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::placing::Claim;
-use crate::graph::{Ends, Entry, Graph, Point, Pose, PoseKey, Site};
+use crate::graph::{Ends, Entry, Graph, Orientation, Point, Pose, PoseKey, Site};
 use crate::online::building::{Snapshot, Track};
 use crate::online::model::{
     BadInput, Datum, Role, Sources, Stamp, apart, fix_frame, holds_a_position, median,
@@ -124,6 +124,11 @@ impl SavedMap {
     /// Where a saved or surveyed landmark is.
     pub(in crate::online) fn landmark(&self, parameters: &Parameters, id: &str) -> Option<Point> {
         self.graph.landmarks.get(id).and_then(|landmark| landmark.initial).or(parameters.surveyed(id))
+    }
+
+    /// Which way a saved tag faces.
+    pub(in crate::online) fn orientation(&self, id: &str) -> Option<Orientation> {
+        self.graph.landmarks.get(id)?.orientation
     }
 
     /// Where the keyframe with this id was saved.

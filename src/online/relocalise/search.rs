@@ -205,7 +205,7 @@ impl Search<'_> {
             let apart = lever - target;
             // The part of the difference that counts, and the error in it.
             let (counts, error) = match clue.kind {
-                ClueKind::Point | ClueKind::Direction => (Matrix3::identity(), apart),
+                ClueKind::Point | ClueKind::Direction | ClueKind::Facing => (Matrix3::identity(), apart),
                 ClueKind::Plumb => {
                     (Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 0.0)), apart.xy().push(0.0))
                 }

@@ -4,15 +4,15 @@ use super::Reading;
 use super::observation::{Header, Observation};
 use crate::graph::Pose;
 use crate::online::model::{BadInput, InitialPose, MAX_COORDINATE, MAX_NAME_BYTES, RawPose, Seconds, Stamp};
-use crate::online::parameters::{Parameters, RangeTopic, TopicKind};
+use crate::online::parameters::{Mapping, Parameters, TopicKind};
 
 /// The robot that a message is from, and the kind of topic that it came on.
 pub struct Sender<'a> {
     pub parameters: &'a Parameters,
     pub robot: usize,
     pub kind: TopicKind,
-    /// What `range_topics` says about that topic.
-    pub mapping: Option<&'a RangeTopic>,
+    /// What its group of parameters says about that topic.
+    pub mapping: Option<&'a Mapping>,
 }
 
 impl Sender<'_> {
@@ -31,11 +31,7 @@ impl Sender<'_> {
 /// The pose that a hint names.
 pub fn check_hint(parameters: &Parameters, hint: &InitialPose) -> Result<Pose, BadInput> {
     let subject = Subject { what: "the hint", name: None, stamp: hint.stamp };
-    let frame = subject.frame(&hint.frame)?;
-    if !frame.is_empty() && frame != parameters.map_frame {
-        let complaint = format!("is in {}, not in `map_frame` {:?}", quoted(frame), parameters.map_frame);
-        return Err(subject.bad_input("wrong frame", &complaint));
-    }
+    subject.in_map_frame(parameters, &hint.frame)?;
     subject.pose(&hint.pose)
 }
 
@@ -62,6 +58,15 @@ impl Subject<'_> {
     /// A frame's name as tf2 takes it: with no slash in front.
     pub fn frame<'a>(&self, frame: &'a str) -> Result<&'a str, BadInput> {
         self.short(frame).map(|()| frame.trim_start_matches('/'))
+    }
+
+    pub fn in_map_frame(&self, parameters: &Parameters, frame: &str) -> Result<(), BadInput> {
+        let frame = self.frame(frame)?;
+        if frame.is_empty() || frame == parameters.map_frame {
+            return Ok(());
+        }
+        let complaint = format!("is in {}, not in `map_frame` {:?}", quoted(frame), parameters.map_frame);
+        Err(self.bad_input("wrong frame", &complaint))
     }
 
     pub fn id(&self) -> Result<(), BadInput> {

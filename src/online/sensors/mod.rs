@@ -8,6 +8,7 @@ mod gnss;
 mod imu;
 mod observation;
 mod odometry;
+mod poses;
 mod range;
 mod sensor;
 mod sighting;
@@ -17,6 +18,7 @@ pub use observation::Observation;
 pub use odometry::{OdometryReading, Wheels, unknown_motion};
 use sensor::{Checked, Profile, Sensor};
 pub use sensor::{Context, Far, Lone, Refusal, View};
+use sighting::SightingReading;
 
 use crate::graph::{GraphError, Pose, PoseKey};
 use crate::online::building::{Renumbering, Track};
@@ -102,7 +104,7 @@ macro_rules! sensors {
 
             pub fn add(&mut self, context: &mut Context<'_>, observation: &Observation) -> Result<(), Refusal> {
                 let Observation { header, reading } = observation;
-                let sensor = context.map.sensor(&header.robot, reading.kind(), &header.frame);
+                let sensor = context.map.sensor(&header.robot, reading.kind(), observation.device());
                 match reading {
                     $(Reading::$kind(reading) => self.$field.add(context, sensor, header, reading),)*
                 }
@@ -143,6 +145,9 @@ macro_rules! sensors {
         impl Stored<format::Reading> for Reading {
             fn stored(&self) -> format::Reading {
                 match self {
+                    Self::Sightings(seen @ SightingReading { facing: Some(facing), .. }) => {
+                        format::Reading::Tag(seen.stored(), facing.stored())
+                    }
                     $(Self::$kind(reading) => format::Reading::$kind(reading.stored()),)*
                 }
             }
@@ -150,6 +155,9 @@ macro_rules! sensors {
             fn restored(plain: format::Reading) -> Self {
                 match plain {
                     $(format::Reading::$kind(reading) => Self::$kind(Stored::restored(reading)),)*
+                    format::Reading::Tag(seen, facing) => {
+                        Self::Sightings(SightingReading { facing: Some(Stored::restored(facing)), ..Stored::restored(seen) })
+                    }
                 }
             }
         }
@@ -163,9 +171,20 @@ sensors! {
     closures: Closures => closure::ClosureSensor,
     gnss: Gnss => gnss::GnssSensor,
     imu: Imu => imu::ImuSensor,
+    poses: Poses => poses::PoseSensor,
+    more_odometry: MoreOdometry => odometry::MoreOdometrySensor,
 }
 
 impl Observation {
+    /// What tells its sensor from the robot's others of that kind: the label of its topic, or else its frame.
+    pub fn device(&self) -> &str {
+        match &self.reading {
+            Reading::Poses(reading) => &reading.source,
+            Reading::MoreOdometry(reading) => &reading.source,
+            _ => &self.header.frame,
+        }
+    }
+
     /// The same from a level robot, if its own is on a slope that the map leaves out.
     pub fn levelled(
         &self,
@@ -185,6 +204,9 @@ impl Observation {
 }
 
 fn restored_or_new<S: Sensor>(sections: &format::Sections) -> S {
+    if !sections.has::<S::Section>() {
+        return S::default();
+    }
     sections.get::<S::Section>().map(S::restored).unwrap_or_else(|reason| {
         tracing::warn!("the map is whole, but the checkpoint has no memory of {}: {reason}", S::PROFILE.name);
         S::default()

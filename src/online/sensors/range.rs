@@ -9,7 +9,7 @@ use crate::online::building::{Averages, Merged, NoiseModel, Pairing, Placement, 
 use crate::online::model::{
     BadInput, Length, Message, RangeObservation, SensorId, SensorRange, Stamp, project_point,
 };
-use crate::online::parameters::{Parameters, RangeTopic, TopicKind};
+use crate::online::parameters::{Mapping, Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SCALE_DOUBT, SavedMap, largest};
 use crate::online::store::{format, stored_as};
 
@@ -176,7 +176,7 @@ fn check(
 fn check_within_limits(
     sender: &Sender<'_>,
     message: &SensorRange,
-    mapping: &RangeTopic,
+    mapping: &Mapping,
 ) -> Result<Observation, BadInput> {
     let SensorRange { stamp, range, min_range, max_range, variance, .. } = *message;
     let frame = if mapping.frame.is_empty() { &message.frame } else { &mapping.frame };

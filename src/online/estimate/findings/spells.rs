@@ -157,6 +157,12 @@ fn of_voids(
             ("are not where the map has them", "If such a landmark was not moved, two tags share its id")
         }
         SensorKind::Closures => ("are false in runs", "Have the front end verify its matches more strictly"),
+        SensorKind::Poses => {
+            ("disagree with the other sensors", "See whether the localiser was lost at that time")
+        }
+        SensorKind::MoreOdometry => {
+            ("disagree with the other sensors", "See whether it had enough to track at that time")
+        }
         SensorKind::Gnss => {
             ("disagree with odometry", "Check the receiver and its view of the sky at that time")
         }

@@ -176,6 +176,7 @@ impl Sums {
 struct Rulers {
     fixed: usize,
     has_fixes: bool,
+    has_more_odometry: bool,
     has_sightings: bool,
     has_ranges: bool,
     has_long_closures: bool,
@@ -191,7 +192,8 @@ impl Rulers {
         };
         Self {
             fixed: evidence.graph.landmarks.values().filter(|info| info.fixed).count(),
-            has_fixes: has(SensorKind::Gnss),
+            has_fixes: has(SensorKind::Gnss) || has(SensorKind::Poses),
+            has_more_odometry: has(SensorKind::MoreOdometry),
             has_sightings: evidence.of_kind(SensorKind::Sightings).any(|seen| !evidence.is_bearing(seen)),
             has_ranges: has(SensorKind::Ranges),
             has_long_closures: evidence.of_kind(SensorKind::Closures).map(vote).sum::<i64>()
@@ -212,7 +214,9 @@ fn of_sensor(evidence: &Evidence, series: &Series, rulers: &Rulers) -> Vec<Cell>
         SensorKind::Odometry => {
             vec![Term::TurnScale, Term::SlightTurnScale, Term::Veer, Term::SlightVeer, Term::Offset]
         }
-        SensorKind::Sightings | SensorKind::Closures => vec![Term::Delay, Term::Position, Term::Rotation],
+        SensorKind::Sightings | SensorKind::Closures | SensorKind::Poses | SensorKind::MoreOdometry => {
+            vec![Term::Delay, Term::Position, Term::Rotation]
+        }
         SensorKind::Ranges => vec![Term::Delay, Term::Position],
         SensorKind::Gnss => vec![Term::Delay, Term::Position, Term::Shift],
         SensorKind::Imu => vec![Term::Delay, Term::Rotation],
@@ -220,7 +224,8 @@ fn of_sensor(evidence: &Evidence, series: &Series, rulers: &Rulers) -> Vec<Cell>
     // Where nothing else can tell, odometry gives way to a camera, and ranges to odometry.
     let ranges_are_exact =
         parameters.robots.len() > 1 || !may_estimate(parameters, &ranges.cell(Term::Scale));
-    let is_checked = rulers.has_absolute() || rulers.has_sightings || rulers.has_long_closures;
+    let is_checked =
+        rulers.has_absolute() || rulers.has_sightings || rulers.has_long_closures || rulers.has_more_odometry;
     match kind {
         SensorKind::Odometry if is_checked || (rulers.has_ranges && ranges_are_exact) => {
             terms.extend([Term::Scale, Term::SlightScale]);
@@ -264,7 +269,7 @@ pub fn may_overrule(evidence: &Evidence, id: &str, fixed: usize) -> bool {
 fn may_come_and_go(cell: &Cell) -> bool {
     match cell.scope.kind {
         SensorKind::Odometry => matches!(cell.term, Term::Scale | Term::Offset),
-        SensorKind::Closures => false,
+        SensorKind::Closures | SensorKind::Poses | SensorKind::MoreOdometry => false,
         _ => matches!(cell.term, Term::Shift | Term::Rotation),
     }
 }

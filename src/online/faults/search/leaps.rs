@@ -16,8 +16,9 @@ use crate::online::model::SensorKind;
 
 /// The swaps of axes that the data could tell.
 pub fn wirings(evidence: &Evidence) -> Vec<Cell> {
-    let has_frame = evidence.of_kind(SensorKind::Gnss).next().is_some()
-        || evidence.graph.landmarks.values().any(|info| info.fixed);
+    let has_frame =
+        evidence.readings.iter().any(|one| matches!(one.kind, SensorKind::Gnss | SensorKind::Poses))
+            || evidence.graph.landmarks.values().any(|info| info.fixed);
     let mut cells = Vec::new();
     for series in &evidence.series {
         let sensor = Scope { target: None, ..series.scope.clone() };

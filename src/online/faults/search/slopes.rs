@@ -145,7 +145,7 @@ fn of_observation(
             [back.translation.vector, back.rotation.scaled_axis()].map(|by| base.0.rotation * by);
         visit(Term::Delay, 0, keyframe, motion(shift, turn, lever(none)) / (2.0 * MOMENT));
         let mount = lever(unpacked(&end.base_from_sensor).0.translation.vector + errors[Term::Position]);
-        if origin.replace(mount).is_none() || reading.kind == SensorKind::Closures {
+        if origin.replace(mount).is_none() || matches!(measurement, Measurement::Between(_)) {
             for axis in 0..3 {
                 let along = base.0.rotation * Vector3::ith(axis, 1.0);
                 visit(Term::Position, axis, keyframe, motion(along, none, none));

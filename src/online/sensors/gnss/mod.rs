@@ -158,7 +158,7 @@ impl Sensor for GnssSensor {
         let fix =
             Fixes { stamp, count: 1, lever: lever.into(), position, information, independent, viewpoint };
         receiver.merge(parameters, map, (own.keyframe, sensor), &fix)?.counted("a fix", stamp)?;
-        let has_frame = parameters.map_file().is_some() || !parameters.surveyed_landmarks.is_empty();
+        let has_frame = parameters.map_file().is_some() || parameters.has_site_frame();
         if was_open && !has_frame && !parameters.use_imu_yaw {
             heading::follow(map, track, &receiver.recent, receiver.errors);
         }

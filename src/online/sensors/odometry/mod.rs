@@ -1,6 +1,7 @@
 //! Odometry: the sensor that makes the keyframes, and the factors between them. All others are placed by it.
 
 mod jumps;
+mod more;
 mod noise;
 mod odometer;
 mod tracking;
@@ -9,6 +10,7 @@ mod twist;
 use std::collections::BTreeMap;
 
 use jumps::JumpDetector;
+pub use more::MoreOdometrySensor;
 use odometer::Odometer;
 pub use tracking::unknown_motion;
 use tracking::{Tracking, knows_nothing};
@@ -71,21 +73,10 @@ impl Sensor for OdometrySensor {
 
     fn check(&mut self, sender: &Sender<'_>, message: &Message) -> Option<Checked> {
         let (Message::Odometry(message), TopicKind::Odometry) = (message, sender.kind) else { return None };
-        let Odometry { stamp, pose, twist_covariance, .. } = *message;
-        let subject = Subject { what: "odometry", name: None, stamp };
-        let has_lost_track =
-            knows_nothing(&twist_covariance) && Pose::spatial(pose.position, pose.orientation).is_err();
-        let checked = || {
-            subject.frame(&message.frame)?;
-            subject.frame(&message.child_frame)?;
-            let odom_from_base = if has_lost_track { None } else { Some(subject.pose(&pose)?) };
-            Ok(sender.observation(
-                stamp,
-                "",
-                Reading::Odometry(OdometryReading { odom_from_base, twist_covariance }),
-            ))
-        };
-        Some(vec![checked()])
+        Some(vec![
+            check(message)
+                .map(|(_, reading)| sender.observation(message.stamp, "", Reading::Odometry(reading))),
+        ])
     }
 
     fn add(
@@ -175,6 +166,18 @@ impl Wheels {
     }
 }
 
+/// The child frame of a message, and its reading.
+fn check(message: &Odometry) -> Result<(&str, OdometryReading), BadInput> {
+    let Odometry { stamp, pose, twist_covariance, .. } = *message;
+    let subject = Subject { what: "odometry", name: None, stamp };
+    subject.frame(&message.frame)?;
+    let child = subject.frame(&message.child_frame)?;
+    let has_lost_track =
+        knows_nothing(&twist_covariance) && Pose::spatial(pose.position, pose.orientation).is_err();
+    let odom_from_base = if has_lost_track { None } else { Some(subject.pose(&pose)?) };
+    Ok((child, OdometryReading { odom_from_base, twist_covariance }))
+}
+
 /// Puts odometry on its robot's track, and into the graph if it is a keyframe.
 fn extend_track(
     context: &mut Context<'_>,
@@ -243,7 +246,7 @@ fn off_plane(stamp: Stamp, climb: f64, lean: f64) -> BadInput {
     let (stamp, degrees) = (Seconds(stamp), lean.to_degrees());
     let detail = format!(
         "at {stamp} it has climbed {climb:.2} m and leans {degrees:.0} degrees, which the map leaves out while \
-         `dimension` is 2: set `dimension` to 3"
+         `dimension` is 2: set `dimension` to 3, or `robot_frame` if the odometry is that of a tilted sensor"
     );
     BadInput::new("the robot left the plane", detail)
 }

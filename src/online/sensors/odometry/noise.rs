@@ -2,19 +2,15 @@
 
 use nalgebra::Matrix6;
 
-use crate::graph::Pose;
+use crate::graph::{Dimension, Pose};
 use crate::online::building::{NoiseModel, SMALLEST, limits, sound};
 use crate::online::model::{Covariance6, Drift, angle, distance, pose_axes};
 use crate::online::parameters::Parameters;
 
-/// What the motion model alone gives to a step of odometry.
-fn motion(parameters: &Parameters, step: &Pose) -> Drift {
-    let (driven, turned) = (distance(step), angle(step));
-    let translation = parameters.odometry_translation_sigma.powi(2) * driven
-        + parameters.odometry_slip_sigma.powi(2) * turned;
-    let rotation = parameters.odometry_heading_sigma.powi(2) * driven
-        + parameters.odometry_rotation_sigma.powi(2) * turned;
-    Drift::isotropic([translation, rotation], parameters.dimension())
+/// What the standard deviations of translation, heading, rotation and slip give to so many metres and radians.
+pub fn motion_model(sigmas: [f64; 4], [driven, turned]: [f64; 2], dimension: Dimension) -> Drift {
+    let [translation, heading, rotation, slip] = sigmas.map(|sigma| sigma.powi(2));
+    Drift::isotropic([translation * driven + slip * turned, heading * driven + rotation * turned], dimension)
 }
 
 /// One step of odometry, which took `seconds`.
@@ -24,7 +20,9 @@ pub fn step_drift(
     seconds: f64,
     twist_covariance: &Covariance6,
 ) -> Drift {
-    let (model, axes) = (motion(parameters, step).0, pose_axes(parameters.dimension()));
+    let Drift(model) =
+        motion_model(parameters.odometry_sigmas(), [distance(step), angle(step)], parameters.dimension());
+    let axes = pose_axes(parameters.dimension());
     let given: [_; 6] = std::array::from_fn(|axis| {
         NoiseModel(parameters).known(twist_covariance[axis][axis]).filter(|_| axes.contains(&axis))
     });

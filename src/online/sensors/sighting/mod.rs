@@ -1,10 +1,13 @@
 //! Sightings: a landmark seen as a point, by a camera or a laser.
 
+mod facing;
 mod handover;
 mod noise;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use facing::Facing;
 use handover::{Recent, Remembered};
 use noise::{configured_sigma, seen_from};
 
@@ -16,9 +19,10 @@ use crate::graph::{
     Entry, FactorKey, GraphError, LandmarkKey, Noise, Point, PointInformation, Pose, PoseKey, Sighting,
 };
 use crate::online::building::{
-    Averages, Cluster, Fate, Mean, Merged, NoiseModel, Pairing, Placement, Renumbering, Snapshot, Target,
+    Averages, Cluster, Fate, Mean, Merged, NoiseModel, Pairing, Placement, Renumbering, Snapshot, TagView,
+    Target,
 };
-use crate::online::model::{BadInput, LandmarkObservation, Message, SensorId, Stamp};
+use crate::online::model::{BadInput, LandmarkObservation, LandmarkPose, Message, SensorId, Stamp};
 use crate::online::parameters::{Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap, largest};
 use crate::online::store::{format, stored_as};
@@ -32,6 +36,7 @@ pub struct SightingReading {
     /// In the sensor's frame, as is the covariance.
     pub position: Point,
     pub covariance: [[f64; 3]; 3],
+    pub facing: Option<Facing>,
 }
 
 #[derive(Debug, Default)]
@@ -41,7 +46,7 @@ pub struct SightingSensor {
     recent: BTreeMap<Pairing, Recent>,
 }
 
-stored_as!(SightingReading => SightingReading { id, position, covariance });
+stored_as!(SightingReading => SightingReading { id, position, covariance } skip { facing });
 stored_as!(SightingSensor => Sightings { averages, recent });
 
 impl Sensor for SightingSensor {
@@ -54,17 +59,34 @@ impl Sensor for SightingSensor {
     };
 
     fn check(&mut self, sender: &Sender<'_>, message: &Message) -> Option<Checked> {
-        let (Message::Landmarks(all), TopicKind::Landmarks) = (message, sender.kind) else { return None };
-        let checked = |seen: &LandmarkObservation| {
-            let subject = Subject { what: "the sighting of", name: Some(&seen.id), stamp: all.stamp };
+        let checked = |stamp, frame: &str, reading: SightingReading| {
+            let subject = Subject { what: "the sighting of", name: Some(&reading.id), stamp };
             subject.id()?;
-            let frame = subject.frame(&all.frame)?;
-            subject.numbers(&seen.position)?;
-            let reading =
-                SightingReading { id: seen.id.clone(), position: seen.position, covariance: seen.covariance };
-            Ok(sender.observation(all.stamp, frame, Reading::Sightings(reading)))
+            let frame = subject.frame(frame)?;
+            subject.numbers(&reading.position)?;
+            Ok(sender.observation(stamp, frame, Reading::Sightings(reading)))
         };
-        Some(all.landmarks.iter().map(checked).collect())
+        let point = |LandmarkObservation { id, position, covariance }| SightingReading {
+            id,
+            position,
+            covariance,
+            facing: None,
+        };
+        let tag = |seen: &LandmarkPose| SightingReading {
+            id: seen.id.clone(),
+            position: seen.pose.position,
+            covariance: [0, 1, 2].map(|row| [0, 1, 2].map(|column| seen.covariance[row][column])),
+            facing: Facing::of(seen).filter(|_| sender.parameters.use_tag_orientation),
+        };
+        Some(match (message, sender.kind) {
+            (Message::Landmarks(all), TopicKind::Landmarks) => {
+                all.landmarks.iter().map(|seen| checked(all.stamp, &all.frame, point(seen.clone()))).collect()
+            }
+            (Message::LandmarkPoses(all), TopicKind::LandmarkPoses) => {
+                all.landmarks.iter().map(|seen| checked(all.stamp, &all.frame, tag(seen))).collect()
+            }
+            _ => return None,
+        })
     }
 
     fn add(
@@ -104,6 +126,13 @@ impl Sensor for SightingSensor {
         self.averages
             .add(parameters, pairing, &reading, write)?
             .counted(format_args!("a reading of {id:?}"), stamp)?;
+        if let Some(facing) =
+            sighting.facing.filter(|facing| !facing.is_nominal() && !parameters.localize_only)
+        {
+            let keyframe_from_tag = own.keyframe_from_base * base_from_sensor * facing.sensor_from_tag;
+            Arc::make_mut(&mut map.facings)
+                .add(id, TagView { keyframe: own.keyframe, sensor, keyframe_from_tag });
+        }
         map.cover(stamp);
         Ok(())
     }
@@ -138,7 +167,10 @@ impl Sensor for SightingSensor {
             variance,
             parameters.dimension(),
         );
-        Some((format!("sighting {}", seen.id), vec![clue]))
+        let facings = seen.facing.zip(saved.orientation(&seen.id)).into_iter().flat_map(|(facing, saved)| {
+            facing.clues(&(*odom_from_base * header.base_from_sensor), saved, parameters.dimension())
+        });
+        Some((format!("sighting {}", seen.id), [clue].into_iter().chain(facings).collect()))
     }
 
     /// Gives the new keyframe those sightings of the `last` that are nearer to it.

@@ -1,4 +1,4 @@
-//! The only types that are serialised: journal 3 with its checkpoint and history, and the journals before it.
+//! The only types that are serialised: journal 4 with its checkpoint and history, and the journals before it.
 //!
 //! They are plain data, and **a released one never changes**: records and the history are read by position, and
 //! journal 2 shares every type whose layout it has. A section that needs another layout gets a new version and new

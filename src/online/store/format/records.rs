@@ -1,4 +1,4 @@
-//! The records of journal 3.
+//! The records of journals 3 and 4.
 
 use super::{Covariance, Fold, Point, Pose, Sections, Stamp, plain};
 
@@ -30,6 +30,27 @@ plain! {
         Closures(ClosureReading),
         Gnss(FixReading),
         Imu(AttitudeReading),
+        // Journal 3 has none of the rest.
+        Poses(PoseReading),
+        MoreOdometry(MotionReading),
+        Tag(SightingReading, Facing),
+    }
+
+    pub struct PoseReading {
+        pub source: String,
+        pub position: Point,
+        pub orientation: Option<[f64; 4]>,
+        pub covariance: Covariance,
+    }
+
+    pub struct MotionReading {
+        pub source: String,
+        pub odometry: OdometryReading,
+    }
+
+    pub struct Facing {
+        pub sensor_from_tag: Pose,
+        pub variance: f64,
     }
 
     pub struct OdometryReading {

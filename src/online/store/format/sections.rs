@@ -35,6 +35,11 @@ impl Sections {
         self.0.push((S::NAME.to_owned(), S::VERSION, bytes));
     }
 
+    /// A checkpoint has no section of what was added after its release.
+    pub fn has<S: Section>(&self) -> bool {
+        self.0.iter().any(|(name, ..)| name == S::NAME)
+    }
+
     /// A section, or a sentence that says why it cannot be had.
     pub fn get<S: Section>(&self) -> Result<S, String> {
         let (name, wanted) = (S::NAME, S::VERSION);

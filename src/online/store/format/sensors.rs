@@ -11,6 +11,9 @@ sections! {
     Closures => "loop_closures", 1;
     Gnss => "gnss", 1;
     Imu => "imu", 1;
+    Localisers => "poses", 1;
+    MoreOdometry => "more_odometry", 1;
+    Tags => "tags", 1;
 }
 
 plain! {
@@ -231,5 +234,50 @@ plain! {
         pub weight: f64,
         pub centre: [f64; 2],
         pub moment: f64,
+    }
+}
+
+plain! {
+    pub struct Localisers {
+        pub sources: Vec<(u32, Localiser)>,
+    }
+
+    pub struct Localiser {
+        pub stamps: [Option<Stamp>; 2],
+        pub newest: Option<(u64, u32, f64)>,
+        pub heard: Option<(Stamp, f64)>,
+    }
+
+    pub struct MoreOdometry {
+        pub sources: Vec<(u32, OdometrySource)>,
+    }
+
+    pub struct OdometrySource {
+        pub wheels: Wheels,
+        pub last: Option<(Stamp, Pose)>,
+        pub passed: Option<Passage>,
+    }
+
+    pub struct Passage {
+        pub serial: u64,
+        pub stamp: Stamp,
+        pub odom_from_base: Pose,
+        pub blur: Matrix<6>,
+    }
+
+    pub struct Tags {
+        pub facings: Facings,
+        /// Those of a saved map: the id, a pose whose rotation counts, and its variance.
+        pub saved: Vec<(String, Pose, f64)>,
+    }
+
+    pub struct Facings {
+        pub tags: Vec<(String, Vec<TagView>)>,
+    }
+
+    pub struct TagView {
+        pub keyframe: u32,
+        pub sensor: u32,
+        pub keyframe_from_tag: Pose,
     }
 }

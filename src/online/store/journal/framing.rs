@@ -1,7 +1,7 @@
 //! The bytes of a journal: a header line, then records that each carry their length and a checksum.
 //!
 //! ```text
-//! "cfgo journal 3\n"   ( length: u32   crc32 of the payload: u32   payload: CDR )*   all little-endian
+//! "cfgo journal 4\n"   ( length: u32   crc32 of the payload: u32   payload: CDR )*   all little-endian
 //! ```
 //!
 //! A payload's first `u32` says what it holds: [`MARK`] a [`Record`], [`pieces::MARK`] a piece of a long one, and
@@ -16,8 +16,8 @@ use serde::de::DeserializeOwned;
 use super::pieces::{self, Pieces};
 use crate::online::store::format::{Record, journal_1, journal_2};
 
-pub const HEADER: &[u8] = b"cfgo journal 3\n";
-const EARLIER_HEADERS: [&[u8]; 2] = [b"cfgo journal 1\n", b"cfgo journal 2\n"];
+pub const HEADER: &[u8] = b"cfgo journal 4\n";
+const EARLIER_HEADERS: [&[u8]; 3] = [b"cfgo journal 1\n", b"cfgo journal 2\n", b"cfgo journal 3\n"];
 const MARK: u32 = 5;
 /// The first choice that journal 1 does not have.
 const MARK_2: u32 = 3;
@@ -30,7 +30,7 @@ const CHUNK_BYTES: u64 = 1 << 16;
 /// The format that a file says it has, if this release does not read it.
 pub fn other_format(start: &[u8]) -> Option<u32> {
     let line = start.strip_prefix(MAGIC)?.split(|byte| *byte == b'\n').next()?;
-    std::str::from_utf8(line).ok()?.parse().ok().filter(|format| !matches!(format, 1..=3))
+    std::str::from_utf8(line).ok()?.parse().ok().filter(|format| !matches!(format, 1..=4))
 }
 
 /// Whether a file starts as a journal does, as far as it goes.
