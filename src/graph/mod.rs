@@ -10,6 +10,7 @@ mod evaluation;
 mod factors;
 mod information;
 mod keys;
+mod landmarks;
 mod noise;
 mod pose;
 mod rows;

@@ -134,6 +134,11 @@ impl Rows {
         terms.chain(self.coupling.iter().map(axis))
     }
 
+    /// Every term. The caller keeps them valid.
+    pub(super) fn terms_mut(&mut self) -> &mut [Term] {
+        &mut self.terms
+    }
+
     fn is_coupled(&self, row: usize) -> bool {
         self.coupling.as_ref().is_some_and(|coupling| coupling.uses(row))
     }

@@ -9,6 +9,7 @@ use crate::support::*;
 pub const VERSION_1: &str = include_str!("version-1.cfgo");
 pub const VERSION_1_FLEET: &str = include_str!("version-1-fleet.cfgo");
 pub const VERSION_2: &str = include_str!("version-2.cfgo");
+pub const VERSION_3: &str = include_str!("version-3.cfgo");
 
 #[test]
 fn version_1_still_opens() {
@@ -82,6 +83,37 @@ fn faults_of_version_2_are_named() {
 }
 
 #[test]
+fn version_3_still_opens() {
+    let file = read("version-3.cfgo", VERSION_3);
+    assert_close(initial_cost(&file.kept_graph()), 0.0, 1e-12);
+    let map = Map::new(file.graph()).with_rejected(file.rejected());
+    assert_eq!(written("a.cfgo", &map).0, VERSION_3);
+    assert_says(written("a.g2o", &map).1.concat(), &["orientations", "(2)"]);
+}
+
+#[test]
+fn version_3_is_written_only_for_an_orientation() {
+    let lines: Vec<_> = VERSION_3.lines().filter(|line| !line.starts_with("orientation")).collect();
+    assert!(native_text(read("a.cfgo", lines.join("\n")).graph()).starts_with("cfgo 2 "));
+}
+
+#[test]
+fn faults_of_version_3_are_named() {
+    for (old, new, message) in [
+        ("cfgo 3", "cfgo 2", ":5: a .cfgo file has no record `orientation`"),
+        ("orientation dock", "orientation post", ":5: no line above declares the landmark `post`"),
+        ("orientation shelf%201", "orientation dock", ":8: the landmark has an orientation already"),
+        ("0.6 0 0 0.8", "0 0 0 0", "quaternion"),
+        ("0.8 0.01", "0.8 -0.01", ":8: the variance of an orientation cannot be negative"),
+        ("0.8 0.01", "0.8 nan", ":8: field 7 should be a finite number"),
+        ("0.8 0.01", "0.8", ":8: the line is too short"),
+        ("0.8 0.01", "0.8 0.01 1", ":8: the line is too long"),
+    ] {
+        assert_says(refusal("a.cfgo", VERSION_3.replacen(old, new, 1)), &[message]);
+    }
+}
+
+#[test]
 fn any_graph_comes_back_exactly() {
     let fleet = read("fleet.cfgo", VERSION_1_FLEET).into_graph();
     for graph in [everything(), fleet, g2o(SQUARE).into_graph(), Graph::new(Dimension::Planar)] {
@@ -108,7 +140,7 @@ fn a_file_that_is_cut_anywhere_is_refused() {
 #[test]
 fn faults_are_named() {
     for (old, new, message) in [
-        ("cfgo 1", "cfgo 3", ":2: the file has version `3`"),
+        ("cfgo 1", "cfgo 4", ":2: the file has version `4`"),
         ("cfgo 1 spatial\n", "", ":2: a .cfgo file starts with"),
         ("bearing north\nbetween", "between", "declares the bearing `north`"),
         ("pose %2D - -", "pose a%20b - -", ":4: `a b` is declared twice"),

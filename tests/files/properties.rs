@@ -11,7 +11,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::native::{VERSION_1, VERSION_1_FLEET, VERSION_2};
+use crate::native::{VERSION_1, VERSION_1_FLEET, VERSION_2, VERSION_3};
 use crate::support::*;
 
 fn seeded() -> ProptestConfig {
@@ -96,6 +96,7 @@ fn samples() -> impl Strategy<Value = (&'static str, String)> {
             ("a.cfgo", VERSION_1),
             ("a.cfgo", VERSION_1_FLEET),
             ("a.cfgo", VERSION_2),
+            ("a.cfgo", VERSION_3),
             ("a.toro", SQUARE),
             ("a.g2o", RARE_RECORDS),
         ][..],

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use indexmap::IndexMap;
 
 use super::GraphFile;
-use crate::graph::{FactorKey, Graph, Pose, PoseKey, Values};
+use crate::graph::{FactorKey, Graph, Orientation, Pose, PoseKey, Values};
 use crate::online::FoldedKeyframe;
 use crate::solver::{Certificate, Solution};
 
@@ -52,7 +52,7 @@ impl<'a> Map<'a> {
     }
 
     /// Has g2o and pyfg output keep the matrices of the file that the graph was read from, whatever the objective
-    /// made of them. It has no effect if the graph is no longer that file's.
+    /// made of them, and has its tags turn with the estimate. It has no effect if the graph is no longer that file's.
     #[must_use]
     pub fn with_matrices_of(self, file: &'a GraphFile) -> Self {
         let is_source =
@@ -65,6 +65,14 @@ impl<'a> Map<'a> {
         let values = self.estimate.map_or_else(|| Cow::Owned(self.graph.initial_values()), Cow::Borrowed);
         let (poses, landmarks) = (values.poses.len(), values.landmarks.len());
         (poses == self.graph.pose_count() && landmarks == self.graph.landmark_count()).then_some(values)
+    }
+
+    /// Of each landmark. Those of a file belong to the values in it, and follow the estimate from there.
+    pub(super) fn orientations(&self) -> Vec<Option<Orientation>> {
+        match self.source.and(self.estimate) {
+            Some(values) => self.graph.orientations_at(values),
+            None => self.graph.landmarks.values().map(|info| info.orientation).collect(),
+        }
     }
 
     pub(crate) fn is_rejected(&self, factor: usize) -> bool {

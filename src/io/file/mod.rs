@@ -40,7 +40,7 @@ pub use write::{Format, WriteError, write};
 use crate::graph::{Measurement, Site};
 
 /// The newest version of the `.cfgo` format. A graph is written in the oldest that holds it.
-const NATIVE_VERSION: u32 = 2;
+const NATIVE_VERSION: u32 = 3;
 /// The comment after `end` which says that the rotation weights are a planar file's. Version 1 has no record for it.
 const DOUBLED_ROTATION_WEIGHTS: &str = "# doubled rotation weights";
 

@@ -83,6 +83,9 @@ impl<'a> Publisher<'a> {
         for _ in 0..fixed_poses + self.graph.landmarks.values().filter(|landmark| landmark.fixed).count() {
             self.notes.add("fixed variables that are free in the bag");
         }
+        for _ in self.graph.landmarks.values().filter_map(|landmark| landmark.orientation) {
+            self.notes.add("orientations of landmarks left out");
+        }
         for (index, factor) in self.graph.factors().iter().enumerate() {
             match factor.measurement {
                 Measurement::Between(edge) => {

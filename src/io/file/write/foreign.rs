@@ -48,6 +48,8 @@ pub(super) fn write(
             Measurement::Custom(rows) => writer.displacement(rows, matrix),
         }?;
     }
+    let oriented = map.graph.landmarks.values().filter(|info| info.orientation.is_some()).count();
+    writer.notes.add("orientations of landmarks were left out: .cfgo holds them", oriented);
     if map.graph.datum().is_some() {
         writer.notes.add("the datum was left out: .cfgo and .json hold it", 1);
     }

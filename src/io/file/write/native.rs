@@ -7,14 +7,16 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::{Numbers, spatial, upper_triangle};
-use crate::graph::{Dimension, Entry, Graph, LandmarkKey, Measurement, PoseKey, Rows, Site, Term};
+use crate::graph::{
+    Dimension, Entry, Graph, LandmarkKey, Measurement, Orientation, PoseKey, Rows, Site, Term,
+};
 use crate::io::file::ids::escape;
 use crate::io::file::matrix::NoiseMatrix;
-use crate::io::file::{DOUBLED_ROTATION_WEIGHTS, Map, NATIVE_VERSION};
+use crate::io::file::{DOUBLED_ROTATION_WEIGHTS, Map};
 
 pub(super) fn write(out: &mut dyn Write, map: &Map) -> io::Result<()> {
     let dimension = if map.graph.dimension() == Dimension::Planar { "planar" } else { "spatial" };
-    writeln!(out, "cfgo {} {dimension}", if fits_version_1(map.graph) { 1 } else { NATIVE_VERSION })?;
+    writeln!(out, "cfgo {} {dimension}", oldest_version(map.graph))?;
     if let Some(datum) = map.graph.datum() {
         writeln!(out, "datum{}", Numbers(datum))?;
     }
@@ -33,6 +35,17 @@ pub(super) fn write(out: &mut dyn Write, map: &Map) -> io::Result<()> {
     match map.graph.doubled_rotation_weights {
         true => writeln!(out, "end {DOUBLED_ROTATION_WEIGHTS}"),
         false => writeln!(out, "end"),
+    }
+}
+
+/// The first version that holds the graph.
+fn oldest_version(graph: &Graph) -> u32 {
+    if graph.landmarks.values().any(|info| info.orientation.is_some()) {
+        3
+    } else if fits_version_1(graph) {
+        1
+    } else {
+        2
     }
 }
 
@@ -57,11 +70,15 @@ fn write_variables(out: &mut dyn Write, map: &Map) -> io::Result<()> {
             None => writeln!(out, "unknown")?,
         }
     }
-    for (index, (id, info)) in map.graph.landmarks.iter().enumerate() {
+    for (index, ((id, info), orientation)) in map.graph.landmarks.iter().zip(map.orientations()).enumerate() {
         write!(out, "landmark {} ", escape(id))?;
         match map.estimate.filter(|_| !info.fixed).map(|values| values.landmarks[index]).or(info.initial) {
             Some(value) => writeln!(out, "{}{}", state(info.fixed), Numbers(value))?,
             None => writeln!(out, "unknown")?,
+        }
+        if let Some(Orientation { rotation, variance }) = orientation {
+            let (id, rotation) = (escape(id), Numbers(rotation.coords.as_slice()));
+            writeln!(out, "orientation {id}{rotation}{}", Numbers([variance]))?;
         }
     }
     map.graph.bearings.keys().try_for_each(|id| writeln!(out, "bearing {}", escape(id)))

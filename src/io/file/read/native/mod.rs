@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::fields::{Fields, Layout, quoted};
 use super::{Fault, GraphFile};
-use crate::graph::{Dimension, Entry, Graph};
+use crate::graph::{Dimension, Entry, Graph, Orientation, Pose};
 use crate::io::file::ids::unescape;
 use crate::io::file::{DOUBLED_ROTATION_WEIGHTS, NATIVE_VERSION};
 use custom::Custom;
@@ -55,6 +55,7 @@ impl Parser {
             "custom" => self.custom = Some(Custom::new(fields.line(), standing(fields)?)),
             "datum" if *version > 1 && file.graph.datum.is_none() => file.graph.datum = Some(datum(fields)?),
             "share" if *version > 1 => share(fields, &mut file.graph)?,
+            "orientation" if *version > 2 => orientation(fields, &mut file.graph)?,
             "end" => {
                 self.has_ended = true;
                 file.graph.doubled_rotation_weights = fields.has_comment(DOUBLED_ROTATION_WEIGHTS);
@@ -184,6 +185,16 @@ fn landmark(fields: &mut Fields, graph: &mut Graph) -> Result<(), Fault> {
         Some(false) => Ok(graph.set_initial_landmark(key, fields.numbers()?)?),
         Some(true) => Ok(graph.fix_landmark(key, fields.numbers()?)?),
     }
+}
+
+fn orientation(fields: &mut Fields, graph: &mut Graph) -> Result<(), Fault> {
+    let key = declared(fields, "landmark", |id| graph.find_landmark(id))?;
+    let (rotation, variance) = (Pose::spatial([0.0; 3], fields.numbers()?)?.0.rotation, fields.number()?);
+    if variance < 0.0 {
+        return Err(Fault::new("the variance of an orientation cannot be negative"));
+    }
+    let earlier = graph.landmarks[key.index()].orientation.replace(Orientation { rotation, variance });
+    earlier.map_or(Ok(()), |_| Err(Fault::new("the landmark has an orientation already")))
 }
 
 fn declared<K>(fields: &mut Fields, kind: &str, find: impl Fn(&str) -> Option<K>) -> Result<K, Fault> {
