@@ -7,6 +7,7 @@ mod check;
 mod command;
 mod field_cases;
 mod full_noise;
+mod landmarks;
 mod limits;
 mod native;
 mod plots;

@@ -5,6 +5,7 @@ mod convert;
 mod failure;
 mod heap;
 mod input;
+mod landmarks;
 mod output;
 mod replay;
 mod simulate;
@@ -41,6 +42,8 @@ enum Command {
     Check(check::Args),
     /// Run the node's state machine on a ROS 2 bag, as fast as it can
     Replay(replay::Args),
+    /// List, remove, rename or survey the landmarks of a saved map
+    Landmarks(landmarks::Args),
     /// Write a graph file as the bag of messages that its robots would have published
     Convert(convert::Args),
     /// Write a seeded, simulated graph or bag with its ground truth
@@ -55,6 +58,7 @@ fn main() -> ExitCode {
         Command::Solve(args) => solve::run(args),
         Command::Check(args) => check::run(args),
         Command::Replay(args) => replay::run(args),
+        Command::Landmarks(args) => landmarks::run(args),
         Command::Convert(args) => convert::run(args),
         Command::Simulate(args) => simulate::run(args),
     };

@@ -1,7 +1,7 @@
 //! Graph files and trajectories.
 //!
 //! [`read`] takes g2o, TORO, pyfg and `.cfgo`. [`write()`] gives g2o, pyfg, `.cfgo`, TUM and JSON.
-//! [`Check`] judges another solver's map of a file.
+//! [`Check`] judges another solver's map of a file, and [`MapEditor`] edits the landmarks of a saved one.
 //!
 //! ```no_run
 //! use cfgo::io::file::{self, Map, ReadOptions};
@@ -16,6 +16,7 @@
 
 mod atomic;
 mod check;
+mod editor;
 mod ids;
 mod map;
 mod matrix;
@@ -29,6 +30,7 @@ mod write;
 
 pub use atomic::write_atomically;
 pub use check::{Check, CheckError, Verdict};
+pub use editor::{Change, EditError, MapEditor, SavedLandmark};
 pub use map::Map;
 pub use parameter_file::ParameterFile;
 pub use read::{Estimate, GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, read, read_from};

@@ -2,8 +2,10 @@
 
 use std::fs::File;
 use std::io;
+use std::path::Path;
 
 use super::{ReadOptions, extension, read};
+use crate::graph::Graph;
 use crate::online::{Parameters, SavedMap};
 
 /// Why `map_file` was refused.
@@ -20,7 +22,7 @@ pub fn saved_map(parameters: &Parameters) -> Result<Option<SavedMap>, MapFileErr
     let refuse = |cause: String| MapFileError(format!("{}: {cause}", path.display()));
 
     let remedy = "name a .cfgo file that `~/save` or `cfgo replay --output` wrote";
-    if extension(path) != "cfgo" && extension(&path.with_extension("")) != "cfgo" {
+    if !is_native(path) {
         return Err(refuse(format!("only .cfgo holds a map with its estimate: {remedy}")));
     }
     let file = read(path, &ReadOptions::default()).map_err(|error| MapFileError(error.to_string()))?;
@@ -32,9 +34,7 @@ pub fn saved_map(parameters: &Parameters) -> Result<Option<SavedMap>, MapFileErr
     if graph.pose_count() + graph.landmark_count() == 0 {
         return Err(refuse("the map is empty".to_owned()));
     }
-    if graph.poses.values().any(|pose| pose.initial.is_none())
-        || graph.landmarks.values().any(|landmark| landmark.initial.is_none())
-    {
+    if !is_solved(&graph) {
         return Err(refuse(format!("the graph has not been solved: {remedy}")));
     }
     if let Some((its, own)) = graph.datum().zip(parameters.datum()).filter(|(its, own)| *its != own.place()) {
@@ -48,4 +48,14 @@ pub fn saved_map(parameters: &Parameters) -> Result<Option<SavedMap>, MapFileErr
         .and_then(|mut file| io::copy(&mut file, &mut checksum))
         .map_err(|error| refuse(error.to_string()))?;
     Ok(Some(SavedMap::new(graph, checksum.crc().sum())))
+}
+
+/// Whether the name is that of a `.cfgo` file, which may be gzipped.
+pub(super) fn is_native(path: &Path) -> bool {
+    extension(path) == "cfgo" || extension(&path.with_extension("")) == "cfgo"
+}
+
+pub(super) fn is_solved(graph: &Graph) -> bool {
+    graph.poses.values().all(|pose| pose.initial.is_some())
+        && graph.landmarks.values().all(|landmark| landmark.initial.is_some())
 }
