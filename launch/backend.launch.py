@@ -14,7 +14,8 @@ CONFIG = Path(get_package_share_directory("cfgo"), "config")
 DISCOVERY_DELAY = "3"
 TF_TOPICS = ["tf", "tf_static"]
 # What the node publishes under its own name, and a bag may have recorded from an earlier run.
-OUTPUTS = ["path", "markers", "certificate", "findings", "localization", "pose", "fix", "view", "view/robots"]
+OUTPUTS = ["path", "markers", "landmarks", "certificate", "findings", "localization", "pose", "fix"]
+OUTPUTS += ["view", "view/robots"]
 
 
 def generate_launch_description() -> LaunchDescription:

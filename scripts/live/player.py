@@ -5,8 +5,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from cfgo.msg import LandmarkArray, LoopClosure, RangeArray
-from geometry_msgs.msg import Point
+from cfgo.msg import LandmarkArray, LandmarkPoseArray, LoopClosure, RangeArray
+from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
@@ -22,8 +22,11 @@ ODOMETRY = "nav_msgs/msg/Odometry"
 TYPES = {
     ODOMETRY: Odometry,
     "cfgo/msg/LandmarkArray": LandmarkArray,
+    "cfgo/msg/LandmarkPoseArray": LandmarkPoseArray,
     "cfgo/msg/RangeArray": RangeArray,
     "cfgo/msg/LoopClosure": LoopClosure,
+    "geometry_msgs/msg/PoseStamped": PoseStamped,
+    "geometry_msgs/msg/PoseWithCovarianceStamped": PoseWithCovarianceStamped,
     "sensor_msgs/msg/Imu": Imu,
     "sensor_msgs/msg/NavSatFix": NavSatFix,
     "sensor_msgs/msg/Range": Range,

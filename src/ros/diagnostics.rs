@@ -60,13 +60,13 @@ impl Health<'_> {
     fn input(&self, topic: &TopicStatistics, input: &Input) -> Report {
         let summary = if topic.received == 0 { "silent".to_owned() } else { format!("{:.1} Hz", topic.rate) };
         let mut report = Report::new(format!("input {}", topic.name), summary);
-        report.value("type", topic.kind.type_name());
+        report.value("type", input.types());
         report.value("robot", input.robot().map_or("", |robot| &self.parameters.robots()[robot]));
         report.value("rate_hz", format!("{:.2}", topic.rate));
         report.value("received", topic.received);
         report.value("dropped", topic.dropped);
         if let Some(found) = input.wrong_type() {
-            report.raise(WARN, format!("published as {found}, not as {}", topic.kind.type_name()));
+            report.raise(WARN, format!("published as {found}, not as {}", input.types()));
         }
         if self.statistics.silent_odometry.contains(&topic.name) {
             report.raise(WARN, format!("no odometry on {}", topic.name));

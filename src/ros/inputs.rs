@@ -13,7 +13,7 @@ use r2r::qos::{DurabilityPolicy, ReliabilityPolicy};
 use super::bounds::{REPAIR_PATIENCE, SPARE_DEPTH};
 use super::merge::{Merge, Overtaken, StampReader};
 use super::{StartError, next_ready};
-use crate::io::messages::decode;
+use crate::io::messages::{DecodeError, decode};
 use crate::online::{Message, Stamp, Topic, TopicKind};
 
 type Subscription = LocalBoxStream<'static, Vec<u8>>;
@@ -25,7 +25,10 @@ const SPARE_LINGER: Duration = Duration::from_secs(5);
 pub(super) struct Input {
     topic: Topic,
     resolved_name: String,
-    /// Reliable, and it keeps all.
+    /// The type that is listened for. A topic that may have several takes that of its first publisher, and keeps it:
+    /// DDS allows a node one type for each topic, and r2r ends a subscription only when a message comes on it.
+    type_name: Option<&'static str>,
+    /// Reliable, and it keeps all. It is empty until the type is known.
     main: Subscription,
     /// Only while some publisher offers less than `main` asks for. Were it always there, a reliable publisher
     /// could take it for the node being ready, and start before `main` is matched.
@@ -45,10 +48,29 @@ struct Spare {
 
 impl Input {
     pub fn subscribe(node: &mut r2r::Node, topic: Topic, resolved_name: String) -> Result<Self, StartError> {
+        let main = futures::stream::empty().boxed_local();
+        let mut input = Self { topic, resolved_name, type_name: None, main, spare: None, wrong_type: None };
+        if let [only] = input.topic.kind.type_names() {
+            input.listen_for(node, only)?;
+        }
+        Ok(input)
+    }
+
+    fn listen_for(&mut self, node: &mut r2r::Node, type_name: &'static str) -> Result<(), StartError> {
         let qos = QosProfile::default().reliable().keep_all();
-        let qos = if topic.kind == TopicKind::TfStatic { qos.transient_local() } else { qos };
-        let main = subscribe(node, &topic, qos)?;
-        Ok(Self { topic, resolved_name, main, spare: None, wrong_type: None })
+        let qos = if self.topic.kind == TopicKind::TfStatic { qos.transient_local() } else { qos };
+        self.type_name = Some(type_name);
+        self.main = subscribe(node, &self.topic, type_name, qos)?;
+        Ok(())
+    }
+
+    /// The type that is heard here, or all that would be.
+    pub fn types(&self) -> String {
+        self.type_name.map_or_else(|| self.topic.kind.type_names().join(" or "), str::to_owned)
+    }
+
+    pub fn decode(&self, bytes: &[u8]) -> Result<Message, DecodeError> {
+        decode(self.topic.kind, self.type_name.unwrap_or_default(), bytes)
     }
 
     pub fn kind(&self) -> TopicKind {
@@ -108,8 +130,16 @@ impl Input {
                 .merge
                 .note_reliable_publishers(count_reliable(publishers.iter().map(|each| &each.qos_profile)))
         });
-        let (ours, others): (Vec<_>, Vec<_>) =
-            publishers.into_iter().partition(|publisher| publisher.topic_type == self.topic.kind.type_name());
+        let is_published = |name: &&str| publishers.iter().any(|publisher| publisher.topic_type == *name);
+        if self.type_name.is_none()
+            && let Some(found) = self.topic.kind.type_names().iter().copied().find(is_published)
+            && let Err(error) = self.listen_for(node, found)
+        {
+            tracing::error!("{error}");
+        }
+        let (ours, others): (Vec<_>, Vec<_>) = publishers
+            .into_iter()
+            .partition(|publisher| Some(publisher.topic_type.as_str()) == self.type_name);
         self.note_wrong_type(others.into_iter().next().map(|publisher| publisher.topic_type));
         if ours.iter().any(|publisher| self.needs_spare(&publisher.qos_profile)) {
             self.keep_spare(node, now);
@@ -127,13 +157,14 @@ impl Input {
     fn keep_spare(&mut self, node: &mut r2r::Node, now: Duration) {
         let spare = self.spare.get_or_insert_with(|| {
             // Measurements find their places by their stamps, whenever they come.
-            let order = (self.topic.kind == TopicKind::Odometry).then_some(odometry_stamp as StampReader);
+            let is_odometry = matches!(self.topic.kind, TopicKind::Odometry | TopicKind::MoreOdometry);
+            let order = is_odometry.then_some(odometry_stamp as StampReader);
             Spare { subscription: None, merge: Merge::new(order), last_needed: now, last_taken: now }
         });
         spare.last_needed = now;
-        if spare.subscription.is_none() {
+        if let (None, Some(type_name)) = (&spare.subscription, self.type_name) {
             let qos = QosProfile::default().best_effort().keep_last(SPARE_DEPTH);
-            spare.subscription = subscribe(node, &self.topic, qos)
+            spare.subscription = subscribe(node, &self.topic, type_name, qos)
                 .inspect(|_| {
                     tracing::info!("{}: listening to best-effort publishers too", self.resolved_name)
                 })
@@ -158,7 +189,7 @@ impl Input {
         if let Some(found) = &found
             && self.wrong_type.is_none()
         {
-            let (topic, wanted) = (&self.resolved_name, self.topic.kind.type_name());
+            let (topic, wanted) = (&self.resolved_name, self.types());
             tracing::warn!("{topic} is published as {found}, but only {wanted} is heard there");
         }
         self.wrong_type = found;
@@ -174,14 +205,19 @@ fn count_reliable<'a>(offers: impl Iterator<Item = &'a QosProfile>) -> usize {
 }
 
 fn odometry_stamp(bytes: &[u8]) -> Option<Stamp> {
-    match decode(TopicKind::Odometry, bytes) {
+    match decode(TopicKind::Odometry, TopicKind::Odometry.type_name(), bytes) {
         Ok(Message::Odometry(odometry)) => Some(odometry.stamp),
         _ => None,
     }
 }
 
-fn subscribe(node: &mut r2r::Node, topic: &Topic, qos: QosProfile) -> Result<Subscription, StartError> {
-    match node.subscribe_raw(&topic.name, topic.kind.type_name(), qos) {
+fn subscribe(
+    node: &mut r2r::Node,
+    topic: &Topic,
+    type_name: &str,
+    qos: QosProfile,
+) -> Result<Subscription, StartError> {
+    match node.subscribe_raw(&topic.name, type_name, qos) {
         Ok(stream) => Ok(stream.boxed_local()),
         Err(source) => Err(StartError::Topic { topic: topic.name.clone(), source }),
     }

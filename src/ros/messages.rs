@@ -8,10 +8,15 @@ use r2r::sensor_msgs::msg as sensor;
 use r2r::std_msgs::msg::Header;
 
 use crate::graph::{Point, Pose};
-use crate::online::{Finding, Localization, LocalizationState, MapEstimate, NavSatFix, Stamp};
+use crate::io::messages::diagonal;
+use crate::online::{
+    Finding, LandmarkEstimate, Localization, LocalizationState, MapEstimate, NavSatFix, Stamp,
+};
 use crate::solver::Status;
 
 const NANOSECONDS: i64 = 1_000_000_000;
+/// The variance of what is not known, as `LandmarkPose.msg` has it.
+const UNKNOWN: f64 = 1e6;
 
 /// Text that r2r can send: it panics on a NUL.
 pub(super) fn text(text: &str) -> String {
@@ -76,6 +81,22 @@ pub(super) fn localization(place: &Localization, map_frame: &str) -> own::Locali
         since_correction: place.since_correction,
         placements: place.placements,
     }
+}
+
+pub(super) fn landmarks(header: &Header, landmarks: &[LandmarkEstimate]) -> own::LandmarkPoseArray {
+    let posed = |landmark: &LandmarkEstimate| {
+        let place = if landmark.surveyed { 0.0 } else { UNKNOWN };
+        let turn = landmark.orientation.and(landmark.orientation_variance).unwrap_or(UNKNOWN);
+        let mut covariance = diagonal([place, place, place, turn, turn, turn]);
+        for (row, known) in covariance.iter_mut().zip(landmark.covariance.iter().flatten()) {
+            row[..3].copy_from_slice(known);
+        }
+        let orientation = quaternion(landmark.orientation.unwrap_or(Pose::identity().quaternion()));
+        let pose = geometry::Pose { position: point(landmark.position), orientation };
+        let pose = geometry::PoseWithCovariance { pose, covariance: covariance.as_flattened().to_vec() };
+        own::LandmarkPose { id: text(&landmark.id), pose }
+    };
+    own::LandmarkPoseArray { header: header.clone(), landmarks: landmarks.iter().map(posed).collect() }
 }
 
 pub(super) fn fix(fix: &NavSatFix) -> sensor::NavSatFix {

@@ -5,7 +5,7 @@
 //! | Thread | Does |
 //! |---|---|
 //! | The spinning thread | Takes every message, feeds the mapper, publishes the pose and the diagnostics |
-//! | The solver thread | Solves snapshots, publishes the path, the markers, the findings and the certificate, and saves |
+//! | The solver thread | Solves snapshots, publishes the path, the markers, the landmarks, the findings and the certificate, and saves |
 //! | The painter | Draws the view for RViz, and sends a finished map again |
 //! | tokio's | Publishes `map` to `odom` on a timer, answers for the parameters, reads maps, and hears signals |
 

@@ -26,7 +26,6 @@ use super::timer::Every;
 use super::worker::Worker;
 use super::{StartError, lock, logging, messages, next_ready, process};
 use crate::io::file::saved_map;
-use crate::io::messages::decode;
 use crate::online::{InitialPose, Mapper, Message, Topic, TopicKind};
 
 pub(super) const NAME: &str = "cfgo";
@@ -81,7 +80,7 @@ impl Backend {
         let parameters = arguments.parameters()?;
         let mapper = Mapper::open_on(parameters.clone(), saved_map(&parameters)?)?;
         let (poses, notices) = (Poses::new(&mut node, parameters.robots())?, Notices::default());
-        let conflicts = Conflicts::new(poses.places());
+        let conflicts = Conflicts::new(poses.places(), &parameters);
         let outputs = Arc::new(Mutex::new(MapOutputs::new(&mut node, &parameters)?));
         Painter::spawn(&mut node, &parameters, outputs.clone(), poses.places(), notices.clone())?;
         let settings = ParameterServices::spawn(&mut node, &parameters, runtime)?;
@@ -213,12 +212,18 @@ impl Backend {
 
     fn receive(&mut self, topic: usize, bytes: &[u8], now: Duration) {
         let kind = self.inputs[topic].kind();
-        let mut message = match decode(kind, bytes) {
+        let mut message = match self.inputs[topic].decode(bytes) {
             Ok(message) => message,
             Err(error) => return self.mapper.count_lost(topic, 1, &error.to_string()),
         };
         match &mut message {
-            Message::Transforms(links) => self.conflicts.hear(links, kind == TopicKind::TfStatic, now),
+            Message::Transforms(links) => {
+                self.conflicts.hear(links, kind == TopicKind::TfStatic, now);
+                links.retain(|link| !tf::is_landmark_frame(link, self.mapper.parameters()));
+            }
+            Message::Odometry(odometry) if kind == TopicKind::Odometry => {
+                self.conflicts.hear_odometry(odometry)
+            }
             Message::InitialPose(hint) => self.move_into_map(hint),
             _ => {}
         }

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use r2r::cfgo::msg::{Certificate, Finding, FindingArray};
+use r2r::cfgo::msg::{Certificate, Finding, FindingArray, LandmarkPoseArray};
 use r2r::nav_msgs::msg::Path;
 use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
 
 use super::drawing::{Camera, Scene, SteadyProof, map_markers};
+use super::tf::LandmarkFrames;
 use super::{StartError, messages};
 use crate::graph::Point;
 use crate::online::{MapEstimate, Parameters};
@@ -67,6 +68,8 @@ pub(super) struct MapOutputs {
     map_frame: String,
     paths: Vec<Output<Path>>,
     markers: Output<MarkerArray>,
+    landmarks: Output<LandmarkPoseArray>,
+    landmark_frames: Option<LandmarkFrames>,
     certificate: Output<Certificate>,
     findings: Output<FindingArray>,
     /// `None` until the first estimate, which is published even if it has no finding.
@@ -84,6 +87,8 @@ impl MapOutputs {
             map_frame: parameters.map_frame().to_owned(),
             paths: parameters.robots().iter().map(path).collect::<Result<_, _>>()?,
             markers: Output::new(node, "~/markers", LATCHED)?,
+            landmarks: Output::new(node, "~/landmarks", LATCHED)?,
+            landmark_frames: LandmarkFrames::new(node, parameters)?,
             certificate: Output::new(node, "~/certificate", LATCHED)?,
             findings: Output::new(node, "~/findings", LATCHED)?,
             sent_findings: None,
@@ -100,6 +105,9 @@ impl MapOutputs {
         self.proof.note(estimate, climbing, now);
         self.publish_map(&self.scene(estimate, now), now);
         let header = messages::header(estimate.stamp, &self.map_frame);
+        let landmarks = messages::landmarks(&header, &estimate.landmarks);
+        self.landmarks.publish(&landmarks);
+        self.landmark_frames.iter_mut().for_each(|frames| frames.publish(&landmarks));
         let findings: Vec<_> = estimate.findings.iter().map(messages::finding).collect();
         if self.sent_findings.as_ref() != Some(&findings) {
             self.sent_findings = Some(findings.clone());

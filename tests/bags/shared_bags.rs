@@ -1,8 +1,9 @@
 //! The public recordings replay to their known values.
 
+use byteorder::{ByteOrder, LittleEndian};
 use cfgo::Status;
 use cfgo::io::bag::{Bag, Outcome};
-use cfgo::online::Parameters;
+use cfgo::online::{Parameters, stamp};
 
 use crate::common::shared_data;
 use crate::support::{assert_close, cfgo, config, distance, parameters, replay};
@@ -65,6 +66,30 @@ fn nav2_gives_a_path() {
     let outcome = replay(&path, Parameters::default());
     assert!(path_length(&outcome, 0) > 10.0);
     assert_eq!(outcome.map.solution.certificate().status(), Status::Optimal);
+}
+
+#[test]
+fn nav2_with_amcl_gives_a_path_in_its_frame() {
+    let Some(path) = shared_data("bags/nav2_turtlebot.mcap") else { return };
+    let outcome = replay(&path, parameters("backend.yaml", &["pose_topics.amcl.topic:=/amcl_pose"]));
+    assert_eq!(outcome.map.findings, []);
+    assert!(path_length(&outcome, 0) > 10.0);
+
+    // After four bytes of CDR: the stamp, the frame `map`, and x and y.
+    let (mut bag, keyframes, mut gaps) = (Bag::open(&path).unwrap(), &outcome.map.robots[0].path, Vec::new());
+    let visit = |_: &_, _, data: &[u8]| {
+        let stamp = stamp(LittleEndian::read_i32(&data[4..]), LittleEndian::read_u32(&data[8..]));
+        let amcl = [LittleEndian::read_f64(&data[20..]), LittleEndian::read_f64(&data[28..]), 0.0];
+        if let Some([(from, a), (to, b)]) =
+            keyframes.windows(2).find(|pair| (pair[0].0..pair[1].0).contains(&stamp))
+        {
+            let (share, a, b) = ((stamp - from) as f64 / (to - from) as f64, a.position(), b.position());
+            gaps.push(distance(amcl, [0, 1, 2].map(|axis| a[axis] + share * (b[axis] - a[axis]))));
+        }
+        Ok(())
+    };
+    bag.read(|topic| topic.name == "/amcl_pose", visit).unwrap();
+    assert!(gaps.len() > 100 && gaps.iter().sum::<f64>() < 0.15 * gaps.len() as f64, "{gaps:?}");
 }
 
 /// By the recording's motion capture, one robot drives circles of 0.9 m, 2.1 m from the other.

@@ -159,7 +159,7 @@ impl<'a> Replay<'a> {
         let kinds: Vec<_> = self.mapper.topics().iter().map(|input| input.kind).collect();
         let fed_by = |topic: &Topic| {
             let inputs = self.routes.get(&topic.name).into_iter().flatten().copied();
-            inputs.filter(|&input| kinds[input].type_name() == topic.type_name).collect::<Vec<_>>()
+            inputs.filter(|&input| topic.suits(kinds[input])).collect::<Vec<_>>()
         };
         let mut driver = Driver::new(self.mapper, self.live_path, observe);
         self.bag.read(
@@ -167,7 +167,7 @@ impl<'a> Replay<'a> {
             |topic, time, bytes| {
                 driver.advance_to(time)?;
                 for input in fed_by(topic) {
-                    match decode(kinds[input], bytes) {
+                    match decode(kinds[input], &topic.type_name, bytes) {
                         Ok(message) => driver.push(input, message),
                         Err(cause) => driver.mapper.count_lost(input, 1, &cause.to_string()),
                     }

@@ -22,6 +22,18 @@ fn absolute(name: &str) -> String {
     format!("/{}", name.trim_start_matches('/'))
 }
 
+impl Topic {
+    /// Whether it has a type that an input of this kind takes.
+    pub(super) fn suits(&self, kind: TopicKind) -> bool {
+        kind.type_names().contains(&self.type_name.as_str())
+    }
+}
+
+/// Whether the parameters name the topics of this kind, one by one.
+fn is_listed(kind: TopicKind) -> bool {
+    matches!(kind, TopicKind::Range | TopicKind::Poses | TopicKind::MoreOdometry)
+}
+
 impl<'a> Routing<'a> {
     /// A remapping may name the input first, as for a node, or the bag's topic, as for `ros2 bag play`.
     /// `__ns` moves every relative input into a namespace.
@@ -65,8 +77,9 @@ impl<'a> Routing<'a> {
 
     /// The bag's topic that feeds an input.
     pub fn source(&self, input: usize) -> Option<&'a Topic> {
-        let type_name = self.inputs[input].kind.type_name();
-        self.topics.iter().find(|topic| topic.name == self.sources[input] && topic.type_name == type_name)
+        self.topics
+            .iter()
+            .find(|topic| topic.name == self.sources[input] && topic.suits(self.inputs[input].kind))
     }
 
     /// The warnings about inputs that go unfed. It is an error where that is odometry, or a remapped input that the
@@ -90,7 +103,11 @@ impl<'a> Routing<'a> {
                 };
                 format!("{}\n{advice}", self.complaint(input))
             };
-            return Ok(minor.map(warning).chain(self.idle.iter().cloned()).collect());
+            return Ok(minor
+                .map(warning)
+                .chain(self.idle.iter().cloned())
+                .chain(self.amcl_advice())
+                .collect());
         }
         let mut lines: Vec<String> = fatal.iter().map(|&input| self.complaint(input)).collect();
         lines.push(self.listing());
@@ -112,25 +129,28 @@ impl<'a> Routing<'a> {
 
     /// Most robots have no use for most inputs, so silence is right unless there is a sign of a mistake.
     fn deserves_a_warning(&self, input: usize) -> bool {
-        self.inputs[input].kind == TopicKind::Range
+        is_listed(self.inputs[input].kind)
             || self.remapped[input]
             || self.topics.iter().any(|topic| topic.name == self.sources[input])
             || (self.inputs[input].kind != TopicKind::InitialPose && !self.candidates(input).is_empty())
     }
 
     fn complaint(&self, input: usize) -> String {
-        let (name, wanted) = (&self.sources[input], self.inputs[input].kind.type_name());
+        let (name, wanted) = (&self.sources[input], self.inputs[input].kind.type_names().join(" or "));
         match self.topics.iter().find(|topic| topic.name == *name) {
             Some(other) => format!("{name} has the type {}, not {wanted}", other.type_name.escape_debug()),
             None => format!("the bag has no topic {name} ({wanted})"),
         }
     }
 
-    /// The unused topics that could feed an input, the likeliest first.
+    /// The unused topics that could feed an input, the likeliest first. There are none for listed poses and odometry,
+    /// whose types say too little: a goal or the ground truth has them too.
     fn candidates(&self, input: usize) -> Vec<&'a Topic> {
         let online::Topic { name, kind, .. } = &self.inputs[input];
         let fits = |topic: &&Topic| {
-            topic.type_name == kind.type_name()
+            topic.suits(*kind)
+                && !matches!(kind, TopicKind::Poses | TopicKind::MoreOdometry)
+                && !self.is_output(topic)
                 && topic.count > 0
                 && !self.sources.contains(&topic.name)
                 && (*kind == TopicKind::TfStatic)
@@ -144,6 +164,13 @@ impl<'a> Routing<'a> {
             std::cmp::Reverse((shared_words(topic), topic.name.contains("odom"), topic.count))
         });
         candidates
+    }
+
+    /// Whether a cfgo node published it, as it does `~/landmarks` and `~/fix`.
+    fn is_output(&self, topic: &Topic) -> bool {
+        let node = topic.name.rsplit_once('/').map_or("", |(node, _)| node);
+        let is_certificate = |other: &Topic| other.name.strip_suffix("/certificate") == Some(node);
+        node.ends_with("/cfgo") || self.topics.iter().any(is_certificate)
     }
 
     /// The flags that would feed these inputs, each from a topic of its own, in one namespace if possible.
@@ -163,11 +190,34 @@ impl<'a> Routing<'a> {
     }
 
     fn fleet_advice(&self) -> Option<String> {
-        let odometry = self.topics.iter().filter(|topic| topic.type_name == TopicKind::Odometry.type_name());
+        let is_listed = |topic: &Topic| {
+            self.inputs
+                .iter()
+                .zip(&self.sources)
+                .any(|(input, source)| is_listed(input.kind) && *source == topic.name)
+        };
+        let odometry =
+            self.topics.iter().filter(|topic| topic.suits(TopicKind::Odometry) && !is_listed(topic));
         let robots: Vec<_> = odometry.filter_map(|topic| topic.name[1..].strip_suffix("/odom")).collect();
-        let advice =
-            format!("To map its robots together: -p 'robots:=[{}]'", robots.join(", ").escape_debug());
+        let advice = format!(
+            "To map its robots together: -p 'robots:=[{}]'. A second odometry of one robot goes into odometry_topics.",
+            robots.join(", ").escape_debug()
+        );
         (robots.len() > 1).then_some(advice)
+    }
+
+    /// Only where no topic corrects odometry: a bag with other sensors may well be meant to do without AMCL.
+    fn amcl_advice(&self) -> Option<String> {
+        use TopicKind::{Imu, InitialPose, MoreOdometry, Odometry, Poses, Tf, TfStatic};
+        let corrects = |(index, input): (usize, &online::Topic)| match input.kind {
+            Odometry | MoreOdometry | Imu | InitialPose | Tf | TfStatic => false,
+            kind => kind == Poses || self.source(index).is_some_and(|topic| topic.count > 0),
+        };
+        let is_amcl =
+            |topic: &&Topic| topic.name.ends_with("/amcl_pose") && topic.suits(Poses) && topic.count > 0;
+        let name = self.topics.iter().find(is_amcl)?.name.escape_debug();
+        (!self.inputs.iter().enumerate().any(corrects))
+            .then(|| format!("{name} is unused. For a map in its frame: -p pose_topics.amcl.topic:={name}"))
     }
 
     fn range_advice(&self) -> Option<String> {

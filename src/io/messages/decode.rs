@@ -5,8 +5,8 @@ use serde::de::DeserializeOwned;
 
 use super::wire;
 use crate::online::{
-    Imu, InitialPose, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry,
-    RangeObservation, Ranges, SensorRange, TopicKind, Transform,
+    Imu, InitialPose, LandmarkObservation, LandmarkPose, LandmarkPoses, Landmarks, LoopClosure, MapPose,
+    Message, NavSatFix, Odometry, RangeObservation, Ranges, SensorRange, TopicKind, Transform,
 };
 
 /// Why some bytes are not a message of their topic's type.
@@ -21,11 +21,12 @@ pub(crate) enum DecodeError {
 }
 
 /// Decodes a message that starts with the four bytes of its CDR header. Bytes after its end are padding,
-/// or fields that a later release added.
-pub(crate) fn decode(kind: TopicKind, bytes: &[u8]) -> Result<Message, DecodeError> {
+/// or fields that a later release added. `type_name` is one of the kind's.
+pub(crate) fn decode(kind: TopicKind, type_name: &str, bytes: &[u8]) -> Result<Message, DecodeError> {
     Ok(match kind {
-        TopicKind::Poses | TopicKind::LandmarkPoses => return Err(DecodeError::NotCdr),
         TopicKind::Odometry | TopicKind::MoreOdometry => Message::Odometry(odometry(parse(bytes)?)),
+        TopicKind::Poses => Message::Pose(map_pose(type_name, bytes)?),
+        TopicKind::LandmarkPoses => Message::LandmarkPoses(landmark_poses(parse(bytes)?)),
         TopicKind::Landmarks => Message::Landmarks(landmarks(parse(bytes)?)),
         TopicKind::Ranges => Message::Ranges(ranges(parse(bytes)?)),
         TopicKind::LoopClosures => Message::LoopClosure(loop_closure(parse(bytes)?)),
@@ -67,6 +68,37 @@ fn landmarks(wire::LandmarkArray { header, landmarks }: wire::LandmarkArray) -> 
     let observation = |(id, position, covariance)| LandmarkObservation { id, position, covariance };
     let landmarks = landmarks.into_iter().map(observation).collect();
     Landmarks { stamp: header.stamp.get(), frame: header.frame_id, landmarks }
+}
+
+fn landmark_poses(wire::LandmarkPoseArray { header, landmarks }: wire::LandmarkPoseArray) -> LandmarkPoses {
+    let posed =
+        |(id, pose, covariance): (_, wire::Pose, _)| LandmarkPose { id, pose: pose.into(), covariance };
+    let landmarks = landmarks.into_iter().map(posed).collect();
+    LandmarkPoses { stamp: header.stamp.get(), frame: header.frame_id, landmarks }
+}
+
+fn map_pose(type_name: &str, bytes: &[u8]) -> Result<MapPose, DecodeError> {
+    let (header, child_frame, pose, covariance): (wire::Header, _, wire::Pose, _) = match type_name {
+        "nav_msgs/msg/Odometry" => {
+            let wire::Odometry { header, child_frame_id, pose, pose_covariance, .. } = parse(bytes)?;
+            (header, child_frame_id, pose, pose_covariance)
+        }
+        "geometry_msgs/msg/PoseStamped" => {
+            let (header, pose) = parse(bytes)?;
+            (header, String::new(), pose, Default::default())
+        }
+        _ => {
+            let wire::PoseWithCovarianceStamped { header, pose, covariance } = parse(bytes)?;
+            (header, String::new(), pose, covariance)
+        }
+    };
+    Ok(MapPose {
+        stamp: header.stamp.get(),
+        frame: header.frame_id,
+        child_frame,
+        pose: pose.into(),
+        covariance,
+    })
 }
 
 fn ranges(wire::RangeArray { header, ranges }: wire::RangeArray) -> Ranges {

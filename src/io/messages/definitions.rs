@@ -4,6 +4,8 @@
 const TYPES: &[(&str, &str)] = &[
     ("cfgo/LandmarkArray", include_str!("../../../msg/LandmarkArray.msg")),
     ("cfgo/LandmarkObservation", include_str!("../../../msg/LandmarkObservation.msg")),
+    ("cfgo/LandmarkPose", include_str!("../../../msg/LandmarkPose.msg")),
+    ("cfgo/LandmarkPoseArray", include_str!("../../../msg/LandmarkPoseArray.msg")),
     ("cfgo/LoopClosure", include_str!("../../../msg/LoopClosure.msg")),
     ("cfgo/RangeArray", include_str!("../../../msg/RangeArray.msg")),
     ("cfgo/RangeObservation", include_str!("../../../msg/RangeObservation.msg")),

@@ -10,7 +10,7 @@ use crate::online::{Message, Odometry, TopicKind};
 
 const SERVICE_GPS: u16 = 1;
 
-/// The kind of a message and its bytes, or `None` if ROS cannot hold one of its stamps. The twist of
+/// The kind that has the type of a message, and its bytes; or `None` if ROS cannot hold one of its stamps. The twist of
 /// odometry is that of the step from the `previous` message on its topic.
 pub(in crate::io) fn encode(message: &Message, previous: Option<&Odometry>) -> Option<(TopicKind, Vec<u8>)> {
     match message {
@@ -29,6 +29,34 @@ pub(in crate::io) fn encode(message: &Message, previous: Option<&Odometry>) -> O
             let landmarks = seen.landmarks.iter().map(|one| (one.id.clone(), one.position, one.covariance));
             let header = Header::new(seen.stamp, &seen.frame)?;
             serialise(TopicKind::Landmarks, &wire::LandmarkArray { header, landmarks: landmarks.collect() })
+        }
+        Message::LandmarkPoses(seen) => {
+            let landmarks =
+                seen.landmarks.iter().map(|one| (one.id.clone(), (&one.pose).into(), one.covariance));
+            let wire = wire::LandmarkPoseArray {
+                header: Header::new(seen.stamp, &seen.frame)?,
+                landmarks: landmarks.collect(),
+            };
+            serialise(TopicKind::LandmarkPoses, &wire)
+        }
+        Message::Pose(given) if given.child_frame.is_empty() => {
+            let (header, pose) = (Header::new(given.stamp, &given.frame)?, (&given.pose).into());
+            serialise(
+                TopicKind::Poses,
+                &wire::PoseWithCovarianceStamped { header, pose, covariance: given.covariance },
+            )
+        }
+        // Only this type can name the frame whose pose it is.
+        Message::Pose(given) => {
+            let wire = wire::Odometry {
+                header: Header::new(given.stamp, &given.frame)?,
+                child_frame_id: given.child_frame.clone(),
+                pose: (&given.pose).into(),
+                pose_covariance: given.covariance,
+                twist: Default::default(),
+                twist_covariance: Default::default(),
+            };
+            serialise(TopicKind::Odometry, &wire)
         }
         Message::Ranges(heard) => {
             let ranges = heard.ranges.iter().map(|one| (one.target.clone(), one.range, one.variance));

@@ -5,6 +5,8 @@ mod definitions;
 mod encode;
 mod wire;
 
+#[cfg(feature = "ros")]
+pub(crate) use decode::DecodeError;
 pub(crate) use decode::decode;
 pub(super) use definitions::definition;
 pub(super) use encode::encode;

@@ -36,6 +36,13 @@ pub(super) struct LandmarkArray {
 }
 
 #[derive(Serialize, Deserialize)]
+pub(super) struct LandmarkPoseArray {
+    pub header: Header,
+    /// Id, pose and covariance.
+    pub landmarks: Vec<(String, Pose, Covariance6)>,
+}
+
+#[derive(Serialize, Deserialize)]
 pub(super) struct RangeArray {
     pub header: Header,
     /// Target, range and variance.

@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use super::{Places, bare};
 use crate::graph::Point;
-use crate::online::{Stamp, Transform};
+use crate::online::{Odometry, Parameters, Stamp, TopicKind, Transform};
 use crate::ros::lock;
 
 /// How many of our own transforms may be on their way back to us.
 const MAX_SENT: usize = 20_000;
-const MAX_STATIC_FRAMES: usize = 4096;
+const MAX_FRAMES: usize = 4096;
 /// How long after its last transform the other publisher is taken to have stopped.
 const LIFE: Duration = Duration::from_secs(5);
 
@@ -36,12 +36,18 @@ pub(in crate::ros) struct Conflicts {
     static_parents: BTreeMap<String, String>,
     /// The parent and child of the last transform that was not ours, and when it came.
     foreign: Option<(String, String, Duration)>,
+    /// The child frame of the odometry in each frame.
+    moving_frames: BTreeMap<String, String>,
+    /// Whether `pose_topics` has a localiser, which is meant to go on running.
+    has_localiser: bool,
     logged: bool,
 }
 
 impl Conflicts {
-    pub fn new(places: Places) -> Self {
-        Self { places, sent: Sent::default(), static_parents: BTreeMap::new(), foreign: None, logged: false }
+    pub fn new(places: Places, parameters: &Parameters) -> Self {
+        let has_localiser = parameters.topics().iter().any(|topic| topic.kind == TopicKind::Poses);
+        let (sent, static_parents, foreign, moving_frames, logged) = Default::default();
+        Self { places, sent, static_parents, foreign, moving_frames, has_localiser, logged }
     }
 
     pub fn sent(&self) -> Sent {
@@ -52,12 +58,30 @@ impl Conflicts {
         for Transform { stamp, parent, child, pose } in transforms {
             let (parent, child) = (bare(parent), bare(child));
             if is_static {
-                if self.static_parents.len() < MAX_STATIC_FRAMES {
+                if self.static_parents.len() < MAX_FRAMES {
                     self.static_parents.insert(child.to_owned(), parent.to_owned());
                 }
             } else if self.is_ours(child) && !lock(&self.sent.0).contains(&(*stamp, pose.position)) {
                 self.foreign = Some((parent.to_owned(), child.to_owned(), now));
             }
+        }
+    }
+
+    pub fn hear_odometry(&mut self, Odometry { frame, child_frame, .. }: &Odometry) {
+        if self.moving_frames.len() < MAX_FRAMES && !self.moving_frames.contains_key(bare(frame)) {
+            self.moving_frames.insert(bare(frame).to_owned(), bare(child_frame).to_owned());
+        }
+    }
+
+    fn remedy(&self, parent: &str, child: &str) -> &'static str {
+        if self.moving_frames.get(child).is_some_and(|moving| moving == parent) {
+            "That is the odometry inverted, as KISS-ICP sends it by default: launch it with invert_odom_tf:=false and \
+             with your robot's base as base_frame"
+        } else if self.has_localiser {
+            "Only one of cfgo and the localiser in `pose_topics` may publish it: give AMCL tf_broadcast: false, or \
+             slam_toolbox transform_publish_period: 0.0"
+        } else {
+            "Stop it (AMCL, another SLAM, a bag that is not played with bag:=)"
         }
     }
 
@@ -74,7 +98,8 @@ impl Conflicts {
         let (parent, child, topic) = moving.or(fixed.map(|(child, parent)| (parent, child, "/tf_static")))?;
         let warning = format!(
             "another node also publishes {parent} to {child} on {topic}, so the robot will jump between two \
-             places. Stop it (AMCL, another SLAM, a bag that is not played with bag:=), or set publish_tf: false"
+             places. {}, or set publish_tf: false",
+            self.remedy(parent, child)
         );
         if !std::mem::replace(&mut self.logged, true) {
             tracing::warn!("{warning}");

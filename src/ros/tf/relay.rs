@@ -9,8 +9,7 @@ use std::time::Duration;
 use r2r::QosProfile;
 use r2r::tf2_msgs::msg::TFMessage;
 
-use super::{Place, Places, bare};
-use crate::io::messages::decode;
+use super::{Place, Places, bare, is_landmark_frame};
 use crate::online::{Message, Parameters, Topic, TopicKind, Transform};
 use crate::ros::arguments::Arguments;
 use crate::ros::drawing::FRAMES;
@@ -74,8 +73,7 @@ impl Relay {
         let mut busy = false;
         while let Some(arrival) = self.input.next(node, now) {
             busy = true;
-            if let Ok(Ok(Message::Transforms(links))) = arrival.map(|bytes| decode(self.input.kind(), &bytes))
-            {
+            if let Ok(Ok(Message::Transforms(links))) = arrival.map(|bytes| self.input.decode(&bytes)) {
                 self.advertise(node);
                 self.pass_on(links, parameters);
             }
@@ -104,6 +102,8 @@ impl Relay {
             Some(place) if place.is_published => place.child_frame() == Some(child),
             _ => parent == parameters.map_frame(),
         };
-        FRAMES.contains(&child) || (parameters.publish_tf() && lock(&self.places).iter().any(is_odom_frame))
+        FRAMES.contains(&child)
+            || is_landmark_frame(link, parameters)
+            || (parameters.publish_tf() && lock(&self.places).iter().any(is_odom_frame))
     }
 }
