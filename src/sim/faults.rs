@@ -7,8 +7,9 @@ use super::{Scenario, ScenarioError};
 
 /// The faults of a drive. The default has none. Times are seconds from the start of the drive.
 ///
-/// Those of odometry, and being carried, befall the first robot alone. No fault changes the noise of any
-/// measurement, so a drive can be compared with its clean twin; only `wheelspin` changes the true path.
+/// Those of odometry, of the lidar and of the localiser, and being carried, befall the first robot alone. No fault
+/// changes the noise of any measurement, so a drive can be compared with its clean twin; only `wheelspin`
+/// changes the true path.
 ///
 /// ```
 /// let mut scenario = cfgo::sim::Scenario::default();
@@ -54,6 +55,8 @@ pub struct Faults {
     pub tag_scale: f64,
     /// Sightings are up to 30% off along the camera's axis, and give that axis a variance of 1e6.
     pub no_depth: bool,
+    /// The share of detections that give a tag's other pose, which is mirrored about the line of sight.
+    pub flipped_tags: f64,
 
     /// Loop closures are up to 2 m off along the x axis of the earlier pose, and give it a variance of 1e6.
     pub corridor: bool,
@@ -70,6 +73,15 @@ pub struct Faults {
     pub gnss_no_height: bool,
     /// The IMU gives its acceleration alone.
     pub imu_no_orientation: bool,
+
+    /// The localiser leaps by 3 m and 0.5 rad, follows the robot's motion from there, and claims its usual noise.
+    pub poses_lost: Vec<Range<f64>>,
+    /// The lidar's odometry stands still while the robot goes on, as in a corridor, and does not say so.
+    pub lidar_stuck: Vec<Range<f64>>,
+    /// The lidar's odometry keeps track, but is not published.
+    pub lidar_gaps: Vec<Range<f64>>,
+    /// The times at which the lidar's odometry starts again from the identity.
+    pub lidar_resets: Vec<f64>,
 }
 
 impl Default for Faults {
@@ -91,6 +103,7 @@ impl Default for Faults {
             moved_tags: Vec::new(),
             tag_scale: 1.0,
             no_depth: false,
+            flipped_tags: 0.0,
             corridor: false,
             closure_error: 0.0,
             gnss_outages: Vec::new(),
@@ -98,6 +111,10 @@ impl Default for Faults {
             gnss_correlation: 0.0,
             gnss_no_height: false,
             imu_no_orientation: false,
+            poses_lost: Vec::new(),
+            lidar_stuck: Vec::new(),
+            lidar_gaps: Vec::new(),
+            lidar_resets: Vec::new(),
         }
     }
 }
@@ -163,6 +180,9 @@ impl Faults {
             (&self.wheelspin, ["the start of a wheelspin", "the end of a wheelspin"]),
             (&self.gnss_outages, ["the start of an outage", "the end of an outage"]),
             (&self.gnss_multipath, ["the start of multipath", "the end of multipath"]),
+            (&self.poses_lost, ["the time at which the localiser is lost", "the time at which it is back"]),
+            (&self.lidar_stuck, ["the time at which the lidar gets stuck", "the time at which it goes on"]),
+            (&self.lidar_gaps, ["the start of a gap of the lidar", "the end of that gap"]),
         ];
         for (spans, [start, end]) in spans {
             let mut spans = spans.clone();
@@ -186,6 +206,10 @@ impl Faults {
             check("landmarks, with that tag to move,", scenario.landmarks as f64, tag as f64 + 1.0..=1e5)?;
             check("the time at which a tag is moved", seconds, 0.0..=scenario.seconds)?;
         }
+        for &seconds in &self.lidar_resets {
+            check("the time at which the lidar is reset", seconds, 0.0..=scenario.seconds)?;
+        }
+        check("the share of flipped tags", self.flipped_tags, 0.0..=1.0)?;
         check("the scale of tags", self.tag_scale, 0.01..=100.0)?;
         check("the correlation time of GNSS", self.gnss_correlation, 0.0..=1e6)?;
         check("the error of closures", self.closure_error, 0.0..=1e3)

@@ -22,6 +22,10 @@ pub(super) enum Purpose {
     Arrival,
     Gnss,
     Imu,
+    Poses,
+    Lidar,
+    TagPoses,
+    Walls,
 }
 
 /// The streams that are set aside for each visit. The order of the purposes is part of every seed's data.
@@ -36,7 +40,7 @@ pub(super) struct Sampler {
 impl Sampler {
     pub fn new(scenario: &Scenario, purpose: Purpose) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
-        let is_of_world = matches!(purpose, Purpose::Route | Purpose::Places);
+        let is_of_world = matches!(purpose, Purpose::Route | Purpose::Places | Purpose::Walls);
         random
             .set_stream(purpose as u64 + if is_of_world { 0 } else { STREAMS.wrapping_mul(scenario.visit) });
         Self { random, dimension: scenario.dimension, noise: scenario.noise }

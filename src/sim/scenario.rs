@@ -91,6 +91,18 @@ pub struct Scenario {
     pub gnss_rate: f64,
     /// The rate of the IMU in a drive, in Hz; 0 for none.
     pub imu_rate: f64,
+    /// The rate of a localiser's poses in the map frame, on `map_pose`, in Hz; 0 for none.
+    pub pose_rate: f64,
+    /// The seconds in which the error of those poses forgets itself, to 1/e.
+    pub pose_correlation: f64,
+    /// The rate of a lidar's odometry, on `lidar/odom`, in Hz; 0 for none.
+    pub lidar_rate: f64,
+    /// How far the lidar is pitched down, in radians. At pi it is upside down.
+    pub lidar_tilt: f64,
+    /// The topic `odom` has the motion of the lidar, from the lidar's first pose.
+    pub odometry_of_lidar: bool,
+    /// Tags hang on walls, and are seen from the front alone, with their orientations. Their topic is `landmark_poses`.
+    pub oriented_tags: bool,
     /// The radius of the track of a drive, in metres.
     pub radius: f64,
     /// The mean speed in a drive, in metres a second.
@@ -130,6 +142,12 @@ impl Default for Scenario {
             sensor_rate: 2.0,
             gnss_rate: 0.0,
             imu_rate: 0.0,
+            pose_rate: 0.0,
+            pose_correlation: 3.0,
+            lidar_rate: 0.0,
+            lidar_tilt: 0.0,
+            odometry_of_lidar: false,
+            oriented_tags: false,
             radius: 6.0,
             speed: 0.5,
             old_closures: 0.0,

@@ -1,7 +1,9 @@
 //! The truth of a drive: where the robots are at each time, and what is around them.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, TAU};
 use std::sync::Arc;
+
+use nalgebra::{Isometry3, UnitQuaternion};
 
 use super::faults::covered;
 use super::route::on_hills;
@@ -22,6 +24,8 @@ const SWAY: f64 = 0.25;
 const SWAYS_PER_LAP: f64 = 2.37;
 /// How far the camera sees, in metres.
 const SIGHT: f64 = 4.0;
+/// How far a tag may be turned from facing the traffic, in radians.
+const WALL_SPREAD: f64 = 0.6;
 
 pub(super) struct World {
     pub names: Vec<String>,
@@ -31,7 +35,10 @@ pub(super) struct World {
     pub base_from_antenna: Pose,
     pub base_from_gnss: Pose,
     pub base_from_imu: Pose,
+    pub base_from_lidar: Pose,
     pub start: Stamp,
+    /// For each tag, if tags have orientations.
+    map_from_tags: Vec<UnitQuaternion<f64>>,
     scenario: Scenario,
     /// The angle along the track at which the first robot starts.
     arrival: f64,
@@ -63,6 +70,13 @@ impl World {
         let landmarks = Scatter::new(around(scenario.landmarks, scenario.radius, 1.0), SIGHT);
         let mut beacons = around(scenario.beacons, 2.0 * scenario.radius, 4.0);
         beacons.iter_mut().for_each(|beacon| beacon[2] += scenario.faults.beacon_height);
+        // Upright, with x to the right, y up and z out of the wall.
+        let mut walls = Sampler::new(scenario, Purpose::Walls);
+        let on_wall = |&[x, y, _]: &Point| {
+            let heading = f64::atan2(x, centre - y) + walls.within(WALL_SPREAD);
+            UnitQuaternion::from_euler_angles(FRAC_PI_2, 0.0, heading - FRAC_PI_2)
+        };
+        let map_from_tags = landmarks.points.iter().filter(|_| scenario.oriented_tags).map(on_wall).collect();
         // The track does not repeat itself for a hundred laps.
         let anywhere = 50.0 * TAU + Sampler::new(scenario, Purpose::Arrival).within(50.0 * TAU);
         Self {
@@ -76,6 +90,11 @@ impl World {
             // Upside down, and facing left.
             base_from_imu: Pose::spatial([0.1, 0.0, 0.2], [FRAC_1_SQRT_2, FRAC_1_SQRT_2, 0.0, 0.0])
                 .unwrap_or_default(),
+            base_from_lidar: Pose(Isometry3::new(
+                [0.3, -0.1, 0.6].into(),
+                [0.0, scenario.lidar_tilt, 0.0].into(),
+            )),
+            map_from_tags,
             start: START + scenario.visit as Stamp * BETWEEN_VISITS,
             scenario: scenario.clone(),
             arrival: if scenario.visit == 0 { 0.0 } else { anywhere },
@@ -107,6 +126,12 @@ impl World {
         let moves = moves.filter(|&&(tag, then)| tag == index && then <= self.seconds(time)).count() as f64;
         let [x, y, z] = self.landmarks.points[index];
         [x + 0.8 * moves, y + 0.6 * moves, z]
+    }
+
+    /// The same with its orientation, if it has one.
+    pub fn tag_pose(&self, index: usize, time: Stamp) -> Option<Pose> {
+        let rotation = *self.map_from_tags.get(index)?;
+        Some(Pose(Isometry3::from_parts(self.tag(index, time).into(), rotation)))
     }
 
     pub fn beacon_id(index: usize) -> String {

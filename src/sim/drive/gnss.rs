@@ -31,12 +31,9 @@ impl Drive {
         let mut antenna = (self.world.pose(robot, stamp) * self.world.base_from_gnss).position();
         let receiver = &mut self.robots[robot].receiver;
 
-        // A first-order Gauss-Markov process, whose variance does not depend on its correlation time.
         let fresh = SIGMAS.map(|sigma| self.gnss_noise.error(sigma));
-        let kept = (-1.0 / (self.scenario.gnss_rate * faults.gnss_correlation.abs())).exp();
-        let blend =
-            |last: [f64; 3]| [0, 1, 2].map(|i| kept * last[i] + (1.0 - kept * kept).sqrt() * fresh[i]);
-        let error = *receiver.error.insert(receiver.error.map_or(fresh, blend));
+        let error =
+            super::lasting(&mut receiver.error, fresh, self.scenario.gnss_rate * faults.gnss_correlation);
         (0..3).for_each(|axis| antenna[axis] += error[axis]);
 
         receiver.reflection = is_during(&faults.gnss_multipath, seconds)

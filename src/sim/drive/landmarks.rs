@@ -1,11 +1,14 @@
 //! A camera that sees tags, and an antenna that ranges to beacons.
 
-use nalgebra::Isometry3;
+use nalgebra::{Isometry3, Matrix6};
 
 use super::Drive;
+use super::tag_poses::Facing;
 use crate::graph::{Point, Pose};
 use crate::io::messages::diagonal;
-use crate::online::{LandmarkObservation, Landmarks, RangeObservation, Ranges, Stamp, Transform};
+use crate::online::{
+    LandmarkObservation, LandmarkPose, LandmarkPoses, Landmarks, RangeObservation, Ranges, Stamp, Transform,
+};
 use crate::sim::TagOutput;
 use crate::sim::faults::FREE;
 use crate::sim::sampler::distance;
@@ -25,7 +28,7 @@ impl Drive {
         if self.scenario.faults.no_depth {
             stated[2] = FREE;
         }
-        let mut landmarks = Vec::new();
+        let (mut landmarks, mut facings) = (Vec::new(), Vec::new());
         for seen in self.world.landmarks.near(map_from_base.position()) {
             // What is in view goes by the first place of a tag, so that moving it changes no other reading.
             let [ahead, aside, _] = map_from_base.inverse().transform(self.world.landmarks.points[seen]);
@@ -33,11 +36,15 @@ impl Drive {
                 let in_base = map_from_base.inverse().transform(self.world.tag(seen, stamp));
                 let in_base = self.noise.noisy_point(in_base, SIGHTING_SIGMA);
                 let named = self.outliers.wrong_id(self.scenario.wrong_ids, seen, self.scenario.landmarks);
-                landmarks.push(LandmarkObservation {
-                    id: self.world.tag_id(named.unwrap_or(seen)),
-                    position: self.detected(self.world.base_from_camera.inverse().transform(in_base)),
-                    covariance: diagonal(stated),
-                });
+                let position = self.detected(self.world.base_from_camera.inverse().transform(in_base));
+                if let Some(map_from_tag) = self.world.tag_pose(seen, stamp) {
+                    let camera_from_tag =
+                        (map_from_base * self.world.base_from_camera).inverse() * map_from_tag;
+                    let Some(facing) = self.detect_facing(camera_from_tag) else { continue };
+                    facings.push(facing);
+                }
+                let id = self.world.tag_id(named.unwrap_or(seen));
+                landmarks.push(LandmarkObservation { id, position, covariance: diagonal(stated) });
             }
         }
         if landmarks.is_empty() || self.is_blind(robot, stamp) {
@@ -45,8 +52,11 @@ impl Drive {
         }
         let seen = Landmarks { stamp, frame: self.name(robot, "camera"), landmarks };
         match self.scenario.tag_output {
+            TagOutput::Topic if self.scenario.oriented_tags => {
+                self.publish(robot, "landmark_poses", stamp, as_poses(seen, &facings));
+            }
             TagOutput::Topic => self.publish(robot, "landmarks", stamp, seen),
-            output => self.broadcast("/tf", stamp, as_frames(&seen, output)),
+            output => self.broadcast("/tf", stamp, as_frames(&seen, &facings, output)),
         }
     }
 
@@ -82,15 +92,29 @@ impl Drive {
     }
 }
 
-fn as_frames(seen: &Landmarks, output: TagOutput) -> Vec<Transform> {
-    let frame = |LandmarkObservation { id, position: [x, y, z], .. }: &LandmarkObservation| {
+fn as_poses(Landmarks { stamp, frame, landmarks }: Landmarks, facings: &[Facing]) -> LandmarkPoses {
+    let posed = |(LandmarkObservation { id, position, covariance }, facing): (_, &Facing)| {
+        let mut whole = Matrix6::zeros();
+        whole.fixed_view_mut::<3, 3>(0, 0).copy_from(&covariance.into());
+        whole.fixed_view_mut::<3, 3>(3, 3).copy_from(&facing.covariance);
+        let pose = Pose(Isometry3::from_parts(position.into(), facing.rotation)).into();
+        LandmarkPose { id, pose, covariance: whole.into() }
+    };
+    LandmarkPoses { stamp, frame, landmarks: landmarks.into_iter().zip(facings).map(posed).collect() }
+}
+
+/// There is a facing for each tag, or for none.
+fn as_frames(seen: &Landmarks, facings: &[Facing], output: TagOutput) -> Vec<Transform> {
+    let frame = |(index, LandmarkObservation { id, position, .. }): (usize, &LandmarkObservation)| {
+        let rotation = facings.get(index).map(|facing| facing.rotation).unwrap_or_default();
         let tag = if output == TagOutput::NamedFrames { id.clone() } else { format!("{TAG_FAMILY}{id}") };
-        let (camera, camera_from_tag) = (seen.frame.clone(), Pose(Isometry3::translation(*x, *y, *z)));
+        let (camera, camera_from_tag) =
+            (seen.frame.clone(), Pose(Isometry3::from_parts((*position).into(), rotation)));
         let (parent, child, pose) = match output {
             TagOutput::ParentFrames => (tag, camera, camera_from_tag.inverse()),
             _ => (camera, tag, camera_from_tag),
         };
         Transform { stamp: seen.stamp, parent, child, pose: pose.into() }
     };
-    seen.landmarks.iter().map(frame).collect()
+    seen.landmarks.iter().enumerate().map(frame).collect()
 }

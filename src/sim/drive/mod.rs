@@ -4,7 +4,10 @@ mod closures;
 mod gnss;
 mod imu;
 mod landmarks;
+mod lidar;
+mod localiser;
 mod odometry;
+mod tag_poses;
 
 use std::collections::{HashMap, VecDeque};
 use std::f64::consts::PI;
@@ -36,7 +39,7 @@ pub struct Event {
 
 /// Robots that drive loops among landmarks and beacons, as an iterator of their messages. Each has wheel
 /// odometry, a camera that sees tags, a ranging antenna, and a front end that closes loops; on request
-/// also GNSS and an IMU.
+/// also GNSS, an IMU, a localiser and a lidar's odometry.
 ///
 /// ```
 /// use std::time::Duration;
@@ -61,6 +64,9 @@ pub struct Drive {
     faults: Sampler,
     gnss_noise: Sampler,
     imu_noise: Sampler,
+    pose_noise: Sampler,
+    lidar_noise: Sampler,
+    tag_noise: Sampler,
     /// The last visit to each square metre.
     visits: HashMap<[i64; 2], Visit>,
     /// The number of visits to each, and any one of them.
@@ -71,6 +77,8 @@ pub struct Drive {
     readings: u64,
     fixes: u64,
     imu_samples: u64,
+    map_poses: u64,
+    scans: u64,
     owed_false_closures: f64,
     queue: VecDeque<Event>,
 }
@@ -84,6 +92,8 @@ struct Robot {
     next_closure: Stamp,
     next_truth: Stamp,
     receiver: gnss::Receiver,
+    localiser: localiser::Localiser,
+    lidar: lidar::Lidar,
     /// What the IMU adds to the true yaw.
     imu_yaw: f64,
 }
@@ -104,6 +114,10 @@ impl Scenario {
         check("the share of old closures", self.old_closures, 0.0..=1.0)?;
         check("the rate of GNSS", self.gnss_rate, 0.0..=1000.0)?;
         check("the rate of the IMU", self.imu_rate, 0.0..=1000.0)?;
+        check("the rate of poses", self.pose_rate, 0.0..=1000.0)?;
+        check("the correlation time of poses", self.pose_correlation, 0.0..=1e6)?;
+        check("the rate of the lidar", self.lidar_rate, 0.0..=1000.0)?;
+        check("the tilt of the lidar", self.lidar_tilt, -PI..=PI)?;
         check("the radius of the track", self.radius, 1.0..=1e4)?;
         check("the speed", self.speed, 0.01..=100.0)?;
         check("the visit", self.visit as f64, 0.0..=100.0)?;
@@ -117,6 +131,9 @@ impl Scenario {
             faults: Sampler::new(self, Purpose::Faults),
             gnss_noise: Sampler::new(self, Purpose::Gnss),
             imu_noise: Sampler::new(self, Purpose::Imu),
+            pose_noise: Sampler::new(self, Purpose::Poses),
+            lidar_noise: Sampler::new(self, Purpose::Lidar),
+            tag_noise: Sampler::new(self, Purpose::TagPoses),
             visits: HashMap::new(),
             sampled_visits: HashMap::new(),
             memory: Sampler::new(self, Purpose::Memory),
@@ -124,6 +141,8 @@ impl Scenario {
             readings: 0,
             fixes: 0,
             imu_samples: 0,
+            map_poses: 0,
+            scans: 0,
             owed_false_closures: 0.0,
             queue: VecDeque::new(),
         };
@@ -143,7 +162,10 @@ impl Iterator for Drive {
             let tick = self.tick_time(self.ticks);
             let reading = due(self.readings, 0.37, self.scenario.sensor_rate);
             let fix = due(self.fixes, 0.23, self.scenario.gnss_rate);
-            let now = tick.min(reading).min(fix).min(due(self.imu_samples, 0.61, self.scenario.imu_rate));
+            let pose = due(self.map_poses, 0.11, self.scenario.pose_rate);
+            let scan = due(self.scans, 0.43, self.scenario.lidar_rate);
+            let sample = due(self.imu_samples, 0.61, self.scenario.imu_rate);
+            let now = [reading, fix, pose, scan, sample].into_iter().fold(tick, Stamp::min);
             if tick > self.stamp(self.scenario.seconds) {
                 return None;
             } else if now == tick {
@@ -157,6 +179,12 @@ impl Iterator for Drive {
             } else if now == fix {
                 self.on_each_robot(Self::publish_fix, now);
                 self.fixes += 1;
+            } else if now == pose {
+                self.on_each_robot(Self::publish_map_pose, now);
+                self.map_poses += 1;
+            } else if now == scan {
+                self.on_each_robot(Self::publish_lidar_odometry, now);
+                self.scans += 1;
             } else {
                 self.on_each_robot(Self::publish_imu, now);
                 self.imu_samples += 1;
@@ -169,6 +197,15 @@ impl Iterator for Drive {
 /// The diagonal of a pose's covariance, from the standard deviations of translation and of rotation.
 fn variances([along, about]: [f64; 2]) -> [f64; 6] {
     [along, along, along, about, about, about].map(|sigma| sigma * sigma)
+}
+
+/// The next error of a first-order Gauss-Markov process, which forgets itself to 1/e in so many `samples`. Its variance
+/// is that of the `fresh` errors.
+fn lasting<const N: usize>(last: &mut Option<[f64; N]>, fresh: [f64; N], samples: f64) -> [f64; N] {
+    let kept = (-1.0 / samples.abs()).exp();
+    let blend =
+        |last: [f64; N]| std::array::from_fn(|i| kept * last[i] + (1.0 - kept * kept).sqrt() * fresh[i]);
+    *last.insert(last.map_or(fresh, blend))
 }
 
 impl Drive {
@@ -189,8 +226,28 @@ impl Drive {
                 scenario.tag_output == TagOutput::Frames,
                 format!("fiducial_prefix:=\"{}\"", landmarks::TAG_FAMILY),
             ),
+            (scenario.odometry_of_lidar, "robot_frame:=base_link".to_owned()),
         ];
-        needs.into_iter().filter_map(|(is_needed, parameter)| is_needed.then_some(parameter)).collect()
+        let needed = needs.into_iter().filter_map(|(is_needed, parameter)| is_needed.then_some(parameter));
+        needed.chain(self.robots().iter().flat_map(|robot| self.listed_topics(robot))).collect()
+    }
+
+    /// A robot's members of `pose_topics` and `odometry_topics`.
+    fn listed_topics(&self, robot: &str) -> Vec<String> {
+        let [along, about] = lidar::SIGMAS.map(|sigma| self.scenario.stated(sigma));
+        let noise = [("translation_sigma", along), ("heading_sigma", about)];
+        let members = [
+            (self.scenario.pose_rate, "pose_topics.localiser", localiser::TOPIC, &noise[..0]),
+            (self.scenario.lidar_rate, "odometry_topics.lidar", lidar::TOPIC, &noise[..]),
+        ];
+        let mut parameters = Vec::new();
+        for (_, label, topic, sigmas) in members.into_iter().filter(|(rate, ..)| *rate > 0.0) {
+            let label = if robot.is_empty() { label.to_owned() } else { format!("{label}_{robot}") };
+            parameters.push(format!("{label}.topic:={}", namespaced(robot, topic)));
+            parameters.extend((!robot.is_empty()).then(|| format!("{label}.robot:=\"{robot}\"")));
+            parameters.extend(sigmas.iter().map(|(name, sigma)| format!("{label}.{name}:={sigma}")));
+        }
+        parameters
     }
 
     /// The stamp at so many seconds into the drive.
@@ -201,6 +258,12 @@ impl Drive {
     /// The id and the true place of each tag and then each beacon, at the end of the drive.
     pub fn landmarks(&self) -> Vec<(String, Point)> {
         self.world.places()
+    }
+
+    /// The true rotation `[x, y, z, w]` from a tag's frame to the map's, under [`Scenario::oriented_tags`].
+    pub fn tag_orientation(&self, id: &str) -> Option<[f64; 4]> {
+        let tag = (0..self.scenario.landmarks).find(|&tag| self.world.tag_id(tag) == id)?;
+        self.world.tag_pose(tag, self.world.start).map(|pose| pose.quaternion())
     }
 
     /// The true pose of a robot at a time. On the first visit, the first robot starts at the origin.
@@ -245,6 +308,11 @@ impl Drive {
             ("antenna", self.world.base_from_antenna, true),
             ("gps", self.world.base_from_gnss, self.scenario.gnss_rate > 0.0),
             ("imu", self.world.base_from_imu, self.scenario.imu_rate > 0.0),
+            (
+                lidar::FRAME,
+                self.world.base_from_lidar,
+                self.scenario.lidar_rate > 0.0 || self.scenario.odometry_of_lidar,
+            ),
         ];
         let drive = &*self;
         let mounts = (0..self.robots.len()).flat_map(|robot| {

@@ -2,7 +2,7 @@
 
 use nalgebra::Isometry3;
 
-use super::{Drive, TRUTH_INTERVAL, variances};
+use super::{Drive, TRUTH_INTERVAL, lidar, variances};
 use crate::graph::Pose;
 use crate::io::messages::diagonal;
 use crate::online::{Odometry, RawPose, Stamp, Transform};
@@ -35,13 +35,18 @@ impl Drive {
             _ => variances(of_speed),
         };
         let is_null = is_lost && faults.null_poses;
-        let pose = if is_null {
-            RawPose { position: [0.0; 3], orientation: [0.0; 4] }
-        } else {
-            odom_from_base.into()
+        // On tf the lidar is a child of the base, so there odometry is always that of the base.
+        let (child, pose, on_tf) = match self.scenario.odometry_of_lidar {
+            true => {
+                let on_tf = self.world.base_from_lidar.inverse() * odom_from_base;
+                (lidar::FRAME, self.as_of_lidar(odom_from_base), on_tf)
+            }
+            false => ("base_link", odom_from_base, odom_from_base),
         };
-        let (frame, child_frame) = (self.name(robot, "odom"), self.name(robot, "base_link"));
-        let transform = Transform { stamp, parent: frame.clone(), child: child_frame.clone(), pose };
+        let pose = if is_null { RawPose { position: [0.0; 3], orientation: [0.0; 4] } } else { pose.into() };
+        let (frame, child_frame) = (self.name(robot, "odom"), self.name(robot, child));
+        let (parent, child) = (frame.clone(), self.name(robot, "base_link"));
+        let transform = Transform { stamp, parent, child, pose: on_tf.into() };
         if self.scenario.odometry_output != OdometryOutput::Tf {
             let twist_covariance = diagonal(stated);
             self.publish(

@@ -40,6 +40,24 @@ pub struct DriveArgs {
     /// The rate of the IMU [default: none]
     #[arg(long, value_name = "HZ")]
     imu_rate: Option<f64>,
+    /// The rate of a localiser's poses in the map frame [default: none]
+    #[arg(long, value_name = "HZ")]
+    pose_rate: Option<f64>,
+    /// The errors of those poses repeat for about so long [default: 3]
+    #[arg(long, value_name = "S", requires = "pose_rate")]
+    pose_correlation: Option<f64>,
+    /// The rate of a lidar's odometry, beside that of the wheels [default: none]
+    #[arg(long, value_name = "HZ")]
+    lidar_rate: Option<f64>,
+    /// How far the lidar is pitched down [default: 0]
+    #[arg(long, value_name = "RAD")]
+    lidar_tilt: Option<f64>,
+    /// The topic odom has the motion of the lidar, and not that of the base
+    #[arg(long)]
+    odometry_of_lidar: bool,
+    /// Tags hang on walls, and are seen with their orientations
+    #[arg(long)]
+    oriented_tags: bool,
     /// Where odometry is published [default: both]
     #[arg(long, value_name = "WHERE", value_parser = one_of(ODOMETRY_OUTPUTS))]
     odometry_on: Option<OdometryOutput>,
@@ -104,6 +122,9 @@ struct FaultArgs {
     /// Sightings have no depth, and say so
     #[arg(long)]
     no_depth: bool,
+    /// The share of detections that give a tag's mirrored pose
+    #[arg(long, value_name = "SHARE", requires = "oriented_tags")]
+    flipped_tags: Option<f64>,
     /// Loop closures have no x, and say so
     #[arg(long)]
     corridor: bool,
@@ -125,6 +146,18 @@ struct FaultArgs {
     /// The IMU gives its acceleration alone
     #[arg(long, requires = "imu_rate")]
     imu_no_orientation: bool,
+    /// The localiser is 3 m off, and does not say so
+    #[arg(long, value_name = "SPAN", value_parser = span, requires = "pose_rate")]
+    poses_lost: Vec<Range<f64>>,
+    /// The lidar's odometry stands still
+    #[arg(long, value_name = "SPAN", value_parser = span, requires = "lidar_rate")]
+    lidar_stuck: Vec<Range<f64>>,
+    /// The lidar's odometry is silent
+    #[arg(long, value_name = "SPAN", value_parser = span, requires = "lidar_rate")]
+    lidar_gap: Vec<Range<f64>>,
+    /// The lidar's odometry starts again at that time. May be repeated
+    #[arg(long, value_name = "S", requires = "lidar_rate")]
+    lidar_reset: Vec<f64>,
 }
 
 const ODOMETRY_OUTPUTS: &[(&str, OdometryOutput)] =
@@ -183,6 +216,12 @@ impl DriveArgs {
         set(&mut scenario.sensor_rate, self.sensor_rate);
         set(&mut scenario.gnss_rate, self.gnss_rate);
         set(&mut scenario.imu_rate, self.imu_rate);
+        set(&mut scenario.pose_rate, self.pose_rate);
+        set(&mut scenario.pose_correlation, self.pose_correlation);
+        set(&mut scenario.lidar_rate, self.lidar_rate);
+        set(&mut scenario.lidar_tilt, self.lidar_tilt);
+        scenario.odometry_of_lidar = self.odometry_of_lidar;
+        scenario.oriented_tags = self.oriented_tags;
         set(&mut scenario.tag_output, self.tags_on);
         scenario.odometry_output = self.odometry_on.unwrap_or(OdometryOutput::Both);
         self.faults.apply_to(&mut scenario.faults);
@@ -214,5 +253,10 @@ impl FaultArgs {
         set(&mut faults.gnss_correlation, self.gnss_correlation);
         faults.gnss_no_height = self.gnss_no_height;
         faults.imu_no_orientation = self.imu_no_orientation;
+        set(&mut faults.flipped_tags, self.flipped_tags);
+        faults.poses_lost.clone_from(&self.poses_lost);
+        faults.lidar_stuck.clone_from(&self.lidar_stuck);
+        faults.lidar_gaps.clone_from(&self.lidar_gap);
+        faults.lidar_resets.clone_from(&self.lidar_reset);
     }
 }
