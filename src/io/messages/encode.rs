@@ -104,7 +104,6 @@ pub(in crate::io) fn encode(message: &Message, previous: Option<&Odometry>) -> O
             };
             serialise(TopicKind::Imu, &wire)
         }
-        Message::Pose(_) | Message::LandmarkPoses(_) => None,
         Message::InitialPose(hint) => {
             let (header, pose) = (Header::new(hint.stamp, &hint.frame)?, (&hint.pose).into());
             let wire = wire::PoseWithCovarianceStamped { header, pose, covariance: hint.covariance };
