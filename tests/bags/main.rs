@@ -8,6 +8,7 @@ mod conversion;
 mod damage;
 mod findings;
 mod messages;
+mod more_inputs;
 mod pages;
 mod parameter_files;
 mod recordings;

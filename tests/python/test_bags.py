@@ -51,6 +51,20 @@ def test_rosbags_reads_a_simulated_bag(cfgo, tmp_path, name):
     assert [mount.child_frame_id for mount in topics["/tf_static"][0].transforms] == ["camera", "antenna"]
 
 
+def test_rosbags_reads_poses_and_oriented_tags(cfgo, tmp_path):
+    run(
+        cfgo, "simulate", tmp_path / "bag", "--seconds", 20, "--noise", 0, "--pose-rate", 1, "--oriented-tags"
+    )
+    topics = read(tmp_path / "bag")
+    assert position(topics["/map_pose"][0]) == pytest.approx(position(topics["/ground_truth"][0]), abs=0.1)
+    tags = [tag for message in topics["/landmark_poses"] for tag in message.landmarks]
+    assert len(tags) > 20
+    for tag in tags:
+        assert tag.id.startswith("tag")
+        assert position(tag)[2] > -0.2
+        assert tag.pose.covariance[0] == pytest.approx(0.05**2)
+
+
 def test_our_definitions_are_the_standard_ones_and_mounts_are_latched(cfgo, tmp_path):
     run(cfgo, "simulate", tmp_path / "bag", "--seconds", 5)
     standard = get_typestore(Stores.ROS2_JAZZY)
