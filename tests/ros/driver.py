@@ -15,7 +15,7 @@ Sensor = Callable[[float, float], Any]
 
 
 class Driver:
-    """It moves along the x axis of its odometry, and each step takes a second of stamps."""
+    """It moves along the x axis of its odometry, and each step takes a second of stamps unless it is told."""
 
     def __init__(self, ros: Ros, start: float = 100, name: str = "") -> None:
         self._ros, self._prefix = ros, f"/{name}" if name else ""
@@ -26,11 +26,11 @@ class Driver:
         #: All that came on `~/localization`.
         self.heard = ros.listen(f"~{self._prefix}/localization", Localization, DEEP)
 
-    def drive(self, places: Iterable[float], **sensors: Sensor) -> Localization:
+    def drive(self, places: Iterable[float], period: float = 1, /, **sensors: Sensor) -> Localization:
         """Each of `sensors` publishes at each place, on the topic that it is named after."""
         for x in places:
             self._x = x
-            self._step(1)
+            self._step(period)
             for topic, sensor in sensors.items():
                 self.publish(topic, sensor(self._time, x))
         return self.heard[-1]
