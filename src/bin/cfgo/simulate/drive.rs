@@ -89,13 +89,13 @@ struct FaultArgs {
     /// The robot stands while its odometry goes on
     #[arg(long, value_name = "SPAN", value_parser = span)]
     wheelspin: Vec<Range<f64>>,
-    /// Odometry's distance over the true one
+    /// Odometry's distance over the true one, as with wheels of the wrong size
     #[arg(long, value_name = "FACTOR")]
     distance_scale: Option<f64>,
-    /// Odometry's turn over the true one
+    /// Odometry's turn over the true one, as with the wrong distance between the wheels
     #[arg(long, value_name = "FACTOR")]
     turn_scale: Option<f64>,
-    /// The turn to the left that odometry adds in each metre
+    /// The turn to the left that odometry adds in each metre, as with wheels of unequal size
     #[arg(long, value_name = "RAD")]
     turn_per_metre: Option<f64>,
     /// A range over the true distance
@@ -119,16 +119,16 @@ struct FaultArgs {
     /// A tag's distance over the true one, as with the wrong tag size
     #[arg(long, value_name = "FACTOR")]
     tag_scale: Option<f64>,
-    /// Sightings have no depth, and say so
+    /// Sightings have a wrong depth, and give it a variance of 1e6
     #[arg(long)]
     no_depth: bool,
     /// The share of detections that give a tag's mirrored pose
     #[arg(long, value_name = "SHARE", requires = "oriented_tags")]
     flipped_tags: Option<f64>,
-    /// Loop closures have no x, and say so
+    /// Loop closures have a wrong x, and give it a variance of 1e6
     #[arg(long)]
     corridor: bool,
-    /// Every loop closure is off by so much
+    /// Every loop closure is off by so much, and does not say so
     #[arg(long, value_name = "M")]
     closure_error: Option<f64>,
     /// GNSS has no fix
@@ -140,13 +140,13 @@ struct FaultArgs {
     /// The errors of fixes repeat for about so long
     #[arg(long, value_name = "S", requires = "gnss_rate")]
     gnss_correlation: Option<f64>,
-    /// Fixes have no height, and say so
+    /// Fixes have a wrong height, and give it a variance of 1e6
     #[arg(long, requires = "gnss_rate")]
     gnss_no_height: bool,
     /// The IMU gives its acceleration alone
     #[arg(long, requires = "imu_rate")]
     imu_no_orientation: bool,
-    /// The localiser is 3 m off, and does not say so
+    /// The localiser leaps by 3 m and 0.5 rad, and does not say so
     #[arg(long, value_name = "SPAN", value_parser = span, requires = "pose_rate")]
     poses_lost: Vec<Range<f64>>,
     /// The lidar's odometry stands still
