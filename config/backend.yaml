@@ -22,6 +22,7 @@
     max_covariances: 100          # landmark covariances renewed in one solve; 0 computes no marginals
     state_dir: ""                 # folder of the journal; empty: no journal
     output_dir: cfgo_maps         # folder that ~/save writes in
+    landmark_frame_prefix: ""     # each landmark is a frame on tf, under this and its id; empty: none is
 
     # Keyframes and merging
     keyframe_distance: 0.5        # m driven from the last keyframe; 0 makes every odometry message one
@@ -69,10 +70,12 @@
     # Other inputs
     fiducial_prefix: ""           # frames on /tf that start with this are sightings, such as "tag36h11:"
     fiducial_frames: [""]         # frames on /tf that are sightings under their whole name, such as [base, object]
+    use_tag_orientation: true     # learn which way tags face, so that one of them places a robot
     target_antenna_frame: ""      # frame on a robot where ranges from other robots end; empty: its base
     odometry_from_tf: false       # odometry is the transform from odom_frame to base_frame, not the topic odom
     odom_frame: odom              # in a fleet, each robot's name stands in front: a/odom
     base_frame: base_link
+    robot_frame: ""               # the frame whose pose is estimated; empty: the child frame of odometry
 
     # GNSS on gps/fix, and an IMU on imu/data
     use_gnss: true                # use fixes
@@ -91,6 +94,12 @@
     #     target: B1              # the beacon's id or the robot's name that it measures
     #     robot: ""               # the robot that measures; needed only in a fleet
     #     frame: ""               # the antenna's frame, in the place of the messages' own
+
+    # Poses in the map frame, and more odometry, likewise:
+    # pose_topics:
+    #   amcl: {topic: amcl_pose, frame: base_footprint}
+    # odometry_topics:
+    #   lidar: {topic: kiss/odometry, translation_sigma: 0.02, heading_sigma: 0.01}
 
     # Landmarks and beacons whose positions are known, which fix the map frame:
     # surveyed_landmarks:

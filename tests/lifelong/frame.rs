@@ -86,6 +86,8 @@ enum Reference {
     Gnss,
     /// It leaves the position to the first pose.
     Compass,
+    /// A localiser's.
+    Poses,
 }
 
 /// A robot or two that map a site, are killed once in each visit, save the map and come back to it.
@@ -103,7 +105,11 @@ impl Life {
         use Reference::*;
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let dimension = [Dimension::Planar, Dimension::Spatial][seed as usize % 2];
-        let reference = [Nothing, OneSurveyed, ThreeSurveyed, Gnss, Compass][seed as usize % 5];
+        let reference = [Nothing, OneSurveyed, ThreeSurveyed, Gnss, Compass]
+            .get(seed as usize % 5)
+            .copied()
+            .filter(|_| seed < 10)
+            .unwrap_or(Poses);
         let sensors = [Sensor::Tags, Sensor::Ranges, Sensor::All, Sensor::Closures];
         let is_surveyed = matches!(reference, OneSurveyed | ThreeSurveyed);
         let sensor = sensors[random.random_range(0..4 - usize::from(is_surveyed))];
@@ -111,6 +117,11 @@ impl Life {
         scenario.robots = random.random_range(1..=2);
         scenario.gnss_rate = if reference == Gnss { 2.0 } else { 0.0 };
         scenario.imu_rate = if reference == Compass || random.random_bool(0.75) { 5.0 } else { 0.0 };
+
+        let killed = random.random_range(0.5..0.9);
+        scenario.pose_rate = if reference == Poses { 2.0 } else { 0.0 };
+        (scenario.lidar_rate, scenario.lidar_tilt) = (if seed % 3 == 1 { 5.0 } else { 0.0 }, 0.4);
+        (scenario.odometry_of_lidar, scenario.oriented_tags) = (seed % 4 == 3 || seed == 6, seed >= 7);
 
         let drive = scenario.drive().unwrap();
         let mut settings: Vec<_> = drive.parameters().iter().map(|one| one.replacen(":=", ": ", 1)).collect();
@@ -121,7 +132,7 @@ impl Life {
         for (id, place) in places.iter().step_by(places.len().max(3) / 3).take(count) {
             settings.push(format!("surveyed_landmarks.{id}: {place:?}"));
         }
-        Self { scenario, reference, settings: settings.join(", "), killed: random.random_range(0.5..0.9) }
+        Self { scenario, reference, settings: settings.join(", "), killed }
     }
 
     fn truth(&self, visit: u64) -> Drive {
@@ -231,6 +242,11 @@ fn stays_in_its_frame(seed: u64) {
             error < 0.8 && moved < 0.8,
             "visit {visit} is {error} m off, and moved by {moved} m: {life:?}"
         );
+        for tag in map.landmarks.iter().filter(|tag| tag.orientation.is_some()) {
+            let [found, wanted] = [tag.orientation, truth.tag_orientation(&tag.id)]
+                .map(|turn| Pose::spatial([0.0; 3], turn.unwrap()).unwrap());
+            assert_near(found.rotate([0.0, 0.0, 1.0]), wanted.rotate([0.0, 0.0, 1.0]), 0.2);
+        }
         let origin = map.solution.values().pose(map.graph.poses().next().unwrap().0).unwrap();
         let holds_position = matches!(life.reference, Reference::Nothing | Reference::Compass);
         let holds_heading = matches!(life.reference, Reference::Nothing | Reference::OneSurveyed);
@@ -243,10 +259,10 @@ fn stays_in_its_frame(seed: u64) {
 
 #[test]
 fn whatever_features_meet_a_planar_map_stays_in_its_frame() {
-    (0..10).step_by(2).for_each(stays_in_its_frame);
+    (0..12).step_by(2).for_each(stays_in_its_frame);
 }
 
 #[test]
 fn whatever_features_meet_a_spatial_map_stays_in_its_frame() {
-    (1..10).step_by(2).for_each(stays_in_its_frame);
+    (1..12).step_by(2).for_each(stays_in_its_frame);
 }

@@ -100,7 +100,7 @@ fn a_journal_of_format_1_is_carried_on_and_kept_untouched_beside_its_successor()
     drop(rig);
     assert!(graph.pose_count() > poses);
     assert_eq!(open(folder.path(), "").graph(), graph);
-    assert!(fs::read(folder.path().join("journal")).unwrap().starts_with(b"cfgo journal 3\n"));
+    assert!(fs::read(folder.path().join("journal")).unwrap().starts_with(b"cfgo journal 4\n"));
     assert_eq!(fs::read(folder.path().join("journal.1")).unwrap(), released);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
 }
@@ -241,10 +241,10 @@ fn a_journal_is_rebuilt_under_the_parameters_of_the_new_run() {
 
 #[test]
 fn a_file_that_is_not_ours_to_read_is_never_overwritten() {
-    let later = folder_with(b"cfgo journal 4\nof a later release");
+    let later = folder_with(b"cfgo journal 5\nof a later release");
     let refusal = Mapper::open(parameters(&format!("state_dir: {:?}", later.path()))).unwrap_err();
-    assert!(matches!(refusal, JournalError::Format { format: 4, .. }));
-    assert_eq!(fs::read(later.path().join("journal")).unwrap(), b"cfgo journal 4\nof a later release");
+    assert!(matches!(refusal, JournalError::Format { format: 5, .. }));
+    assert_eq!(fs::read(later.path().join("journal")).unwrap(), b"cfgo journal 5\nof a later release");
 
     let diary = folder_with(b"Dear diary");
     assert_eq!(resumed(&open(diary.path(), "")), 0);

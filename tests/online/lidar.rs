@@ -76,7 +76,7 @@ fn each_source_bridges_the_resets_and_gaps_of_the_other() {
 
 #[test]
 fn either_source_can_be_the_one_that_slips() {
-    let stuck = |time: f64| circle(time - (time - 30.0).clamp(0.0, 6.0));
+    let stuck = |time: f64| circle(time - (time - 30.0).clamp(0.0, 15.0));
     let spinning = |time: f64| {
         let ahead = circle(30.0) * line((time - 30.0).clamp(0.0, 1.0) * 2.0) * circle(30.0).inverse();
         ahead * circle(time)

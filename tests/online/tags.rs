@@ -52,8 +52,9 @@ fn saved(map: &MapEstimate) -> (TempDir, String) {
 fn assert_oriented(map: &MapEstimate) {
     for (id, tag) in tags() {
         let found = Pose::spatial([0.0; 3], landmark(map, id).orientation.unwrap()).unwrap();
-        [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
-            .map(|axis| assert_near(found.rotate(axis), tag.rotate(axis), 0.02));
+        for axis in [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]] {
+            assert_near(found.rotate(axis), tag.rotate(axis), 0.02);
+        }
     }
 }
 

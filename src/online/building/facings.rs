@@ -14,8 +14,9 @@ use crate::online::store::stored_as;
 
 /// The most views that are kept of one tag.
 const VIEWS: usize = 48;
-/// By how many the views that agree must outnumber the rest.
+/// By how many the views that agree must outnumber the rest, and by how many standard deviations of a fair coin's lead.
 const LEAD: usize = 4;
+const CHANCE: f64 = 1.5;
 /// The radians by which a detector may be off in all of its readings.
 const BIAS: f64 = 0.02;
 
@@ -66,7 +67,8 @@ impl Facings {
     ) -> impl Iterator<Item = (&str, Orientation)> {
         self.tags.iter().filter_map(move |(id, views)| {
             let all: Vec<_> = views.iter().filter_map(&in_map).collect();
-            let most = majority(&all, LEAD, |one, other| {
+            let lead = LEAD.max((CHANCE * (all.len() as f64).sqrt()) as usize);
+            let most = majority(&all, lead, |one, other| {
                 (one.coords - other.coords).norm().min((one.coords + other.coords).norm()) * 2.0
             })?;
             let turns: Vec<_> = most.iter().map(|one| (*one / most[0]).scaled_axis()).collect();

@@ -36,7 +36,8 @@ pub enum FitVerdict {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SensorFit {
-    /// `odometry`, `sightings`, `ranges`, `loop closures`, `GNSS` or `IMU`; in a fleet, `a/ranges`.
+    /// `odometry`, `sightings`, `ranges`, `loop closures`, `GNSS`, `IMU`, `poses` or `more odometry`;
+    /// in a fleet, `a/ranges`.
     pub name: String,
     /// How many shape the map.
     pub used: usize,

@@ -32,6 +32,8 @@ pub struct Prices {
     pub folded: f64,
     /// A swap of axes.
     pub wiring: f64,
+    /// A spell in which a localiser is lost. Its errors last, so all of that is worth about one reading, and one outlier.
+    pub lost: f64,
     /// A spell in which any other observer says nothing.
     pub void: f64,
     /// Each of its readings, beyond what a sound one costs.
@@ -63,6 +65,7 @@ pub const PRICES: Prices = Prices {
     model_error: 0.2,
     folded: 100.0,
     wiring: 50.0,
+    lost: 4.0,
     void: 20.0,
     void_reading: 4.0,
     void_repeated: 2.0,
@@ -82,7 +85,8 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
         (term, ..) if term.is_wiring() => PRICES.wiring,
         (Term::Stall, ..) => PRICES.stall,
         _ if cell.is_slip() => PRICES.slip,
-        (Term::Void, ..) if matches!(cell.scope.kind, SensorKind::Gnss | SensorKind::Poses) => PRICES.shift,
+        (Term::Void, ..) if cell.scope.kind == SensorKind::Gnss => PRICES.shift,
+        (Term::Void, ..) if cell.scope.kind == SensorKind::Poses => PRICES.lost,
         (Term::Void, ..) => PRICES.void,
         (Term::Shift, ..) => PRICES.shift,
         (_, Some(_), _) => PRICES.spell,

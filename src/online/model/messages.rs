@@ -218,7 +218,7 @@ pub struct LandmarkPoses {
 pub struct LandmarkPose {
     /// The landmark's name, the same for every robot.
     pub id: String,
-    /// In the sensor's frame. The identity as an orientation stands for none.
+    /// In the sensor's frame. The identity with no variance stands for no orientation.
     pub pose: RawPose,
     /// Along and about the sensor's axes; zeros when unknown.
     pub covariance: Covariance6,

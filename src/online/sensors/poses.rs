@@ -108,6 +108,7 @@ impl Sensor for PoseSensor {
         let provenance = Provenance::new(sensor, stamp, own.viewpoint(&header.base_from_sensor));
         let key =
             map.write(rival.map(|(_, key, _)| key), Entry { share, ..entry.scaled(share) }, provenance)?;
+        map.graph_mut().set_trusted(key, false)?;
         (source.stamps, source.newest) = ([Some(stamp), before], Some((serial, key, firmness)));
         map.cover(stamp);
         Ok(())

@@ -157,9 +157,10 @@ fn of_voids(
             ("are not where the map has them", "If such a landmark was not moved, two tags share its id")
         }
         SensorKind::Closures => ("are false in runs", "Have the front end verify its matches more strictly"),
-        SensorKind::Poses => {
-            ("disagree with the other sensors", "See whether the localiser was lost at that time")
-        }
+        SensorKind::Poses => (
+            "disagree with the other sensors",
+            "See whether the localiser was lost at that time, or else the robot was carried",
+        ),
         SensorKind::MoreOdometry => {
             ("disagree with the other sensors", "See whether it had enough to track at that time")
         }
@@ -169,6 +170,14 @@ fn of_voids(
         _ => ("disagree with the other sensors", "Look for what disturbed it at that time"),
     };
     let cause = format!(": {which} {how}, {when}, and are set aside");
+    // A topic's label is all that tells it from the wheels, or from another localiser.
+    let is_listed = matches!(sensor.kind, SensorKind::Poses | SensorKind::MoreOdometry);
+    let label = cells[0]
+        .scope
+        .frame
+        .clone()
+        .filter(|_| is_listed && cells.iter().all(|cell| cell.scope == cells[0].scope));
+    let sensor = Scope { frame: label.or(sensor.frame.clone()), ..sensor.clone() };
     let finding = about(evidence, &sensor.cell(Term::Void), FindingKind::Void, &cause, remedy);
     let target = targets.keys().next().filter(|_| targets.len() == 1).map(ToString::to_string);
     let position = hypothesis.values.pose(first.keyframe).map(|pose| pose.position());

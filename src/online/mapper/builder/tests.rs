@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use crate::graph::Pose;
 use crate::online::mapper::Mapper;
-use crate::online::model::messages::Ranges;
+use crate::online::model::messages::{Landmarks, Ranges};
 use crate::online::model::{
-    Imu, LandmarkObservation, Landmarks, LoopClosure, Message, NavSatFix, Odometry, RangeObservation,
-    SensorKind, Transform, packed,
+    Imu, LandmarkObservation, LoopClosure, Message, NavSatFix, Odometry, RangeObservation, SensorKind,
+    Transform, packed,
 };
 use crate::online::parameters::Parameters;
 

@@ -21,10 +21,11 @@ pub struct Facing {
 stored_as!(Facing => Facing { sensor_from_tag, variance });
 
 impl Facing {
-    /// `None` if the detector has left it at its default, or says that it does not know.
+    /// `None` if the detector has left it at its default with no variance, or says that it does not know.
     pub fn of(seen: &LandmarkPose) -> Option<Self> {
         let variance = (3..6).map(|axis| seen.covariance[axis][axis]).fold(0.0, f64::max);
-        let is_real = seen.pose.orientation != RawPose::default().orientation && variance < HUGE_VARIANCE;
+        let is_real = (variance > 0.0 || seen.pose.orientation != RawPose::default().orientation)
+            && variance < HUGE_VARIANCE;
         let sensor_from_tag = Pose::spatial([0.0; 3], seen.pose.orientation).ok().filter(|_| is_real)?;
         Some(Self { sensor_from_tag, variance })
     }
