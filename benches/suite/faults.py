@@ -47,7 +47,7 @@ def faults(bench: Bench) -> None:
     if not (folder / "score.py").is_file():
         raise RuntimeError(f"{folder} has no score.py: it belongs beside the public data")
     needs = json.loads("".join(python_in(folder, LONGEST_SECONDS, "-c", PRINT_NEEDS)))
-    kinds = [kind for kind, need in needs.items() if need != "input" and bench.wants(kind)]
+    kinds = [kind for kind in needs if bench.wants(kind)]
     if not kinds:
         return
     marks: Counter[str] = Counter()

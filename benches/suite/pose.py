@@ -23,9 +23,7 @@ WIDEST = 8
 LEAST_SURE = 0.9
 MOST_MISLEADING_SECONDS = 10
 LATEST_MILLISECONDS = 5
-PRINT_SITES = (
-    "import json, kinds; print(json.dumps({n: k.site for n, k in kinds.KINDS.items() if k.needs != 'input'}))"
-)
+PRINT_SITES = "import json, kinds; print(json.dumps({n: k.site for n, k in kinds.KINDS.items()}))"
 WRITE_BAG = (
     "import sys, pathlib, drive, kinds; kind, seed, sound, folder = sys.argv[1:]; "
     "drive.write(kinds.drive(kind, int(seed), sound == 'True'), pathlib.Path(folder))"

@@ -73,7 +73,7 @@ fn a_journal_of_format_2_gives_the_graph_and_the_paths_that_its_release_did() {
 
     drop(rig);
     let read = |path: PathBuf| fs::read(path).unwrap();
-    assert!(read(folder.path().join("journal")).starts_with(b"cfgo journal 3\n"));
+    assert!(read(folder.path().join("journal")).starts_with(b"cfgo journal 4\n"));
     assert_eq!(read(folder.path().join("journal.1")), read(repository(EVERY_SENSOR).join("journal")));
     assert_eq!(Rig::new(&settings).graph(), graph);
 }
@@ -91,6 +91,26 @@ fn a_journal_of_format_3_still_opens() {
     let map = rig.estimate();
     assert_eq!(trajectory(&map, 0).len() + trajectory(&map, 1).len(), graph.pose_count() + 200);
     assert!(map.calibration.to_string().contains("odometry_distance_scale: [1.1"), "{}", map.calibration);
+}
+
+/// Two planar robots with poses, a lidar's odometry and tags that have orientations: a checkpoint, and then records.
+#[test]
+fn a_journal_of_format_4_still_opens() {
+    const FIXTURE: &str = "tests/lifelong/format-4";
+    let (_folder, settings) =
+        copied(FIXTURE, &fs::read_to_string(repository(FIXTURE).join("settings.txt")).unwrap());
+    let mut rig = Rig::new(&settings);
+    let released = file::read(repository(FIXTURE).join("graph.cfgo.gz"), &Default::default()).unwrap();
+    assert_eq!(*rig.graph(), *released.graph());
+    let map = rig.estimate();
+    assert!(
+        ["poses", "more odometry"].iter().all(|name| map
+            .fit
+            .sensors
+            .iter()
+            .any(|one| one.name.ends_with(name)))
+    );
+    assert!(map.landmarks.iter().filter(|tag| tag.orientation.is_some()).count() > 5);
 }
 
 #[test]

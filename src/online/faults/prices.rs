@@ -65,7 +65,7 @@ pub const PRICES: Prices = Prices {
     model_error: 0.2,
     folded: 100.0,
     wiring: 50.0,
-    lost: 4.0,
+    lost: 12.0,
     void: 20.0,
     void_reading: 4.0,
     void_repeated: 2.0,

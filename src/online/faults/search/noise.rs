@@ -89,19 +89,23 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
     for series in &evidence.series {
         let (kind, squares) = sensors.entry(series.sensor).or_insert((series.scope.kind, Squares::default()));
         let noise = hypothesis.corrections.noise_of(series.sensor);
-        let mut vectors = Vec::new();
+        let (mut vectors, mut shares) = (Vec::new(), Vec::new());
         for reading in evidence.of_series(series).filter(|reading| hypothesis.score(reading).gap.is_none()) {
             let (score, rows) = (hypothesis.score(reading), linear.rows[reading.factor].clone());
             let ratio = score.cost * noise.single / noise.single.max(1.0) / score.gate;
             squares.near_misses[0] += f64::from((1.0..WIDE_GATE).contains(&ratio));
             squares.near_misses[1] += 1.0;
+            // A pose has only a share of its information, and its own error is that much larger than its residual.
+            let share =
+                if *kind == SensorKind::Poses { evidence.graph.factors()[reading.factor].share } else { 1.0 };
             if !rows.is_empty() {
+                shares.push(share);
                 let vector = |set: &DVector<f64>| {
                     Vector6::from_fn(|at, _| rows.clone().nth(at).map_or(0.0, |row| set[row]))
                 };
                 vectors.push(sets.each_ref().map(vector));
             } else if ratio < WIDE_GATE * WIDE_GATE {
-                squares.single[0].push(rejected(hypothesis, reading));
+                squares.single[0].push(whole(rejected(hypothesis, reading), share));
             }
         }
         let parts = if *kind == SensorKind::Odometry {
@@ -111,7 +115,8 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
         };
         for (part, rows) in parts.into_iter().enumerate() {
             let square = |vector: Vector6<f64>| vector.rows_range(rows.clone()).norm_squared();
-            squares.single[part].extend(vectors.iter().map(|sets| sets.map(square)));
+            squares.single[part]
+                .extend(vectors.iter().zip(&shares).map(|(sets, &share)| whole(sets.map(square), share)));
             let of_run = |run: &[[Vector6<f64>; 1 + PROBES]]| {
                 std::array::from_fn(|set| square(run.iter().map(|sets| sets[set]).sum()) / run.len() as f64)
             };
@@ -139,6 +144,12 @@ pub fn learn(evidence: &Evidence, hypothesis: &Hypothesis, linear: &Linear) -> B
         }
     }
     learnt
+}
+
+/// The squares that a reading with a `share` of its information would have with all of it.
+fn whole(mut squares: [f64; 1 + PROBES], share: f64) -> [f64; 1 + PROBES] {
+    squares[0] /= share;
+    squares
 }
 
 /// The squares of a reading that the map does not follow at all. Without those that miss the gate, a sensor that is
