@@ -2,6 +2,7 @@
 
 use cfgo::Pose;
 use cfgo::online::{FindingKind, Odometry, SensorKind};
+use cfgo::sim::Scenario;
 
 use crate::pose::{DATUM, error, field, now, rtk, watch};
 use crate::restarts::restarted;
@@ -20,20 +21,12 @@ fn scan(time: f64, mount: Pose, route: impl Fn(f64) -> Pose) -> Odometry {
 }
 
 /// A minute with these two sources, of which the lidar has its own stamps and half the rate.
-fn both(
-    settings: &str,
-    wheels: impl Fn(f64) -> Pose,
-    lidar: impl Fn(f64) -> Option<Pose>,
-    tags: bool,
-) -> Rig {
+fn both(settings: &str, wheels: impl Fn(f64) -> Pose, lidar: impl Fn(f64) -> Option<Pose>) -> Rig {
     let (mut rig, mount) = (Rig::new(&format!("{LIDAR}, {settings}")), mount([0.0, 0.2, 0.0]));
     rig.send("/tf_static", transform(0.0, "base_link", "lidar", mount));
     watch(&mut rig, [0.0, 60.0], wheels, |rig, time| {
         if let Some(pose) = lidar(time + 0.03).filter(|_| (time * 10.0).round() % 2.0 == 0.0) {
             rig.send("lidar/odom", scan(time + 0.03, mount, |_| pose));
-            for (id, place) in [("a", [0.0, 5.0, 0.0]), ("b", [2.0, 3.0, 0.0])].into_iter().filter(|_| tags) {
-                rig.send("landmarks", sighting(time, circle(time), id, place));
-            }
         }
     });
     rig
@@ -46,7 +39,7 @@ fn a_lidar_calibrates_wheels_that_are_too_large() {
         Pose::planar(1.1 * x, 1.1 * y, circle(time).yaw())
     };
     for settings in ["", "dimension: 3", "noise_model: isotropic"] {
-        let map = both(settings, long, |time| Some(circle(time)), false).solve();
+        let map = both(settings, long, |time| Some(circle(time))).solve();
         assert!(path_error(&map, 0, circle) < 0.05, "{settings}: {}", path_error(&map, 0, circle));
         assert!(
             map.findings
@@ -63,7 +56,7 @@ fn each_source_bridges_the_resets_and_gaps_of_the_other() {
         |then: f64| move |time: f64| if time < then { circle(time) } else { restarted(circle, then)(time) };
     let lidar = |time: f64| (!(45.0..50.0).contains(&time)).then(|| reset(35.0)(time));
     for settings in ["", "max_keyframes: 25"] {
-        let mut rig = both(settings, reset(20.0), lidar, false);
+        let mut rig = both(settings, reset(20.0), lidar);
         let map = rig.solve();
         assert!(
             path_error(&map, 0, circle) < 0.06 && map.rejected.is_empty(),
@@ -76,18 +69,19 @@ fn each_source_bridges_the_resets_and_gaps_of_the_other() {
 
 #[test]
 fn either_source_can_be_the_one_that_slips() {
-    let stuck = |time: f64| circle(time - (time - 30.0).clamp(0.0, 15.0));
-    let spinning = |time: f64| {
-        let ahead = circle(30.0) * line((time - 30.0).clamp(0.0, 1.0) * 2.0) * circle(30.0).inverse();
-        ahead * circle(time)
-    };
-    let rigs = [
-        both("", circle, |time| Some(stuck(time)), true),
-        both("", spinning, |time| Some(circle(time)), true),
-    ];
-    for (mut rig, frame) in rigs.into_iter().zip([Some("lidar"), None]) {
+    for (frame, landmarks) in [(Some("lidar"), 20), (None, 20), (None, 0)] {
+        let mut scenario = Scenario::default();
+        (scenario.seconds, scenario.lidar_rate, scenario.odometry_rate) = (90.0, 10.0, 20.0);
+        (scenario.landmarks, scenario.beacons, scenario.closures) = (landmarks, 0, 0.0);
+        match frame {
+            Some(_) => scenario.faults.lidar_stuck.push(50.0..60.0),
+            None => scenario.faults.wheelspin.push(50.0..55.0),
+        }
+        let truth = scenario.drive().unwrap();
+        let mut rig = Rig::of(&truth, &[]);
+        rig.play(&mut scenario.drive().unwrap(), 1);
         let map = rig.solve();
-        assert!(path_error(&map, 0, circle) < 0.1, "{frame:?}: {}", path_error(&map, 0, circle));
+        assert!(rms_error(&map, &truth, 0) < 0.35, "{frame:?}: {}", rms_error(&map, &truth, 0));
         let blamed: Vec<_> = map.findings.iter().map(|one| (one.sensor, one.frame.as_deref())).collect();
         assert_eq!(blamed, [(SensorKind::Odometry, frame)], "{:?}", map.findings);
     }

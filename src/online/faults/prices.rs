@@ -40,7 +40,7 @@ pub struct Prices {
     pub void_reading: f64,
     /// The same for a fix, a pose or a loop closure. Those repeat their mistakes, so a spell of them is much like one witness.
     pub void_repeated: f64,
-    /// A spell in which odometry gives way.
+    /// A spell in which any odometry gives way.
     pub slip: f64,
     /// What one that is well under [`GROSS`] costs on top, since it may as well be noise, or another sensor's doing.
     pub slight_slip: f64,
@@ -87,6 +87,7 @@ pub fn price<'a>(cells: impl IntoIterator<Item = &'a Cell>) -> f64 {
         _ if cell.is_slip() => PRICES.slip,
         (Term::Void, ..) if cell.scope.kind == SensorKind::Gnss => PRICES.shift,
         (Term::Void, ..) if cell.scope.kind == SensorKind::Poses => PRICES.lost,
+        (Term::Void, ..) if cell.scope.kind == SensorKind::MoreOdometry => PRICES.slip,
         (Term::Void, ..) => PRICES.void,
         (Term::Shift, ..) => PRICES.shift,
         (_, Some(_), _) => PRICES.spell,

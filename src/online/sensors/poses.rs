@@ -94,7 +94,8 @@ impl Sensor for PoseSensor {
         };
         source.heard = Some((stamp, share_since(source.heard.map(|(then, _)| then))));
         let entry = measured.prior(parameters, &own)?;
-        let firmness = entry.information_matrix(parameters.dimension()).trace();
+        let information = entry.information_matrix(parameters.dimension());
+        let firmness = information.trace();
         let rival =
             source.newest.filter(|(keyframe, ..)| *keyframe == serial && parameters.merge_measurements);
         if let Some(((.., known), then)) = rival.zip(source.stamps[0])
@@ -106,8 +107,8 @@ impl Sensor for PoseSensor {
         let before = source.stamps[usize::from(rival.is_some())];
         let share = share_since(before);
         let provenance = Provenance::new(sensor, stamp, own.viewpoint(&header.base_from_sensor));
-        let key =
-            map.write(rival.map(|(_, key, _)| key), Entry { share, ..entry.scaled(share) }, provenance)?;
+        let entry = Entry::full(entry.measurement, false, information * share, parameters.dimension())?;
+        let key = map.write(rival.map(|(_, key, _)| key), Entry { share, ..entry }, provenance)?;
         map.graph_mut().set_trusted(key, false)?;
         (source.stamps, source.newest) = ([Some(stamp), before], Some((serial, key, firmness)));
         map.cover(stamp);

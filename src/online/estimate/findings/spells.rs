@@ -132,7 +132,9 @@ fn of_voids(
         readings.extend(evidence.readings_of(cell));
         cell.scope.target.iter().for_each(|id| *targets.entry(id).or_default() += readings.len() - before);
     }
-    let first = readings.iter().min_by_key(|reading| reading.stamp).filter(|_| readings.len() >= TELLING)?;
+    // Nothing takes back what a few steps of odometry have cost.
+    let is_telling = readings.len() >= TELLING || sensor.kind == SensorKind::MoreOdometry;
+    let first = readings.iter().min_by_key(|reading| reading.stamp).filter(|_| is_telling)?;
     let (start, end) = (Some(first.stamp), readings.iter().map(|reading| reading.stamp).max());
     targets.retain(|_, count| *count > 0);
     let word = if sensor.kind == SensorKind::Ranges { "to" } else { "of" };
@@ -161,9 +163,10 @@ fn of_voids(
             "disagree with the other sensors",
             "See whether the localiser was lost at that time, or else the robot was carried",
         ),
-        SensorKind::MoreOdometry => {
-            ("disagree with the other sensors", "See whether it had enough to track at that time")
-        }
+        SensorKind::MoreOdometry => (
+            "disagree with the other sensors",
+            "See whether it had enough to track at that time, or else the wheels slipped",
+        ),
         SensorKind::Gnss => {
             ("disagree with odometry", "Check the receiver and its view of the sky at that time")
         }
