@@ -1,7 +1,9 @@
 //! Messages that are no measurements.
 
 use cfgo::Pose;
-use cfgo::online::{LoopClosure, Message, Odometry, RawPose, SensorRange};
+use cfgo::online::{
+    LandmarkPose, LandmarkPoses, LoopClosure, MapPose, Message, Odometry, RawPose, SensorRange,
+};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -95,7 +97,7 @@ fn what_the_driver_lost_is_counted_with_the_rest() {
     assert_eq!(logged("/robot/odom: dropped 7, lost on arrival: the queue was full"), 1);
 }
 
-fn wild_message(random: &mut ChaCha8Rng, time: f64) -> (&'static str, Message) {
+fn wild_message(random: &mut ChaCha8Rng, time: f64, kinds: u32) -> (&'static str, Message) {
     let extremes = [0.0, -1.0, 1e-320, 1e-30, 1e9, -1e9, 1e300, f64::NAN, f64::INFINITY];
     let numbers: [f64; 13] = std::array::from_fn(|_| {
         if random.random_bool(0.05) {
@@ -119,7 +121,7 @@ fn wild_message(random: &mut ChaCha8Rng, time: f64) -> (&'static str, Message) {
     let mut moved = transform(0.0, frame, name, line(0.0));
     (moved[0].stamp, moved[0].pose) = (stamp, pose);
     let odometry = Odometry { stamp, pose, twist_covariance: covariance, ..Default::default() };
-    match random.random_range(0..7) {
+    match random.random_range(0..kinds) {
         0 => ("a/odom", odometry.into()),
         1 => ("b/odom", odometry.into()),
         2 => ("a/landmarks", seen.into()),
@@ -129,24 +131,32 @@ fn wild_message(random: &mut ChaCha8Rng, time: f64) -> (&'static str, Message) {
             LoopClosure { stamp, from_robot: name.into(), from_stamp, pose, covariance }.into(),
         ),
         5 => ("/tf", moved.into()),
-        _ => ("/tf_static", moved.into()),
+        6 => ("/tf_static", moved.into()),
+        7 => ("amcl", MapPose { stamp, pose, covariance, ..Default::default() }.into()),
+        8 => ("lio", odometry.into()),
+        _ => {
+            let landmarks = vec![LandmarkPose { id: name.into(), pose, covariance }];
+            ("a/landmark_poses", LandmarkPoses { stamp, frame: String::new(), landmarks }.into())
+        }
     }
 }
 
 #[test]
 fn wild_input_gives_a_finite_map() {
-    for seed in 0..40 {
+    let listed = "pose_topics.p: {topic: amcl, robot: a}, odometry_topics.o: {topic: lio, robot: b}, robot_frame: base_link";
+    for seed in 0..64 {
+        let (kinds, more) = if seed < 40 { (7, "") } else { (10, listed) };
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let settings = format!("robots: [a, b], fiducial_prefix: tag, dimension: {}", 2 + seed % 2);
+        let settings = format!("robots: [a, b], fiducial_prefix: tag, dimension: {}, {more}", 2 + seed % 2);
         let mut rig = if seed % 4 < 2 { Rig::new(&settings) } else { Rig::exact(&settings) };
         for time in times(0.0, 10.0, 20.0) {
-            let (topic, message) = wild_message(&mut random, time);
+            let (topic, message) = wild_message(&mut random, time, kinds);
             rig.send(topic, message);
             rig.wait(0.05);
         }
         let map = rig.estimate();
         assert!(map.solution.certificate().objective().is_finite(), "seed {seed}");
-        let located = (0..2).map(|robot| rig.mapper.localize(robot, Some(&map)).unwrap());
+        let located = (0..2).map(|robot| rig.mapper.localize_or_unplaced(robot, Some(&map)).unwrap());
         let numbers = located
             .flat_map(|found| found.covariance.into_iter().flatten().chain(found.map_from_base.position()));
         assert!(
