@@ -63,6 +63,7 @@ fn each_source_bridges_the_resets_and_gaps_of_the_other() {
             "{}",
             path_error(&map, 0, circle)
         );
+        assert!(rig.problem("odometry paused").is_some());
         assert!(error(&now(&rig), circle) < 0.06 && now(&rig).odom_frame == "odom", "{:?}", now(&rig));
     }
 }
@@ -74,7 +75,7 @@ fn either_source_can_be_the_one_that_slips() {
         (scenario.seconds, scenario.lidar_rate, scenario.odometry_rate) = (90.0, 10.0, 20.0);
         (scenario.landmarks, scenario.beacons, scenario.closures) = (landmarks, 0, 0.0);
         match frame {
-            Some(_) => scenario.faults.lidar_stuck.push(50.0..60.0),
+            Some(_) => scenario.faults.lidar_stuck.push(38.0..90.0),
             None => scenario.faults.wheelspin.push(50.0..55.0),
         }
         let truth = scenario.drive().unwrap();

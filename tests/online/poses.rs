@@ -78,6 +78,17 @@ fn a_localiser_that_is_lost_for_a_while_is_set_aside_and_named() {
 }
 
 #[test]
+fn a_parked_robot_takes_a_correction_that_is_sent_once() {
+    let (mut rig, truth) = (Rig::new(AMCL), |_| field(0.0));
+    let twice = |rig: &mut Rig, time: f64| match (10.0 * time).round() {
+        10.0 => localiser(|_| line(5.0), PLANAR)(rig, time),
+        20.0 => localiser(truth, PLANAR)(rig, time),
+        _ => {}
+    };
+    assert!(error(&watch(&mut rig, [0.0, 10.0], |_| line(0.0), twice)[99], truth) < 0.01);
+}
+
+#[test]
 fn poses_in_another_frame_and_fixes_with_no_datum_are_refused_by_name() {
     let mut rig = Rig::new(AMCL);
     rig.drive("odom", 0.0, 1.0, line);

@@ -104,6 +104,17 @@ fn one_tag_places_a_robot_that_stands() {
 }
 
 #[test]
+fn the_heading_from_one_tag_outlasts_the_window() {
+    let (_folder, map_file) = saved(&mapping("").solve());
+    let (mut rig, tag) = (Rig::new(&format!("{map_file}, localize_only: true")), tags()[0]);
+    let route = |time: f64| line((time - 1005.0).max(0.0));
+    let truth = |time| Pose::planar(5.0, 5.0, 0.8) * route(time);
+    watch(&mut rig, [1000.0, 1005.0], route, |rig, time| see(rig, time, truth(time), tag));
+    let last = watch(&mut rig, [1005.0, 1105.0], route, |_, _| ()).pop().unwrap();
+    assert!(rig.graph().pose_count() < 150 && error(&last, truth) < 3.0, "{last:?}");
+}
+
+#[test]
 fn one_tag_places_no_robot_if_the_map_or_the_detector_has_no_orientation() {
     for (in_map, in_view) in [(false, true), (true, false)] {
         let (_folder, map_file) = saved(&mapping(&format!("use_tag_orientation: {in_map}")).solve());

@@ -157,6 +157,14 @@ impl Snapshot {
         Ok(())
     }
 
+    /// Adds a factor that is no sensor's.
+    pub(in crate::online) fn add_settled(&mut self, factor: impl Factor + 'static) -> Result<(), GraphError> {
+        self.constraints += 1;
+        self.graph_mut().add(factor)?;
+        self.sources_mut().factors.push(None);
+        Ok(())
+    }
+
     /// Adds an observation's factor, or puts it in the place of `key`.
     pub(in crate::online) fn write(
         &mut self,

@@ -5,11 +5,14 @@ use std::cell::OnceCell;
 use super::first_fix::{FirstFixes, Verdict};
 use super::record::Record;
 use super::{Mapper, Robot};
-use crate::graph::Pose;
+use crate::graph::{Pose, PoseNoise, PosePrior};
 use crate::online::model::{BadInput, SensorKind, Stamp};
 use crate::online::parameters::Parameters;
 use crate::online::relocalise::{Claim, Placing, SavedMap, restart_segment};
 use crate::online::sensors::Observation;
+
+/// The radians to which a robot that has just been placed keeps its rotation, until its measurements say more.
+const PLACED: f64 = 0.1;
 
 impl Mapper {
     /// Takes an observation whose mount is known, unless its robot must first find its place.
@@ -162,7 +165,7 @@ impl Mapper {
         let clues =
             |(_, held): &(usize, Observation), then: &Pose| held.clues(&self.parameters, saved(), then);
         let track = &self.builder.tracks[robot];
-        let Some((found, (head, _))) =
+        let Some((found, (head, keyframe))) =
             placing.advance(&self.parameters, track, at_once, clues).zip(track.head())
         else {
             return;
@@ -171,6 +174,14 @@ impl Mapper {
         if found.doubt.is_none() {
             if self.saved.is_some() {
                 restart_segment(&mut self.builder.map, track, &map_from_odom);
+            }
+            // A tag's orientation makes no factor, and a window keeps no anchor that could hold the heading in its place.
+            if self.parameters.localize_only && self.saved.as_ref().is_some_and(SavedMap::has_orientations) {
+                let (pose, noise) =
+                    (map_from_odom * keyframe.odom_from_base, PoseNoise::sigmas(f64::INFINITY, PLACED));
+                if let Err(error) = self.builder.map.add_settled(PosePrior::new(keyframe.key, pose, noise)) {
+                    tracing::debug!("the heading that was found is not kept: {error}");
+                }
             }
             for (topic, observation) in placing.release() {
                 self.accept(topic, observation.into());

@@ -126,6 +126,10 @@ impl SavedMap {
         self.graph.landmarks.get(id).and_then(|landmark| landmark.initial).or(parameters.surveyed(id))
     }
 
+    pub(in crate::online) fn has_orientations(&self) -> bool {
+        self.graph.landmarks.values().any(|landmark| landmark.orientation.is_some())
+    }
+
     /// Which way a saved tag faces.
     pub(in crate::online) fn orientation(&self, id: &str) -> Option<Orientation> {
         self.graph.landmarks.get(id)?.orientation

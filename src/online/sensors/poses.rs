@@ -11,12 +11,13 @@ use super::checks::{Sender, Subject};
 use super::observation::{Header, Observation};
 use super::sensor::{Checked, Context, Far, Lone, Profile, Refusal, Sensor, View};
 use crate::graph::{
-    Dimension, Entry, FactorKey, GraphError, PointInformation, PointPrior, Pose, PoseInformation, PosePrior,
+    Dimension, Entry, FactorKey, GraphError, Measurement, PointInformation, PointPrior, Pose,
+    PoseInformation, PosePrior, Site,
 };
 use crate::online::building::{NoiseModel, Placement, Renumbering, Stated};
 use crate::online::model::{
     BadInput, Covariance6, HUGE_VARIANCE, MapPose, Message, Provenance, RawPose, Seconds, SensorId, Stamp,
-    length, point_axes, pose_axes, project, project_point, seconds_between,
+    angle, apart, length, point_axes, pose_axes, project, project_point, seconds_between,
 };
 use crate::online::parameters::{Mapping, Parameters, TopicKind};
 use crate::online::relocalise::{Claim, Clue, ClueKind, Clues, SavedMap};
@@ -26,6 +27,8 @@ use crate::online::store::{format, stored_as};
 const CORRELATION: f64 = 3.0;
 /// It also gives way to one with so many times its information, as when a localiser converges.
 const FIRMER: f64 = 2.0;
+/// And to one that is so many of its standard deviations away, as when a localiser is put right.
+const ELSEWHERE: f64 = 4.0;
 /// A smaller variance is the rounding of none: that of particles which are all in one place, say.
 const ROUNDING: f64 = 1e-10;
 
@@ -98,9 +101,10 @@ impl Sensor for PoseSensor {
         let firmness = information.trace();
         let rival =
             source.newest.filter(|(keyframe, ..)| *keyframe == serial && parameters.merge_measurements);
-        if let Some(((.., known), then)) = rival.zip(source.stamps[0])
+        if let Some(((_, key, known), then)) = rival.zip(source.stamps[0])
             && seconds_between(then, stamp) < CORRELATION
             && firmness < FIRMER * known
+            && map.graph.factors().get(key.index()).is_some_and(|old| !measured.refutes(&entry, old))
         {
             return Ok(());
         }
@@ -211,6 +215,23 @@ impl Measured {
         let drift = parameters.odometry_translation_sigma.powi(2) * driven;
         let variance = self.covariance[0][0].max(self.covariance[1][1]);
         (seconds.max(1e-3) / (2.0 * CORRELATION)).tanh().max(drift / (4.0 * variance)).min(1.0)
+    }
+
+    /// Whether its prior has a keyframe elsewhere than an older one does.
+    fn refutes(&self, new: &Entry, old: &Entry) -> bool {
+        let parts = |entry: &Entry| match entry.measurement {
+            Measurement::PosePrior(prior) => {
+                Some((prior.measured.position(), prior.lever, Some(prior.measured)))
+            }
+            Measurement::PointPrior(PointPrior { site: Site::Pose(_, lever), position, .. }) => {
+                Some((position, lever, None))
+            }
+            _ => None,
+        };
+        let Some((new, old)) = parts(new).zip(parts(old)) else { return false };
+        let radians = new.2.zip(old.2).map_or(0.0, |(new, old)| angle(&(old.inverse() * new)));
+        let limit = |axis: usize| ELSEWHERE * self.covariance[axis][axis].sqrt();
+        apart(new.0, old.0) - apart(new.1, old.1) > limit(0).max(limit(1)) || radians > limit(5)
     }
 
     fn prior(&self, parameters: &Parameters, own: &Placement) -> Result<Entry, GraphError> {

@@ -60,8 +60,8 @@ fn find_among(evidence: &Evidence, hypothesis: &Hypothesis, wanted: impl Fn(&Ser
         let is_void =
             |one: &&&Reading| spells.iter().any(|[first, last]| (first..=last).contains(&&one.stamp));
         let folded = evidence.snapshot.folds.keyframes() as usize;
-        if series.landmark.is_none() && 2 * readings.iter().filter(is_void).count() > readings.len() + folded
-        {
+        let is_needed = series.landmark.is_none() && series.scope.kind != SensorKind::MoreOdometry;
+        if is_needed && 2 * readings.iter().filter(is_void).count() > readings.len() + folded {
             spells.clear();
         }
         corrections.found.extend(

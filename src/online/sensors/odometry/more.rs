@@ -115,7 +115,12 @@ impl Sensor for MoreOdometrySensor {
             let detail = format!("at {}: `odom` alone bridges that step", Seconds(stamp));
             context.warnings.push(BadInput::new("odometry jumped", detail));
         }
-        let before = before.filter(|(then, _)| step.is_some() && seconds_between(*then, stamp) <= GAP);
+        let has_paused = before.is_some_and(|(then, _)| seconds_between(then, stamp) > GAP);
+        if has_paused {
+            let detail = format!("for over {GAP} s, until {}: `odom` alone bridges that", Seconds(stamp));
+            context.warnings.push(BadInput::new("odometry paused", detail));
+        }
+        let before = before.filter(|_| step.is_some() && !has_paused);
         source.passed = source.passed.filter(|_| before.is_some());
         let ends = [before.unwrap_or((stamp, pose)), (stamp, pose)]
             .map(|(stamp, pose)| (stamp, pose * header.base_from_sensor.inverse()));
