@@ -38,12 +38,15 @@ class Driver:
     def publish(self, topic: str, message: Any) -> None:
         """The first message of a topic is waited for, so that discovery holds up none of the others."""
         topic = f"{self._prefix}/{topic}"
-        if topic not in self._publishers:
+        is_first = topic not in self._publishers
+        if is_first:
             self._publishers[topic] = self._ros.advertise(topic, type(message), DEEP)
+            # The node's count includes what earlier publishers sent.
+            self._sent[topic] = int(self._ros.value(f"input {topic}", "received") or 0)
         self._publishers[topic].publish(message)
         self._sent[topic] += 1
-        if self._sent[topic] == 1:
-            self._ros.wait_until_received(topic, 1)
+        if is_first:
+            self._ros.wait_until_received(topic, self._sent[topic])
 
     def report(self) -> Localization:
         """What the node says of the robot where it stands, once all so far has been solved."""
