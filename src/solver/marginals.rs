@@ -52,22 +52,13 @@ impl Marginals {
     /// # Errors
     /// The solution is not of this graph, or the factor cannot be computed.
     pub fn new(graph: &Graph, solution: &Solution) -> Result<Self, SolveError> {
-        let values = solution.values();
-        if graph.variable_counts() != values.counts() {
-            return Err(SolveError::AnotherGraph);
-        }
-        let rejected =
-            |factor: usize| solution.rejected().binary_search_by_key(&factor, |key| key.index()).is_ok();
-        let (scale, work) = (
-            |factor: usize| f64::from(!rejected(factor)),
-            &mut Work::new(&Options::default(), Budget::default()),
-        );
+        let (values, work) = (solution.values(), &mut Work::new(&Options::default(), Budget::default()));
         match graph.dimension() {
             Dimension::Planar => {
-                Self::at(&Problem::<c64>::new(graph, &scale, work.threads)?, graph, values, work)
+                Self::at(&Problem::<c64>::of_solution(graph, solution)?, graph, values, work)
             }
             Dimension::Spatial => {
-                Self::at(&Problem::<f64>::new(graph, &scale, work.threads)?, graph, values, work)
+                Self::at(&Problem::<f64>::of_solution(graph, solution)?, graph, values, work)
             }
         }
     }

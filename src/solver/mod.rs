@@ -1,7 +1,7 @@
 //! The Riemannian Staircase and its certificate.
 //!
 //! [`solve`] takes a graph from nothing to a certified estimate. A [`Solver`] does so again and again for a
-//! graph that grows. [`Marginals`] gives the uncertainty of a solution.
+//! graph that grows. [`Marginals`] gives the uncertainty of a solution, and [`Radii`] a proven limit on it.
 
 mod algebra;
 mod beacons;
@@ -10,6 +10,7 @@ mod marginals;
 mod options;
 pub(crate) mod outliers;
 mod problem;
+mod proof;
 mod session;
 mod solution;
 mod sparse;
@@ -27,6 +28,7 @@ use algebra::scalar::c64;
 pub(crate) use algebra::sets::Sets;
 pub use marginals::Marginals;
 pub use options::{Budget, Init, Options};
+pub use proof::Radii;
 use session::growth::{Growth, reseed};
 use session::{Past, Session, Solved};
 pub use solution::{Cause, Certificate, Effort, Solution, Status};

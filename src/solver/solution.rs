@@ -1,8 +1,10 @@
 //! What a solve hands back.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::proof::ranges::Leashes;
 use crate::graph::{Entry, FactorKey, Graph, LandmarkKey, PoseKey, Values, Variable};
 
 /// What a certificate says about an estimate.
@@ -131,6 +133,8 @@ pub struct Solution {
     pub(super) components: Components,
     pub(super) effort: Effort,
     pub(super) rivals: Vec<Rival>,
+    /// What the proof has needed of the climb, and so the radii will.
+    pub(super) leashes: Option<Arc<Leashes>>,
 }
 
 /// Another place, that fits about as well, for the body of a variable.

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::GraphFile;
 use crate::graph::{FactorKey, Graph, Orientation, Pose, PoseKey, Values};
 use crate::online::FoldedKeyframe;
-use crate::solver::{Certificate, Solution};
+use crate::solver::{Certificate, Radii, Solution};
 
 /// A graph, and perhaps an estimate of it: what is written to a file or drawn.
 #[derive(Clone, Copy, Debug)]
@@ -18,13 +18,14 @@ pub struct Map<'a> {
     /// In ascending order.
     pub(crate) rejected: &'a [FactorKey],
     folded: &'a [FoldedKeyframe],
-    pub(super) source: Option<&'a GraphFile>,
+pub(super) radii: Option<&'a Radii>,
+pub(super) source: Option<&'a GraphFile>,
 }
 
 impl<'a> Map<'a> {
     /// The graph as it is, with its initial values.
     pub fn new(graph: &'a Graph) -> Self {
-        Self { graph, estimate: None, certificate: None, rejected: &[], folded: &[], source: None }
+        Self { graph, estimate: None, certificate: None, rejected: &[], folded: &[], radii: None, source: None }
     }
 
     /// The graph with the estimate, the certificate and the rejections of `solution`.
@@ -36,10 +37,16 @@ impl<'a> Map<'a> {
     /// Puts `values` in the place of the estimate. No certificate covers them.
     #[must_use]
     pub fn with_values(self, values: &'a Values) -> Self {
-        Self { estimate: Some(values), certificate: None, ..self }
+        Self { estimate: Some(values), certificate: None, radii: None, ..self }
     }
 
-    /// Marks these factors, given in ascending order, as the rejected ones.
+    /// Has JSON output give the proven radius of each pose and landmark.
+#[must_use]
+pub fn with_radii(self, radii: &'a Radii) -> Self {
+Self { radii: Some(radii), ..self }
+}
+
+/// Marks these factors, given in ascending order, as the rejected ones.
     #[must_use]
     pub fn with_rejected(self, rejected: &'a [FactorKey]) -> Self {
         Self { rejected, ..self }

@@ -15,13 +15,13 @@ pub(super) mod rounding;
 use std::sync::Arc;
 
 use crate::graph::Graph;
-use crate::solver::SolveError;
 use crate::solver::algebra::scalar::{
     MAX_COLUMNS, Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns,
 };
 use crate::solver::algebra::sets::{Partition, Sets};
 use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_fill};
 use crate::solver::threads::Threads;
+use crate::solver::{Solution, SolveError};
 use couplings::{Couplings, Evaluated};
 use draft::Draft;
 pub(super) use draft::variables_of;
@@ -112,6 +112,16 @@ impl<T: Scalar> Problem<T> {
         })
     }
 
+    /// The problem that `solution` solves: that of `graph`, less what was rejected.
+    pub fn of_solution(graph: &Graph, solution: &Solution) -> Result<Self, SolveError> {
+        if graph.variable_counts() != solution.values().counts() {
+            return Err(SolveError::AnotherGraph);
+        }
+        let is_kept =
+            |factor: usize| solution.rejected().binary_search_by_key(&factor, |key| key.index()).is_err();
+        Self::new(graph, &|factor| f64::from(is_kept(factor)), Threads::ONE)
+    }
+
     /// About how many processor cycles a pass over the rows or the blocks takes.
     pub fn pass_cycles(&self) -> f64 {
         pass_cycles(&self.pattern)
@@ -165,6 +175,16 @@ impl<T: Scalar> Problem<T> {
     pub fn is_oriented(&self, node: usize) -> bool {
         (0..self.nodes()[node].kind.stiefel_rows::<T>())
             .any(|local| self.stiffness().diagonal(node, local) > 0.0)
+    }
+
+    /// Whether the cost depends on where the world is.
+    pub fn is_placed(&self) -> bool {
+        self.stiffness().diagonal(self.layout.place(self.layout.numbering.world), T::BASE) > 0.0
+    }
+
+    /// Whether the world leaves the map free to turn about one axis, as gravity alone does.
+    pub fn can_spin(&self) -> bool {
+        self.stiffness().only_axis(self.layout.place(self.layout.numbering.world)).is_some()
     }
 
     pub fn has_directions(&self) -> bool {

@@ -10,9 +10,9 @@ use crate::solver::outliers::admission::{Reviews, admit};
 use crate::solver::outliers::selection::select;
 use crate::solver::outliers::{Fit, Verdict};
 use crate::solver::problem::placement::{components, extract};
+use crate::solver::proof::LowerBound;
 use crate::solver::solution::{Components, Rival};
 use crate::solver::staircase::Staircase;
-use crate::solver::staircase::certificate::LowerBound;
 use crate::solver::start::{BaseLevel, Guess, Start, TOLERANCE};
 use crate::solver::work::Work;
 use crate::solver::{Options, Solution, SolveError};
@@ -276,6 +276,7 @@ impl<T: Scalar> Solved for Session<T> {
             values,
             certificate: self.staircase.certificate(objective, work.limit(&self.options)),
             rivals: self.search.rivals.clone(),
+            leashes: self.staircase.leashes().cloned(),
             rejected,
             components,
             effort: work.finish(),

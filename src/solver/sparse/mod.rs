@@ -1,8 +1,10 @@
 //! Sparse Cholesky factors of matrices that share one block pattern.
 
+mod backward_error;
 mod buffer;
 mod cholesky;
 mod deep;
+mod general;
 mod lanes;
 mod minimum_fill;
 mod ordering;
@@ -14,7 +16,9 @@ mod subtrees;
 mod tests;
 mod tiled;
 
+pub(super) use backward_error::{ROUNDOFF, backward_errors, gamma};
 pub(super) use cholesky::Cholesky;
+pub(super) use general::GeneralFactor;
 pub(super) use minimum_fill::minimum_fill;
 pub(super) use ordering::complete_order;
 pub(super) use pattern::{Block, Pattern};

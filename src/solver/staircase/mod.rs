@@ -2,15 +2,16 @@
 //! in a form that can stop after any step and go on later.
 
 mod ascent;
-pub(super) mod certificate;
+
 pub(super) mod escape;
 mod proofs;
 mod resolution;
 mod steps;
-mod tangent_plane;
+
+use std::sync::Arc;
 
 use ascent::Ascent;
-use certificate::LowerBound;
+
 use escape::Eigenpair;
 use proofs::Prover;
 use rand::SeedableRng;
@@ -19,6 +20,8 @@ use steps::{Lifted, highest};
 
 use crate::solver::algebra::scalar::{MAX_COLUMNS, Scalar, Tall};
 use crate::solver::problem::Iterate;
+use crate::solver::proof::LowerBound;
+use crate::solver::proof::ranges::Leashes;
 use crate::solver::start::{BaseLevel, ROUGH, TOLERANCE};
 use crate::solver::work::Work;
 use crate::solver::{Cause, Certificate, Options, SolveError, Status};
@@ -68,6 +71,9 @@ impl<T: Scalar> Staircase<T> {
                 Phase::Refine(candidate) => self.refine(candidate, work)?,
                 Phase::Done => Phase::Done,
             };
+            if matches!(self.phase, Phase::Done) && !self.is_optimal() {
+                self.prover.prove_on_leashes(&self.base, work)?;
+            }
         }
         Ok(())
     }
@@ -107,7 +113,7 @@ impl<T: Scalar> Staircase<T> {
 
     /// Tries to prove the best point optimal, unless that has been tried.
     pub fn begin(&mut self, work: &mut Work) -> Result<(), SolveError> {
-        if self.prover.has_begun() { Ok(()) } else { self.prover.prove_optimal(&self.base, work) }
+        if self.prover.has_begun { Ok(()) } else { self.prover.prove_optimal(&self.base, work) }
     }
 
     /// Goes on from a local minimum that was found elsewhere, if it is better than the best.
@@ -182,7 +188,15 @@ impl<T: Scalar> Staircase<T> {
 
     /// The lifted solution, if the climb has begun and matters.
     pub fn lifted(&self) -> Option<&Tall<T>> {
-        self.lifted.as_ref().filter(|_| !self.is_optimal()).map(|lifted| &lifted.iterate.y)
+        self.lifted
+            .as_ref()
+            .filter(|_| !self.is_optimal() || self.leashes().is_some())
+            .map(|lifted| &lifted.iterate.y)
+    }
+
+    /// What the climb has shown about the ranges, if the proof has needed that.
+    pub fn leashes(&self) -> Option<&Arc<Leashes>> {
+        self.prover.leashes.as_ref()
     }
 
     pub fn relative_gap(&self) -> f64 {

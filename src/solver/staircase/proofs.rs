@@ -1,13 +1,19 @@
 //! Which bounds to try. Each try is one factorisation, and whatever is tried, a bound that is proven is true.
 
+use std::sync::Arc;
+
 use rand::Rng;
 
-use super::certificate::{Certifier, Dual, LowerBound};
 use super::escape::{Eigenpair, lowest_eigenpair};
 use super::resolution::{AIM, OPTIMAL_GAP, Resolution};
 use crate::solver::SolveError;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::{Iterate, Problem};
+use crate::solver::proof::LowerBound;
+use crate::solver::proof::anchored::Anchored;
+use crate::solver::proof::expansion::Expansion;
+use crate::solver::proof::ranges::{AmongBeacons, Leashes};
+use crate::solver::proof::slack::{Certifier, Dual};
 use crate::solver::start::BaseLevel;
 use crate::solver::work::Work;
 
@@ -17,8 +23,11 @@ pub(super) struct Prover<T> {
     pub resolution: Resolution,
     /// The cost of the lifted iterate, and the bound, that were tried last.
     tried: (f64, f64),
-    /// `None` before the first proof.
+    pub has_begun: bool,
+    /// `None` before the first proof with a slack.
     certifier: Option<Certifier<T>>,
+    /// Those with which the proof among beacons has held.
+    pub leashes: Option<Arc<Leashes>>,
 }
 
 impl<T: Scalar> Prover<T> {
@@ -27,12 +36,10 @@ impl<T: Scalar> Prover<T> {
             bound,
             resolution: Resolution { softest: problem.softest, allowance: 0.0 },
             tried: (0.0, 0.0),
+            has_begun: false,
             certifier: None,
+            leashes: None,
         }
-    }
-
-    pub fn has_begun(&self) -> bool {
-        self.certifier.is_some()
     }
 
     /// The multipliers of `iterate`, and the bound for their proofs to raise.
@@ -44,11 +51,24 @@ impl<T: Scalar> Prover<T> {
         (load_dual(&mut self.certifier, problem, iterate), &mut self.bound)
     }
 
-    /// One factorisation at the best point, which settles the usual case.
+    /// Tries each proof at the best point, until one holds. The first settles the usual case.
     pub fn prove_optimal(&mut self, base: &BaseLevel<T>, work: &mut Work) -> Result<(), SolveError> {
         let cost = base.best.cost;
         if self.resolution.is_rounding(cost) {
             return Ok(());
+        }
+        self.has_begun = true;
+        if !base.problem.can_spin() {
+            let expansion = Expansion::new(&base.problem, base.best.y.clone());
+            let mut bowl = Anchored::prove(&expansion, 0.0, work)?.map(|proof| proof.bowl);
+            if bowl.is_none() && base.problem.has_directions() {
+                bowl = AmongBeacons::prove(&expansion, 0.0, None, work)?.map(|proof| proof.bowl);
+            }
+            self.bound = bowl.map_or(self.bound, |bowl| self.bound.max(bowl.bound()));
+            tracing::debug!(cost, ?bowl, "expanded");
+            if self.resolution.is_optimal(cost, self.bound.value()) {
+                return Ok(());
+            }
         }
         let mut dual = load_dual(&mut self.certifier, &base.problem, &base.best);
         self.resolution.allowance = dual.allowance();
@@ -60,6 +80,29 @@ impl<T: Scalar> Prover<T> {
             // The margins come out of the whole gap: what the ceiling lacks of the cost, `S` has to spare.
             if gap < cost - self.bound.value() && slack > 0.0 && AIM * gap > dual.allowance() {
                 self.bound = self.bound.max(dual.prove(slack, work)?.unwrap_or(LowerBound::ZERO));
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries the proof among beacons once more, with the shorter reach that the climb has given.
+    pub fn prove_on_leashes(&mut self, base: &BaseLevel<T>, work: &mut Work) -> Result<(), SolveError> {
+        match self.certifier.as_ref().and_then(|certifier| certifier.leashes.clone()) {
+            Some(leashes) => self.prove_among_beacons(base, Some(leashes), work),
+            None => Ok(()),
+        }
+    }
+
+    pub fn prove_among_beacons(
+        &mut self,
+        base: &BaseLevel<T>,
+        leashes: Option<Arc<Leashes>>,
+        work: &mut Work,
+    ) -> Result<(), SolveError> {
+        if base.problem.has_directions() && base.problem.is_placed() && !base.problem.can_spin() {
+            let expansion = Expansion::new(&base.problem, base.best.y.clone());
+            if let Some(proof) = AmongBeacons::prove(&expansion, 0.0, leashes.as_deref(), work)? {
+                (self.bound, self.leashes) = (self.bound.max(proof.bowl.bound()), leashes);
             }
         }
         Ok(())

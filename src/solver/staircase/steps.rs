@@ -278,12 +278,15 @@ impl<T: Scalar> Staircase<T> {
         if candidate.cost >= self.base.best.cost {
             return Ok(());
         }
-        self.fruitless_steps.take_if(|_| candidate.cost < (1.0 - ROUGH) * self.base.best.cost);
+        let is_another = candidate.cost < (1.0 - ROUGH) * self.base.best.cost;
+        self.fruitless_steps.take_if(|_| is_another);
         self.base.best = candidate;
-        // A lifted point that costs less refutes the proof in advance.
+        // A lifted point that costs less refutes every proof in advance, but that among beacons.
         let (cost, floor) = (self.base.best.cost, highest(&self.base, &self.lifted).cost);
         if floor >= cost - self.prover.resolution.allowed_gap(cost, cost) {
             self.prover.prove_optimal(&self.base, work)?;
+        } else if is_another {
+            self.prover.prove_among_beacons(&self.base, None, work)?;
         }
         Ok(())
     }

@@ -4,33 +4,44 @@ use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::Path;
 
+use serde::Serialize;
+
 use super::{Seconds, WriteError, spatial};
-use crate::graph::{Graph, PoseKey, Values};
+use crate::graph::{PoseKey, Values};
 use crate::io::file::{Map, write_atomically};
 
-/// `{"poses": {ID: [x, y, z, qx, qy, qz, qw]}, "landmarks": {ID: [x, y, z]}}`, one variable a line.
-pub(super) fn write_json(out: &mut dyn Write, graph: &Graph, values: &Values) -> io::Result<()> {
+/// `{"poses": {ID: [x, y, z, qx, qy, qz, qw]}, "landmarks": {ID: [x, y, z]}}`, one variable a line. The
+/// `"proven_radius"`, if the map has radii, is an object of the same two members.
+pub(super) fn write_json(out: &mut dyn Write, map: &Map, values: &Values) -> io::Result<()> {
+let graph = map.graph;
     write!(out, "{{\"poses\": ")?;
     write_object(out, graph.poses().map(|(key, id)| (id, spatial(values.poses[key.index()]).0)))?;
     write!(out, ", \"landmarks\": ")?;
     write_object(out, graph.landmarks().map(|(key, id)| (id, values.landmarks[key.index()])))?;
-    if let Some(datum) = graph.datum() {
+    if let Some(radii) = map.radii {
+write!(out, ", \"proven_radius\": {{\"poses\": ")?;
+write_object(out, graph.poses().map(|(key, id)| (id, radii.pose(key))))?;
+write!(out, ", \"landmarks\": ")?;
+write_object(out, graph.landmarks().map(|(key, id)| (id, radii.landmark(key))))?;
+write!(out, "}}")?;
+}
+if let Some(datum) = graph.datum() {
         write!(out, ", \"datum\": ")?;
         serde_json::to_writer(&mut *out, &datum)?;
     }
     writeln!(out, "}}")
 }
 
-fn write_object<'a, const N: usize>(
+fn write_object<'a>(
     out: &mut dyn Write,
-    members: impl Iterator<Item = (&'a str, [f64; N])>,
+    members: impl Iterator<Item = (&'a str, impl Serialize)>,
 ) -> io::Result<()> {
     write!(out, "{{")?;
-    for (index, (id, numbers)) in members.enumerate() {
+    for (index, (id, value)) in members.enumerate() {
         write!(out, "{}\n  ", if index == 0 { "" } else { "," })?;
         serde_json::to_writer(&mut *out, id)?;
         write!(out, ": ")?;
-        serde_json::to_writer(&mut *out, &numbers[..])?;
+        serde_json::to_writer(&mut *out, &value)?;
     }
     write!(out, "\n}}")
 }

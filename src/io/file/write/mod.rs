@@ -84,7 +84,7 @@ pub fn write(path: impl AsRef<Path>, map: &Map) -> Result<Vec<String>, WriteErro
         Format::G2o | Format::Pyfg => {
             write_atomically(path, |out| foreign::write(out, format, map, &values, &mut notes))
         }
-        Format::Json => write_atomically(path, |out| estimate::write_json(out, map.graph, &values)),
+        Format::Json => write_atomically(path, |out| estimate::write_json(out, map, &values)),
         Format::Tum => return estimate::write_tum(path, map, &values),
     }?;
     Ok(notes.0.into_iter().map(|(loss, count)| format!("{loss} ({count})")).collect())

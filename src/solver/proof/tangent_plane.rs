@@ -25,6 +25,8 @@ pub(super) struct TangentPlane<T> {
     /// What rounding in `B` and in the constant can take from the bound, given one more epsilon of margin on the
     /// points' diagonal.
     pub rounding: f64,
+    /// For each column of `B`, the sum of the sizes of its terms.
+    pub pulls: Vec<f64>,
     /// `|r - r0|^2`: by how much the plane passes below the iterate.
     pub shortfall: f64,
 }
@@ -60,26 +62,28 @@ impl<T: Scalar> TangentPlane<T> {
             product
         });
         let constant = errors.iter().map(|error| error * error).sum::<f64>();
+        let mut pulls = vec![0.0; problem.layout.row_count()];
+        couplings.for_each_entry(|_, column, at, coefficient| {
+            pulls[column] += sizes[at] * coefficient.modulus_squared().sqrt()
+        });
         Some(Self {
             gram: problem.gram.with_slopes(problem, &slopes, 1.0),
             product,
             constant,
-            rounding: rounding(problem, &sizes) + f64::EPSILON * (errors.len() + 4) as f64 * constant,
+            rounding: rounding(problem, &pulls) + f64::EPSILON * (errors.len() + 4) as f64 * constant,
+            pulls,
             shortfall: errors.iter().zip(given).map(|(error, given)| (error - given).powi(2)).sum(),
         })
     }
 }
 
-/// What errors in the entries of `B` can do, given a bound on the `sizes` of the terms of each slope.
+/// What errors in the entries of `B` can do, given its [`TangentPlane::pulls`].
 ///
 /// An error `e` between two unit rows moves the form by `2 e` at most. One between a unit row and a point `t`
 /// moves it by `2 e |t| <= d |t|^2 + e^2 / d`, where the `d` of all a point's entries add up to its margin.
-fn rounding<T: Scalar>(problem: &Problem<T>, sizes: &[f64]) -> f64 {
+fn rounding<T: Scalar>(problem: &Problem<T>, pulls: &[f64]) -> f64 {
     const EPSILONS: f64 = 8.0;
-    let mut errors = vec![0.0; problem.layout.row_count()];
-    problem.couplings.for_each_entry(|_, column, at, coefficient| {
-        errors[column] += EPSILONS * f64::EPSILON * sizes[at] * coefficient.modulus_squared().sqrt();
-    });
+    let errors: Vec<f64> = pulls.iter().map(|pull| EPSILONS * f64::EPSILON * pull).collect();
     let on_points = problem.points().map(|(node, local, row)| match problem.gram.diagonal(node, local) {
         0.0 => 0.0,
         stiffness => errors[row].powi(2) / (f64::EPSILON * stiffness),

@@ -1,4 +1,4 @@
-//! The proof: a lower bound on the cost of every feasible point, from one Cholesky factorisation.
+//! The proof with a slack, which holds at any point of any level.
 //!
 //! Take any block-diagonal multipliers `L` on the `m` orthonormal rows, and let `D` be the identity on
 //! those rows. Every feasible `Y` has `trace(Y^H L Y) = trace(L)` and `trace(Y^H D Y) = m`, so
@@ -21,8 +21,12 @@
 //! do to `A` and to the trace. The margins take the errors in the rest of a row to add up to no more than its
 //! pivot's can, times the width of the residuals that it is in: they are an allowance, not interval arithmetic.
 
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, Matrix3, Vector3};
 
+use super::LowerBound;
+use super::ranges::Leashes;
 use super::tangent_plane::TangentPlane;
 use crate::solver::SolveError;
 use crate::solver::algebra::dense::eigenpairs;
@@ -37,35 +41,21 @@ use crate::solver::work::Work;
 /// root, its reciprocal and the product with that.
 const ENTRY_EPSILONS: usize = 5;
 
-/// No feasible point costs less than this. Only this module can raise one above zero.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(in crate::solver) struct LowerBound(f64);
-
-impl LowerBound {
-    /// A sum of squares needs no proof of this one.
-    pub const ZERO: Self = Self(0.0);
-
-    pub fn value(self) -> f64 {
-        self.0
-    }
-
-    pub fn max(self, other: Self) -> Self {
-        Self(self.0.max(other.0))
-    }
-}
-
 /// The certificate matrix `S = Q - L` of one problem.
 pub(in crate::solver) struct Certifier<T> {
     cholesky: Cholesky<T>,
     /// For each row of `Y`, its [size](sizes), and how much of that rounding may have added to its diagonal entry.
     sizes: Vec<f64>,
     margins: Vec<f64>,
+    /// Those of the highest bound so far, where there are ranges.
+    pub leashes: Option<Arc<Leashes>>,
 }
 
 /// The multipliers of one point, loaded into a [`Certifier`] and ready to be tried with any `eta`.
 pub(in crate::solver) struct Dual<'a, T> {
     problem: &'a Problem<T>,
     cholesky: &'a mut Cholesky<T>,
+    leashes: &'a mut Option<Arc<Leashes>>,
     /// `Q + B`, where that is not `Q`.
     gram: Option<Gram<T>>,
     multipliers: Vec<f64>,
@@ -94,7 +84,7 @@ impl<T: Scalar> Certifier<T> {
         for (node, roundings) in problem.nodes().iter().zip(roundings) {
             margins[node.row()..][..node.kind.rows::<T>()].fill(f64::EPSILON * (least + roundings) as f64);
         }
-        Self { cholesky, sizes, margins }
+        Self { cholesky, sizes, margins, leashes: None }
     }
 
     /// Loads `S` with the multipliers of `iterate`, which may be any point at any level.
@@ -144,6 +134,7 @@ impl<T: Scalar> Certifier<T> {
         Dual {
             problem,
             cholesky: &mut self.cholesky,
+            leashes: &mut self.leashes,
             gram: plane.map(|plane| plane.gram),
             multipliers,
             diagonal,
@@ -183,7 +174,7 @@ fn sizes<T: Scalar>(problem: &Problem<T>) -> Vec<f64> {
 
 /// The multipliers of `iterate`, with none on the axes of a rotation that no residual uses. They vanish there
 /// at an optimum, and what an unfinished solve leaves of them has no stiffness to set against it.
-fn multipliers<T: Scalar>(problem: &Problem<T>, y: &Tall<T>, qy: &Tall<T>) -> Vec<f64> {
+pub(super) fn multipliers<T: Scalar>(problem: &Problem<T>, y: &Tall<T>, qy: &Tall<T>) -> Vec<f64> {
     let mut multipliers = problem.multipliers(y, qy);
     for (node, block) in multipliers.chunks_exact_mut(T::BASE * T::BASE).enumerate() {
         let stiffness = problem.stiffness().loose_stiffness(node, problem.nodes()[node].kind);
@@ -262,6 +253,9 @@ impl<T: Scalar> Dual<'_, T> {
         let proven =
             self.cholesky.factorise(&problem.pattern, &fill, work)? && slack >= 0.0 && bound.is_finite();
         tracing::debug!(bound, slack, allowance = self.allowance, proven, "certificate");
+        if proven && problem.has_directions() && self.leashes.as_ref().is_none_or(|old| old.bound() < bound) {
+            *self.leashes = Some(Arc::new(Leashes::new(problem, bound, &diagonal)));
+        }
         Ok(proven.then_some(LowerBound(bound.max(0.0))))
     }
 

@@ -1,0 +1,92 @@
+//! Which ranges share an unknown `u`. Any choice is sound.
+//!
+//! Differences of squared ranges are linear in position, so a group holds its poses once its beacons span the map. The
+//! fewer poses that takes, the less their moves can differ, which is what a group pays for.
+
+use nalgebra::Vector3;
+
+use super::fixed::FixedRange;
+use crate::solver::algebra::scalar::Scalar;
+use crate::solver::problem::{Gram, Problem};
+
+/// A group is a dense block of the matrix, so it ends at so many poses, whatever beacons it has.
+const MOST_POSES: usize = 8;
+/// A beacon adds a dimension if it lies off the line or plane of the others by this share of its range.
+const ASIDE: f64 = 0.05;
+
+#[derive(Default)]
+pub(super) struct Group {
+    /// Each range, with the variance of the odometry from the first pose to its own.
+    pub members: Vec<(usize, f64)>,
+    poses: usize,
+    /// The first beacon, and unit vectors along which the others lie from it.
+    first: Option<Vector3<f64>>,
+    axes: Vec<Vector3<f64>>,
+}
+
+impl Group {
+    fn add<T>(&mut self, index: usize, range: &FixedRange<T>, variance: f64) {
+        self.members.push((index, variance));
+        let mut aside = range.beacon - *self.first.get_or_insert(range.beacon);
+        self.axes.iter().for_each(|axis| aside -= axis * axis.dot(&aside));
+        self.axes.extend(aside.try_normalize(ASIDE * range.towards.norm()));
+    }
+
+    /// About the most that `sum c |p - m|^2` is, as a share of what the odometry costs for the same moves.
+    pub fn strain<T>(&self, ranges: &[FixedRange<T>]) -> f64 {
+        let (mut weight, mut moment, mut pairs) = (0.0, 0.0, 0.0);
+        for &(index, variance) in &self.members {
+            let curvature = ranges[index].curvature;
+            pairs += curvature * (weight * variance - moment).abs();
+            (weight, moment) = (weight + curvature, moment + curvature * variance);
+        }
+        pairs / weight
+    }
+}
+
+/// Takes the poses in their order. Each joins the group of the earlier one that holds it hardest, if that is open.
+pub(super) fn groups<T: Scalar>(problem: &Problem<T>, ranges: &[FixedRange<T>]) -> Vec<Group> {
+    let (layout, count) = (&problem.layout, problem.nodes().len());
+    let mut hosted = vec![Vec::new(); count];
+    ranges.iter().enumerate().for_each(|(index, range)| hosted[range.host].push(index));
+    let (holders, mut groups) = (holders(problem), Vec::<Group>::new());
+    // For each node, the group that it passes on, and the variance from that group's first pose.
+    let mut trails: Vec<Option<(usize, f64)>> = vec![None; count];
+    for node in (0..layout.numbering.bearings).map(|variable| layout.place(variable)) {
+        let is_open = |group: &Group| group.axes.len() < T::BASE * T::PARTS && group.poses < MOST_POSES;
+        let trail = holders[node].and_then(|(holder, weight)| {
+            trails[holder].map(|(group, variance)| (group, variance + 1.0 / weight))
+        });
+        trails[node] = trail.filter(|&(group, variance)| {
+            is_open(&groups[group])
+                && hosted[node].iter().map(|&i| ranges[i].curvature).sum::<f64>() * variance
+                    < super::knob("CUT", 1e9)
+        });
+        if !hosted[node].is_empty() {
+            let (group, variance) = *trails[node].get_or_insert_with(|| {
+                groups.push(Group::default());
+                (groups.len() - 1, 0.0)
+            });
+            groups[group].poses += 1;
+            hosted[node].iter().for_each(|&index| groups[group].add(index, &ranges[index], variance));
+        }
+    }
+    groups
+}
+
+/// For the node of each pose, that of the earlier pose whose point is tied hardest to its own, and the weight of the tie.
+fn holders<T: Scalar>(problem: &Problem<T>) -> Vec<Option<(usize, f64)>> {
+    let mut poses = vec![None; problem.nodes().len()];
+    (0..problem.layout.numbering.landmarks).for_each(|pose| poses[problem.layout.place(pose)] = Some(pose));
+    let mut holders: Vec<Option<(usize, f64)>> = vec![None; poses.len()];
+    for block in problem.pattern.edges() {
+        let Some((one, other)) = poses[block.row].zip(poses[block.column]) else { continue };
+        let (earlier, later) =
+            if one < other { (block.row, block.column) } else { (block.column, block.row) };
+        let weight = -problem.gram.block(block.index)[T::BASE * Gram::<T>::SIDE + T::BASE].real();
+        if weight > holders[later].map_or(0.0, |holder| holder.1) {
+            holders[later] = Some((earlier, weight));
+        }
+    }
+    holders
+}
