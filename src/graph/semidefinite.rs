@@ -71,17 +71,15 @@ impl Root {
             part.ger(-1.0, row, &entries, 1.0);
             solved.set_row(at, &entries.transpose());
         }
-        let is_within = |(left, scale): (f64, &f64)| left <= ROUNDING * ROUNDING * 1e4 * scale;
-        if self.rows.is_empty()
-            || !part.row_iter().map(|row| row.norm_squared()).zip(&self.scales).all(is_within)
-        {
-            return 0.0;
-        }
-        match (&solved * solved.transpose()).try_symmetric_eigen(f64::EPSILON, 200) {
-            Some(eigen) if eigen.eigenvalues.max() <= 1.0 + 16.0 * f64::EPSILON => 1.0,
-            Some(eigen) => 1.0 / eigen.eigenvalues.max(),
-            None => 0.0,
-        }
+        let eigen = (!self.rows.is_empty())
+            .then(|| (&solved * solved.transpose()).try_symmetric_eigen(f64::EPSILON, 200));
+        let Some(largest) = eigen.flatten().map(|eigen| eigen.eigenvalues.max()) else { return 0.0 };
+        let share = if largest <= 1.0 + 16.0 * f64::EPSILON { 1.0 } else { 1.0 / largest };
+        // What is left of `P` on an axis with a pivot is rounding. On any other it may lie outside the matrix's range.
+        let has_pivot = |axis: usize| self.rows.iter().any(|(pivot, _)| *pivot == axis);
+        let is_within =
+            |axis: usize| part.row(axis).norm_squared() <= ROUNDING * ROUNDING * 1e4 * self.scales[axis];
+        if (0..self.scales.len()).all(|axis| has_pivot(axis) || is_within(axis)) { share } else { 0.0 }
     }
 
     fn is_exact(&self) -> bool {

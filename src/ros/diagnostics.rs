@@ -84,6 +84,7 @@ impl Health<'_> {
         };
         report.value("state", place.state.name());
         report.value("radius", format!("{:.3}", place.radius));
+        report.value("proven_radius", format!("{:.3}", place.proven_radius));
         report.value("heading_sigma", format!("{:.4}", place.heading_sigma));
         report.value("since_correction", format!("{:.1}", place.since_correction));
         report.value("placements", place.placements);

@@ -11,7 +11,7 @@ pub(super) fn trust(place: &Localization) -> String {
 }
 
 /// Rounded up, so that it promises no more than the radius does.
-fn length(metres: f64) -> String {
+pub(super) fn length(metres: f64) -> String {
     match metres {
         ..=0.99 => format!("{} cm", (100.0 * metres).ceil().max(1.0)),
         ..=9.9 => format!("{:.1} m", (10.0 * metres).ceil() / 10.0),

@@ -43,13 +43,17 @@ pub enum Cause {
     LevelLimit,
     /// Some points are held along only some axes, or can move in other ways than all together.
     FreePoints,
-    /// The proof fails, and yet no step along its direction of descent gains more than rounding. Or the estimate
-    /// has refuted a bound.
+    /// The weights differ so widely that the proof fails, and yet no step along its direction of descent gains more than
+    /// rounding. Or the estimate has refuted a bound.
     NoDescent,
     /// The relaxation is far from tight, and hundreds of steps on it have neither ended nor improved the estimate.
     SlowClimb,
     /// The map's coordinates are so large that 64-bit numbers cannot hold the estimate.
     FarFromOrigin,
+    /// The noise is far looser along some axes than along others, and the proof can use only the loosest.
+    UnevenNoise,
+    /// The proof fails, no step gains anything, and none of the other causes applies.
+    Unknown,
 }
 
 impl fmt::Display for Cause {
@@ -61,8 +65,10 @@ impl fmt::Display for Cause {
             Cause::LevelLimit => "the limit on the level came first",
             Cause::FreePoints => "some points are held along only some axes, which the proof cannot use. Give the free axes a small weight",
             Cause::NoDescent => "the weights differ by more than 64-bit numbers resolve. Fix a pose, and give it no huge weight",
-            Cause::SlowClimb => "the relaxation is loose, as where one axis is far looser than the others, and its climb would not end",
+            Cause::SlowClimb => "the relaxation is loose, and its climb would not end",
             Cause::FarFromOrigin => "the coordinates are too large to hold the estimate. Move the origin nearer",
+Cause::UnevenNoise => "the noise is far looser along some axes than along others, and the proof can use only the loosest. Use the estimate as you would a local solver's",
+Cause::Unknown => "the proof fails, and the cause is not known. Use the estimate as you would a local solver's",
         })
     }
 }

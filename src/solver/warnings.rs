@@ -5,10 +5,10 @@ use std::fmt;
 use super::algebra::sets::Sets;
 use super::beacons::poorly_determined;
 use super::problem::layout::Numbering;
-use super::problem::variables_of;
+use super::problem::{UNEVEN, variables_of};
 use super::solution::Rival;
 use super::{Cause, Solution};
-use crate::graph::{Entry, Graph, LandmarkKey, Measurement, Rows, Variable};
+use crate::graph::{Dimension, Entry, Graph, LandmarkKey, Measurement, Rows, Variable};
 
 /// Something about a solution that its status does not say. `Display` gives a sentence with the remedy.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,7 +57,13 @@ pub fn warnings(graph: &Graph, solution: &Solution) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let mut warn = |kind, landmark, text| warnings.push(Warning { kind, landmark, text });
     if let Some(cause) = solution.certificate().cause().filter(|&cause| cause != Cause::Unfinished) {
-        warn(WarningKind::Unverified, None, format!("the estimate is unverified: {cause}"));
+        let is_ground = cause == Cause::UnevenNoise && is_ground_robot(graph);
+        let remedy = if is_ground {
+            ", or better, map in the plane: the odometry says next to nothing of height, roll and pitch"
+        } else {
+            ""
+        };
+        warn(WarningKind::Unverified, None, format!("the estimate is unverified: {cause}{remedy}"));
     }
     if is_odometry_unchecked(graph, solution) {
         let text = format!(
@@ -108,6 +114,17 @@ pub fn warnings(graph: &Graph, solution: &Solution) -> Vec<Warning> {
         }
     }
     warnings
+}
+
+/// Whether the graph is spatial, and most relative poses have far less information out of the plane than in it.
+fn is_ground_robot(graph: &Graph) -> bool {
+    let is_flat = |entry: &&Entry| {
+        let weights = entry.information_matrix(graph.dimension()).diagonal();
+        UNEVEN * weights[2] < weights[0].min(weights[1]) && UNEVEN * weights[3].max(weights[4]) < weights[5]
+    };
+    let steps =
+        || graph.factors().iter().filter(|entry| matches!(entry.measurement, Measurement::Between(_)));
+    graph.dimension() == Dimension::Spatial && 2 * steps().filter(is_flat).count() > steps().count()
 }
 
 /// Whether something was rejected, and nothing that was kept closes a loop with the odometry.

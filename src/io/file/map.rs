@@ -18,14 +18,22 @@ pub struct Map<'a> {
     /// In ascending order.
     pub(crate) rejected: &'a [FactorKey],
     folded: &'a [FoldedKeyframe],
-pub(super) radii: Option<&'a Radii>,
-pub(super) source: Option<&'a GraphFile>,
+    pub(super) radii: Option<&'a Radii>,
+    pub(super) source: Option<&'a GraphFile>,
 }
 
 impl<'a> Map<'a> {
     /// The graph as it is, with its initial values.
     pub fn new(graph: &'a Graph) -> Self {
-        Self { graph, estimate: None, certificate: None, rejected: &[], folded: &[], radii: None, source: None }
+        Self {
+            graph,
+            estimate: None,
+            certificate: None,
+            rejected: &[],
+            folded: &[],
+            radii: None,
+            source: None,
+        }
     }
 
     /// The graph with the estimate, the certificate and the rejections of `solution`.
@@ -41,12 +49,12 @@ impl<'a> Map<'a> {
     }
 
     /// Has JSON output give the proven radius of each pose and landmark.
-#[must_use]
-pub fn with_radii(self, radii: &'a Radii) -> Self {
-Self { radii: Some(radii), ..self }
-}
+    #[must_use]
+    pub fn with_radii(self, radii: &'a Radii) -> Self {
+        Self { radii: Some(radii), ..self }
+    }
 
-/// Marks these factors, given in ascending order, as the rejected ones.
+    /// Marks these factors, given in ascending order, as the rejected ones.
     #[must_use]
     pub fn with_rejected(self, rejected: &'a [FactorKey]) -> Self {
         Self { rejected, ..self }

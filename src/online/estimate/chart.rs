@@ -42,6 +42,8 @@ pub struct Standing {
     /// The metres by which its fixes have jumped and stayed. Either side of such a jump may be the right one.
     pub elsewhere: f64,
     pub footing: Footing,
+    /// That of its last keyframe.
+    pub proven_radius: Option<f64>,
 }
 
 /// How a robot is held in the map's frame.

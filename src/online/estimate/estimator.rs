@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::uncertainty::Uncertainty;
+use super::uncertainty::{Uncertainty, is_provable};
 use super::warnings::{self, Log, Warning};
 use super::{
     Chart, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, Standing, findings, fit, footing,
@@ -63,7 +63,7 @@ impl Estimator {
         &self.parameters
     }
 
-    /// Whether estimates get marginal covariances, which cost about one more factorisation. They do at first.
+    /// Whether estimates get marginal covariances and proven radii, which cost about one more factorisation each. They do at first.
     pub fn set_covariances(&mut self, wanted: bool) {
         self.wants_covariances = wanted;
     }
@@ -252,6 +252,7 @@ impl Estimator {
         self.uncertainty.fill_in(&mut map.landmarks);
         let standing = |(robot, own): (usize, &Standing)| Standing {
             footing: self.uncertainty.footing(robot),
+            proven_radius: self.uncertainty.proven_radius(robot).filter(|_| is_provable(&map, own)),
             ..own.clone()
         };
         let robots = map.chart.robots.iter().enumerate().map(standing).collect();

@@ -1,11 +1,11 @@
-//! Keeps marginal covariances from one estimate to the next, and renews a bounded number of them.
+//! Keeps marginal covariances and proven radii from one estimate to the next, and renews a bounded number of them.
 
-use super::chart::Footing;
+use super::chart::{Footing, Standing};
 use super::{LandmarkEstimate, MapEstimate, footing};
 use crate::graph::LandmarkKey;
 use crate::online::building::Snapshot;
 use crate::online::parameters::Parameters;
-use crate::solver::Marginals;
+use crate::solver::{Marginals, Radii, Status};
 
 /// A change of the objective by less than this share leaves the covariances as they are.
 const SAME_OBJECTIVE: f64 = 1e-4;
@@ -19,6 +19,8 @@ pub struct Uncertainty {
     /// The snapshot's count of constraints, and the objective, at the last renewal.
     renewed_at: Option<(u64, f64)>,
     robots: Vec<Footing>,
+    /// Of each robot's last keyframe.
+    radii: Vec<Option<f64>>,
     /// Of the first landmarks; `None` where the data does not determine one.
     landmarks: Vec<Option<[[f64; 3]; 3]>>,
     /// The landmark whose turn is next.
@@ -49,11 +51,11 @@ impl Uncertainty {
     }
 
     /// Renews the robots' covariances and those of `max_covariances` landmarks: new ones first, then the others in
-    /// turn. Odometry at the end of a chain changes none, and costs nothing here, unless the robot's
+    /// turn. Odometry at the end of a chain changes only the radii, unless the robot's
     /// pose was not determined before.
     pub fn refresh(&mut self, parameters: &Parameters, snapshot: &Snapshot, map: &mut MapEstimate) {
         let (MapEstimate { graph, solution, .. }, limit) = (&*map, parameters.max_covariances as usize);
-        self.postponed = 0;
+        (self.postponed, self.radii) = (0, proven_radii(map));
         let objective = solution.certificate().objective();
         let unchanged = |(constraints, before): (u64, f64)| {
             constraints == snapshot.constraints
@@ -83,10 +85,28 @@ impl Uncertainty {
         self.robots.get(robot).cloned().unwrap_or_default()
     }
 
+    pub fn proven_radius(&self, robot: usize) -> Option<f64> {
+        *self.radii.get(robot)?
+    }
+
     pub fn fill_in(&self, landmarks: &mut [LandmarkEstimate]) {
         for (landmark, covariance) in landmarks.iter_mut().zip(&self.landmarks) {
             landmark.poorly_determined |= !landmark.surveyed && covariance.is_none();
             landmark.covariance = covariance.filter(|_| !landmark.surveyed && !landmark.poorly_determined);
         }
     }
+}
+
+/// Whether a proven radius would say anything of a robot: its last keyframe is in the map's frame, and the noise model
+/// is not refuted.
+pub fn is_provable(map: &MapEstimate, robot: &Standing) -> bool {
+    map.solution.certificate().status() == Status::Optimal && robot.tied == robot.last && !robot.is_poor
+}
+
+fn proven_radii(map: &MapEstimate) -> Vec<Option<f64>> {
+    let last = |robot: &Standing| map.snapshot.folds.key(robot.last.filter(|_| is_provable(map, robot))?.0);
+    let keys: Vec<_> = map.chart.robots.iter().map(last).collect();
+    let radii =
+        keys.iter().any(Option::is_some).then(|| Radii::new(&map.graph, &map.solution).ok()).flatten();
+    keys.into_iter().map(|key| radii.as_ref()?.pose(key?)).collect()
 }

@@ -28,7 +28,7 @@ pub struct Localization {
     pub state: LocalizationState,
     /// The horizontal distance in metres within which the robot is, 99 times in 100. Infinite while it is unplaced.
     pub radius: f64,
-    /// The proven radius of the last solved keyframe. Infinite where there is none, as for now is always so.
+    /// The [proven radius](crate::solver::Radii) of the last solved keyframe, in metres. Infinite where there is none.
     pub proven_radius: f64,
     /// The standard deviation of the heading, in radians.
     pub heading_sigma: f64,

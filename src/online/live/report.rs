@@ -115,6 +115,7 @@ impl Follower {
         } else {
             pose * odom_from_base.inverse()
         };
+        let proven = self.chart.robots.get(scene.view.robot).and_then(|own| own.proven_radius);
         Localization {
             stamp: latest.stamp,
             odom_frame,
@@ -123,7 +124,7 @@ impl Follower {
             covariance: covariance.into(),
             state,
             radius: metres,
-            proven_radius: f64::INFINITY,
+            proven_radius: proven.filter(|_| state != State::Unplaced).unwrap_or(f64::INFINITY),
             heading_sigma: covariance.m66.sqrt(),
             since_correction: self.since_correction(),
             placements: self.placements,

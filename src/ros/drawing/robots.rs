@@ -6,8 +6,9 @@ use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use super::Scene;
 use super::map::LABEL_HEIGHT;
-use super::pen::{self, BLUE, Colour, GREEN, GREY, LIGHT_RED, Pen, YELLOW, faint};
+use super::pen::{self, BLUE, Colour, GREEN, GREY, LIGHT_RED, Pen, WHITE, YELLOW, faint};
 use super::view::{LETTER_WIDTH, PATH_WIDTH, colour, pen_of, replacing_all};
+use crate::graph::Point;
 use crate::online::{Localization, LocalizationState};
 use crate::ros::{messages, words};
 
@@ -25,6 +26,7 @@ const RING_WIDTH: f64 = 2.5;
 const MAX_RING_RADIUS: f64 = 5e3;
 const TEXT_HEIGHT: f64 = 1.3 * LABEL_HEIGHT;
 const CAPTION_DROP: f64 = 34.0;
+const PROVEN_RISE: f64 = 48.0;
 /// How far the view reaches to either side.
 const HALF_WIDTH: f64 = 450.0;
 /// Where the robots that have no place are listed.
@@ -50,6 +52,8 @@ pub(super) fn robots(scene: Option<&Scene>, robots: &[(&str, Option<Localization
         let own = if robots.len() == 1 { state_colour(place.state) } else { own };
         markers.push(body(&pen, place, own));
         markers.extend(trust(&pen, place));
+        markers
+            .extend(end.into_iter().flat_map(|(_, end)| proven(&pen, end.position(), place.proven_radius)));
         if !name.is_empty() {
             markers.push(pen.text("names", name, own, TEXT_HEIGHT, pen.beside(position, 25.0, 2.0 * LIFT)));
         }
@@ -93,6 +97,19 @@ fn trust(pen: &Pen, place: &Localization) -> Vec<Marker> {
         markers.push(pen.lines("uncertainty", faint(colour, 0.4), 1.5, ellipse));
     }
     markers
+}
+
+/// The ring of the proven radius about the last solved keyframe, at true scale, with its figure above it.
+fn proven(pen: &Pen, keyframe: Point, radius: f64) -> Vec<Marker> {
+    if radius / pen.camera.pixel() >= MAX_RING_RADIUS {
+        return Vec::new();
+    }
+    let (text, above) =
+        (format!("proven within {}", words::length(radius)), pen.beside(keyframe, PROVEN_RISE, 2.0 * LIFT));
+    vec![
+        pen.lines("proven radius", faint(WHITE, 0.7), 1.5, pen::circle(keyframe, radius)),
+        pen.text("proven radius label", &text, WHITE, LABEL_HEIGHT, above),
+    ]
 }
 
 /// Under the robot, and pushed aside where the edge of the view would cut it off.

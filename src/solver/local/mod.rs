@@ -57,6 +57,8 @@ pub(in crate::solver) struct LocalSolver<T> {
     state: Option<State<T>>,
     /// See [`State::spoils_factors`], which holds for the next descent too.
     spoils_factors: bool,
+    /// Whether a descent has taken [`MAX_STEPS`] without converging.
+    pub has_crawled: bool,
 }
 
 /// What is carried from step to step.
@@ -83,7 +85,12 @@ struct State<T> {
 
 impl<T: Scalar> LocalSolver<T> {
     pub fn new(problem: &Problem<T>, columns: usize) -> Self {
-        Self { preconditioner: Preconditioner::new(problem, columns), state: None, spoils_factors: false }
+        Self {
+            preconditioner: Preconditioner::new(problem, columns),
+            state: None,
+            spoils_factors: false,
+            has_crawled: false,
+        }
     }
 
     /// Forgets the iterate, and frees the factor.
@@ -125,6 +132,7 @@ impl<T: Scalar> LocalSolver<T> {
         let state = self.state.get_or_insert_with(|| State::new(problem, iterate, self.spoils_factors));
         let progress = state.step(&mut self.preconditioner, problem, points, iterate, tolerance, work);
         self.spoils_factors = state.spoils_factors;
+        self.has_crawled |= state.steps > MAX_STEPS;
         points.account(work);
         progress
     }

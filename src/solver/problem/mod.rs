@@ -30,6 +30,9 @@ use layout::{Kind, Layout, Node, Numbering};
 use links::links;
 use residuals::Residuals;
 
+/// Noise is uneven where the mean weight of the axes is so many times that of the loosest.
+pub(super) const UNEVEN: f64 = 10.0;
+
 pub(in crate::solver) struct Problem<T> {
     pub layout: Layout,
     pub pattern: Pattern,
@@ -150,6 +153,21 @@ impl<T: Scalar> Problem<T> {
     /// The nodes whose points the rows of `A` join.
     pub fn held_sets(&self) -> &Partition {
         self.surrogate.as_ref().map_or(&self.point_sets, |surrogate| &surrogate.held_sets)
+    }
+
+    /// Whether the isotropic rows hold only a small part of the weight on most positions, or on most rotations.
+    pub fn is_uneven(&self) -> bool {
+        let is_most = |rows: &mut dyn Iterator<Item = (usize, usize, usize)>| {
+            let vote = |(node, local, _)| {
+                if self.stiffness().diagonal(node, local) > UNEVEN * self.gram.diagonal(node, local) {
+                    1
+                } else {
+                    -1
+                }
+            };
+            rows.map(vote).sum::<isize>() > 0
+        };
+        is_most(&mut self.points()) || is_most(&mut self.stiefel_rows())
     }
 
     /// Whether the noise of some position differs from axis to axis.

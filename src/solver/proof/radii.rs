@@ -51,7 +51,7 @@ enum Point {
     /// It is fixed, or it defines the frame.
     Held,
     /// Its row of `Y`, and its radius once that has been asked for.
-Row(usize, OnceLock<f64>),
+    Row(usize, OnceLock<f64>),
     Untied,
 }
 
@@ -110,18 +110,18 @@ impl Radii {
         match point {
             Point::Held => Some(0.0),
             Point::Row(row, known) => {
-let proof = self.proof.as_ref()?;
-Some(*known.get_or_init(|| proof(*row))).filter(|radius| radius.is_finite())
-}
+                let proof = self.proof.as_ref()?;
+                Some(*known.get_or_init(|| proof(*row))).filter(|radius| radius.is_finite())
+            }
             Point::Untied => None,
         }
     }
 }
 
 impl fmt::Debug for Radii {
-fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-formatter.debug_struct("Radii").field("is_proven", &self.proof.is_some()).finish_non_exhaustive()
-}
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Radii").field("is_proven", &self.proof.is_some()).finish_non_exhaustive()
+    }
 }
 
 /// How each pose and landmark stands to the map frame.

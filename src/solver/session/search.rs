@@ -166,6 +166,10 @@ fn restarts<T: Scalar>(
     is_cold: bool,
 ) -> Vec<Restart> {
     let mut restarts = Vec::new();
+    // Every other descent would crawl too.
+    if staircase.is_uneven() && staircase.base.local.has_crawled {
+        return restarts;
+    }
     let is_blind = staircase.is_stuck() || (staircase.relative_gap() > 0.01 && staircase.lifted().is_none());
     if is_blind {
         let count = RANDOM_STARTS.0.min(RANDOM_STARTS.1 / staircase.base.problem.nodes().len()) as u64;

@@ -11,10 +11,10 @@ use faer::sparse::linalg::cholesky::{
 use faer::sparse::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::traits::ComplexField;
-use faer::traits::math_utils::{conj, is_finite, zero};
+use faer::traits::math_utils::{is_finite, zero};
 use faer::{Conj, MatMut, Par, Side};
 
-use super::{Fill, MAX_BYTES, Pattern, Structure};
+use super::{Fill, MAX_BYTES, Pattern, Structure, order_by};
 use crate::solver::SolveError;
 use crate::solver::work::Work;
 
@@ -22,8 +22,9 @@ use crate::solver::work::Work;
 /// never regularised.
 pub(in crate::solver) struct GeneralFactor<T> {
     offsets: Vec<u32>,
-    /// The lower triangle.
+    /// The upper triangle by columns, and where each of its entries stands when it is read by rows.
     entries: SymbolicSparseColMat<u32>,
+    by_rows: Vec<u32>,
     symbolic: SymbolicCholesky<u32>,
     values: Vec<T>,
 }
@@ -41,20 +42,22 @@ impl<T: ComplexField<Real = f64> + Copy> GeneralFactor<T> {
         if (structure.block_count() * widest * widest * size_of::<T>()) as f64 > MAX_BYTES {
             return Err(SolveError::OutOfMemory);
         }
-        let (mut starts, mut rows) = (vec![0], Vec::new());
+        let (mut rows, mut columns) = (Vec::new(), Vec::new());
         for node in 0..pattern.node_count() {
-            for column in span(node) {
-                rows.extend(column..span(node).end);
-                pattern.right_of(node).for_each(|block| rows.extend(span(block.column)));
-                starts.push(rows.len() as u32);
+            for row in span(node) {
+                columns.extend(row..span(node).end);
+                pattern.right_of(node).for_each(|block| columns.extend(span(block.column)));
+                rows.resize(columns.len(), row);
             }
         }
-        let count = starts.len() - 1;
+        let count = offsets[pattern.node_count()] as usize;
+        let (starts, by_rows) = order_by(&columns, count);
+        let rows = by_rows.iter().map(|&at| rows[at as usize]).collect();
         let entries = SymbolicSparseColMat::new_checked(count, count, starts, None, rows);
         let order = SymmetricOrdering::Identity;
-        let symbolic = factorize_symbolic_cholesky(entries.as_ref(), Side::Lower, order, Default::default())
+        let symbolic = factorize_symbolic_cholesky(entries.as_ref(), Side::Upper, order, Default::default())
             .map_err(|_| SolveError::OutOfMemory)?;
-        Ok(Self { offsets, entries, symbolic, values: Vec::new() })
+        Ok(Self { offsets, entries, by_rows, symbolic, values: Vec::new() })
     }
 
     pub fn size(&self) -> usize {
@@ -86,9 +89,10 @@ impl<T: ComplexField<Real = f64> + Copy> GeneralFactor<T> {
                 first += self.span(block.column).len();
             }
             for (local, row) in strip.chunks_exact(width).enumerate() {
-                matrix.extend(row[local..].iter().map(conj));
+                matrix.extend_from_slice(&row[local..]);
             }
         }
+        let matrix: Vec<T> = self.by_rows.iter().map(|&at| matrix[at as usize]).collect();
         self.values.resize(self.symbolic.len_val(), zero());
         let mut scratch = MemBuffer::try_new(
             self.symbolic.factorize_numeric_llt_scratch::<T>(Par::Seq, Default::default()),
@@ -97,7 +101,7 @@ impl<T: ComplexField<Real = f64> + Copy> GeneralFactor<T> {
         let factor = self.symbolic.factorize_numeric_llt(
             &mut self.values,
             SparseColMatRef::new(self.entries.as_ref(), &matrix),
-            Side::Lower,
+            Side::Upper,
             Default::default(),
             Par::Seq,
             MemStack::new(&mut scratch),

@@ -160,6 +160,11 @@ impl<T: Scalar> Staircase<T> {
         self.obstacle.is_some_and(|cause| !matches!(cause, Cause::LevelLimit | Cause::SlowClimb))
     }
 
+    /// Whether it has ended because the noise is uneven.
+    pub fn is_uneven(&self) -> bool {
+        self.obstacle == Some(Cause::UnevenNoise)
+    }
+
     /// The certificate of the best point as it is handed out, where it costs `objective`. If there is work left,
     /// `limit` is what stopped it.
     pub fn certificate(&self, objective: f64, limit: Cause) -> Certificate {

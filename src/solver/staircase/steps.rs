@@ -7,6 +7,7 @@ use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::{LocalSolver, Progress};
 use crate::solver::problem::Iterate;
 use crate::solver::problem::rounding::{round, round_randomly};
+use crate::solver::proof::LowerBound;
 use crate::solver::start::{BaseLevel, ROUGH};
 use crate::solver::work::Work;
 use crate::solver::{Cause, SolveError};
@@ -22,6 +23,9 @@ const POLISHED: f64 = 1e-14;
 /// How many lifted steps may follow a rounding that gained nothing: so many, or in a small problem so many times
 /// its nodes. The tightest climbs on public graphs take half of that.
 const PATIENCE: (usize, usize) = (200, 40_000);
+
+/// Where weights differ by this much, the rounding of the stiff ones is a real error in the soft ones.
+const UNRESOLVED: f64 = 1e10;
 
 /// The lowest point of the relaxation so far.
 pub(super) struct Lifted<T> {
@@ -88,6 +92,15 @@ impl<T: Scalar> Staircase<T> {
             lifted.ascent = Some(ascent);
         } else {
             tracing::debug!("the primal-dual steps have stalled");
+            // The climb goes by the curvature that the isotropic rows lack, and would take minutes to prove nothing.
+            let problem = &self.base.problem;
+            if self.prover.bound == LowerBound::ZERO
+                && problem.nodes().len() > PATIENCE.1 / PATIENCE.0
+                && problem.is_uneven()
+            {
+                self.obstacle = Some(Cause::UnevenNoise);
+                return Ok(Phase::Done);
+            }
         }
         self.after_step(self.is_bounded(), work)
     }
@@ -117,7 +130,7 @@ impl<T: Scalar> Staircase<T> {
         if let Some(steps) = &mut self.fruitless_steps {
             *steps += 1;
             if *steps > PATIENCE.0.max(PATIENCE.1 / self.base.problem.nodes().len()) {
-                return self.give_up(Cause::SlowClimb, work);
+                return self.give_up(self.blame(Cause::SlowClimb), work);
             }
         }
         if let Some(lifted) = self.lifted.as_mut().filter(|_| is_ripe) {
@@ -148,7 +161,8 @@ impl<T: Scalar> Staircase<T> {
             Some(direction) => self.prover.tighten(problem, iterate, &direction, work)?,
             None => {}
         }
-        self.obstacle = Some(Cause::FreePoints);
+        let has_free = problem.held_sets().count != problem.point_sets.count;
+        self.obstacle = Some(if has_free { Cause::FreePoints } else { self.blame(Cause::FreePoints) });
         Ok(self.next_phase())
     }
 
@@ -184,8 +198,13 @@ impl<T: Scalar> Staircase<T> {
             self.lifted.iter_mut().for_each(|lifted| (lifted.tolerance, lifted.has_converged) = (0.0, false));
             return Ok(Phase::Refine(best.clone()));
         }
-        self.obstacle =
-            Some(if iterate.y.level() < self.max_level { Cause::NoDescent } else { Cause::LevelLimit });
+        self.obstacle = Some(match () {
+            () if iterate.y.level() >= self.max_level => Cause::LevelLimit,
+            () if problem.gram.largest(problem.nodes().len()) > UNRESOLVED * problem.softest => {
+                self.blame(Cause::NoDescent)
+            }
+            () => self.blame(Cause::Unknown),
+        });
         self.prover.tighten(problem, iterate, direction, work)?;
         Ok(self.next_phase())
     }
@@ -236,6 +255,11 @@ impl<T: Scalar> Staircase<T> {
             self.keep_if_better(points.complete(problem, round(problem, &lifted.iterate.y)), work)?;
         }
         self.prove_most(work)
+    }
+
+    /// Uneven noise where there is that, and else the `other` cause.
+    fn blame(&self, other: Cause) -> Cause {
+        if self.base.problem.is_uneven() { Cause::UnevenNoise } else { other }
     }
 
     /// Ends the climb with the best bound that the highest iterate has.

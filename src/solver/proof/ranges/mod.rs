@@ -69,7 +69,7 @@ impl AmongBeacons {
         let shares = backward_errors::<f64>(&matrix.structure, size);
         let mut factor = GeneralFactor::new(&matrix.pattern, &matrix.structure, size)?;
         let entries = matrix.entries(|node| factor.span(node).start);
-        let blocks = matrix.blocks(&shares, knob("B", 1.0));
+        let blocks = matrix.blocks(&shares, if leashes.is_some() { knob("B2", 1.0) } else { knob("B", 1.0) });
         let is_definite = factor.factorise(
             &matrix.pattern,
             &|block, target, stride| blocks.write(block, target, stride),
