@@ -25,6 +25,7 @@ pub(crate) use ends::Ends;
 pub(crate) use entry::Entry;
 pub use entry::Full;
 pub use error::GraphError;
+pub(crate) use error::WEIGHT_RANGE;
 pub(crate) use evaluation::{Linearised, Variable};
 pub(crate) use factors::Measurement;
 pub use factors::{Between, PointPrior, PosePrior, Range, Sighting};
@@ -267,13 +268,18 @@ impl Graph {
     }
 
     pub(crate) fn push_entry(&mut self, entry: Entry) -> Result<FactorKey, GraphError> {
-        self.validate(&entry)?;
+        self.push_entry_with(entry, &mut Rows::new(self.dimension))
+    }
+
+    /// The same for many in a row, which are checked in one set of `rows`.
+    pub(crate) fn push_entry_with(&mut self, entry: Entry, rows: &mut Rows) -> Result<FactorKey, GraphError> {
+        self.validate(&entry, rows)?;
         self.factors.push(entry);
         Ok(FactorKey(self.factors.len() as u32 - 1))
     }
 
     pub(crate) fn replace_entry(&mut self, key: FactorKey, entry: Entry) -> Result<(), GraphError> {
-        self.validate(&entry)?;
+        self.validate(&entry, &mut Rows::new(self.dimension))?;
         *self.factors.get_mut(key.index()).ok_or(GraphError::UnknownKey)? = entry;
         Ok(())
     }
@@ -298,8 +304,7 @@ impl Graph {
         }
     }
 
-    fn validate(&self, entry: &Entry) -> Result<(), GraphError> {
-        let mut rows = Rows::new(self.dimension);
+    fn validate(&self, entry: &Entry, rows: &mut Rows) -> Result<(), GraphError> {
         rows.load(entry);
         rows.validate(self.variable_counts())?;
         entry.measurement.validate(self.dimension)

@@ -1,6 +1,7 @@
 //! Files on which an earlier release failed, through the command line.
 
 use cfgo::Pose;
+use cfgo::io::file::{NoiseModel, ReadOptions, read_from};
 use serde_json::Value;
 
 use crate::command::{Folder, number};
@@ -44,6 +45,27 @@ fn matrices_that_are_nearly_isotropic_get_no_warning() {
     let Some(path) = shared_data("graphs/intel.g2o") else { return };
     let file = g2o(std::fs::read(path).unwrap());
     assert_eq!(file.isotropy_warning(solve(file.graph()).values(), &[]), None);
+}
+
+#[test]
+fn the_warning_gives_the_cost_under_full_noise() {
+    let planar = "EDGE_SE2 0 1 1 0 0.3 900 20 5 1 0.1 40\nEDGE_SE2 1 2 1 0.5 1 2 1 0 800 9 30\n\
+                  EDGE_SE2 0 2 -3 4 -1 500 -9 3 2 0 20\n\
+                  EDGE_SE2_XY 0 7 2 1 700 8 1\nEDGE_SE2_XY 2 7 -4 3 3 -2 600\n";
+    let matrix = "900 5 0 3 0 0 1 0 0 0 0 40 0 1 0 700 2 0 9 1 30";
+    let spatial = ["0 1 1 0 0 0.1 0 0.2 1", "1 2 1 2 0 0 0.4 0 1", "0 2 -3 4 2 0.3 0 -0.5 1"]
+        .map(|edge| format!("EDGE_SE3:QUAT {edge} {matrix}\n"))
+        .concat();
+    let mut full = ReadOptions::default();
+    full.noise = NoiseModel::Full;
+    for text in [planar, &spatial] {
+        let file = g2o(text);
+        let solution = solve(file.graph());
+        let warning = file.isotropy_warning(solution.values(), &[]).unwrap();
+        let figure = warning.split_once("chi-square of ").unwrap().1.split_once(',').unwrap().0;
+        let graph = read_from(text.as_bytes(), "full.g2o", &full).unwrap().into_graph();
+        assert_close(figure.parse().unwrap(), graph.cost(solution.values()).unwrap(), 5e-4);
+    }
 }
 
 #[test]

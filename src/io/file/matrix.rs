@@ -19,12 +19,20 @@ pub(super) enum Sense {
 }
 
 /// A symmetric matrix over the axes of a position, and then over those of a rotation if there is one.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub(super) struct NoiseMatrix {
     pub sense: Sense,
     pub entries: DMatrix<f64>,
     /// How many of the axes are those of the position.
     pub axes: usize,
+}
+
+/// By slices, which is several times as fast as nalgebra's comparison.
+impl PartialEq for NoiseMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        (self.sense, self.axes, self.entries.as_slice())
+            == (other.sense, other.axes, other.entries.as_slice())
+    }
 }
 
 /// Where the axes of a file's matrix stand among `x y z rx ry rz`.
@@ -52,8 +60,10 @@ impl NoiseMatrix {
     /// The entries over `x y z rx ry rz`, with zeros on the axes that it lacks.
     pub fn to_spatial(&self) -> Matrix6<f64> {
         let (at, mut spatial) = (places(self.axes), Matrix6::zeros());
-        for (index, entry) in self.entries.iter().enumerate() {
-            spatial[(at[index % self.size()], at[index / self.size()])] = *entry;
+        for column in 0..self.size() {
+            for row in 0..self.size() {
+                spatial[(at[row], at[column])] = self.entries[(row, column)];
+            }
         }
         spatial
     }
@@ -69,25 +79,26 @@ impl NoiseMatrix {
 
     /// Whether one number says all about the position, and one all about the rotation.
     pub fn is_isotropic(&self) -> bool {
-        let first = |axis: usize| if axis < self.axes { 0 } else { self.axes };
-        self.all(|row, column, entry| {
-            entry == if row == column { self.entries[(first(row), first(row))] } else { 0.0 }
-        })
+        self.blocks().into_iter().all(|axes| self.is_isotropic_on(axes)) && !self.has_cross_terms()
+    }
+
+    /// Whether the block of these axes is a multiple of the identity.
+    pub fn is_isotropic_on(&self, axes: Range<usize>) -> bool {
+        let first = (axes.start, axes.start);
+        let expected = |row, column| if row == column { self.entries[first] } else { 0.0 };
+        axes.clone()
+            .all(|column| axes.clone().all(|row| self.entries[(row, column)] == expected(row, column)))
     }
 
     /// Whether it has terms between the position and the rotation.
     pub fn has_cross_terms(&self) -> bool {
-        !self.all(|row, column, entry| entry == 0.0 || (row < self.axes) == (column < self.axes))
-    }
-
-    fn all(&self, holds: impl Fn(usize, usize, f64) -> bool) -> bool {
-        self.entries.iter().enumerate().all(|(at, entry)| holds(at % self.size(), at / self.size(), *entry))
+        (self.axes..self.size()).any(|column| (0..self.axes).any(|row| self.entries[(row, column)] != 0.0))
     }
 
     /// The matrix of the same noise with its first `count` axes, which are in the frame `old`, in the frame `new`.
     #[must_use]
     pub fn turned(self, new_from_old: Pose, count: usize) -> Self {
-        if self.is_isotropic() || new_from_old.quaternion()[..3] == [0.0; 3] {
+        if new_from_old.quaternion()[..3] == [0.0; 3] || self.is_isotropic() {
             return self;
         }
         let rotation = new_from_old.rotation_matrix();

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::NoiseModel;
+use super::full_cost::{Cost, full_cost_by_formula};
 use crate::graph::{FactorKey, Graph, Measurement, Rows, Term, Values};
 use crate::io::file::significant;
 use crate::io::file::statement::{FullNoise, Statement};
@@ -103,16 +104,35 @@ impl GraphFile {
             statement.factor().is_none_or(|key| rejected.binary_search_by_key(&key.0, |key| key.0).is_err())
         };
         let (dimension, mut full_noise) = (self.graph.dimension(), FullNoise::default());
+        let mut full_cost = |measurement: &Measurement, statement: &Statement, rows: &mut Rows| {
+            rows.load(&full_noise.entry(measurement.clone(), &statement.matrix, dimension).ok()?.0);
+            rows.cost(values)
+        };
         let (mut rows, mut objective, mut chi_square) = (Rows::new(dimension), 0.0, 0.0);
+        // To make a factor under full noise takes far longer than to read it, so that waits until the figure is needed.
+        let (mut deferred, mut deferred_at_most) = (Vec::new(), 0.0);
         for statement in self.statements.iter().filter(is_kept) {
             let measurement = statement.measurement(&self.graph)?;
             rows.load(measurement);
             objective += rows.cost(values)?;
-            rows.load(&full_noise.entry(measurement.clone(), &statement.matrix, dimension).ok()?.0);
-            chi_square += rows.cost(values)?;
+            match full_cost_by_formula(measurement, &statement.matrix, values) {
+                Some(Cost::Exactly(cost)) => chi_square += cost,
+                Some(Cost::AtMost(cost)) => {
+                    deferred.push((measurement, statement));
+                    deferred_at_most += cost;
+                }
+                None => chi_square += full_cost(measurement, statement, &mut rows)?,
+            }
         }
         // Honest noise gives both the same mean. An excess of one is what a single measurement adds by chance.
-        (chi_square > 2.0 * objective + 1.0).then(|| {
+        let limit = 2.0 * objective + 1.0;
+        if chi_square + deferred_at_most <= limit {
+            return None;
+        }
+        for (measurement, statement) in deferred {
+            chi_square += full_cost(measurement, statement, &mut rows)?;
+        }
+        (chi_square > limit).then(|| {
             format!(
                 "isotropic noise drops part of the file's matrices, and it matters: under them this map has a \
                  chi-square of {}, against an objective of {}. --noise full solves for the file's own cost",

@@ -4,6 +4,7 @@ mod dialect;
 mod draft;
 mod estimate;
 mod fields;
+mod full_cost;
 mod g2o;
 mod graph_file;
 mod hdl;
