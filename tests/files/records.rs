@@ -148,3 +148,11 @@ fn landmarks_may_be_numbered_apart_from_poses() {
     assert_eq!((graph.pose_count(), graph.landmark_count()), (2, 1));
     assert_eq!(graph.initial_values().landmark(graph.find_landmark("1").unwrap()), Some([3.0, 0.0, 0.0]));
 }
+
+#[test]
+fn any_white_space_parts_fields() {
+    let line = "EDGE_SE2 0 1 1 0 0.5 4 0 0 4 0 9 # 1 2";
+    for space in ["\t", "\u{b}", "\u{c}", "\u{a0}", "\u{2003}"] {
+        assert_eq!(g2o(line.replace(' ', space)).graph(), g2o(line).graph(), "{space:?}");
+    }
+}

@@ -15,7 +15,11 @@ pub(super) struct Place<'a> {
 impl<'a> Place<'a> {
     pub fn of(id: &'a str) -> Self {
         match id.parse::<i128>() {
-            Ok(number) => Self { robot: symbol_letters(number).into(), number: Some(number) },
+            // An empty text that points nowhere, as `""` does, is compared many times more slowly under AVX-512.
+            Ok(number) => Self {
+                robot: symbol_letters(number).map_or(id[..0].into(), Cow::Owned),
+                number: Some(number),
+            },
             Err(_) => {
                 let robot = id.trim_end_matches(|letter: char| letter.is_ascii_digit());
                 Self { robot: robot.into(), number: id[robot.len()..].parse().ok() }
@@ -30,13 +34,13 @@ impl<'a> Place<'a> {
 }
 
 /// GTSAM keeps a letter in the top byte of a 64-bit key, and perhaps a label in the next, above a small index.
-fn symbol_letters(key: i128) -> String {
+fn symbol_letters(key: i128) -> Option<String> {
     match u64::try_from(key).map(u64::to_be_bytes) {
-        Ok([letter, 0, 0, ..]) if letter.is_ascii_alphabetic() => char::from(letter).into(),
+        Ok([letter, 0, 0, ..]) if letter.is_ascii_alphabetic() => Some(char::from(letter).into()),
         Ok([letter, label, 0, ..]) if letter.is_ascii_alphabetic() && label.is_ascii_alphabetic() => {
-            [letter, label].map(char::from).iter().collect()
+            Some([letter, label].map(char::from).iter().collect())
         }
-        _ => String::new(),
+        _ => None,
     }
 }
 

@@ -24,7 +24,7 @@ pub(super) enum Form {
 
 /// The upper triangle by rows, or the whole matrix. `None` if the record ends here.
 pub(super) fn numbers(fields: &mut Fields, size: usize) -> Result<Option<DMatrix<f64>>, Fault> {
-    let (count, mut matrix) = (fields.remaining().count(), DMatrix::<f64>::zeros(size, size));
+    let (count, mut matrix) = (fields.remaining().len(), DMatrix::<f64>::zeros(size, size));
     if count == 0 {
         return Ok(None);
     }

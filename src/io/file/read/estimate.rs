@@ -64,7 +64,7 @@ fn records(source: impl Read, name: &Path, graph: &Graph) -> Result<Graph, Fault
             return parser.get_or_insert_with(|| Parser::choose(name, fields, &options)).record(fields);
         }
         let time = time.ok_or_else(|| fields.expected("a time or an id", fields.tag()))?;
-        let layout = if fields.remaining().count() == 3 { Layout::Planar } else { Layout::Quaternion };
+        let layout = if fields.remaining().len() == 3 { Layout::Planar } else { Layout::Quaternion };
         rows.push((time, fields.pose(layout)?));
         fields.end()
     })?;

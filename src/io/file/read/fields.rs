@@ -1,6 +1,6 @@
 //! The fields of one line, as words, numbers, points and poses.
 
-use std::str::SplitWhitespace;
+use std::borrow::Cow;
 
 use nalgebra::UnitQuaternion;
 
@@ -27,7 +27,10 @@ impl Layout {
 /// What is left of a line after its tag. A field that starts with `#` starts a comment.
 pub(super) struct Fields<'a> {
     tag: &'a str,
-    rest: SplitWhitespace<'a>,
+    /// The whole line: the tag, the other fields, and the words of a comment.
+    words: Vec<&'a str>,
+    /// How many of the words are fields.
+    count: usize,
     /// How many fields have been taken, the tag included.
     taken: usize,
     line: usize,
@@ -38,13 +41,21 @@ impl<'a> Fields<'a> {
     /// `None` for a blank line or a comment.
     pub fn new(text: &'a str, line: usize, commas: &'a mut Commas) -> Option<Self> {
         // Files that were joined have a byte-order mark in the middle, and DOS ends one with Ctrl-Z.
-        let mut rest = text.trim_matches(['\u{feff}', '\u{1a}']).split_whitespace();
-        let tag = rest.next().filter(|tag| !tag.starts_with(['#', '%']) && !tag.starts_with("//"))?;
-        Some(Self { tag, rest, taken: 1, line, commas })
+        let words = words(text.trim_matches(['\u{feff}', '\u{1a}']));
+        let tag = *words.first().filter(|tag| !tag.starts_with(['#', '%']) && !tag.starts_with("//"))?;
+        let count = words.iter().position(|word| word.starts_with('#')).unwrap_or(words.len());
+        Some(Self { tag, words, count, taken: 1, line, commas })
     }
 
     pub fn tag(&self) -> &'a str {
         self.tag
+    }
+
+    pub fn tag_in_capitals(&self) -> Cow<'a, str> {
+        match self.tag.bytes().any(|byte| byte.is_ascii_lowercase()) {
+            true => self.tag.to_ascii_uppercase().into(),
+            false => self.tag.into(),
+        }
     }
 
     pub fn line(&self) -> usize {
@@ -52,26 +63,27 @@ impl<'a> Fields<'a> {
     }
 
     /// The fields that are left, without taking them.
-    pub fn remaining(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.rest.clone().take_while(|field| !field.starts_with('#'))
+    pub fn remaining(&self) -> &[&'a str] {
+        &self.words[self.taken..self.count]
     }
 
     /// Whether the rest of the line is this comment.
     pub fn has_comment(&self, comment: &str) -> bool {
-        self.rest.clone().map(str::to_ascii_lowercase).eq(comment.split(' '))
+        self.words[self.taken..].iter().map(|word| word.to_ascii_lowercase()).eq(comment.split(' '))
     }
 
     pub fn is_empty(&self) -> bool {
-        self.remaining().next().is_none()
+        self.remaining().is_empty()
     }
 
     pub fn skip_rest(&mut self) {
-        self.rest = "".split_whitespace();
+        self.words.truncate(self.taken);
+        self.count = self.taken;
     }
 
     /// Refuses fields that nobody took.
     pub fn end(&self) -> Result<(), Fault> {
-        match self.remaining().count() {
+        match self.remaining().len() {
             0 => Ok(()),
             extra => Err(Fault::new(format!(
                 "the line is too long: {} takes {} fields, and this has {}",
@@ -84,11 +96,15 @@ impl<'a> Fields<'a> {
 
     /// The next field. `what` names it in the error.
     pub fn word(&mut self, what: &str) -> Result<&'a str, Fault> {
+        let word = *self.remaining().first().ok_or_else(|| self.missing(what))?;
         self.taken += 1;
-        self.rest.next().filter(|field| !field.starts_with('#')).ok_or_else(|| {
-            let (tag, field) = (quoted(self.tag), self.taken);
-            Fault::new(format!("the line is too short: {tag} needs {what} in field {field}"))
-        })
+        Ok(word)
+    }
+
+    #[cold]
+    fn missing(&self, what: &str) -> Fault {
+        let (tag, field) = (quoted(self.tag), self.taken + 1);
+        Fault::new(format!("the line is too short: {tag} needs {what} in field {field}"))
     }
 
     /// Blames the field that was taken last.
@@ -100,11 +116,15 @@ impl<'a> Fields<'a> {
     pub fn number(&mut self) -> Result<f64, Fault> {
         let word = self.word("a number")?;
         self.commas.points = self.commas.points || word.contains('.');
-        let number = word.parse::<f64>().ok().or_else(|| {
-            self.commas.note(word, self.line);
-            word.replacen(',', ".", 1).replace('\u{2212}', "-").parse().ok()
-        });
+        let number = fast_float2::parse::<f64, _>(word).ok().or_else(|| self.typeset_number(word));
         number.filter(|number| number.is_finite()).ok_or_else(|| self.expected("a finite number", word))
+    }
+
+    /// A number with a decimal comma, or with a typesetter's minus sign.
+    #[cold]
+    fn typeset_number(&mut self, word: &str) -> Option<f64> {
+        self.commas.note(word, self.line);
+        word.replacen(',', ".", 1).replace('\u{2212}', "-").parse().ok()
     }
 
     pub fn numbers<const N: usize>(&mut self) -> Result<[f64; N], Fault> {
@@ -134,6 +154,19 @@ impl<'a> Fields<'a> {
         };
         Ok(Pose::spatial(position, quaternion)?)
     }
+}
+
+/// Splits at any white space. That of ASCII is found much faster, but leaves out the vertical tab.
+fn words(text: &str) -> Vec<&str> {
+    /// Enough for a spatial edge with its matrix.
+    const USUAL_WORDS: usize = 32;
+    let mut words = Vec::with_capacity(USUAL_WORDS);
+    if text.is_ascii() && memchr::memchr(0x0b, text.as_bytes()).is_none() {
+        words.extend(text.split_ascii_whitespace());
+    } else {
+        words.extend(text.split_whitespace());
+    }
+    words
 }
 
 /// What a file's numbers show about its commas. `1,250` is a decimal, unless the file has decimal points

@@ -22,7 +22,7 @@ pub(super) fn record(fields: &mut Fields, draft: &mut Draft) -> Result<(), Fault
     use Form::{Gtsam, Information, Isam, RotationFirst, Toro};
     use Offsets::{Absent, Named};
     let mut record = Record { fields, draft };
-    match record.fields.tag().to_ascii_uppercase().as_str() {
+    match &*record.fields.tag_in_capitals() {
         "VERTEX_SE2" | "VERTEX2" | "VERTEX" => record.pose(Layout::Planar),
         "VERTEX_SE3:QUAT" | "VERTEX_SE3:EXPMAP" => record.pose(Layout::Quaternion),
         "VERTEX3" => record.pose(Layout::Euler),

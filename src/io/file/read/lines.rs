@@ -77,8 +77,7 @@ impl<'a> Lines<'a> {
                 self.source.consume(1);
                 continue;
             }
-            let length =
-                available.iter().position(|byte| b"\n\r\0".contains(byte)).unwrap_or(available.len());
+            let length = memchr::memchr3(b'\n', b'\r', 0, available).unwrap_or(available.len());
             let end = available.get(length).copied();
             self.line.extend_from_slice(&available[..length]);
             self.source.consume(length + usize::from(end.is_some()));

@@ -7,16 +7,16 @@ use super::fields::{Fields, Layout};
 
 /// Whether a record is pyfg and not g2o: its variables have names where g2o's have numbers.
 pub(super) fn recognises(fields: &Fields) -> bool {
-    fields.remaining().take(2).any(|field| field.starts_with(char::is_alphabetic))
-        && ["VERTEX_", "EDGE_"].iter().any(|kind| fields.tag().to_ascii_uppercase().starts_with(kind))
+    fields.remaining().iter().take(2).any(|field| field.starts_with(char::is_alphabetic))
+        && ["VERTEX_", "EDGE_"].iter().any(|kind| fields.tag_in_capitals().starts_with(kind))
 }
 
 pub(super) fn record(fields: &mut Fields, draft: &mut Draft) -> Result<(), Fault> {
-    let tag = fields.tag().to_ascii_uppercase();
-    let is_spatial = tag.contains("SE3") || tag.contains("XYZ");
+    let tag = fields.tag_in_capitals();
+    let is_spatial = tag.as_bytes().windows(3).any(|part| part == b"SE3" || part == b"XYZ");
     let layout = if is_spatial { Layout::Quaternion } else { Layout::Planar };
     let dimension = layout.dimension();
-    match tag.as_str() {
+    match &*tag {
         "VERTEX_SE2" | "VERTEX_SE3:QUAT" => {
             let (stamp, name) = (stamp(fields)?, name(fields, draft)?);
             draft.read_pose(fields, name, layout, stamp)
@@ -56,7 +56,7 @@ fn name(fields: &mut Fields, draft: &mut Draft) -> Result<Name, Fault> {
 
 /// The names in a measurement, after its stamp. A graph has no use for that stamp.
 fn subjects<const N: usize>(fields: &mut Fields, draft: &mut Draft) -> Result<[Name; N], Fault> {
-    stamp(fields)?;
+    fields.number()?;
     let mut names = [Name::default(); N];
     for slot in &mut names {
         *slot = name(fields, draft)?;
@@ -66,10 +66,12 @@ fn subjects<const N: usize>(fields: &mut Fields, draft: &mut Draft) -> Result<[N
 
 /// Seconds as nanoseconds, from the digits where it can: a float holds today's date to a microsecond only.
 fn stamp(fields: &mut Fields) -> Result<Option<i64>, Fault> {
-    let digits = fields.remaining().next().unwrap_or_default();
+    let digits = fields.remaining().first().copied().unwrap_or_default();
     let seconds = fields.number()?;
     let (whole, part) = digits.split_once(['.', ',']).unwrap_or((digits, ""));
     let is_plain = part.bytes().all(|digit| digit.is_ascii_digit());
-    let exact = is_plain.then(|| format!("{whole}{part:0<9.9}").parse().ok()).flatten();
+    let places = part.len().min(9);
+    let exact =
+        is_plain.then(|| [whole, &part[..places], &"000000000"[places..]].concat().parse().ok()).flatten();
     Ok(exact.or_else(|| (seconds.abs() < 9e9).then(|| (seconds * 1e9).round() as i64)))
 }

@@ -57,6 +57,7 @@ fn block(stated: &NoiseMatrix, axes: Range<usize>, mut warn: impl FnMut(&str)) -
         Sense::Covariance if largest == 0.0 => return Err(Fault::new("the variance is zero")),
         Sense::Covariance => return Ok(Precision::full(size as f64 / diagonal().sum::<f64>())),
         _ if largest == 0.0 => return Ok(Precision::full(0.0)),
+        _ if stated.is_isotropic_on(axes.clone()) => return Ok(Precision::full(largest)),
         _ => {}
     }
     // Scaled to keep the arithmetic in range, and padded to three axes with a block of its own.

@@ -136,7 +136,8 @@ impl Draft {
     }
 
     pub fn add(&mut self, line: usize, measurement: Measurement, sensors: Sensors, matrix: Printed) {
-        let last = self.factors.last().map(|last| &last.matrix).filter(|last| ***last == matrix);
+        let is_same = |last: &&Arc<Printed>| last.0 == matrix.0 && last.1.as_slice() == matrix.1.as_slice();
+        let last = self.factors.last().map(|last| &last.matrix).filter(is_same);
         let matrix = last.cloned().unwrap_or_else(|| Arc::new(matrix));
         self.factors.push(Pending { measurement, sensors, matrix, line });
     }

@@ -63,7 +63,7 @@ pub(super) struct Draft {
     is_isam: bool,
     /// An empty graph of the file's dimension, which checks values, and the line that settled it.
     dimension: Option<(Graph, usize)>,
-    variables: IndexMap<Arc<str>, Variable>,
+    variables: IndexMap<Arc<str>, Variable, foldhash::fast::RandomState>,
     sensors: IndexMap<Box<str>, Option<Pose>>,
     fixed: Vec<(Name, usize)>,
     factors: Vec<Pending>,
@@ -152,7 +152,7 @@ impl Draft {
         stamp: Option<i64>,
     ) -> Result<(), Fault> {
         let checker = self.require(layout.dimension(), fields.line())?;
-        let (key, value) = (checker.pose(""), fields.pose(layout)?);
+        let (key, value) = (checker.pose("any"), fields.pose(layout)?);
         checker.set_initial_pose(key, value)?;
         let variable = &mut self.variables[name.0 as usize];
         (variable.is_pose, variable.stamp) = (true, variable.stamp.or(stamp));
@@ -168,7 +168,7 @@ impl Draft {
         dimension: Dimension,
     ) -> Result<(), Fault> {
         let checker = self.require(dimension, fields.line())?;
-        let (key, value) = (checker.landmark(""), fields.point(dimension)?);
+        let (key, value) = (checker.landmark("any"), fields.point(dimension)?);
         checker.set_initial_landmark(key, value)?;
         self.landmark(name);
         let was_taken = *self.variables[name.0 as usize].point.get_or_insert(value) == value;

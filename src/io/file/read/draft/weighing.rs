@@ -31,18 +31,20 @@ impl Draft {
     pub(super) fn add_factors(&mut self, file: &mut GraphFile, keys: &Keys) -> Result<(), Fault> {
         let has_vertices = file.graph.poses.values().any(|info| info.initial.is_some());
         let dialect = Dialect { chosen: self.options.matrices, is_isam: self.is_isam, has_vertices };
-        let (pending, mut last) = (std::mem::take(&mut self.factors), None::<Arc<NoiseMatrix>>);
-        let settle = |pending: Pending| {
+        let mut factors = Vec::with_capacity(self.factors.len());
+        for pending in std::mem::take(&mut self.factors) {
             let line = pending.line;
-            let mut settled = self.settle(pending, &dialect, file).map_err(|fault| fault.at(line))?;
-            settled.matrix = last.take().filter(|last| *last == settled.matrix).unwrap_or(settled.matrix);
-            last = Some(settled.matrix.clone());
-            Ok(Settled { measurement: keys.rekey(settled.measurement), ..settled })
-        };
-        let factors: Vec<Settled> = pending.into_iter().map(settle).collect::<Result<_, Fault>>()?;
+            let settled =
+                self.settle(pending, factors.last(), &dialect, file).map_err(|fault| fault.at(line))?;
+            factors.push(Settled { measurement: keys.rekey(settled.measurement), ..settled });
+        }
+        file.graph.factors_mut().reserve_exact(factors.len());
+        file.lines.reserve_exact(factors.len());
+        file.statements.reserve_exact(factors.len());
 
         let (dimension, mut full_noise) = (file.graph.dimension(), FullNoise::default());
-        let mut parts = parts_joined_in_full(&factors, file.graph.pose_count());
+        let (mut parts, mut rows) =
+            (parts_joined_in_full(&factors, file.graph.pose_count()), Rows::new(dimension));
         for Settled { mut measurement, matrix, precisions, line } in factors {
             let is_needed = matches!(&measurement, Measurement::Between(edge)
                 if parts.find(edge.from.index()) != parts.find(edge.to.index()));
@@ -59,7 +61,7 @@ impl Draft {
             };
             caveat.into_iter().for_each(|caveat| self.warn(line, caveat));
             let trusted = keys.is_trusted(&entry.measurement);
-            let subject = match file.graph.push_entry(Entry { trusted, ..entry.clone() }) {
+            let subject = match file.graph.push_entry_with(Entry { trusted, ..entry.clone() }, &mut rows) {
                 Ok(key) => {
                     file.lines.push(line);
                     Subject::Factor(key)
@@ -76,14 +78,21 @@ impl Draft {
     }
 
     /// The measurement between the bases, from that between the sensors, and its matrix in the frame of a base.
-    fn settle(&mut self, pending: Pending, dialect: &Dialect, file: &GraphFile) -> Result<Settled, Fault> {
+    /// It shares the matrix of the `last` one, if they are equal.
+    fn settle(
+        &mut self,
+        pending: Pending,
+        last: Option<&Settled>,
+        dialect: &Dialect,
+        file: &GraphFile,
+    ) -> Result<Settled, Fault> {
         let Pending { measurement, sensors, matrix, line } = pending;
         let [from, to] = [self.sensor_offset(sensors[0])?, self.sensor_offset(sensors[1])?];
         let axes = file.graph.dimension().axes().min(matrix.1.nrows());
         let measured = if let Measurement::Between(edge) = &measurement { Some(edge.measured) } else { None };
         let mut warn = |cause: &str| self.warnings.add(line, cause);
         let matrix = dialect.matrix(Arc::unwrap_or_clone(matrix), axes, measured, &mut warn);
-        if matrix.entries.iter().any(|entry| !entry.is_finite()) {
+        if matrix.entries.as_slice().iter().any(|entry| !entry.is_finite()) {
             return Err(Fault::new("the matrix has a number that is too large"));
         }
         let is_isotropic = file.noise == NoiseModel::Isotropic;
@@ -103,7 +112,14 @@ impl Draft {
             other => (other, Pose::identity()),
         };
         let size = matrix.size();
-        Ok(Settled { measurement, matrix: Arc::new(matrix.turned(frame, size)), precisions, line })
+        let matrix = matrix.turned(frame, size);
+        let shared = last.map(|last| &last.matrix).filter(|last| ***last == matrix);
+        Ok(Settled {
+            measurement,
+            matrix: shared.cloned().unwrap_or_else(|| Arc::new(matrix)),
+            precisions,
+            line,
+        })
     }
 
     fn sensor_offset(&self, sensor: Option<u32>) -> Result<Pose, Fault> {

@@ -41,7 +41,7 @@ impl Custom {
             ("frame", _) => self.frame = Some(frame(fields, graph)?),
             ("root", _) if self.frame.is_none() => return Err(Fault::new("a root comes before its frame")),
             ("root", _) => {
-                let length = self.root.first().map_or(fields.remaining().count(), Vec::len);
+                let length = self.root.first().map_or(fields.remaining().len(), Vec::len);
                 self.root.push((0..length).map(|_| fields.number()).collect::<Result<_, _>>()?);
             }
             ("freedom", _) => {

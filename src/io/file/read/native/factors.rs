@@ -37,7 +37,7 @@ pub(super) fn read(
     }
     let (standing, mut measurement) = (standing(fields)?, unweighed(tag, fields, graph)?);
     let has_rotation = matches!(tag, "between" | "pose_prior");
-    let has_matrix = fields.remaining().next().is_some_and(|word| word.eq_ignore_ascii_case("information"));
+    let has_matrix = fields.remaining().first().is_some_and(|word| word.eq_ignore_ascii_case("information"));
     if has_matrix && version > 1 && tag != "range" {
         fields.word("a keyword")?;
         let entries = dialect::numbers(fields, if has_rotation { 6 } else { 3 })?;
