@@ -11,18 +11,24 @@ pub fn prepare() {
     /// glibc's default.
     const GROWTH: i32 = 128 << 10;
     const HUGE_PAGE: usize = 2 << 20;
-    /// So much stays in small pages, so that a small graph takes no more memory than it needs.
-    const SMALL: usize = 4 << 20;
+    /// More than the heap has at the start, so that it must grow.
+    const FIRST_BLOCK: usize = 2 * GROWTH as usize;
 
-    // SAFETY: no other thread runs yet. `sbrk(0)` only reads the heap's end, and the advice changes no content.
+    // SAFETY: no other thread runs yet. `sbrk(0)` only reads the heap's end, the advice changes no content, and
+    // the block is never used.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, LARGEST);
         libc::mallopt(libc::M_TRIM_THRESHOLD, RESERVED + LARGEST);
-        let start = libc::sbrk(0).map_addr(|end| (end + SMALL).next_multiple_of(HUGE_PAGE));
         libc::mallopt(libc::M_TOP_PAD, RESERVED);
-        libc::free(std::hint::black_box(libc::malloc(HUGE_PAGE)));
+        let block = libc::malloc(FIRST_BLOCK);
         libc::mallopt(libc::M_TOP_PAD, GROWTH);
-        libc::madvise(start, libc::sbrk(0).addr().saturating_sub(start.addr()), libc::MADV_HUGEPAGE);
+        // glibc has written just past the block, and where a small page is mapped no huge one can be.
+        let start = block.map_addr(|block| (block + 2 * FIRST_BLOCK).next_multiple_of(HUGE_PAGE));
+        let length = libc::sbrk(0).addr().saturating_sub(start.addr());
+        if !block.is_null() && libc::madvise(start, length, libc::MADV_HUGEPAGE) == 0 {
+            // The block takes up the small pages before that, and leaves them unmapped.
+            std::hint::black_box(libc::realloc(block, start.addr() - block.addr()));
+        }
     }
 }
 

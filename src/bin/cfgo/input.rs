@@ -1,5 +1,6 @@
 //! How the commands read a graph file.
 
+use std::mem::ManuallyDrop;
 use std::path::Path;
 
 use cfgo::io::file::{self, GraphFile, Matrices, NoiseModel, ReadOptions};
@@ -7,7 +8,7 @@ use cfgo::io::file::{self, GraphFile, Matrices, NoiseModel, ReadOptions};
 use crate::failure::Failure;
 use crate::output;
 
-/// The flags of every command that reads a graph file.
+// The flags of every command that reads a graph file.
 #[derive(clap::Args)]
 #[group(id = "inputs")]
 pub struct Args {
@@ -40,8 +41,8 @@ pub enum Noise {
 }
 
 impl Args {
-    /// Reads a graph file, and prints its warnings.
-    pub fn read(&self, path: &Path, noise: Noise) -> Result<GraphFile, Failure> {
+    /// Reads a graph file, and prints its warnings. It is never freed, since the end of the process does that faster.
+    pub fn read(&self, path: &Path, noise: Noise) -> Result<ManuallyDrop<GraphFile>, Failure> {
         let mut options = ReadOptions::default();
         options.skip_unknown = self.skip_unknown;
         options.noise = match noise {
@@ -61,6 +62,6 @@ impl Args {
         for warning in file.warnings() {
             output::warn(format_args!("{}: {warning}", path.display()));
         }
-        Ok(file)
+        Ok(ManuallyDrop::new(file))
     }
 }

@@ -34,7 +34,9 @@ struct Cli {
     verbose: u8,
 }
 
+// Only the chosen command's flags are built. A doc comment on a struct of flags would replace its summary.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Solve and certify a graph file: g2o, TORO, pyfg or .cfgo
     Solve(solve::Args),

@@ -12,7 +12,7 @@ use crate::failure::Failure;
 use crate::warnings;
 pub use crate::warnings::warn;
 
-/// The flags that `solve`, `check` and `replay` share.
+// The flags that `solve`, `check` and `replay` share.
 #[derive(clap::Args)]
 #[group(id = "outputs")]
 pub struct Args {
