@@ -18,7 +18,7 @@ import cold
 import growing
 from accuracy import accuracy
 from faults import faults
-from harness import ROOT, Bench, output_of, say, table
+from harness import BASELINE, ROOT, Bench, output_of, say, table
 from noise import noise
 from outliers import outliers
 from pose import pose
@@ -30,7 +30,7 @@ SECTIONS = {
     "accuracy": [],
     "faults": [],
     "pose": ["latency"],
-    "cold": ["baseline"],
+    "cold": ["baseline", "cycles"],
     "noise": [],
     "threads": [],
     "cycles": ["cycles"],
@@ -45,8 +45,6 @@ SECTIONS = {
 }
 # These take minutes each, and run only when they are named.
 ON_REQUEST = ("starts", "gtsam")
-# The release that the peers were timed beside.
-BASELINE = "17b323d"
 PLOT = ROOT / "docs" / "images" / "benchmarks.png"
 POSE_PLOT = PLOT.with_name("radius.png")
 
@@ -72,7 +70,7 @@ def parse_arguments() -> argparse.Namespace:
         "--plot", type=Path, help=f"where `cold` draws (default without --only: {PLOT.relative_to(ROOT)})"
     )
     parser.add_argument(
-        "--cap-seconds", type=float, default=5, help="for GTSAM's staircase (default: %(default)s)"
+        "--cap-seconds", type=float, default=15, help="for GTSAM's staircase (default: %(default)s)"
     )
     parser.add_argument("--cap-gigabytes", type=float, default=4, help="for GTSAM (default: %(default)s)")
     parser.add_argument(

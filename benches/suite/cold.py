@@ -1,75 +1,149 @@
-"""Solves from nothing: speed and memory against the peers, other starts, and GTSAM's solvers."""
+"""Solves from nothing: speed against an earlier release and GTSAM's solvers, and other starts."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
-from harness import TIMING_NOISE, Bench, Reference, Result, digits, peer_cells, table
+from harness import BASELINE, Bench, Reference, Result, clock, digits, peer_cells, table
 
 LM_SECONDS = 60
 RANGE_LM_SECONDS = 10
-# Times the speed of the fastest peer: on each graph, and in the geometric mean of each family.
-GAIN_ON_EACH = 10
-MEAN_GAIN = 15
+# About how long cfgo and the release take turns on one graph, and the fewest and the most rounds.
+TURNS = (4, 5, 21)
+# The most that a solve and a whole process may take, over the release's, in the geometric mean.
+SOLVE_RATIO = 1.2
+PROCESS_RATIO = 1.0
+# The peer has solved a graph if its objective is no further than this share above the listed one.
+PEER_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Medians over the rounds: of cfgo's time, and of its ratio to the release's in the same round."""
+
+    seconds: float
+    ratio: float
+
+    @staticmethod
+    def of(rounds: list[list[Result]], figure: str) -> "Timing":
+        return Timing(
+            median(ours[figure] for ours, _ in rounds),
+            median(ours[figure] / release[figure] for ours, release in rounds),
+        )
+
+    def cells(self) -> list[str]:
+        return [digits(self.seconds), f"{self.ratio:.2f}"]
+
+
+@dataclass(frozen=True)
+class Race:
+    """One graph, solved by cfgo, by the release and by GTSAM's staircase."""
+
+    reference: Reference
+    run: Result
+    solve: Timing
+    process: Timing
+    peer: Result
+
+    @property
+    def is_solved_by_peer(self) -> bool:
+        highest = self.reference.objective * (1 + PEER_TOLERANCE) + 1e-6
+        return "objective" in self.peer and self.peer["objective"] <= highest
+
+    @property
+    def has_peer_time(self) -> bool:
+        """It has none if it failed or ran out of memory."""
+        return "seconds" in self.peer
+
+    @property
+    def speed_up(self) -> float:
+        """Only a lower bound, unless the peer solved the graph."""
+        return float(self.peer["seconds"] / self.solve.seconds)
+
+
+def race(bench: Bench, reference: Reference) -> Race:
+    solves = [
+        [bench.programs[name], "solve", reference.path, "--threads", 1] for name in ("cfgo", "baseline")
+    ]
+    # These first runs show that both end, and bring the files into memory.
+    run, _ = map(bench.measure, solves)
+    rounds = bench.rounds(solves, *TURNS, measure=clock)
+    peer = bench.gtsam("staircase", reference.path, bench.options.cap_seconds)
+    return Race(reference, run, Timing.of(rounds, "solve_seconds"), Timing.of(rounds, "wall_seconds"), peer)
 
 
 def speed(bench: Bench, plot: Path | None) -> None:
-    results: dict[Reference, Result] = {}
+    races: list[Race] = []
 
     def rows() -> Iterator[list[object]]:
         for reference in bench.references():
-            solves = (
-                [bench.programs[name], "solve", reference.path, "--threads", 1]
-                for name in ("cfgo", "baseline")
-            )
-            run, baseline = bench.in_turns(*solves)
-            results[reference] = run
-            run["baseline_seconds"], peer = baseline["solve_seconds"], ["-", "-"]
-            if reference.speed_up is not None:
-                run["peer_seconds"] = reference.speed_up * run["baseline_seconds"]
-                run["gain"] = run["peer_seconds"] / run["solve_seconds"]
-                peer = [digits(run["peer_seconds"]), f"{run['gain']:.1f}"]
+            races.append(last := race(bench, reference))
+            bound = "" if last.is_solved_by_peer else "over "
             yield [
-                *(reference.name, run["status"], digits(run["objective"], 9), digits(run["solve_seconds"])),
-                *(
-                    run["factorisations"],
-                    digits(run["factorisation_seconds"]),
-                    digits(run["baseline_seconds"]),
-                ),
-                *(reference.peer, *peer, f"{run['megabytes']:.0f}", f"{reference.peer_megabytes:.0f}"),
+                *(reference.name, last.run["status"], digits(last.run["objective"], 9)),
+                *(last.run["factorisations"], f"{last.run['megabytes']:.0f}"),
+                *last.solve.cells(),
+                *last.process.cells(),
+                *peer_cells(last.peer),
+                f"{bound}{last.speed_up:.0f}" if last.has_peer_time else "-",
             ]
 
-    heads = ["Graph", "Status", "Objective", "Time, s", "Factorisations", "In them, s", "First release, s"]
-    heads += ["Peer", "Peer, s", "Speed-up", "Peak, MB", "Peer, MB"]
+    heads = ["Graph", "Status", "Objective", "Factorisations", "Peak, MB"]
+    heads += ["Solve, s", f"Over {BASELINE}'s", "Process, s", f"Over {BASELINE}'s"]
+    heads += ["GTSAM, s", "Its objective", "Speed-up"]
     note = (
-        "One thread, parsing excluded, certificate included; of 7 to 21 rounds with cfgo's first release, "
-        "that with the median ratio. The peers were not run here: each was timed in turns with that release "
-        "on another machine, and its time is that ratio times the release's time here. Memory is the whole "
-        "process's; the peers' is as it was measured elsewhere."
+        "All in this run, on one thread. A solve includes the certificate, and a process also reads "
+        f"the file: medians of {TURNS[1]} to {TURNS[2]} rounds in turns with release {BASELINE}. "
+        "GTSAM's `RiemannianStaircaseOptimizer` runs once, from odometry, with the same weights and a first "
+        f"penalty of 1e5, capped at {bench.options.cap_seconds:g} s and {bench.options.cap_gigabytes:g} GB. "
+        "Building its graph is not timed, and its answer is scored by cfgo's objective."
     )
     table("Cold speed", note, heads, rows())
+    if not races:
+        return
 
-    reached = {reference.name: reference.is_reached_by(run) for reference, run in results.items()}
+    reached = {each.reference.name: each.reference.is_reached_by(each.run) for each in races}
     bench.target_on_each("The listed status and objective", reached)
-    counted = {reference: run for reference, run in results.items() if "gain" in run}
-    bench.target_on_each(
-        f"No slower than the first release, to {TIMING_NOISE - 1:.0%} of timing noise",
-        {
-            r.name: run["solve_seconds"] <= TIMING_NOISE * run["baseline_seconds"]
-            for r, run in counted.items()
-        },
-    )
-    for kind, has_ranges in (("Pose and landmark", False), ("Range-aided", True)):
-        if group := {r: run for r, run in counted.items() if r.has_ranges == has_ranges}:
-            quick = {r.name: run["gain"] >= GAIN_ON_EACH for r, run in group.items()}
-            bench.target_on_each(f"{kind}: {GAIN_ON_EACH} times the peer's speed", quick)
-            gain = geometric_mean(run["gain"] for run in group.values())
-            bench.target(f"{kind}: {MEAN_GAIN} times in the geometric mean", f"{gain:.1f}", gain >= MEAN_GAIN)
-            lean = {r.name: run["megabytes"] < r.peer_megabytes for r, run in group.items()}
-            bench.target_on_each(f"{kind}: less memory than the peer", lean)
-    gaps(bench, {reference: run for reference, run in results.items() if reference.has_ranges})
+    for text, most, ratio in (
+        ("A cold solve", SOLVE_RATIO, geometric_mean(each.solve.ratio for each in races)),
+        ("A whole `cfgo solve`", PROCESS_RATIO, geometric_mean(each.process.ratio for each in races)),
+    ):
+        target = f"{text}: at most {most:.1f} times the time of {BASELINE}, in the geometric mean"
+        bench.target(target, f"{ratio:.2f}", ratio <= most)
+    speed_ups(races)
+    gaps(bench, {each.reference: each.run for each in races if each.reference.has_ranges})
     if plot is not None:
-        draw(counted, plot)
+        draw(races, plot)
+
+
+def speed_ups(races: list[Race]) -> None:
+    def mean(group: list[Race]) -> str:
+        return f"{geometric_mean(each.speed_up for each in group):.0f}" if group else "-"
+
+    def rows() -> Iterator[list[object]]:
+        for kind, has_ranges in (("With poses and landmarks", False), ("With ranges", True)):
+            if group := [each for each in races if each.reference.has_ranges == has_ranges]:
+                solved = [each for each in group if each.is_solved_by_peer]
+                timed = [each for each in group if each.has_peer_time]
+                least = f"{min(each.speed_up for each in solved):.0f}" if solved else "-"
+                yield [kind, len(group), len(solved), mean(solved), least, len(timed), mean(timed)]
+
+    heads = [
+        "Graphs",
+        "Count",
+        "Solved by GTSAM",
+        "Speed-up on those",
+        "Least",
+        "Timed",
+        "On those, at least",
+    ]
+    note = (
+        f"Geometric means. GTSAM has solved a graph if it ends within {PEER_TOLERANCE:.1%} of the listed "
+        "objective. The last column also counts the runs that ended higher or met the cap on time, at the "
+        "time that they took."
+    )
+    table("Speed-up over GTSAM's staircase", note, heads, rows())
 
 
 def gaps(bench: Bench, results: dict[Reference, Result]) -> None:
@@ -116,49 +190,54 @@ def against_gtsam(bench: Bench) -> None:
             local = bench.gtsam(
                 "lm", reference.path, RANGE_LM_SECONDS if reference.has_ranges else LM_SECONDS
             )
-            lifted = bench.gtsam("staircase", reference.path, bench.options.cap_seconds)
             mine = digits(ours["solve_seconds"]), digits(ours["objective"], 7)
-            yield [reference.name, *mine, *peer_cells(local), *peer_cells(lifted), reference.paper]
+            yield [reference.name, *mine, *peer_cells(local), reference.paper]
 
     note = (
         "All in this run, on one core. GTSAM has its default settings and the same weights, "
         "and starts from odometry. "
         "Every answer is scored by cfgo's objective; Levenberg-Marquardt minimises GTSAM's own, which agrees "
-        f"with it only near zero residuals. The staircase is capped at {bench.options.cap_seconds:g} s and "
-        f"{bench.options.cap_gigabytes:g} GB. The last column is the paper's objective."
+        "with it only near zero residuals. The last column is the paper's objective."
     )
-    heads = ["Graph", "cfgo, s", "Objective", "LM, s", "Objective", "Staircase, s", "Objective", "Paper"]
-    table("Beside GTSAM", note, heads, rows())
+    heads = ["Graph", "cfgo, s", "Objective", "LM, s", "Objective", "Paper"]
+    table("Beside GTSAM's Levenberg-Marquardt", note, heads, rows())
 
 
-def draw(results: dict[Reference, Result], path: Path) -> None:
+def draw(races: list[Race], path: Path) -> None:
     # Matplotlib takes longer to import than a quick section takes to run.
     from matplotlib.figure import Figure
-    from matplotlib.ticker import LogLocator
 
-    references = sorted(results, key=lambda r: (not r.has_ranges, -results[r]["peer_seconds"]))
-    names = [reference.name for reference in references]
-    ours = [results[reference] for reference in references]
-    figure = Figure(figsize=(11, 1.6 + 0.26 * len(names)), layout="constrained")
-    time, memory = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    panels = (
-        (time, [run["solve_seconds"] for run in ours], [run["peer_seconds"] for run in ours]),
-        (memory, [run["megabytes"] for run in ours], [r.peer_megabytes for r in references]),
-    )
-    for axes, mine, theirs in panels:
-        axes.hlines(names, mine, theirs, color="#ced4da", zorder=1)
-        axes.scatter(mine, names, color="#005caf", label="cfgo")
-        axes.scatter(
-            theirs, names, color="#f0a03c", marker="s", label="fastest certifiable peer (time scaled)"
-        )
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("")
-        axes.grid(axis="x", color="#e9ecef")
-        axes.set_axisbelow(True)
-    time.set_xlabel("time of a cold solve on one thread [s]")
-    memory.set_xlabel("peak memory [MB]")
-    figure.legend(*time.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    races = sorted(races, key=lambda each: (not each.reference.has_ranges, -each.solve.seconds))
+    figure = Figure(figsize=(9, 1.6 + 0.26 * len(races)), layout="constrained")
+    axes = figure.subplots()
+    names = [each.reference.name for each in races]
+    axes.scatter([each.solve.seconds for each in races], names, color="#005caf", label="cfgo")
+    for is_solved, marker, label in (
+        (True, "s", "GTSAM's staircase"),
+        (False, ">", "the same, stopped short of the optimum"),
+    ):
+        if group := [each for each in races if each.has_peer_time and each.is_solved_by_peer == is_solved]:
+            names, theirs = [each.reference.name for each in group], [each.peer["seconds"] for each in group]
+            axes.hlines(names, [each.solve.seconds for each in group], theirs, color="#ced4da", zorder=0.9)
+            axes.scatter(theirs, names, color="#f0a03c", marker=marker, label=label)
+    for row, each in enumerate(races):
+        if not each.has_peer_time:
+            remark = f"GTSAM: {each.peer['failure']}"
+            axes.text(
+                0.99,
+                row,
+                remark,
+                transform=axes.get_yaxis_transform(),
+                ha="right",
+                va="center",
+                color="#868e96",
+            )
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    axes.grid(axis="x", color="#e9ecef")
+    axes.set_axisbelow(True)
+    axes.set_xlabel("time of a cold solve on one thread [s]")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)

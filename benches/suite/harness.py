@@ -7,13 +7,16 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 Result = dict[str, Any]
+# The release that a cold solve is held against.
+BASELINE = "7d53cf0"
 TOLERANCE = 1e-5
 # How much slower a run may measure before it is more than the noise of a timing.
 TIMING_NOISE = 1.05
@@ -25,16 +28,13 @@ LONGEST_SECONDS = 600
 
 @dataclass(frozen=True)
 class Reference:
-    """A row of reference.tsv, with the fastest peer and its time over the first release's from peers.tsv."""
+    """A row of reference.tsv."""
 
     path: Path
     objective: float
     relaxation: float
     status: str
     paper: str
-    peer: str
-    speed_up: float | None
-    peer_megabytes: float
 
     @property
     def name(self) -> str:
@@ -71,7 +71,6 @@ class Bench:
             raise RuntimeError(f"{error}; docs/install.md says where the data comes from") from error
 
     def references(self) -> list[Reference]:
-        peers = {row["file"]: row for row in self.rows("peers.tsv")}
         references = [
             Reference(
                 self.data / row["file"],
@@ -79,12 +78,9 @@ class Bench:
                 float(row["relaxation_bound"]),
                 row["status"],
                 row["paper"],
-                peers.get(row["file"], row)["peer"],
-                float(peers[row["file"]]["speed_up"]) if row["file"] in peers else None,
-                float(row["peer_peak_mb"]),
             )
             for row in self.rows("reference.tsv")
-            if row["peer"] != "-"
+            if row["file"].startswith("graphs/")
         ]
         return [reference for reference in references if self.wants(reference.name)]
 
@@ -103,7 +99,12 @@ class Bench:
         return result | {"wall_seconds": wall, "cpu_seconds": user + system, "megabytes": kilobytes / 1024}
 
     def rounds(
-        self, commands: Sequence[Sequence[object]], seconds: float, least: int, most: int
+        self,
+        commands: Sequence[Sequence[object]],
+        seconds: float,
+        least: int,
+        most: int,
+        measure: Callable[[Sequence[object]], Result] | None = None,
     ) -> list[list[Result]]:
         """Runs of one command in the order of their times, or of two in the order of their ratios.
 
@@ -113,7 +114,7 @@ class Bench:
 
         def run_round(index: int) -> list[Result]:
             step = -1 if index % 2 else 1
-            return [self.measure(command) for command in commands[::step]][::step]
+            return [(measure or self.measure)(command) for command in commands[::step]][::step]
 
         def ratio(runs: list[Result]) -> float:
             return float(runs[0]["solve_seconds"] / (runs[1]["solve_seconds"] if runs[1:] else 1))
@@ -147,7 +148,7 @@ class Bench:
             list(map(str, command)), capture_output=True, text=True, env=os.environ | threads
         )
         if done.returncode == -signal.SIGALRM:
-            return {"failure": f"over {seconds:g} s"}
+            return {"failure": f"over {seconds:g} s", "seconds": seconds}
         if done.returncode != 0:
             say(done.stderr.strip()[-400:])
             return {"failure": "failed"}
@@ -172,6 +173,18 @@ class Bench:
         if verdicts:
             figure = f"{len(verdicts) - len(missed)} of {len(verdicts)}"
             self.target(text, figure + (f"; not {', '.join(missed)}" if missed else ""), not missed)
+
+
+def clock(command: Sequence[object]) -> Result:
+    """The JSON of a cfgo command that is known to end, with the time of its whole process.
+
+    Nothing else is started: GNU time counts in hundredths of a second, and takes as long as a small solve.
+    """
+    start = time.perf_counter()
+    done = subprocess.run([*map(str, command), "--json"], capture_output=True, text=True, check=True)
+    seconds = time.perf_counter() - start
+    result: Result = json.loads(done.stdout)
+    return result | {"wall_seconds": seconds}
 
 
 def output_of(command: Sequence[object], is_verbose: bool = False) -> str:

@@ -23,6 +23,8 @@ import numpy as np
 from problem import Array, Edge, Estimate, Problem, read
 
 POSES_PER_CYCLE = 10
+# The first penalty of the staircase's augmented Lagrangian. GTSAM's default is 10.
+FIRST_PENALTY = 1e5
 Result = dict[str, Any]
 
 
@@ -186,16 +188,26 @@ def staircase(model: Model) -> Result:
             graph.add(kind(rotation(edge.start), rotation(edge.end), model.rotation(edge.rotation), noise))
     parameters = gtsam.RiemannianStaircaseParams()
     parameters.pMin, parameters.pMax = size, size + 10
+    lagrangian = parameters.getAlmParams()
+    lagrangian.bclInitialPenalty = FIRST_PENALTY
+    parameters.setAlmParams(lagrangian)
     result, seconds = model.timed(
         lambda: gtsam.RiemannianStaircaseOptimizer(graph, start, parameters).optimize()
     )
-    if not result.hasRoundedSolution():
-        return {"failure": "no estimate"}
-    values = result.roundedValues()
+    # It rounds only what it has certified.
+    values = result.roundedValues() if result.hasRoundedSolution() else result.values
     rotations = [values.atMatrix(rotation(key)).T for key in range(problem.poses)]
     points = [values.atMatrix(point(key)).ravel() for key in range(len(problem.values.points))]
-    objective = problem.objective(_proper(Estimate(rotations, points)))
+    objective = problem.objective(_proper(_projected(Estimate(rotations, points), size)))
     return {"seconds": seconds, "objective": objective, "certified": result.certified}
+
+
+def _projected(lifted: Estimate, size: int) -> Estimate:
+    """Onto the `size` directions that hold most of the rotations."""
+    basis = np.linalg.svd(np.hstack(lifted.rotations), full_matrices=False)[0][:, :size].T
+    return Estimate(
+        [basis @ rotation for rotation in lifted.rotations], [basis @ point for point in lifted.points]
+    )
 
 
 def _proper(estimate: Estimate) -> Estimate:

@@ -10,6 +10,8 @@ from scale import LARGE, simulated
 SECONDS = 150
 PAIRS = (11, 31)
 GAIN = 1.5
+# Its solve is too short to time.
+TOO_SMALL = "tinyGrid3D"
 
 
 def median_pair(bench: Bench, path: Path) -> tuple[float, float, list[float]]:
@@ -33,7 +35,7 @@ def threads(bench: Bench) -> None:
 
     def rows() -> Iterator[list[str]]:
         for reference in bench.references():
-            if reference.speed_up is not None:
+            if reference.name != TOO_SMALL:
                 one, two, ratios = median_pair(bench, reference.path)
                 verdicts[reference.name] = two <= TIMING_NOISE * one
                 yield row(reference.name, one, two, ratios)
