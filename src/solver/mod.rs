@@ -51,6 +51,15 @@ pub enum SolveError {
     /// A solution was given with a graph that has other variables.
     #[error("the solution belongs to another graph")]
     AnotherGraph,
+    /// No estimate is to be had within [`Options::time_limit`], or near it.
+    #[error(
+        "the first estimate alone would take over {seconds:.0} s, far beyond the time limit. The graph's factor is dense, \
+as where many loop closures are false and join distant poses. Take those out, or raise the limit"
+    )]
+    TooDense {
+        /// About the least that it would take.
+        seconds: f64,
+    },
 }
 
 /// Solves a graph from nothing, and certifies the result.
@@ -58,7 +67,7 @@ pub enum SolveError {
 /// A solve that meets a limit of `options` still returns its best estimate, and a valid bound.
 ///
 /// # Errors
-/// The graph is too large for the memory, or too ill-scaled for 64-bit numbers.
+/// The graph is too large for the memory, too dense for the time limit, or too ill-scaled for 64-bit numbers.
 pub fn solve(graph: &Graph, options: &Options) -> Result<Solution, SolveError> {
     let mut work = Work::new(options, Budget::default());
     let mut solved = begin(graph, options, Start::Cold(options), &mut work)?;

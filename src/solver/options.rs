@@ -36,7 +36,8 @@ pub struct Options {
     pub threads: usize,
     /// A limit on the local steps of one call, over all levels.
     pub max_iterations: Option<usize>,
-    /// A limit on the time of one call. It is looked at between steps, and a bound is still proven after it.
+    /// A limit on the time of one call. It is looked at between steps, and a bound is still proven after it. A graph
+    /// whose first step would far outlast it is [refused](super::SolveError::TooDense).
     pub time_limit: Option<Duration>,
     /// How many steps the staircase may climb above `p = d`. The default is 10.
     pub max_level: usize,

@@ -1,9 +1,9 @@
 //! The running account of one call of the solver.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::threads::Threads;
-use super::{Budget, Cause, Effort, Options};
+use super::{Budget, Cause, Effort, Options, SolveError};
 
 /// What a call may still spend, and what it has spent.
 #[derive(Debug)]
@@ -12,6 +12,7 @@ pub(super) struct Work {
     pub effort: Effort,
     pub threads: Threads,
     started: Instant,
+    time_limit: Option<Duration>,
 }
 
 impl Work {
@@ -22,6 +23,7 @@ impl Work {
             effort: Effort::default(),
             threads: Threads(options.threads),
             started,
+            time_limit: options.time_limit,
         }
     }
 
@@ -32,6 +34,7 @@ impl Work {
             effort: Effort::default(),
             threads: self.threads,
             started: self.started,
+            time_limit: self.time_limit,
         }
     }
 
@@ -53,6 +56,15 @@ impl Work {
         let results = threads.join(cycles, || first(self), || second(&mut branch));
         self.absorb(&mut branch);
         results
+    }
+
+    /// Refuses work of so many processor `cycles` that cannot be cut short, if it would far outlast the time limit.
+    pub fn admit(&self, cycles: f64) -> Result<(), SolveError> {
+        /// That of a fast processor, so that no work is refused that could have been done.
+        const CYCLES_A_SECOND: f64 = 5e9;
+        let seconds = cycles / (CYCLES_A_SECOND * self.threads.count() as f64);
+        let is_late = self.time_limit.is_some_and(|limit| seconds > 2.0 * limit.as_secs_f64() + 1.0);
+        if is_late { Err(SolveError::TooDense { seconds }) } else { Ok(()) }
     }
 
     /// Counts one local step.

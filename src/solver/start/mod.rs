@@ -68,6 +68,8 @@ impl<T: Scalar> BaseLevel<T> {
         work: &mut Work,
     ) -> Result<Self, SolveError> {
         let problem = Problem::new(graph, scale, work.threads)?;
+        // The start, one step and the proof take at least so many cycles for each product of two blocks.
+        work.admit(problem.structure.products * if T::BASE == 1 { 10.0 } else { 40.0 })?;
         let (first, points) = work.join(
             problem.pass_cycles() + problem.structure.products,
             |work| match start {

@@ -57,11 +57,7 @@ pub(super) fn groups<T: Scalar>(problem: &Problem<T>, ranges: &[FixedRange<T>]) 
         let trail = holders[node].and_then(|(holder, weight)| {
             trails[holder].map(|(group, variance)| (group, variance + 1.0 / weight))
         });
-        trails[node] = trail.filter(|&(group, variance)| {
-            is_open(&groups[group])
-                && hosted[node].iter().map(|&i| ranges[i].curvature).sum::<f64>() * variance
-                    < super::knob("CUT", 1e9)
-        });
+        trails[node] = trail.filter(|&(group, _)| is_open(&groups[group]));
         if !hosted[node].is_empty() {
             let (group, variance) = *trails[node].get_or_insert_with(|| {
                 groups.push(Group::default());

@@ -1,6 +1,6 @@
 //! The real matrix `M`: `S` without the directions of the fixed ranges, and a dense block for each group.
 
-use nalgebra::{DMatrix, DVector, Matrix3};
+use nalgebra::{DMatrix, Matrix3, Vector3};
 
 use super::SPARE;
 use super::fixed::FixedRange;
@@ -10,6 +10,10 @@ use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::Gram;
 use crate::solver::proof::expansion::Expansion;
 use crate::solver::sparse::{Block, Pattern, Structure, complete_order, gamma, minimum_fill};
+
+/// The largest `b`. A larger one keeps more of the ranges' curvature, and so gives a smaller radius, but pays more for `e`:
+/// at 1 the proof fails on a site that is not much larger than a group.
+const BOLDEST: f64 = 0.5;
 
 /// Which entries `M` has. Its nodes are the problem's that move and the groups' `u`, in an order of their own.
 pub(super) struct Matrix<'a, T> {
@@ -117,8 +121,8 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         (0..layout.row_count()).map(|row| entry(layout.locate(row))).collect()
     }
 
-    /// The numbers, with the diagonal of each node lowered by its share, and with no `b` above `boldest`.
-    pub fn blocks(&self, shares: &[f64], boldest: f64) -> Blocks<'_> {
+    /// The numbers, with the diagonal of each node lowered by its share.
+    pub fn blocks(&self, shares: &[f64]) -> Blocks<'_> {
         let (problem, mut blocks) = (self.expansion.problem, Blocks::zeros(&self.pattern, &self.sizes));
         for block in (0..problem.nodes().len()).map(Pattern::diagonal).chain(problem.pattern.edges()) {
             let Some(places) = self.places[block.row].zip(self.places[block.column]) else { continue };
@@ -136,7 +140,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
                 count += self.sizes[place];
             }
             let first = |node: usize| firsts.iter().find(|own| own.0 == node).map_or(0, |own| own.2);
-            let dense = self.of_group(group, count, first, boldest);
+            let dense = self.of_group(group, count, first);
             for (at, &(_, place, top)) in firsts.iter().enumerate() {
                 for &(_, other, left) in &firsts[at..] {
                     blocks.add(&self.pattern, (place, other), |a, b| dense[(top + a, left + b)]);
@@ -158,52 +162,56 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     }
 
     /// What the ranges of a group add, less the margin for its rounding. Of the `count` unknowns the last is `u`, and a
-    /// node's begin at its `first`.
-    fn of_group(
-        &self,
-        group: &Group,
-        count: usize,
-        first: impl Fn(usize) -> usize,
-        boldest: f64,
-    ) -> DMatrix<f64> {
+    /// node's begin at its `first`. The row of `u` is left out, but for its diagonal entry.
+    fn of_group(&self, group: &Group, count: usize, first: impl Fn(usize) -> usize) -> DMatrix<f64> {
         let ranges = || group.members.iter().map(|member| &self.ranges[member.0]);
-        let as_matrix = |range: &FixedRange<T>| {
-            let mut moved = DMatrix::zeros(Self::AXES, count);
-            for &(row, factor) in &range.terms {
+        // Each unknown that a range's `p` depends on, with what a unit of it adds.
+        let moves = |range: &FixedRange<T>| -> Vec<(usize, Vector3<f64>)> {
+            let of_term = |&(row, factor): &(usize, T)| {
                 let (node, local) = self.expansion.problem.layout.locate(row);
-                moved
-                    .columns_mut(first(node) + Self::AXES * local, Self::AXES)
-                    .copy_from(&real(factor).view((0, 0), (Self::AXES, Self::AXES)));
-            }
-            moved
+                let first = first(node) + Self::AXES * local;
+                (0..Self::AXES).map(move |axis| (first + axis, real(factor).column(axis).into()))
+            };
+            range.terms.iter().flat_map(of_term).collect()
         };
-        let moves: Vec<DMatrix<f64>> = ranges().map(as_matrix).collect();
+        let moves: Vec<_> = ranges().map(moves).collect();
         let stiffness = |range: &FixedRange<T>| range.curvature / range.reach.powi(2);
         let total: f64 = ranges().map(stiffness).sum();
         let mean_reach =
             ranges().map(|range| stiffness(range) / total * range.reach).sum::<f64>() * (1.0 + SPARE);
-        let mean: DMatrix<f64> =
-            ranges().zip(&moves).map(|(range, moved)| moved * (stiffness(range) / total)).sum();
         // The price of `e` is about `4 b` times the strain, and the odometry must bear it.
-        let boldness = boldest.min(super::knob("TH", 1e9) / (4.0 * group.strain(self.ranges)));
+        let boldness = BOLDEST.min(0.25 / group.strain(self.ranges));
 
-        let (mut dense, mut sizes) = (DMatrix::zeros(count, count), DVector::<f64>::zeros(count));
-        for (range, moved) in ranges().zip(&moves) {
+        // The sum of `price |p - m|^2` is that of `price |p|^2`, less `2 priced . m`, plus `prices |m|^2`.
+        let (mut dense, mut sizes, mut prices) = (DMatrix::zeros(count, count), vec![0.0; count], 0.0);
+        let [mut mean, mut priced] = [(); 2].map(|()| vec![Vector3::zeros(); count]);
+        for (range, moves) in ranges().zip(&moves) {
             let price = boldness * stiffness(range) * (range.reach + mean_reach).powi(2);
-            let (mut linear, apart) = (moved.tr_mul(&range.towards.rows(0, Self::AXES)) * 2.0, moved - &mean);
-            linear[count - 1] = 1.0;
-            dense.gemm_tr(-range.curvature, moved, moved, 1.0);
-            dense.gemm_tr(-price, &apart, &apart, 1.0);
-            dense.ger(stiffness(range) * boldness / (1.0 + boldness), &linear, &linear, 1.0);
-            for (at, size) in sizes.iter_mut().enumerate() {
-                let [own, shared] = [moved, &mean].map(|matrix| matrix.column(at).norm_squared());
-                *size += (5.0 * range.curvature + 2.0 * price) * own + 2.0 * price * shared;
+            let gain = stiffness(range) * boldness / (1.0 + boldness);
+            let linear = |own: &Vector3<f64>| 2.0 * range.towards.dot(own);
+            for (a, own) in moves {
+                for (b, other) in moves {
+                    dense[(*a, *b)] +=
+                        gain * linear(own) * linear(other) - (range.curvature + price) * own.dot(other);
+                }
+                dense[(*a, count - 1)] += gain * linear(own);
+                mean[*a] += own * (stiffness(range) / total);
+                priced[*a] += own * price;
+                sizes[*a] += (5.0 * range.curvature + 2.0 * price) * own.norm_squared();
             }
+            dense[(count - 1, count - 1)] += gain;
+            prices += price;
         }
         sizes[count - 1] = total;
         // Each entry is a sum of products of figures that have some tens of roundings, and the mean one for each range.
         let share = count as f64 * gamma::<f64>(16 * moves.len() + 64);
-        (0..count).for_each(|at| dense[(at, at)] -= share * sizes[at]);
+        for a in 0..count {
+            for b in 0..count {
+                dense[(a, b)] +=
+                    priced[a].dot(&mean[b]) + mean[a].dot(&priced[b]) - prices * mean[a].dot(&mean[b]);
+            }
+            dense[(a, a)] -= share * (sizes[a] + 2.0 * prices * mean[a].norm_squared());
+        }
         dense
     }
 }

@@ -45,10 +45,6 @@ pub(in crate::solver) struct AmongBeacons {
     axes: usize,
 }
 
-pub(in crate::solver) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().map_or(default, |v| v.parse().unwrap())
-}
-
 impl AmongBeacons {
     /// Tries the proof, for the maps that cost at most `excess` more than the estimate. `None` too if there is no range
     /// to a fixed beacon.
@@ -69,7 +65,7 @@ impl AmongBeacons {
         let shares = backward_errors::<f64>(&matrix.structure, size);
         let mut factor = GeneralFactor::new(&matrix.pattern, &matrix.structure, size)?;
         let entries = matrix.entries(|node| factor.span(node).start);
-        let blocks = matrix.blocks(&shares, if leashes.is_some() { knob("B2", 1.0) } else { knob("B", 1.0) });
+        let blocks = matrix.blocks(&shares);
         let is_definite = factor.factorise(
             &matrix.pattern,
             &|block, target, stride| blocks.write(block, target, stride),
