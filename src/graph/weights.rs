@@ -28,7 +28,7 @@ use super::{Dimension, Point, PoseNoise};
 const ROUNDING: f64 = 1e-13;
 
 /// The information of a pose or a point, and how a factor's rows carry it.
-#[derive(Debug, PartialEq)]
+#[derive(Debug)]
 pub(crate) struct Weights {
     /// That of a point is in the top left corner.
     pub matrix: Matrix6<f64>,
@@ -38,6 +38,16 @@ pub(crate) struct Weights {
     /// What the rows cannot hold, as the root of a [`Coupling`](super::Coupling): rotation rows first.
     pub(super) root: Option<Arc<DMatrix<f64>>>,
     pub(super) rank: usize,
+}
+
+/// Two snapshots of a graph share most of their matrices, and are compared at every solve.
+impl PartialEq for Weights {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { matrix, translation, rotation, root, rank } = self;
+        std::ptr::eq(self, other)
+            || (matrix.as_slice(), translation, rotation, root, rank)
+                == (other.matrix.as_slice(), &other.translation, &other.rotation, &other.root, &other.rank)
+    }
 }
 
 impl Weights {

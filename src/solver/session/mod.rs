@@ -18,7 +18,7 @@ use crate::solver::work::Work;
 use crate::solver::{Options, Solution, SolveError};
 use growth::{Growth, extend_chains};
 use lifted_start::LiftedStart;
-use search::Search;
+use search::{Pass, Search};
 
 /// A warm start is in doubt when it costs this many times the last optimum.
 const DOUBT: f64 = 3.0;
@@ -60,6 +60,7 @@ pub(in crate::solver) struct Past<T> {
     /// See [`Guess::doubt`].
     doubt: f64,
     rivals: Vec<Rival>,
+    clear_pass: Option<Pass>,
     lifted: Option<LiftedStart<T>>,
 }
 
@@ -74,6 +75,7 @@ impl<T> Past<T> {
             bound: LowerBound::ZERO,
             doubt: f64::INFINITY,
             rivals: Vec::new(),
+            clear_pass: None,
             lifted: None,
         }
     }
@@ -118,8 +120,8 @@ impl<T: Scalar> Session<T> {
         past: Past<T>,
         work: &mut Work,
     ) -> Result<Self, SolveError> {
-        let Past { options, was_kept, mut reviews, bound, doubt, rivals, lifted } = past;
-        let search = Search::new(
+        let Past { options, was_kept, mut reviews, bound, doubt, rivals, clear_pass, lifted } = past;
+        let mut search = Search::new(
             &options,
             false,
             if graph.factors().iter().any(|entry| matches!(entry.measurement, Measurement::Range(_))) {
@@ -149,6 +151,7 @@ impl<T: Scalar> Session<T> {
         if lifted.is_none() {
             staircase.begin(work)?;
         }
+        search.rely_on(clear_pass, &staircase);
         Ok(Self {
             lifted: lifted.filter(|_| staircase.can_climb()),
             options,
@@ -227,7 +230,16 @@ impl<T: Scalar> Solved for Session<T> {
         Ok(Box::new(Self::resume(
             graph,
             values,
-            Past { options, was_kept, reviews, bound, doubt, rivals: search.rivals, lifted },
+            Past {
+                options,
+                was_kept,
+                reviews,
+                bound,
+                doubt,
+                clear_pass: search.clear_pass(),
+                rivals: search.rivals,
+                lifted,
+            },
             work,
         )?))
     }

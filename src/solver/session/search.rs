@@ -26,6 +26,16 @@ const WIDE_GAP: f64 = 0.5;
 /// The random starts, and the nodes that they may have between them.
 const RANDOM_STARTS: (usize, usize) = (8, 700);
 
+/// A pass that found no rival stands until the graph has grown to so many times its rows.
+const OUTGROWN: f64 = 1.25;
+
+/// The size of the problem in a pass: the rigid bodies that could be elsewhere, and its rows.
+#[derive(Clone, Copy)]
+pub(super) struct Pass {
+    bodies: usize,
+    rows: usize,
+}
+
 /// Where a fresh descent starts.
 #[derive(Clone, Copy)]
 enum Restart {
@@ -43,6 +53,7 @@ pub(super) struct Search<T> {
     /// The body whose other places are being tried.
     moving: Option<(usize, Alternatives<T>)>,
     passes: usize,
+    last_pass: Option<Pass>,
     /// The best cost when the last pass began.
     passed_at: f64,
     /// `None` until the climb has ended.
@@ -59,15 +70,48 @@ impl<T: Scalar> Search<T> {
         let is_local = options.max_level == 0;
         let (bodies, pending, moving, trial) = Default::default();
         let (passes, restarts) = if is_local { (MAX_PASSES, Some(Vec::new())) } else { (0, None) };
-        Self { rivals, bodies, pending, moving, passes, passed_at: f64::INFINITY, restarts, trial, is_cold }
+        Self {
+            rivals,
+            bodies,
+            pending,
+            moving,
+            passes,
+            last_pass: None,
+            passed_at: f64::INFINITY,
+            restarts,
+            trial,
+            is_cold,
+        }
+    }
+
+    /// The last pass, if it has ended and found no rival.
+    pub fn clear_pass(&self) -> Option<Pass> {
+        self.last_pass.filter(|_| !self.is_busy() && self.rivals.is_empty())
+    }
+
+    /// Makes no pass about a proven optimum, if one has been `clear` on much the same graph. More ranges to the same
+    /// bodies make other places only dearer.
+    pub fn rely_on(&mut self, clear: Option<Pass>, staircase: &Staircase<T>) {
+        let (problem, rows) = (&staircase.base.problem, staircase.base.problem.residuals.len());
+        let is_alike = |pass: &Pass| {
+            (rows.max(pass.rows) as f64) < OUTGROWN * rows.min(pass.rows) as f64
+                && Bodies::of(problem).movable(problem).len() == pass.bodies
+        };
+        if let Some(pass) = clear.filter(|pass| staircase.is_optimal() && is_alike(pass)) {
+            (self.last_pass, self.passes) = (Some(pass), MAX_PASSES);
+        }
+    }
+
+    fn is_busy(&self) -> bool {
+        self.trial.is_some() || self.moving.is_some() || !self.pending.is_empty()
     }
 
     /// Whether [`Search::step`] should come before any more climbing.
     pub fn has_work(&self, staircase: &Staircase<T>) -> bool {
         let may_restart = self.restarts.as_ref().is_none_or(|restarts| !restarts.is_empty());
-        let is_busy = self.trial.is_some() || self.moving.is_some() || !self.pending.is_empty();
+
         !staircase.is_refining()
-            && (is_busy
+            && (self.is_busy()
                 || self.is_pass_due(&staircase.base)
                 || (may_restart && !staircase.can_climb() && !staircase.is_optimal()))
     }
@@ -98,6 +142,7 @@ impl<T: Scalar> Search<T> {
             let bodies = self.bodies.get_or_insert_with(|| Bodies::of(problem));
             (self.pending, self.passes, self.passed_at) =
                 (bodies.movable(problem), self.passes + 1, best.cost);
+            self.last_pass = Some(Pass { bodies: self.pending.len(), rows: problem.residuals.len() });
             let movable: Vec<_> = self
                 .pending
                 .iter()
