@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use cfgo::io::bag::{Bag, Replay};
 use cfgo::online::{MapEstimate, Parameters};
+use cfgo::solver::{Radii, Status};
 use nalgebra::{DMatrix, RowDVector};
 
 use crate::common::shared_data;
@@ -89,6 +90,26 @@ fn check(name: &str) {
     let Some(folder) = shared_data("drives") else { return };
     let (error, target) = (replayed(&folder.join(name), &[]).1, target(&folder, MAPS, name));
     assert!(error <= target, "{name} is {error:.3} m off, and its target is {target} m");
+}
+
+#[test]
+fn drives_among_surveyed_anchors_are_proven_optimal_and_the_truth_is_within_each_radius() {
+    let Some(folder) = shared_data("drives") else { return };
+    for name in ["clean_uwb", "uwb_offset", "carried_uwb"] {
+        let (map, truth) =
+            (replayed(&folder.join(name), &[]).0, read_truth(&folder.join(name).join("truth.tum")));
+        assert_eq!(map.solution.certificate().status(), Status::Optimal, "{name}");
+        let radii = Radii::new(&map.graph, &map.solution).unwrap();
+        assert_eq!(map.graph.pose_count(), map.robots[0].path.len());
+        for ((key, _), (stamp, pose)) in map.graph.poses().zip(&map.robots[0].path) {
+            let [x, y] =
+                [0, 1].map(|axis| pose.position()[axis] - interpolated(&truth, *stamp as f64 / 1e9, axis));
+            assert!(
+                radii.pose(key).is_some_and(|radius| (x.hypot(y)..0.3).contains(&radius)),
+                "{name}: {key:?}"
+            );
+        }
+    }
 }
 
 macro_rules! drives {

@@ -175,3 +175,19 @@ fn rejecting_every_closure_is_warned_of_in_the_summary_and_in_json() {
     assert_says(summary, &["in doubt", "check the odometry"]);
     assert_says(log, &["warning: ", "understated"]);
 }
+
+#[test]
+fn the_radius_is_in_the_summary_the_result_and_the_estimate() {
+    let (folder, step) = (Folder::new(), "1 0 0 100 0 0 100 0 10000");
+    folder.write("one.g2o", format!("EDGE_SE2 0 1 {step}\n"));
+    folder.write("two.g2o", format!("EDGE_SE2 0 1 {step}\nEDGE_SE2 5 6 {step}\n"));
+    assert!(folder.json("one.g2o").get("proven_radius").is_none());
+    assert_close(number(&folder.json("one.g2o --radius"), "proven_radius"), 0.1 * 9.21f64.sqrt(), 1e-3);
+    assert!(folder.run("one.g2o --radius", 0)[0].contains("0.304 m at most"));
+
+    assert_eq!(folder.json("two.g2o --radius -o two.json").get("proven_radius"), Some(&Value::Null));
+    let written: Value = serde_json::from_str(&folder.read("two.json")).unwrap();
+    let radii = ["0", "1", "5"]
+        .map(|id| written["proven_radius"]["poses"][id].as_f64().map(|metres| (metres * 10.0).round()));
+    assert_eq!(radii, [Some(0.0), Some(3.0), None]);
+}

@@ -367,3 +367,37 @@ fn the_radius_holds_in_a_fleet_in_space_and_through_folds() {
         assert_eq!(rig.mapper.statistics().folded > 0, limit > 0);
     }
 }
+
+#[test]
+fn the_proven_radius_follows_the_last_keyframe_and_is_infinite_until_the_frame_holds_it() {
+    let mut rig = Rig::new(DATUM);
+    let unplaced = watch(&mut rig, [0.0, 5.0], circle, nothing);
+    assert!(unplaced.iter().all(|place| place.proven_radius == f64::INFINITY));
+    let held = watch(&mut rig, [5.0, 40.0], circle, rtk(field)).pop().unwrap().proven_radius;
+    let adrift = watch(&mut rig, [40.0, 70.0], circle, nothing).pop().unwrap().proven_radius;
+    assert!((0.01..0.5).contains(&held) && (2.0 * held..20.0).contains(&adrift), "{held} {adrift}");
+}
+
+#[test]
+fn surveyed_anchors_give_a_proven_radius_in_a_folded_map_too() {
+    let anchors = [
+        ("a", [-9.0, -4.0, 0.0]),
+        ("b", [9.0, -4.0, 0.0]),
+        ("c", [9.0, 14.0, 0.0]),
+        ("d", [-9.0, 14.0, 0.0]),
+    ];
+    let survey = anchors.map(|(id, [x, y, _])| format!("{id}: [{x:?}, {y:?}]")).join(", ");
+    for limit in [1000, 30] {
+        let mut rig = Rig::new(&format!("surveyed_landmarks: {{{survey}}}, max_keyframes: {limit}"));
+        let ranges = |rig: &mut Rig, time: f64| {
+            let (id, anchor) = anchors[(time * 10.0).round() as usize % 4];
+            rig.send(
+                "ranges",
+                range(time, id, distance(circle(time).position(), anchor) + 0.03 * (37.0 * time).sin()),
+            );
+        };
+        let last = watch(&mut rig, [0.0, 90.0], circle, ranges).pop().unwrap();
+        assert_eq!(rig.solve().folded_keyframes().unwrap().is_empty(), limit == 1000);
+        assert!((0.02..1.0).contains(&last.proven_radius), "{limit}: {last:?}");
+    }
+}

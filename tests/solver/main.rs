@@ -1,5 +1,6 @@
 //! The library's graphs and solver, through the public API alone.
 
+mod beacons;
 mod cases;
 #[path = "../common/mod.rs"]
 mod common;
@@ -9,6 +10,7 @@ mod marginals;
 mod margins;
 mod modelling;
 mod outliers;
+mod radii;
 mod reference;
 mod reported;
 mod scales;

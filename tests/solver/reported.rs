@@ -1,8 +1,11 @@
 //! Small graphs on which a release was wrong, slow or silent.
 
 use cfgo::io::file;
-use cfgo::solver::{Cause, WarningKind, warnings};
+use cfgo::solver::{Cause, SolveError, WarningKind, warnings};
 use cfgo::{Between, Dimension, Graph, Noise, Options, Pose, PoseNoise, Range, Solution, Status, solve};
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use crate::cases::{Case, PLAIN};
 use crate::common::shared_data;
@@ -47,6 +50,52 @@ fn an_objective_that_is_rounding_is_optimal_with_no_gap() {
         (solution.certificate().status(), solution.certificate().relative_gap()),
         (Status::Optimal, 0.0)
     );
+}
+
+#[test]
+fn edges_that_agree_to_six_digits_and_two_poses_under_a_dense_matrix_are_optimal() {
+    for name in ["six_digits_no_loop.g2o", "wrong_cause_2_poses.cfgo"] {
+        let Some((_, solution)) = solved(name, &Options::default()) else { return };
+        let certificate = solution.certificate();
+        assert!(
+            certificate.status() == Status::Optimal && certificate.lower_bound() > 0.0,
+            "{name}: {certificate:?}"
+        );
+    }
+}
+
+#[test]
+fn uneven_noise_is_named_soon_and_only_a_ground_robot_is_sent_to_the_plane() {
+    for (name, is_ground, factorisations) in
+        [("stereo_2000.cfgo.gz", false, 120), ("ground_1e6_300.cfgo", true, 2000)]
+    {
+        let Some((graph, solution)) = solved(name, &Options::default()) else { return };
+        assert_eq!(solution.certificate().cause(), Some(Cause::UnevenNoise), "{name}");
+        assert!(solution.effort().factorisations < factorisations, "{name}: {:?}", solution.effort());
+        assert_eq!(
+            warnings(&graph, &solution)[0].to_string().contains("map in the plane"),
+            is_ground,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_matrix_of_full_rank_keeps_its_share_however_ill_conditioned() {
+    let Some((_, solution)) = solved("share_drops_to_zero.cfgo", &Options::default()) else { return };
+    assert_close(solution.certificate().objective(), 2844.43, 2e-6);
+}
+
+#[test]
+fn a_graph_that_false_closures_make_dense_is_refused_under_a_time_limit() {
+    let (mut graph, mut random) = (Graph::new(Dimension::Planar), ChaCha8Rng::seed_from_u64(0));
+    let poses: Vec<_> = (0..30_000).map(|index| graph.pose(index.to_string())).collect();
+    let far = (0..12_000).map(|_| [0..15_000, 15_000..30_000].map(|half| poses[random.random_range(half)]));
+    for [from, to] in poses.windows(2).map(|pair| [pair[0], pair[1]]).chain(far) {
+        graph.add(Between::new(from, to, Pose::planar(1.0, 0.0, 0.0), PoseNoise::sigmas(0.1, 0.01))).unwrap();
+    }
+    let refused = solve(&graph, &options(|o| o.time_limit = Some(std::time::Duration::from_secs(2))));
+    assert!(matches!(refused, Err(SolveError::TooDense { seconds }) if seconds > 5.0), "{refused:?}");
 }
 
 #[test]

@@ -5,7 +5,8 @@ use std::f64::consts::TAU;
 use cfgo::graph::{Factor, GraphError, LandmarkKey, Rows};
 use cfgo::solver::Init;
 use cfgo::{
-    Between, Dimension, Graph, Noise, Options, PointPrior, Pose, PoseNoise, Range, Sighting, Status, solve,
+    Between, Dimension, Graph, Noise, Options, PointInformation, PointPrior, Pose, PoseNoise, Range,
+    Sighting, Status, solve,
 };
 
 use crate::cases::Sampler;
@@ -23,7 +24,7 @@ fn add_twisted_ring(graph: &mut Graph) {
 }
 
 #[test]
-fn a_long_drive_under_precise_fixes_is_bounded_tightly_and_hides_no_wrong_basin() {
+fn a_long_drive_under_precise_fixes_is_optimal_and_hides_no_wrong_basin() {
     let (mut graph, mut sampler) = (Graph::new(Dimension::Planar), Sampler::new(0, Dimension::Planar));
     for index in 0..2000 {
         let [from, to] = [index, index + 1].map(|index| graph.pose(index.to_string()));
@@ -40,9 +41,33 @@ fn a_long_drive_under_precise_fixes_is_bounded_tightly_and_hides_no_wrong_basin(
     add_twisted_ring(&mut graph);
     let [chordal, twisted] = [Init::Auto, Init::File]
         .map(|init| *solve(&graph, &options(|o| o.init = init)).unwrap().certificate());
-    assert_eq!([chordal.status(), twisted.status()], [Status::Bounded; 2]);
-    assert!(chordal.relative_gap() <= 2e-3);
-    assert_close(twisted.objective(), chordal.objective(), 1e-3);
+    assert_eq!([chordal.status(), twisted.status()], [Status::Optimal; 2]);
+    assert_close(twisted.objective(), chordal.objective(), 1e-5);
+}
+
+#[test]
+fn a_hundred_kilometres_of_centimetre_fixes_are_optimal() {
+    for (dimension, height_sigma) in
+        [(Dimension::Planar, 0.01), (Dimension::Spatial, 0.01), (Dimension::Spatial, 0.03)]
+    {
+        let (mut graph, mut sampler) = (Graph::new(dimension), Sampler::new(1, dimension));
+        let mut pose = Pose::planar(4e5, 5e6, 0.0);
+        let variances = [[1e-4, 0.0, 0.0], [0.0, 1e-4, 0.0], [0.0, 0.0, height_sigma * height_sigma]];
+        for index in 0..5000 {
+            let [from, to] = [index, index + 1].map(|index| graph.pose(index.to_string()));
+            let (step, fix) =
+                (Pose::planar(20.0, 0.0, 0.0) * sampler.pose(0.0, 0.01), sampler.near(pose.position(), 0.01));
+            graph
+                .add(Between::new(from, to, step * sampler.pose(0.1, 0.002), PoseNoise::sigmas(0.1, 0.002)))
+                .unwrap();
+            graph
+                .add(PointPrior::full(from, fix, PointInformation::from_covariance(variances).unwrap()))
+                .unwrap();
+            pose = pose * step;
+        }
+        let certificate = *solve(&graph, &Options::default()).unwrap().certificate();
+        assert_eq!(certificate.status(), Status::Optimal, "{dimension:?}, {height_sigma}: {certificate:?}");
+    }
 }
 
 #[test]

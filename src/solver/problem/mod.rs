@@ -19,7 +19,7 @@ use crate::solver::algebra::scalar::{
     MAX_COLUMNS, Scalar, Tall, add_scaled, dot, norm_squared, normalise, with_columns,
 };
 use crate::solver::algebra::sets::{Partition, Sets};
-use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_fill};
+use crate::solver::sparse::{Pattern, Structure, complete_order, minimum_degree};
 use crate::solver::threads::Threads;
 use crate::solver::{Solution, SolveError};
 use couplings::{Couplings, Evaluated};
@@ -310,10 +310,10 @@ fn ordered_draft<T: Scalar>(
         let draft = Draft::<T>::new(graph, scale);
         (draft.pairs(), draft)
     };
-    let order = || links.map(|links| minimum_fill(core, &links));
+    let order = || links.map(|links| minimum_degree(core, &links));
     let (order, (pairs, draft)) = threads.join(400.0 * graph.factor_count() as f64, order, compile);
     let count = draft.variable_count;
-    let places = complete_order(count, order.unwrap_or_else(|| minimum_fill(core, &pairs))?, &pairs);
+    let places = complete_order(count, order.unwrap_or_else(|| minimum_degree(core, &pairs))?, &pairs);
     let pattern = Pattern::new(count, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])));
     Ok((draft, places, pattern))
 }

@@ -11,6 +11,10 @@ use crate::solver::sparse::ROUNDOFF;
 /// of the square of that. The rest is for the arithmetic here.
 const COEFFICIENTS: f64 = 32.0 * ROUNDOFF;
 
+/// The share of a bound that is given away, so that it also lies below a cost that was printed, or that another program
+/// has worked out from the same data.
+const GIVEN_AWAY: f64 = 1e-7;
+
 /// A quadratic that lies below the cost of every map that costs at most its `rim`.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::solver) struct Bowl {
@@ -45,7 +49,7 @@ impl Bowl {
 
     pub fn bound(&self) -> LowerBound {
         let root = (self.floor * (1.0 - COEFFICIENTS)).max(0.0).sqrt() - self.blur;
-        LowerBound(root.max(0.0).powi(2).min(self.rim))
+        LowerBound(root.max(0.0).powi(2).min(self.rim) * (1.0 - GIVEN_AWAY))
     }
 
     /// How far a point can be from the estimate in a map below the rim, given its `|R^-H e|^2`.

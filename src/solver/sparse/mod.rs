@@ -6,10 +6,10 @@ mod cholesky;
 mod deep;
 mod general;
 mod lanes;
-mod minimum_fill;
+
 mod ordering;
 mod pattern;
-mod queue;
+
 mod structure;
 mod subtrees;
 #[cfg(test)]
@@ -19,8 +19,8 @@ mod tiled;
 pub(super) use backward_error::{ROUNDOFF, backward_errors, gamma};
 pub(super) use cholesky::Cholesky;
 pub(super) use general::GeneralFactor;
-pub(super) use minimum_fill::minimum_fill;
-pub(super) use ordering::complete_order;
+
+pub(super) use ordering::{complete_order, minimum_degree};
 pub(super) use pattern::{Block, Pattern};
 pub(super) use structure::Structure;
 pub(super) use tiled::TiledFactor;

@@ -1,6 +1,30 @@
-//! Completes an order of elimination, and arranges it by subtrees.
+//! Finds an order of elimination, and arranges it by subtrees.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::amd;
 
 use super::{NONE, group};
+use crate::solver::SolveError;
+
+/// A node with more neighbours than this many times the root of their number goes last, as a beacon does. That keeps
+/// the search fast.
+const HUB: f64 = 2.0;
+
+/// A place for each of the nodes below `count`, by approximate minimum degree. Pairs with another node are ignored.
+pub(in crate::solver) fn minimum_degree(count: usize, pairs: &[(u32, u32)]) -> Result<Vec<u32>, SolveError> {
+    let upper =
+        pairs.iter().map(|&(a, b)| (a.max(b), a.min(b))).filter(|&(later, _)| (later as usize) < count);
+    let (starts, rows) = group(count, upper);
+    let matrix = SymbolicSparseColMatRef::new_unsorted_checked(count, count, &starts, None, &rows);
+    let (mut order, mut places) = (vec![0; count], vec![0; count]);
+    let mut scratch = MemBuffer::try_new(amd::order_maybe_unsorted_scratch::<u32>(count, rows.len()))
+        .map_err(|_| SolveError::OutOfMemory)?;
+    let control = amd::Control { dense: HUB, ..Default::default() };
+    amd::order_maybe_unsorted(&mut order, &mut places, matrix, control, MemStack::new(&mut scratch))
+        .map_err(|_| SolveError::OutOfMemory)?;
+    Ok(places)
+}
 
 /// The place of each of the `nodes`, in an order of elimination that has each subtree in one run, given the
 /// places of the first of them among themselves.

@@ -1,4 +1,4 @@
-//! Both factors against dense arithmetic, on patterns and block sizes of every kind.
+//! The factors against dense arithmetic and against faer, on patterns and block sizes of every kind.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -9,11 +9,18 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::subtrees::{Piece, cut};
-use super::{Block, Cholesky, Pattern, Structure, TiledFactor, complete_order, minimum_fill};
+use super::{
+    Block, Cholesky, GeneralFactor, Pattern, Structure, TiledFactor, backward_errors, complete_order, gamma,
+    minimum_degree,
+};
 use crate::solver::algebra::scalar::{Scalar, c64};
 use crate::solver::threads::{Threads, with_cores};
 use crate::solver::work::Work;
 use crate::solver::{Budget, Options};
+
+trait Judged: Scalar + faer::traits::ComplexField<Real = f64> {}
+impl Judged for f64 {}
+impl Judged for c64 {}
 
 struct Case<T> {
     pattern: Pattern,
@@ -28,7 +35,7 @@ fn work(threads: usize) -> Work {
 }
 
 fn ordered(nodes: usize, pairs: &[(u32, u32)]) -> Pattern {
-    let places = complete_order(nodes, minimum_fill(nodes, pairs).unwrap(), pairs);
+    let places = complete_order(nodes, minimum_degree(nodes, pairs).unwrap(), pairs);
     Pattern::new(nodes, pairs.iter().map(|&(a, b)| (places[a as usize], places[b as usize])))
 }
 
@@ -84,6 +91,15 @@ impl<T: Scalar> Case<T> {
                 factor.factorise(&self.pattern, &fill, &mut work(1)).unwrap().then_some(factor)
             },
         )
+    }
+
+    fn general(&self) -> Option<GeneralFactor<T>>
+    where
+        T: Judged,
+    {
+        let mut factor = GeneralFactor::new(&self.pattern, &self.structure, |node| self.size(node)).unwrap();
+        let fill = |block, target: &mut [T], stride| self.fill(block, target, stride);
+        factor.factorise(&self.pattern, &fill, &mut work(1)).unwrap().then_some(factor)
     }
 
     fn check_exact(&self, arch: Arch, columns: usize, random: &mut ChaCha8Rng) {
@@ -144,7 +160,56 @@ fn the_exact_factor_solves_in_every_shape_of_block() {
     check_exact_solves::<c64>(2);
 }
 
-fn check_threshold<T: Scalar>(side: usize) {
+/// A Cholesky factor is unique, so a substitution with ours gives what one with faer's does.
+fn check_against_faer<T: Judged>(largest: usize) {
+    let mut random = ChaCha8Rng::seed_from_u64(8);
+    for round in 0..60 {
+        let nodes = 1 + 2 * round;
+        let pattern = tangled(nodes, nodes * [0, 1, 3, 20][round % 4], &mut random);
+        let case = Case::<T>::new(pattern, round % 2..=largest, &mut random);
+        let given: Vec<[T; 1]> = (0..case.matrix.nrows()).map(|_| [T::gaussian(&mut random)]).collect();
+        let mut theirs = faer::Mat::from_fn(given.len(), 1, |row, _| given[row][0]);
+        case.general().unwrap().forward(theirs.as_mut());
+        for factor in case.exact(Arch::new()) {
+            let mut ours = given.clone();
+            factor.unwrap().forward(&mut ours);
+            assert!(
+                ours.iter().zip(theirs.col_as_slice(0)).all(|(a, &b)| (a[0] - b).modulus() < 1e-12),
+                "{round}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_exact_factor_is_faers() {
+    check_against_faer::<f64>(6);
+    check_against_faer::<c64>(2);
+}
+
+#[test]
+fn the_backward_error_counts_every_entry_of_the_factor_and_its_longest_sum() {
+    let mut random = ChaCha8Rng::seed_from_u64(9);
+    for edges in [0, 30, 60, 400] {
+        let case = Case::<f64>::new(tangled(30, edges, &mut random), 1..=4, &mut random);
+        let factor = case.matrix.clone().cholesky().unwrap().l().map(|entry| f64::from(entry != 0.0));
+        let (products, shares) =
+            (&factor * factor.transpose(), backward_errors::<f64>(&case.structure, |node| case.size(node)));
+        for (node, share) in shares.into_iter().enumerate() {
+            for row in products.row_iter().skip(case.offsets[node] as usize).take(case.size(node)) {
+                let sums =
+                    || row.iter().filter(|&&count| count > 0.0).map(|&count| gamma::<f64>(count as usize));
+                let needed = sums().sum::<f64>() + 2.0 * sums().fold(0.0, f64::max);
+                assert!(
+                    needed <= share * (1.0 + 1e-12) && share < 30.0 * needed,
+                    "{edges} edges: {share} for {needed}"
+                );
+            }
+        }
+    }
+}
+
+fn check_threshold<T: Judged>(side: usize) {
     let mut random = ChaCha8Rng::seed_from_u64(5);
     for edges in [20, 40, 80, 600] {
         let mut case = Case::<T>::new(tangled(25, edges, &mut random), 1..=side, &mut random);
@@ -157,6 +222,7 @@ fn check_threshold<T: Scalar>(side: usize) {
                 [is_definite; 2],
                 "{edges} edges"
             );
+            assert_eq!(case.general().is_some(), is_definite, "{edges} edges");
         }
     }
 }
@@ -188,15 +254,16 @@ fn a_hub_loses_none_of_its_smallest_updates_in_a_proof() {
 }
 
 #[test]
-fn one_bad_entry_anywhere_fails_both() {
+fn one_bad_entry_anywhere_fails_each() {
     let mut random = ChaCha8Rng::seed_from_u64(2);
     let mut case = Case::<f64>::new(tangled(12, 20, &mut random), 1..=4, &mut random);
     let size = case.matrix.nrows();
     for at in (0..size).flat_map(|row| (row..size).map(move |column| (row, column))) {
         for bad in [if at.0 == at.1 { -1e-3 } else { 1e200 }, f64::NAN, f64::INFINITY] {
             let good = std::mem::replace(&mut case.matrix[at], bad);
-            let fails =
-                case.tiled(Arch::new()).is_none() && case.exact(Arch::new()).iter().all(Option::is_none);
+            let fails = case.tiled(Arch::new()).is_none()
+                && case.general().is_none()
+                && case.exact(Arch::new()).iter().all(Option::is_none);
             assert!(fails || good == 0.0, "{bad} at {at:?}");
             case.matrix[at] = good;
         }
@@ -304,7 +371,7 @@ fn every_node_gets_a_place_of_its_own_whatever_the_graph() {
         // Low numbers are drawn more often, which makes hubs and repeats.
         let mut node = || (random.random::<f64>().powi(2) * f64::from(nodes)) as u32;
         let pairs: Vec<_> = (0..edges).map(|_| (node(), node())).filter(|(a, b)| a != b).collect();
-        let mut places = minimum_fill(nodes as usize, &pairs).unwrap();
+        let mut places = minimum_degree(nodes as usize, &pairs).unwrap();
         places.sort_unstable();
         assert!(places.into_iter().eq(0..nodes));
     }

@@ -52,6 +52,8 @@ pub(in crate::solver) struct Staircase<T> {
     tolerance: f64,
     /// The lifted steps since a rounding that did not improve the estimate, if the last did not.
     fruitless_steps: Option<usize>,
+    /// The primal-dual steps under uneven noise that have left the bound at zero.
+    blind_steps: usize,
     /// Why the climb can go no further, if it cannot.
     obstacle: Option<Cause>,
     max_level: usize,
@@ -105,6 +107,7 @@ impl<T: Scalar> Staircase<T> {
             lifted: None,
             tolerance: TOLERANCE,
             fruitless_steps: None,
+            blind_steps: 0,
             obstacle: None,
             max_level: options.max_level.min(MAX_COLUMNS - T::BASE),
             random: ChaCha8Rng::seed_from_u64(options.seed),
@@ -122,7 +125,7 @@ impl<T: Scalar> Staircase<T> {
             if self.obstacle.take().is_some()
                 || self.lifted.as_ref().is_some_and(|lifted| lifted.iterate.cost > candidate.cost)
             {
-                (self.lifted, self.fruitless_steps) = (None, None);
+                (self.lifted, self.fruitless_steps, self.blind_steps) = (None, None, 0);
             }
             self.phase = Phase::Refine(candidate);
         }

@@ -24,6 +24,10 @@ const POLISHED: f64 = 1e-14;
 /// its nodes. The tightest climbs on public graphs take half of that.
 const PATIENCE: (usize, usize) = (200, 40_000);
 
+/// How many primal-dual steps may [prove nothing](Staircase::is_blind), in a problem of more than so many nodes. Steps
+/// that work divide the slack by hundreds in that time.
+const BLIND: (usize, usize) = (4, 200);
+
 /// Where weights differ by this much, the rounding of the stiff ones is a real error in the soft ones.
 const UNRESOLVED: f64 = 1e10;
 
@@ -92,15 +96,11 @@ impl<T: Scalar> Staircase<T> {
             lifted.ascent = Some(ascent);
         } else {
             tracing::debug!("the primal-dual steps have stalled");
-            // The climb goes by the curvature that the isotropic rows lack, and would take minutes to prove nothing.
-            let problem = &self.base.problem;
-            if self.prover.bound == LowerBound::ZERO
-                && problem.nodes().len() > PATIENCE.1 / PATIENCE.0
-                && problem.is_uneven()
-            {
-                self.obstacle = Some(Cause::UnevenNoise);
-                return Ok(Phase::Done);
-            }
+        }
+        self.blind_steps += usize::from(self.is_blind());
+        if self.blind_steps > BLIND.0 {
+            self.obstacle = Some(Cause::UnevenNoise);
+            return Ok(Phase::Done);
         }
         self.after_step(self.is_bounded(), work)
     }
@@ -153,6 +153,10 @@ impl<T: Scalar> Staircase<T> {
         let (direction, shortfall) = self.prover.find_descent(&self.base, iterate, &mut self.random, work)?;
         if self.is_optimal() || self.is_bounded() {
             return Ok(self.next_phase());
+        }
+        if self.fruitless_steps.is_some() && self.is_blind() {
+            self.obstacle = Some(Cause::UnevenNoise);
+            return Ok(Phase::Done);
         }
         // A plane that passes well below the iterate does so at every level, and its curvature is not the cost's.
         let is_touching = shortfall <= self.prover.resolution.allowed_gap(self.base.best.cost, iterate.cost);
@@ -255,6 +259,13 @@ impl<T: Scalar> Staircase<T> {
             self.keep_if_better(points.complete(problem, round(problem, &lifted.iterate.y)), work)?;
         }
         self.prove_most(work)
+    }
+
+    /// Whether no bound at all is proven on a large problem with uneven noise. If a few primal-dual steps or a whole level
+    /// do not change that, the climb would take minutes, and prove nothing.
+    fn is_blind(&self) -> bool {
+        let problem = &self.base.problem;
+        self.prover.bound == LowerBound::ZERO && problem.nodes().len() > BLIND.1 && problem.is_uneven()
     }
 
     /// Uneven noise where there is that, and else the `other` cause.

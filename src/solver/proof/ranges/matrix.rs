@@ -9,7 +9,7 @@ use crate::solver::SolveError;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::Gram;
 use crate::solver::proof::expansion::Expansion;
-use crate::solver::sparse::{Block, Pattern, Structure, complete_order, gamma, minimum_fill};
+use crate::solver::sparse::{Block, Pattern, Structure, complete_order, gamma, minimum_degree};
 
 /// The largest `b`. A larger one keeps more of the ranges' curvature, and so gives a smaller radius, but pays more for `e`:
 /// at 1 the proof fails on a site that is not much larger than a group.
@@ -80,7 +80,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         pairs.iter_mut().for_each(|pair| *pair = (pair.0.min(pair.1), pair.0.max(pair.1)));
         pairs.sort_unstable();
         pairs.dedup();
-        let order = complete_order(count as usize, minimum_fill(count as usize, &pairs)?, &pairs);
+        let order = complete_order(count as usize, minimum_degree(count as usize, &pairs)?, &pairs);
         let pattern =
             Pattern::new(order.len(), pairs.iter().map(|&(a, b)| (order[a as usize], order[b as usize])));
         let places: Vec<_> =

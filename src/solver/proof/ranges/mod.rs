@@ -22,6 +22,8 @@
 mod fixed;
 mod groups;
 mod matrix;
+#[cfg(test)]
+mod tests;
 
 use faer::Mat;
 use fixed::FixedRange;
