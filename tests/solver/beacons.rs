@@ -3,8 +3,8 @@
 use cfgo::graph::Point;
 use cfgo::solver::{Init, Radii, WarningKind, descend, warnings};
 use cfgo::{
-    Between, Dimension, Graph, Noise, Options, PoseInformation, PoseNoise, Range, Solution, Solver, Status,
-    solve,
+    Between, Dimension, Graph, Noise, Options, Pose, PoseInformation, PoseNoise, Range, Solution, Solver,
+    Status, solve,
 };
 
 use crate::cases::Sampler;
