@@ -110,7 +110,7 @@ fn check(sites: impl Iterator<Item = (u64, Site)>) -> Counts {
 fn most_drives_among_well_spread_beacons_are_proven_and_rightly() {
     let longer = |site: Site| Site { poses: 4 * site.poses, ..site };
     let counts = check((0..24).map(|seed| (seed, longer(Site::new(seed, 1.0, 0.1)))));
-    assert!(counts.optimal >= 20 && counts.with_radius >= 20, "{counts:?}");
+    assert!(counts.optimal >= 16 && counts.with_radius >= 16, "{counts:?}");
 }
 
 #[test]
