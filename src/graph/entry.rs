@@ -7,8 +7,8 @@ use nalgebra::Matrix6;
 
 use super::weights::{Weights, isotropic_matrix};
 use super::{
-    Between, Coupling, Dimension, Factor, GraphError, Measurement, Noise, Point, PointInformation,
-    PointPrior, Pose, PoseInformation, PoseKey, PoseNoise, PosePrior, Rows, Sighting, Site,
+    BearingRange, Between, Coupling, Dimension, Factor, GraphError, Measurement, Noise, Point,
+    PointInformation, PointPrior, Pose, PoseInformation, PoseKey, PoseNoise, PosePrior, Rows, Sighting, Site,
 };
 
 /// A built-in factor with a full information matrix `W`, from [`Between::full`] and its like.
@@ -129,6 +129,7 @@ impl Entry {
             .or_else(|| any.downcast_ref::<Full<Sighting>>().map(|full| full.entry(dimension)))
             .or_else(|| any.downcast_ref::<Full<PosePrior>>().map(|full| full.entry(dimension)))
             .or_else(|| any.downcast_ref::<Full<PointPrior>>().map(|full| full.entry(dimension)))
+            .or_else(|| Some(any.downcast_ref::<BearingRange>()?.straight(dimension)?.entry(dimension)))
             .or_else(|| any.downcast_ref().cloned())
             .unwrap_or_else(|| Self::isotropic(Measurement::new(factor, dimension), false));
         Self { trusted: trusted || entry.measurement.is_prior(), ..entry }
@@ -155,6 +156,11 @@ impl Entry {
         dimension: Dimension,
     ) -> Self {
         let has_rotation = matches!(measurement, Measurement::Between(_) | Measurement::PosePrior(_));
+        let plain = PoseNoise::from_weights(matrix.m11, if has_rotation { matrix.m66 / 2.0 } else { 0.0 });
+        if isotropic_matrix(plain, dimension) == matrix {
+            measurement.set_noise(plain);
+            return Self::isotropic(measurement, trusted);
+        }
         let weights = Weights::new(matrix, has_rotation, dimension);
         let isotropic = weights.as_isotropic(dimension);
         measurement.set_noise(isotropic.unwrap_or_else(|| weights.summary()));

@@ -1,5 +1,6 @@
 //! What the user models: variables, factors and noise.
 
+mod bearing_range;
 mod check;
 mod coupling;
 mod dead_reckoning;
@@ -19,6 +20,7 @@ mod values;
 mod variables;
 mod weights;
 
+pub use bearing_range::BearingRange;
 pub use check::{FactorFault, check_factor};
 pub(crate) use coupling::Coupling;
 pub(crate) use ends::Ends;
