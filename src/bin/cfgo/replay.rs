@@ -6,8 +6,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use cfgo::io::bag::{Bag, Cycle, Outcome, Progress, Replay};
-use cfgo::io::file::{self, Format, Map, ParameterFile, Report, WriteError};
+use cfgo::io::bag::{Bag, Cycle, Progress, Replay};
+use cfgo::io::file::{self, Format, Map, ParameterFile, WriteError};
 use cfgo::io::plot::{self, Chart, Page};
 use cfgo::online::Parameters;
 use cfgo::{Certificate, Status};
@@ -128,7 +128,8 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let title = args.bag.file_name().unwrap_or_default().to_string_lossy();
     let folded = map.folded_keyframes()?;
     let solved = Map::solved(&map.graph, &map.solution).with_folded(&folded);
-    let delivered = args.output.deliver(&report(&outcome, replay_seconds), &solved, &title);
+    let report = outcome.report().with("replay_seconds", replay_seconds);
+    let delivered = args.output.deliver(&report, &solved, &title);
     // A file that fails does not keep the rest from being tried.
     let mut written: Vec<_> = mended.iter().map(|(path, file)| file.write(path)).collect();
     if let Some(path) = &args.report {
@@ -143,17 +144,6 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     }
     let written = written.into_iter().map(|outcome| outcome.map_err(Failure::from));
     Failure::of_all([shown.and(delivered)].into_iter().chain(written))
-}
-
-fn report(outcome: &Outcome, replay_seconds: f64) -> Report {
-    let Outcome { map, cycles, duration, statistics, .. } = outcome;
-    Report::from(&**map)
-        .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
-        .with("cycles", cycles.len() as f64)
-        .with("dropped", statistics.topics.iter().map(|topic| topic.dropped as f64).sum())
-        .with("folded", statistics.folded as f64)
-        .with("bag_seconds", duration.as_secs_f64())
-        .with("replay_seconds", replay_seconds)
 }
 
 /// It draws itself only where standard error is a terminal.

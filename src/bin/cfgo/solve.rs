@@ -108,7 +108,9 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let graph = if args.reject_outliers { Cow::Borrowed(file.graph()) } else { file.kept_graph() };
     let solution = cfgo::solve(&graph, &args.options())?;
     let rejected = if args.reject_outliers { solution.rejected() } else { file.rejected() };
-    if let Some(warning) = file.isotropy_warning(solution.values(), rejected) {
+    for warning in
+        file.omission_warning().into_iter().chain(file.isotropy_warning(solution.values(), rejected))
+    {
         output::warn(format_args!("{}: {warning}", args.file.display()));
     }
 

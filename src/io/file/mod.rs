@@ -20,6 +20,7 @@ mod editor;
 mod ids;
 mod map;
 mod matrix;
+mod omissions;
 mod parameter_file;
 mod read;
 mod rejections;

@@ -2,8 +2,22 @@
 
 use serde_json::{Value, json};
 
+use super::Outcome;
 use crate::io::file::Report;
 use crate::online::{Finding, MapEstimate, ParameterValue, SensorFit};
+
+impl Outcome {
+    /// The report of the final map, with the figures of the whole replay.
+    pub fn report(&self) -> Report {
+        let Self { map, cycles, duration, statistics, .. } = self;
+        Report::from(&**map)
+            .with("solve_seconds", cycles.iter().map(|cycle| cycle.solve_time.as_secs_f64()).sum())
+            .with("cycles", cycles.len() as f64)
+            .with("dropped", statistics.topics.iter().map(|topic| topic.dropped as f64).sum())
+            .with("folded", statistics.folded as f64)
+            .with("bag_seconds", duration.as_secs_f64())
+    }
+}
 
 impl From<&MapEstimate> for Report {
     fn from(map: &MapEstimate) -> Self {

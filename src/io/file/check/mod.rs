@@ -7,6 +7,7 @@ mod comparison;
 mod completion;
 mod report;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::time::{Duration, Instant};
 
@@ -87,6 +88,8 @@ pub enum CheckError {
 pub struct Check<'a> {
     file: &'a GraphFile,
     rejected: Vec<FactorKey>,
+    /// The file's graph without those.
+    graph: Cow<'a, Graph>,
     verdict: Verdict,
     /// Of the values as given.
     objective: f64,
@@ -107,7 +110,7 @@ impl<'a> Check<'a> {
     /// # Errors
     /// A pose has no value, or the solver fails.
     pub fn new(file: &'a GraphFile, estimate: &Estimate, options: &Options) -> Result<Self, CheckError> {
-        let (start, mut warnings) = (Instant::now(), Vec::new());
+        let (start, mut warnings) = (Instant::now(), Vec::from_iter(file.omission_warning()));
         let rejected = match options.reject_outliers {
             true => solver::solve(file.graph(), options)?.rejected().to_vec(),
             false => file.rejected().to_vec(),
@@ -148,6 +151,7 @@ impl<'a> Check<'a> {
         Ok(Self {
             file,
             rejected,
+            graph,
             verdict,
             objective,
             descended_objective,
@@ -177,6 +181,11 @@ impl<'a> Check<'a> {
     /// The best map that cfgo finds, with its certificate.
     pub fn best(&self) -> &Solution {
         &self.best
+    }
+
+    /// The graph that was judged, and that [`Check::best`] solves: the file's, without what was rejected.
+    pub fn kept_graph(&self) -> &Graph {
+        &self.graph
     }
 
     /// The best map with its graph, to be written or drawn.

@@ -21,6 +21,13 @@ pub struct GraphFile {
     pub(in crate::io::file) statements: Vec<Statement>,
 }
 
+/// A graph that came from no file, for a [`Check`](crate::io::file::Check). The line of a factor is its index.
+impl From<Graph> for GraphFile {
+    fn from(graph: Graph) -> Self {
+        Self { lines: (0..graph.factor_count()).collect(), ..Self::new(graph) }
+    }
+}
+
 impl GraphFile {
     pub(super) fn new(graph: Graph) -> Self {
         let (lines, rejected, warnings, noise, needs_full_noise, statements) = Default::default();
