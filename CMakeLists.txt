@@ -16,6 +16,9 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.ms
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
+# In the place of the generator's empty file.
+configure_file(cmake/messages_init.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
+
 # CMake refuses to export an include folder inside the source tree, and NumPy's is there under scripts/with-ros.
 set(python_bindings ${PROJECT_NAME}__rosidl_generator_py)
 if(TARGET ${python_bindings})

@@ -87,5 +87,17 @@ tools_venv() {
     PYTHONPATH='' ensure_venv "$cache/tools" "$root/requirements/tools.txt"
 }
 
+# build_package PROFILE
+# Builds the wheel of python/ into .cache/package-PROFILE, and installs it into site/ there.
+build_package() {
+    local folder=$cache/package-$1 tools=$cache/tools/bin
+    say "Building the Python package with the $1 profile"
+    rm -rf "$folder"
+    PYTHONPATH='' "$tools/maturin" build --manifest-path "$root/python/Cargo.toml" --profile "$1" \
+        --interpreter "$tools/python" --out "$folder" >&2
+    PYTHONPATH='' "$tools/python" -m pip install --quiet --disable-pip-version-check --no-deps \
+        --target "$folder/site" "$folder"/*.whl >&2
+}
+
 # Prints the comment at the top of the running script.
 usage() { sed -n '2,/^[^#]/s/^# \?//p' "$0"; }
