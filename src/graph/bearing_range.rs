@@ -7,6 +7,8 @@ use super::{Dimension, Factor, Full, Noise, Point, PointInformation, PoseKey, Ra
 
 /// Up to this ratio of the weight along the line of sight to that across it, an ellipse is as good as an arc.
 const STRAIGHT: f64 = 2.0;
+/// A sighting that is isotropic but for this share is made so, since that is solved faster.
+const ROUNDING: f64 = 1e-9;
 
 /// A point seen from a pose by a sensor that measures angles and a distance, such as a laser or a radar.
 ///
@@ -64,14 +66,17 @@ impl BearingRange {
         let kept = Matrix3::from_fn(|row, column| f64::from(row == column && row < dimension.axes()));
         let across = kept - along * along.transpose();
         let axes = &principal(across * whole * across)[4 - dimension.axes()..];
-        let mut sighting = Matrix3::zeros();
+        let loosest = usable(axes[0].0, whole.norm());
+        let mut sighting = kept * loosest;
         for &(weight, axis) in axes.iter().filter(|axis| usable(axis.0, whole.norm()) > 0.0) {
-            let slanted = axis + along * (axis.dot(&(whole * along)) / weight);
-            sighting += slanted * slanted.transpose() * weight;
+            let slant = axis.dot(&(whole * along)) / weight;
+            if slant.abs().max(1.0 - loosest / weight) > ROUNDING {
+                let slanted = axis + along * slant;
+                sighting += slanted * slanted.transpose() * weight - axis * axis.transpose() * loosest;
+            }
         }
-        let (radial, loosest) = (along.dot(&((whole - sighting) * along)), usable(axes[0].0, whole.norm()));
-        (usable(radial, whole.norm()) > STRAIGHT * loosest)
-            .then(|| (sighting + along * along.transpose() * loosest, radial - loosest))
+        let range = usable(along.dot(&((whole - sighting) * along)), whole.norm());
+        (range > (STRAIGHT - 1.0) * loosest).then_some((sighting, range))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Graph, Measurement, Point, Pose, Site, Values};
+use super::{Graph, Measurement, Point, Pose, Site, Term, Values};
 
 impl Graph {
     /// The values that the variables were given, and for the rest what chaining the relative poses gives.
@@ -70,6 +70,14 @@ impl Graph {
                     (seen.target, poses[seen.from.index()].transform(seen.position))
                 }
                 Measurement::PointPrior(prior) => (prior.site, prior.position),
+                // A row such as that of a bearing and range.
+                Measurement::Custom(rows) => match rows.iter().next() {
+                    Some((
+                        _,
+                        &[Term::Landmark(key, 1.0), Term::Position(from, -1.0), Term::Rotated(turn, back)],
+                    )) if from == turn => (key.into(), poses[from.index()].transform(back.map(|x| -x))),
+                    _ => continue,
+                },
                 _ => continue,
             };
             if let Site::Landmark(key) = site {

@@ -1,5 +1,6 @@
 //! The library's graphs and solver, through the public API alone.
 
+mod bearing_range;
 mod cases;
 #[path = "../common/mod.rs"]
 mod common;
