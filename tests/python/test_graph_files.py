@@ -89,6 +89,20 @@ def test_gtsam_reads_the_landmarks(cfgo, shared_data, tmp_path):
         assert values.atPoint2(gtsam.symbol("l", int(name))) == pytest.approx(position[:2])
 
 
+@pytest.mark.parametrize("is_spatial", [False, True])
+@pytest.mark.parametrize(("first_pose", "letter"), [(0, "l"), (gtsam.symbol("x", 0), "l"), (gtsam.symbol("x", 0), "p")])
+def test_gtsam_reads_landmarks_that_had_its_keys(cfgo, tmp_path, is_spatial, first_pose, letter):
+    tag, rest = ("EDGE_SE3_XYZ", "2 0 1 0 0 1 0 1") if is_spatial else ("EDGE_SE2_XY", "2 1 0 1")
+    lines = (f"{tag} {first_pose} {gtsam.symbol(letter, index)} {index} {rest}\n" for index in (0, 7))
+    (source := tmp_path / "in.g2o").write_text("".join(lines))
+    report, _ = solve(cfgo, source, tmp_path / "out.g2o")
+    _, values = gtsam.readG2o(str(tmp_path / "out.g2o"), is_spatial)
+    at, second = values.atPoint3 if is_spatial else values.atPoint2, 7 if letter == "l" else 1
+    assert values.size() == 3 and values.exists(first_pose)
+    assert at(gtsam.symbol("l", second))[:2] == pytest.approx([7, 2])
+    assert any("GTSAM" in warning for warning in report["warnings"])
+
+
 def test_we_read_what_gtsam_writes(cfgo, shared_data, tmp_path):
     source = shared_data / "graphs/smallGrid3D.g2o"
     gtsam.writeG2o(*gtsam.readG2o(str(source), True), str(tmp_path / "theirs.g2o"))

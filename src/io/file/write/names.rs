@@ -15,6 +15,8 @@ pub(super) struct Names<'a> {
 
 /// PyFactorGraph's letters for robots. `L` is for landmarks.
 const ROBOT_LETTERS: &[u8] = b"ABCDEFGHIJKMNOPQRSTUVWXYZ";
+/// GTSAM's reader makes the key `L(j)` of a landmark's id `j`, and throws unless that is below this.
+const GTSAM_INDICES: i128 = 1 << 56;
 
 impl<'a> Names<'a> {
     pub fn new(format: Format, map: &Map<'a>, notes: &mut Notes) -> Self {
@@ -50,15 +52,28 @@ impl<'a> Names<'a> {
         }
         // FIX could not say which of two variables with one id it means.
         let has_fixed_landmark = map.graph.landmarks.values().any(|info| info.fixed);
-        let mut own = HashSet::new();
-        if claim_integers(&self.landmarks, &mut own) && (own.is_disjoint(&taken) || !has_fixed_landmark) {
+        let indices: Option<Vec<_>> = self.landmarks.iter().map(|id| landmark_index(id)).collect();
+        let (mut own, stripped) = (HashSet::new(), indices.as_ref().map_or(0, Vec::len));
+        self.landmarks = indices.unwrap_or(std::mem::take(&mut self.landmarks));
+        let are_usable =
+            claim_integers(&self.landmarks, &mut own) && own.iter().all(|id| *id < GTSAM_INDICES);
+        if are_usable && (own.is_disjoint(&taken) || !has_fixed_landmark) {
+            notes.add("GTSAM's landmark keys L(j) were written as j, which its reader turns back", stripped);
             let caveat =
                 "landmarks have the ids of poses, as in the input: GTSAM reads that, and g2o does not";
             notes.add(caveat, own.intersection(&taken).count());
         } else {
-            let loss = "landmarks were numbered on from the last pose, since g2o's ids are integers";
+            let next = taken.iter().max().map_or(0, |last| last + 1);
+            let (first, loss) = match next + self.landmarks.len() as i128 {
+                ..=GTSAM_INDICES => {
+                    (next, "landmarks were numbered on from the last pose, since g2o's ids are integers")
+                }
+                _ => {
+                    (0, "landmarks were numbered from 0, since GTSAM reads only small integers as their ids")
+                }
+            };
             notes.add(loss, self.landmarks.len());
-            let free = taken.iter().max().map_or(0, |last| last + 1)..;
+            let free = (first..).filter(|id| !taken.contains(id));
             self.landmarks = free.take(self.landmarks.len()).map(|id| id.to_string().into()).collect();
         }
     }
@@ -100,6 +115,12 @@ impl<'a> Names<'a> {
 fn poses_as_points<'a>(map: &Map<'a>) -> impl Iterator<Item = PoseKey> + use<'a> {
     let sites = map.graph.factors().iter().flat_map(|entry| points(&entry.measurement));
     sites.filter_map(|site| if let Site::Pose(key, _) = site { Some(key) } else { None })
+}
+
+/// The `j` of GTSAM's key `L(j)`.
+fn landmark_index(id: &str) -> Option<Cow<'static, str>> {
+    let key = id.parse::<i128>().ok().filter(|key| key / GTSAM_INDICES == i128::from(b'l'))?;
+    Some((key % GTSAM_INDICES).to_string().into())
 }
 
 /// Whether every id is an integer of at most 64 bits that is not taken.
