@@ -5,6 +5,7 @@ mod common;
 
 mod check;
 mod command;
+mod conventions;
 mod field_cases;
 mod full_noise;
 mod landmarks;

@@ -90,7 +90,9 @@ def test_gtsam_reads_the_landmarks(cfgo, shared_data, tmp_path):
 
 
 @pytest.mark.parametrize("is_spatial", [False, True])
-@pytest.mark.parametrize(("first_pose", "letter"), [(0, "l"), (gtsam.symbol("x", 0), "l"), (gtsam.symbol("x", 0), "p")])
+@pytest.mark.parametrize(
+    ("first_pose", "letter"), [(0, "l"), (gtsam.symbol("x", 0), "l"), (gtsam.symbol("x", 0), "p")]
+)
 def test_gtsam_reads_landmarks_that_had_its_keys(cfgo, tmp_path, is_spatial, first_pose, letter):
     tag, rest = ("EDGE_SE3_XYZ", "2 0 1 0 0 1 0 1") if is_spatial else ("EDGE_SE2_XY", "2 1 0 1")
     lines = (f"{tag} {first_pose} {gtsam.symbol(letter, index)} {index} {rest}\n" for index in (0, 7))

@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 use std::path::Path;
 
-use cfgo::io::file::{self, GraphFile, Matrices, NoiseModel, ReadOptions};
+use cfgo::io::file::{self, GraphFile, Matrices, NoiseModel, ReadOptions, RotationError};
 
 use crate::failure::Failure;
 use crate::output;
@@ -15,6 +15,9 @@ pub struct Args {
     /// What the matrices of ODOMETRY, LANDMARK, EDGE2, EDGE3 and POINT3 are. Unset, the tags decide
     #[arg(long, value_enum, value_name = "KIND")]
     matrices: Option<MatrixKind>,
+    /// What the rotation block of a 3D matrix weighs, in reading and writing. Unset it is the angle, but check tries both
+    #[arg(long, value_enum, value_name = "ERROR")]
+    rotation_error: Option<Rotation>,
     /// Skip records of unknown types. The optimum is then that of another graph
     #[arg(long)]
     skip_unknown: bool,
@@ -31,6 +34,24 @@ enum MatrixKind {
     SqrtInformation,
 }
 
+/// The values of `--rotation-error`.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Rotation {
+    /// As in GTSAM, Ceres and SE-Sync
+    Angle,
+    /// Its vector, which is half the angle, as in g2o
+    Quaternion,
+}
+
+impl From<Rotation> for RotationError {
+    fn from(rotation: Rotation) -> Self {
+        match rotation {
+            Rotation::Angle => Self::Angle,
+            Rotation::Quaternion => Self::Quaternion,
+        }
+    }
+}
+
 /// The values of `--noise`.
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Noise {
@@ -45,6 +66,7 @@ impl Args {
     pub fn read(&self, path: &Path, noise: Noise) -> Result<ManuallyDrop<GraphFile>, Failure> {
         let mut options = ReadOptions::default();
         options.skip_unknown = self.skip_unknown;
+        options.rotation_error = self.rotation_error.map(Into::into);
         options.noise = match noise {
             Noise::Isotropic => NoiseModel::Isotropic,
             Noise::Full => NoiseModel::Full,

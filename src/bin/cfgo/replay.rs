@@ -15,7 +15,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::failure::Failure;
-use crate::{output, warnings};
+use crate::{input, output, warnings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,6 +43,9 @@ pub struct Args {
     /// Write one .html page with the findings, the map, each sensor's residuals and the parameters
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(html_path))]
     report: Option<PathBuf>,
+    /// What the rotation block of a 3D matrix weighs in .g2o and .pyfg output
+    #[arg(long, value_enum, value_name = "ERROR", default_value_t = input::Rotation::Angle)]
+    rotation_error: input::Rotation,
     #[command(flatten)]
     output: output::Args,
 }
@@ -127,7 +130,9 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 
     let title = args.bag.file_name().unwrap_or_default().to_string_lossy();
     let folded = map.folded_keyframes()?;
-    let solved = Map::solved(&map.graph, &map.solution).with_folded(&folded);
+    let solved = Map::solved(&map.graph, &map.solution)
+        .with_folded(&folded)
+        .with_rotation_error(args.rotation_error.into());
     let report = outcome.report().with("replay_seconds", replay_seconds);
     let delivered = args.output.deliver(&report, &solved, &title);
     // A file that fails does not keep the rest from being tried.

@@ -43,9 +43,9 @@ pub struct Args {
     #[arg(long, requires = "reject_outliers")]
     reject_priors: bool,
     /// Prove how far each pose and landmark can be from the estimate, and give the largest radius
-#[arg(long)]
-radius: bool,
-/// Exit with status 3 unless the estimate is proven optimal
+    #[arg(long)]
+    radius: bool,
+    /// Exit with status 3 unless the estimate is proven optimal
     #[arg(long)]
     require_optimal: bool,
     #[command(flatten)]
@@ -120,18 +120,21 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let lines = rejected.iter().filter_map(|&key| file.line(key)).collect();
     let mut report = Report::new(file.graph(), &solution).with_rejected(lines);
     let radii = args.radius.then(|| Radii::new(&graph, &solution)).transpose()?;
-if let Some(largest) = radii.as_ref().map(Radii::largest) {
-let text = largest.map_or_else(|| "none is proven for the whole map".to_owned(), |metres| format!("{:.3} m at most, proven", (metres * 1e3).ceil() / 1e3));
-report = report.with_json("proven_radius", largest).with_line("radius", text);
-}
-let doubts = solver::warnings(&graph, &solution);
+    if let Some(largest) = radii.as_ref().map(Radii::largest) {
+        let text = largest.map_or_else(
+            || "none is proven for the whole map".to_owned(),
+            |metres| format!("{:.3} m at most, proven", (metres * 1e3).ceil() / 1e3),
+        );
+        report = report.with_json("proven_radius", largest).with_line("radius", text);
+    }
+    let doubts = solver::warnings(&graph, &solution);
     doubts.iter().for_each(output::warn);
     if !doubts.is_empty() {
         report = report.with_line("in doubt", headlines(&doubts));
     }
     let map = Map::solved(file.graph(), &solution).with_rejected(rejected).with_matrices_of(&file);
     let map = radii.as_ref().map_or(map, |radii| map.with_radii(radii));
-args.output.deliver(&report, &map, &args.file.file_name().unwrap_or_default().to_string_lossy())?;
+    args.output.deliver(&report, &map, &args.file.file_name().unwrap_or_default().to_string_lossy())?;
 
     match solution.certificate().status() {
         status if args.require_optimal && status != Status::Optimal => {

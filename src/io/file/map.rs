@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
-use super::GraphFile;
+use super::{GraphFile, RotationError};
 use crate::graph::{FactorKey, Graph, Orientation, Pose, PoseKey, Values};
 use crate::online::FoldedKeyframe;
 use crate::solver::{Certificate, Radii, Solution};
@@ -18,14 +18,24 @@ pub struct Map<'a> {
     /// In ascending order.
     pub(crate) rejected: &'a [FactorKey],
     folded: &'a [FoldedKeyframe],
-pub(super) radii: Option<&'a Radii>,
-pub(super) source: Option<&'a GraphFile>,
+    pub(super) radii: Option<&'a Radii>,
+    pub(super) rotation_error: RotationError,
+    pub(super) source: Option<&'a GraphFile>,
 }
 
 impl<'a> Map<'a> {
     /// The graph as it is, with its initial values.
     pub fn new(graph: &'a Graph) -> Self {
-        Self { graph, estimate: None, certificate: None, rejected: &[], folded: &[], radii: None, source: None }
+        Self {
+            graph,
+            estimate: None,
+            certificate: None,
+            rejected: &[],
+            folded: &[],
+            radii: None,
+            rotation_error: RotationError::Angle,
+            source: None,
+        }
     }
 
     /// The graph with the estimate, the certificate and the rejections of `solution`.
@@ -41,12 +51,12 @@ impl<'a> Map<'a> {
     }
 
     /// Has JSON output give the proven radius of each pose and landmark.
-#[must_use]
-pub fn with_radii(self, radii: &'a Radii) -> Self {
-Self { radii: Some(radii), ..self }
-}
+    #[must_use]
+    pub fn with_radii(self, radii: &'a Radii) -> Self {
+        Self { radii: Some(radii), ..self }
+    }
 
-/// Marks these factors, given in ascending order, as the rejected ones.
+    /// Marks these factors, given in ascending order, as the rejected ones.
     #[must_use]
     pub fn with_rejected(self, rejected: &'a [FactorKey]) -> Self {
         Self { rejected, ..self }
@@ -64,7 +74,15 @@ Self { radii: Some(radii), ..self }
     pub fn with_matrices_of(self, file: &'a GraphFile) -> Self {
         let is_source =
             std::ptr::eq(self.graph, file.graph()) || self.graph.factors() == file.graph().factors();
-        Self { source: is_source.then_some(file), ..self }
+        let rotation_error = file.rotation_error.unwrap_or(self.rotation_error);
+        Self { source: is_source.then_some(file), rotation_error, ..self }
+    }
+
+    /// Says what the rotation block of a 3D matrix is to weigh in g2o and pyfg output. That is the angle, unless
+    /// [`Map::with_matrices_of`] has given a file that was read otherwise.
+    #[must_use]
+    pub fn with_rotation_error(self, rotation_error: RotationError) -> Self {
+        Self { rotation_error, ..self }
     }
 
     /// A value for every variable. `None` if the graph has grown since the estimate was made.

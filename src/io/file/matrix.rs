@@ -111,6 +111,15 @@ impl NoiseMatrix {
         Self { entries: symmetrised(&turn * self.entries * turn.transpose()), ..self }
     }
 
+    /// The matrix with which an error costs what it does here with its rotation times `factor`.
+    #[must_use]
+    pub fn with_rotation_scaled(&self, factor: f64) -> Self {
+        let factor = if self.sense == Sense::Information { factor } else { 1.0 / factor };
+        let scale = |axis: usize| if axis < self.axes { 1.0 } else { factor };
+        let entries = self.entries.map_with_location(|row, column, entry| entry * scale(row) * scale(column));
+        Self { entries, ..*self }
+    }
+
     /// A semidefinite information matrix, and whether entries had to be dropped for that: first the terms between
     /// position and rotation, and then all but the diagonal of a block that is still unsound.
     pub fn sound_information(&self) -> (Self, bool) {

@@ -34,7 +34,9 @@ pub use check::{Check, CheckError, Verdict};
 pub use editor::{Change, EditError, MapEditor, SavedLandmark};
 pub use map::Map;
 pub use parameter_file::ParameterFile;
-pub use read::{Estimate, GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, read, read_from};
+pub use read::{
+    Estimate, GraphFile, Matrices, NoiseModel, ReadError, ReadOptions, RotationError, read, read_from,
+};
 pub use report::Report;
 pub(crate) use report::{counted, significant};
 pub use saved_map::{MapFileError, saved_map};

@@ -6,7 +6,10 @@ use std::sync::Arc;
 use nalgebra::{Isometry3, Matrix3, Unit, UnitQuaternion, Vector3};
 
 use super::matrix::NoiseMatrix;
-use crate::graph::{Dimension, Entry, FactorKey, Graph, GraphError, Measurement, Pose, Rows, Term};
+use crate::graph::{
+    BearingRange, Dimension, Entry, FactorKey, Graph, GraphError, Measurement, PointInformation, Pose, Rows,
+    Term,
+};
 
 /// One measurement of a file.
 #[derive(Clone, Debug)]
@@ -14,26 +17,54 @@ pub(super) struct Statement {
     pub subject: Subject,
     /// In the frame that the factor of a graph would take it in.
     pub matrix: Arc<NoiseMatrix>,
+    pub shape: Shape,
+}
+
+/// What a record's tag says of its error, beyond its matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    Plain,
+    /// It has a spatial rotation, whose error g2o takes to be the vector of a quaternion.
+    Quaternion,
+    /// It is a sighting by bearing and range.
+    Polar,
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Subject {
     Factor(FactorKey),
+    /// The factor is an arc, and this the point that the file states.
+    Arc(FactorKey, Box<Measurement>),
     /// The objective gives it no weight, so the graph does not hold it.
     Unweighted(Box<Measurement>),
 }
 
 impl Statement {
     pub fn factor(&self) -> Option<FactorKey> {
-        if let Subject::Factor(key) = self.subject { Some(key) } else { None }
+        if let Subject::Factor(key) | Subject::Arc(key, _) = self.subject { Some(key) } else { None }
     }
 
     /// `None` if `graph` is not the file's.
     pub fn measurement<'a>(&'a self, graph: &'a Graph) -> Option<&'a Measurement> {
         match &self.subject {
             Subject::Factor(key) => graph.factors().get(key.index()).map(|entry| &entry.measurement),
-            Subject::Unweighted(measurement) => Some(measurement),
+            Subject::Arc(_, measurement) | Subject::Unweighted(measurement) => Some(measurement),
         }
+    }
+
+    /// Its factor under full noise, if that is an arc and no ellipse.
+    pub fn arc(&self, graph: &Graph) -> Option<Entry> {
+        let (Shape::Polar, Measurement::Sighting(seen)) = (self.shape, self.measurement(graph)?) else {
+            return None;
+        };
+        let matrix = self.matrix.sound_information().0.to_spatial().fixed_resize(0.0);
+        let factor = BearingRange::new(
+            seen.from,
+            seen.target,
+            seen.position,
+            PointInformation::from_matrix(matrix).ok()?,
+        );
+        factor.straight(graph.dimension()).is_none().then(|| Entry::new(factor, false, graph.dimension()))
     }
 }
 

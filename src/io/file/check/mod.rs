@@ -6,6 +6,7 @@
 mod comparison;
 mod completion;
 mod report;
+mod trial;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -15,14 +16,13 @@ use super::{Estimate, GraphFile, Map};
 use crate::graph::{FactorKey, Graph, Values};
 use crate::solver::{self, Options, Solution, SolveError, Status};
 use comparison::Difference;
+use trial::Trial;
 
 /// The gap within which an objective is optimal, as a share of it.
 const OPTIMAL_GAP: f64 = 1e-5;
 /// A local minimum must cost this share more than another map to be called wrong. Other solvers' measures of
 /// error give optima that differ by as much.
 const WORSE: f64 = 1e-3;
-/// A descent that is still falling after so many fresh starts has not found its minimum.
-const MAX_DESCENTS: usize = 5;
 const ROBUST_KERNEL: &str = "most measurements fit the given map better than the best one. If a robust kernel had its \
                              solver ignore false ones, judge it with --reject-outliers";
 
@@ -86,10 +86,10 @@ pub enum CheckError {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Check<'a> {
-    file: &'a GraphFile,
+    file: Cow<'a, GraphFile>,
     rejected: Vec<FactorKey>,
-    /// The file's graph without those.
-    graph: Cow<'a, Graph>,
+    /// The file's graph without those, if there are any.
+    kept: Option<Graph>,
     verdict: Verdict,
     /// Of the values as given.
     objective: f64,
@@ -105,28 +105,22 @@ pub struct Check<'a> {
 impl<'a> Check<'a> {
     /// Judges `estimate` by the measurements that `file` keeps, or that a solve does if `options` rejects outliers.
     /// The limits of `options` are on the search for a better map: a descent that was cut short would condemn a
-    /// right one.
+    /// right one. Unless the file was read with a [`RotationError`](super::RotationError), it tries both, and
+    /// warns if it takes g2o's.
     ///
     /// # Errors
     /// A pose has no value, or the solver fails.
     pub fn new(file: &'a GraphFile, estimate: &Estimate, options: &Options) -> Result<Self, CheckError> {
-        let (start, mut warnings) = (Instant::now(), Vec::from_iter(file.omission_warning()));
-        let rejected = match options.reject_outliers {
-            true => solver::solve(file.graph(), options)?.rejected().to_vec(),
-            false => file.rejected().to_vec(),
-        };
-        let graph = file.graph_without(&rejected);
-        let limited = Options { reject_outliers: false, ..options.clone() };
-        let options = Options { max_iterations: None, time_limit: None, ..limited.clone() };
-        let given = completion::values(&graph, estimate, &options, &mut warnings)?;
-        let objective = graph.cost(&given).ok_or(SolveError::AnotherGraph)?;
-        let (descent, has_ended) = descend(&graph, &given, &options)?;
+        let start = Instant::now();
+        let Trial { file, rejected, kept, given, objective, descent, has_ended, mut warnings } =
+            Trial::likeliest(file, estimate, options)?;
+        let graph = kept.as_ref().unwrap_or(file.graph());
         let descended_objective = descent.certificate().objective();
-        let best = best_of(&graph, &descent, &limited)?;
+        let best = best_of(graph, &descent, &Options { reject_outliers: false, ..options.clone() })?;
 
         let proof = best.certificate();
         let is_proven = |objective: f64| {
-            let is_rounding = objective <= proof.objective() + 1e-20 * softest_weight(&graph);
+            let is_rounding = objective <= proof.objective() + 1e-20 * softest_weight(graph);
             proof.status() == Status::Optimal
                 && (is_rounding || objective - proof.lower_bound() <= OPTIMAL_GAP * objective)
         };
@@ -140,18 +134,18 @@ impl<'a> Check<'a> {
         };
         let strained = match verdict {
             Verdict::WrongBasin => {
-                comparison::strained_lines(file, &rejected, descent.values(), best.values())
+                comparison::strained_lines(&file, &rejected, descent.values(), best.values())
             }
             _ => Vec::new(),
         };
-        if verdict == Verdict::WrongBasin && comparison::fits_most_better(&graph, &given, best.values()) {
+        if verdict == Verdict::WrongBasin && comparison::fits_most_better(graph, &given, best.values()) {
             warnings.push(ROBUST_KERNEL.into());
         }
-        let (difference, time) = (Difference::new(&graph, given, &best), start.elapsed());
+        let (difference, time) = (Difference::new(graph, given, &best), start.elapsed());
         Ok(Self {
             file,
             rejected,
-            graph,
+            kept,
             verdict,
             objective,
             descended_objective,
@@ -185,34 +179,18 @@ impl<'a> Check<'a> {
 
     /// The graph that was judged, and that [`Check::best`] solves: the file's, without what was rejected.
     pub fn kept_graph(&self) -> &Graph {
-        &self.graph
+        self.kept.as_ref().unwrap_or(self.file.graph())
     }
 
     /// The best map with its graph, to be written or drawn.
     pub fn best_map(&self) -> Map<'_> {
-        Map::solved(self.file.graph(), &self.best).with_rejected(&self.rejected).with_matrices_of(self.file)
+        Map::solved(self.file.graph(), &self.best).with_rejected(&self.rejected).with_matrices_of(&self.file)
     }
 
     /// What had to be assumed about the values, and what may be behind the verdict.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
-}
-
-/// The local minimum below `values`, and whether it is known to be one.
-fn descend(graph: &Graph, values: &Values, options: &Options) -> Result<(Solution, bool), SolveError> {
-    let mut descent = solver::descend(graph, values, options)?;
-    if descent.certificate().status() == Status::Optimal {
-        return Ok((descent, true));
-    }
-    for _ in 1..MAX_DESCENTS {
-        let before = descent.certificate().objective();
-        descent = solver::descend(graph, descent.values(), options)?;
-        if descent.certificate().objective() >= before * (1.0 - 1e-7) {
-            return Ok((descent, true));
-        }
-    }
-    Ok((descent, false))
 }
 
 /// The descent, unless it is unproven and a whole solve does as well.

@@ -6,12 +6,17 @@ use super::fields::Fields;
 use super::{Fault, Matrices};
 use crate::graph::Pose;
 use crate::io::file::matrix::{NoiseMatrix, Sense};
+use crate::io::file::statement::Shape;
 
 /// What a record's tag says of its numbers, which are an upper triangle by rows unless stated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Form {
     Information,
     Covariance,
+    /// The covariance of the point that a bearing and a range describe.
+    Polar,
+    /// Information that cfgo has worked out itself, so that of an angle.
+    Derived,
     /// Information, with the rotation before the translation.
     RotationFirst,
     /// TORO's information, in the plane as `xx xy yy tt xt yt`. iSAM has the same tags.
@@ -20,6 +25,17 @@ pub(super) enum Form {
     Gtsam,
     /// iSAM's square root of information, under a tag of its own.
     Isam,
+}
+
+impl Form {
+    /// Of a matrix with so many rows.
+    pub fn shape(self, size: usize) -> Shape {
+        match self {
+            Self::Polar => Shape::Polar,
+            Self::Information | Self::Covariance if size == 6 => Shape::Quaternion,
+            _ => Shape::Plain,
+        }
+    }
 }
 
 /// The upper triangle by rows, or the whole matrix. `None` if the record ends here.
@@ -85,8 +101,8 @@ impl Dialect {
 
     fn meaning(&self, form: Form, mut warn: impl FnMut(&str)) -> Matrices {
         match (form, self.chosen) {
-            (Form::Information | Form::RotationFirst, _) => Matrices::Information,
-            (Form::Covariance, _) => Matrices::Covariance,
+            (Form::Information | Form::RotationFirst | Form::Derived, _) => Matrices::Information,
+            (Form::Covariance | Form::Polar, _) => Matrices::Covariance,
             (_, Some(chosen)) => chosen,
             (Form::Isam, None) => Matrices::SqrtInformation,
             _ if self.is_isam => {

@@ -156,7 +156,8 @@ impl<'a> Record<'_, 'a> {
         self.draft.read_sighting(self.fields, ends, sensors, dimension, form)
     }
 
-    /// GTSAM's `BR pose landmark bearing range sigma_bearing sigma_range`, as the point that it describes.
+    /// GTSAM's `BR pose landmark bearing range sigma_bearing sigma_range`, as the point that it describes. Full noise
+    /// bends that into its arc later.
     fn bearing_and_range(&mut self) -> Result<(), Fault> {
         let ends = [self.name()?, self.name()?];
         let [bearing, range, bearing_sigma, range_sigma] = self.fields.numbers()?;
@@ -167,7 +168,7 @@ impl<'a> Record<'_, 'a> {
         let (radial, across) =
             (along * range_sigma, Vector2::new(-along.y, along.x) * (range * bearing_sigma));
         let covariance = radial * radial.transpose() + across * across.transpose();
-        let matrix = (Form::Covariance, DMatrix::from_column_slice(2, 2, covariance.as_slice()));
+        let matrix = (Form::Polar, DMatrix::from_column_slice(2, 2, covariance.as_slice()));
         self.draft.require(Planar, line)?;
         self.draft.landmark(ends[1]);
         self.draft.add_sighting(

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::NoiseModel;
 use super::full_cost::{Cost, full_cost_by_formula};
+use super::{NoiseModel, RotationError};
 use crate::graph::{FactorKey, Graph, Measurement, Rows, Term, Values};
 use crate::io::file::significant;
 use crate::io::file::statement::{FullNoise, Statement};
@@ -18,6 +18,7 @@ pub struct GraphFile {
     pub(in crate::io::file) noise: NoiseModel,
     /// A record turned full noise on, which its counterpart in another format may not.
     pub(in crate::io::file) needs_full_noise: bool,
+    pub(in crate::io::file) rotation_error: Option<RotationError>,
     /// Empty for a `.cfgo` file, whose graph says it all.
     pub(in crate::io::file) statements: Vec<Statement>,
 }
@@ -32,7 +33,7 @@ impl From<Graph> for GraphFile {
 impl GraphFile {
     pub(super) fn new(graph: Graph) -> Self {
         let (lines, rejected, warnings, noise, needs_full_noise, statements) = Default::default();
-        Self { graph, lines, rejected, warnings, noise, needs_full_noise, statements }
+        Self { graph, lines, rejected, warnings, noise, needs_full_noise, rotation_error: None, statements }
     }
 
     /// The graph. Odometry is trusted, and the values in the file are its initial values.
@@ -122,6 +123,11 @@ impl GraphFile {
             let measurement = statement.measurement(&self.graph)?;
             rows.load(measurement);
             objective += rows.cost(values)?;
+            if let Some(arc) = statement.arc(&self.graph) {
+                rows.load(&arc);
+                chi_square += rows.cost(values)?;
+                continue;
+            }
             match full_cost_by_formula(measurement, &statement.matrix, values) {
                 Some(Cost::Exactly(cost)) => chi_square += cost,
                 Some(Cost::AtMost(cost)) => {

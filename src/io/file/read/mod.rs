@@ -1,5 +1,6 @@
 //! Reads a graph file: bytes to lines, lines to records, records to a graph.
 
+mod conventions;
 mod dialect;
 mod draft;
 mod estimate;
@@ -27,7 +28,7 @@ pub use estimate::Estimate;
 use fields::{Commas, Fields};
 pub use graph_file::GraphFile;
 use lines::Lines;
-pub use options::{Matrices, NoiseModel, ReadOptions};
+pub use options::{Matrices, NoiseModel, ReadOptions, RotationError};
 
 /// Why a file was refused. It displays as `file:line: cause`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -115,14 +116,14 @@ fn parse(source: impl Read, name: &Path, options: &ReadOptions) -> Result<GraphF
         parser.get_or_insert_with(|| Parser::choose(name, fields, options)).record(fields)
     })?;
     match parser.ok_or_else(|| Fault::new("the file is empty: it has no edges"))? {
-        Parser::G2o(draft) | Parser::Pyfg(draft) => draft.finish(),
+        Parser::G2o(draft) | Parser::Pyfg(draft) => draft.finish()?.with_conventions(options.rotation_error),
         Parser::Native(native) => {
             let mut file = native.finish()?;
             let is_isotropic = file.graph.factors().iter().all(|entry| entry.information.is_none());
             if options.noise == NoiseModel::Full && is_isotropic {
                 file.warnings.push("the file holds no matrices, so its noise stays isotropic".into());
             }
-            Ok(file)
+            Ok(GraphFile { rotation_error: options.rotation_error, ..file })
         }
     }
 }

@@ -12,6 +12,20 @@ pub struct ReadOptions {
     /// What the matrices of `ODOMETRY`, `LANDMARK`, `EDGE2`, `EDGE3` and `POINT3` are, on which tools disagree.
     /// With `None` the tags decide, with a warning where they leave it open.
     pub matrices: Option<Matrices>,
+    /// What the rotation block of a 3D matrix weighs, here and where the file's map is written. `None` is the angle,
+    /// but lets a [`Check`](crate::io::file::Check) take the quaternion if its map was solved for that.
+    pub rotation_error: Option<RotationError>,
+}
+
+/// What the rotation block of a 3D matrix weighs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RotationError {
+    /// The angle, as in GTSAM, Ceres and SE-Sync.
+    #[default]
+    Angle,
+    /// The vector of the quaternion, which is half the angle, as in g2o.
+    Quaternion,
 }
 
 /// What the objective keeps of a file's matrices.

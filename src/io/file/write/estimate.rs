@@ -13,19 +13,19 @@ use crate::io::file::{Map, write_atomically};
 /// `{"poses": {ID: [x, y, z, qx, qy, qz, qw]}, "landmarks": {ID: [x, y, z]}}`, one variable a line. The
 /// `"proven_radius"`, if the map has radii, is an object of the same two members.
 pub(super) fn write_json(out: &mut dyn Write, map: &Map, values: &Values) -> io::Result<()> {
-let graph = map.graph;
+    let graph = map.graph;
     write!(out, "{{\"poses\": ")?;
     write_object(out, graph.poses().map(|(key, id)| (id, spatial(values.poses[key.index()]).0)))?;
     write!(out, ", \"landmarks\": ")?;
     write_object(out, graph.landmarks().map(|(key, id)| (id, values.landmarks[key.index()])))?;
     if let Some(radii) = map.radii {
-write!(out, ", \"proven_radius\": {{\"poses\": ")?;
-write_object(out, graph.poses().map(|(key, id)| (id, radii.pose(key))))?;
-write!(out, ", \"landmarks\": ")?;
-write_object(out, graph.landmarks().map(|(key, id)| (id, radii.landmark(key))))?;
-write!(out, "}}")?;
-}
-if let Some(datum) = graph.datum() {
+        write!(out, ", \"proven_radius\": {{\"poses\": ")?;
+        write_object(out, graph.poses().map(|(key, id)| (id, radii.pose(key))))?;
+        write!(out, ", \"landmarks\": ")?;
+        write_object(out, graph.landmarks().map(|(key, id)| (id, radii.landmark(key))))?;
+        write!(out, "}}")?;
+    }
+    if let Some(datum) = graph.datum() {
         write!(out, ", \"datum\": ")?;
         serde_json::to_writer(&mut *out, &datum)?;
     }

@@ -11,8 +11,8 @@ use crate::graph::{
     Between, Dimension, Measurement, Point, PointPrior, Pose, PoseNoise, PosePrior, Range, Rows, Sighting,
     Site, Values,
 };
-use crate::io::file::Map;
 use crate::io::file::matrix::{NoiseMatrix, Sense, pose_size};
+use crate::io::file::{Map, RotationError};
 
 const CUSTOM_LOST: &str = "custom factors were left out: only .cfgo holds them";
 const OFFSET_LOST: &str = "sensor offsets were folded into their measurements, which changes the objective";
@@ -267,6 +267,9 @@ impl Writer<'_> {
 
     /// The upper triangle, in the sense of the format, and the end of the line.
     fn matrix(&mut self, given: &NoiseMatrix) -> io::Result<()> {
+        let is_halved = self.map.rotation_error == RotationError::Quaternion && given.size() == 6;
+        let scaled = is_halved.then(|| given.with_rotation_scaled(2.0));
+        let given = scaled.as_ref().unwrap_or(given);
         let inverted = (self.is_g2o != (given.sense == Sense::Information)).then(|| given.inverted());
         if let Some((_, is_exact)) = inverted {
             let has_free_axis = given.sense == Sense::Information && given.entries.diagonal().min() == 0.0;

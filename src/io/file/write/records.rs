@@ -15,6 +15,9 @@ use crate::io::file::{Map, NoiseModel};
 pub(super) const OTHER_WEIGHTS: &str =
     "matrices were restated so that they give other isotropic weights, which changes the objective";
 
+const STRAIGHTENED: &str = "bearings with precise ranges were written as points, which changes the objective under \
+                            full noise: .cfgo holds their arcs";
+
 /// One line of a measurement.
 pub(super) struct Record<'a> {
     pub measurement: Cow<'a, Measurement>,
@@ -43,6 +46,7 @@ pub(super) fn of<'a>(map: &Map<'a>, is_g2o: bool, notes: &mut Notes) -> (Vec<Rec
     notes.add(READ_IN_FULL, if file.needs_full_noise { file.statements.len() } else { 0 });
     let records = file.statements.iter().filter_map(|statement| {
         let (measurement, matrix) = (statement.measurement(map.graph)?, &*statement.matrix);
+        notes.add(STRAIGHTENED, usize::from(statement.arc(map.graph).is_some()));
         let is_rejected = statement.factor().is_some_and(|key| map.is_rejected(key.index()));
         let (measurement, matrix) = match as_tilt(measurement, matrix).filter(|_| is_g2o) {
             Some((prior, matrix)) => {

@@ -60,7 +60,7 @@ impl Draft {
         let (across, mut matrix) = (normal.cross_matrix(), DMatrix::zeros(6, 6));
         matrix.view_mut((0, 0), (3, 3)).copy_from(&(normal * normal.transpose() * distance));
         matrix.view_mut((3, 3), (3, 3)).copy_from(&(across.tr_mul(&across) * tilt));
-        self.add_pose_prior(line, pose, Sensors::default(), (Pose::identity(), (Form::Information, matrix)));
+        self.add_pose_prior(line, pose, Sensors::default(), (Pose::identity(), (Form::Derived, matrix)));
         self.planes.seen.insert(line, (plane, seen));
         Ok(())
     }

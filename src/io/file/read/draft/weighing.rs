@@ -9,7 +9,7 @@ use crate::io::file::matrix::NoiseMatrix;
 use crate::io::file::read::dialect::Dialect;
 use crate::io::file::read::weights::{self, Precision};
 use crate::io::file::read::{Fault, GraphFile, NoiseModel};
-use crate::io::file::statement::{FullNoise, Statement, Subject};
+use crate::io::file::statement::{FullNoise, Shape, Statement, Subject};
 use crate::solver::Sets;
 
 const LEFT_OUT: &str = "a translation or rotation has information on only some of its axes: it was left out, \
@@ -23,6 +23,7 @@ const REPAIRED: &str = "a matrix is not positive definite: its terms between tra
 struct Settled {
     measurement: Measurement,
     matrix: Arc<NoiseMatrix>,
+    shape: Shape,
     precisions: [Precision; 2],
     line: usize,
 }
@@ -45,7 +46,7 @@ impl Draft {
         let (dimension, mut full_noise) = (file.graph.dimension(), FullNoise::default());
         let (mut parts, mut rows) =
             (parts_joined_in_full(&factors, file.graph.pose_count()), Rows::new(dimension));
-        for Settled { mut measurement, matrix, precisions, line } in factors {
+        for Settled { mut measurement, matrix, shape, precisions, line } in factors {
             let is_needed = matches!(&measurement, Measurement::Between(edge)
                 if parts.find(edge.from.index()) != parts.find(edge.to.index()));
             let weights = precisions.map(|block| if is_needed { block.value } else { block.strict() });
@@ -72,7 +73,7 @@ impl Draft {
                 }
                 Err(error) => return Err(Fault::from(error).at(line)),
             };
-            file.statements.push(Statement { subject, matrix });
+            file.statements.push(Statement { subject, matrix, shape });
         }
         Ok(())
     }
@@ -89,6 +90,7 @@ impl Draft {
         let Pending { measurement, sensors, matrix, line } = pending;
         let [from, to] = [self.sensor_offset(sensors[0])?, self.sensor_offset(sensors[1])?];
         let axes = file.graph.dimension().axes().min(matrix.1.nrows());
+        let shape = matrix.0.shape(matrix.1.nrows());
         let measured = if let Measurement::Between(edge) = &measurement { Some(edge.measured) } else { None };
         let mut warn = |cause: &str| self.warnings.add(line, cause);
         let matrix = dialect.matrix(Arc::unwrap_or_clone(matrix), axes, measured, &mut warn);
@@ -117,6 +119,7 @@ impl Draft {
         Ok(Settled {
             measurement,
             matrix: shared.cloned().unwrap_or_else(|| Arc::new(matrix)),
+            shape,
             precisions,
             line,
         })
