@@ -21,6 +21,7 @@ from faults import faults
 from harness import BASELINE, ROOT, Bench, output_of, say, table
 from noise import noise
 from outliers import outliers
+from package import package
 from pose import pose
 from scale import scale
 from threads import threads
@@ -32,6 +33,7 @@ SECTIONS = {
     "pose": ["latency"],
     "cold": ["baseline", "cycles"],
     "noise": [],
+    "package": [],
     "threads": [],
     "cycles": ["cycles"],
     "pace": ["cycles"],
@@ -161,6 +163,7 @@ def main() -> int:
         "pose": lambda bench: pose(bench, None if arguments.only else POSE_PLOT),
         "cold": lambda bench: cold.speed(bench, plot),
         "noise": noise,
+        "package": package,
         "threads": threads,
         "starts": cold.starts,
         "gtsam": cold.against_gtsam,

@@ -12,6 +12,8 @@ from ._notes import tell
 from ._values import row
 
 Path: TypeAlias = str | os.PathLike[str]
+# What the rotation block of a 3D matrix weighs in a file. The quaternion is g2o's choice.
+RotationError: TypeAlias = Literal["angle", "quaternion"] | None
 
 
 class Key(NamedTuple):
@@ -103,9 +105,9 @@ class Graph:
         """Holds a pose or a landmark at `value`, in the world frame."""
         self._native.set_value(checked(key), row(value), True)
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, *, rotation_error: RotationError = None) -> None:
         """Writes `.cfgo`, which holds any graph exactly, or `.g2o` or `.pyfg`. It warns of what is lost."""
-        tell(self._native.write(path))
+        tell(self._native.write(path, rotation_error))
 
     def __repr__(self) -> str:
         return "<cfgo.Graph in {}D: {} poses, {} landmarks, {} measurements>".format(*self._native.sizes())
@@ -127,6 +129,7 @@ def read(
     *,
     noise: Literal["full", "isotropic"] = "full",
     matrices: Literal["information", "covariance", "sqrt-information"] | None = None,
+    rotation_error: RotationError = None,
     skip_unknown: bool = False,
 ) -> Graph:
     """Reads a g2o, TORO, iSAM, pyfg or `.cfgo` file. The arguments are the flags of `cfgo check`.
@@ -134,7 +137,7 @@ def read(
     Adding to the graph drops the measurements that a `.cfgo` file marks as rejected.
     """
     graph = Graph(2)
-    graph._native = _native.Graph.read(path, noise, matrices, skip_unknown)
+    graph._native = _native.Graph.read(path, noise, matrices, rotation_error, skip_unknown)
     tell(graph._native.warnings())
     return graph
 

@@ -4,12 +4,13 @@ import json
 import pathlib
 import re
 import tempfile
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from . import _native
-from ._graph import Key, Path, checked
+from ._graph import Key, Path, RotationError, checked
 from ._notes import tell
 from ._values import Array, Table, Values
 
@@ -74,9 +75,21 @@ class Result:
         matrix = self._outcome.covariance(self._frontend.variable(key))
         return None if matrix is None else self._frontend.covariance(key, np.array(matrix), self.values)
 
-    def write(self, path: Path) -> None:
+    def radius(self, key: Key | int) -> float | None:
+        """Every map that fits about as well has this pose or landmark within so many metres of `values`.
+
+        If the noise is as stated, that holds the truth 99 times in 100. None where nothing is proven.
+        """
+        return self._outcome.radius(self._frontend.variable(key))
+
+    @cached_property
+    def proven_radius(self) -> float | None:
+        """The largest `radius`, or None unless all have one. It takes long on a large map."""
+        return self._outcome.largest_radius()
+
+    def write(self, path: Path, *, rotation_error: RotationError = None) -> None:
         """Writes the map as `.cfgo`, `.g2o`, `.pyfg`, `.tum` or `.json`. It warns of what is lost."""
-        tell(self._outcome.write(path))
+        tell(self._outcome.write(path, rotation_error))
 
     def plot(self, path: Path) -> None:
         """Draws the map as `.png` or `.svg`. A notebook shows the same."""

@@ -99,7 +99,7 @@ def _native_graph(graph: object, noise: str) -> _native.Graph:
     if isinstance(graph, Graph):
         return graph._native
     if isinstance(graph, str | os.PathLike):
-        return _native.Graph.read(graph, noise, None, False)
+        return _native.Graph.read(graph, noise, None, None, False)
     raise TypeError(
         f"a graph is a cfgo.Graph, a path or a gtsam.NonlinearFactorGraph, not {type(graph).__qualname__}"
     )

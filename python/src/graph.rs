@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use cfgo::graph::{BearingRange, Factor, GraphError, Point, PoseKey, Site};
-use cfgo::io::file::{self, Map, Matrices, NoiseModel, ReadOptions};
+use cfgo::io::file::{self, Map, Matrices, NoiseModel, ReadOptions, RotationError};
 use cfgo::{Between, Noise, PointPrior, Pose, PosePrior, Range, Sighting};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
@@ -34,6 +34,7 @@ impl Graph {
         path: PathBuf,
         noise: &str,
         matrices: Option<&str>,
+        rotation_error: Option<&str>,
         skip_unknown: bool,
     ) -> PyResult<Self> {
         let mut options = ReadOptions::default();
@@ -46,14 +47,15 @@ impl Graph {
             ("sqrt-information", Matrices::SqrtInformation),
         ];
         options.matrices = matrices.map(|word| choice("matrices", word, kinds)).transpose()?;
+        options.rotation_error = rotation_error.map(rotation).transpose()?;
         let (file, _) = worker::run(py, move || file::read(path, &options).map_err(refused))?;
         Ok(Self(Source::Shared(Arc::new(file))))
     }
 
-    fn write(&mut self, py: Python, path: PathBuf) -> PyResult<Vec<String>> {
+    fn write(&mut self, py: Python, path: PathBuf, rotation_error: Option<&str>) -> PyResult<Vec<String>> {
         let file = self.0.share();
         let map = Map::new(file.graph()).with_rejected(file.rejected()).with_matrices_of(&file);
-        py.detach(|| file::write(path, &map)).map_err(refused)
+        write(py, path, map, rotation_error)
     }
 
     fn sizes(&self) -> (usize, usize, usize, usize) {
@@ -190,6 +192,20 @@ impl Graph {
             (false, Some(_)) => Err(refused("a landmark has no frame, and so no offset")),
         }
     }
+}
+
+/// Gives what the format could not keep.
+pub fn write(py: Python, path: PathBuf, map: Map, rotation_error: Option<&str>) -> PyResult<Vec<String>> {
+    let map = rotation_error.map(rotation).transpose()?.map_or(map, |error| map.with_rotation_error(error));
+    py.detach(|| file::write(path, &map)).map_err(refused)
+}
+
+fn rotation(word: &str) -> PyResult<RotationError> {
+    choice(
+        "rotation_error",
+        word,
+        [("angle", RotationError::Angle), ("quaternion", RotationError::Quaternion)],
+    )
 }
 
 /// The value of an argument that is one of a few words.

@@ -4,14 +4,14 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use cfgo::graph::{FactorKey, Site};
-use cfgo::io::file::{self, Check, GraphFile, Map, ParameterFile, Report};
+use cfgo::io::file::{Check, GraphFile, Map, ParameterFile, Report};
 use cfgo::io::plot::{Page, Plot};
 use cfgo::online::{FoldedKeyframe, MapEstimate, Parameters};
-use cfgo::solver::{Marginals, SolveError};
+use cfgo::solver::{Marginals, Radii, SolveError};
 use cfgo::{Graph, Solution};
 use pyo3::prelude::*;
 
-use crate::graph::Key;
+use crate::graph::{self, Key};
 use crate::{arrays, refused, worker};
 
 self_cell::self_cell!(
@@ -67,6 +67,7 @@ pub struct Outcome {
     solved: Arc<Solved>,
     report: Report,
     marginals: OnceLock<Marginals>,
+    radii: OnceLock<Arc<Radii>>,
 }
 
 #[pymethods]
@@ -102,8 +103,21 @@ impl Outcome {
         })
     }
 
-    fn write(&self, py: Python, path: PathBuf) -> PyResult<Vec<String>> {
-        py.detach(|| file::write(path, &self.solved.map())).map_err(refused)
+    fn radius(&self, py: Python, key: Key) -> PyResult<Option<f64>> {
+        Ok(match self.variable(&key)? {
+            Site::Pose(key, _) => self.radii(py)?.pose(key),
+            Site::Landmark(key) => self.radii(py)?.landmark(key),
+            _ => None,
+        })
+    }
+
+    fn largest_radius(&self, py: Python) -> PyResult<Option<f64>> {
+        let radii = Arc::clone(self.radii(py)?);
+        Ok(worker::run(py, move || Ok(radii.largest()))?.0)
+    }
+
+    fn write(&self, py: Python, path: PathBuf, rotation_error: Option<&str>) -> PyResult<Vec<String>> {
+        graph::write(py, path, self.solved.map(), rotation_error)
     }
 
     /// `with_verdict` sets the map that was checked beside the best one.
@@ -131,7 +145,7 @@ impl Outcome {
 
 impl Outcome {
     pub fn new(solved: Solved, report: Report) -> Self {
-        Self { solved: Arc::new(solved), report, marginals: OnceLock::new() }
+        Self { solved: Arc::new(solved), report, marginals: OnceLock::new(), radii: OnceLock::new() }
     }
 
     fn variable(&self, Key(id, is_pose, offset): &Key) -> PyResult<Site> {
@@ -160,6 +174,10 @@ impl Outcome {
             compute(graph, solution).map_err(refused)
         })?;
         Ok(cell.get_or_init(|| computed))
+    }
+
+    fn radii(&self, py: Python) -> PyResult<&Arc<Radii>> {
+        self.once(py, &self.radii, |graph, solution| Radii::new(graph, solution).map(Arc::new))
     }
 
     fn drive(&self) -> PyResult<(&Parameters, &MapEstimate)> {

@@ -1,5 +1,7 @@
 """On files and bags, the package gives what the command line does."""
 
+import json
+
 import cfgo
 import numpy as np
 import pytest
@@ -35,6 +37,31 @@ def test_solve_and_check_are_the_commands(command, city, tmp_path):
     assert checked.verdict == "optimal"
 
 
+def test_the_radius_is_the_commands(command, tmp_path):
+    command("simulate", path := tmp_path / "small.g2o", "--poses", 30)
+    report = command(
+        "solve", path, "--json", "--noise", "full", "--radius", "-o", each := tmp_path / "each.json"
+    )
+    result = cfgo.solve(graph := cfgo.read(path))
+    assert result.proven_radius == report["proven_radius"] > 0
+    theirs = json.loads(each.read_text())["proven_radius"]["poses"]
+    assert {name: result.radius(graph.pose(name)) for name in result.values.poses} == theirs
+    graph.add_sighting(graph.pose("apart"), graph.landmark("tag"), [1, 0], 0.1)
+    apart = cfgo.solve(graph)
+    assert apart.proven_radius is None and apart.radius(graph.landmark("tag")) is None
+
+
+def test_rotations_are_read_and_written_as_asked(tmp_path):
+    (path := tmp_path / "a.g2o").write_text(
+        "EDGE_SE3:QUAT 0 1 1 0 0 0 0 0 1 1 0 0 0 0 0 1 0 0 0 0 1 0 0 0 8 0 0 8 0 8"
+    )
+    graph = cfgo.read(path, rotation_error="quaternion")
+    for writer in (graph, cfgo.solve(graph)):
+        for error, weight in ((None, "8"), ("quaternion", "8"), ("angle", "2")):
+            writer.write(path, rotation_error=error)
+            assert path.read_text().split()[-1] == weight
+
+
 def test_a_saved_graph_keeps_its_rejections(city, tmp_path):
     result = cfgo.solve(city, reject_outliers=True)
     result.write(saved := tmp_path / "saved.cfgo")
@@ -43,7 +70,9 @@ def test_a_saved_graph_keeps_its_rejections(city, tmp_path):
     graph.write(copy := tmp_path / "copy.cfgo")
     assert copy.read_text() == saved.read_text()
     for again in (cfgo.solve(graph), cfgo.check(graph)):
-        assert len(again.rejected) == len(result.rejected) > 0 and again.objective == pytest.approx(result.objective)
+        assert len(again.rejected) == len(result.rejected) > 0 and again.objective == pytest.approx(
+            result.objective
+        )
         np.testing.assert_allclose(again.covariance(key), result.covariance(key), atol=1e-5)
     graph.add_sighting(key, graph.landmark("new"), [1, 0], 0.1)
     assert cfgo.solve(graph).objective == pytest.approx(result.objective)
