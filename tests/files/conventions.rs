@@ -85,6 +85,7 @@ fn a_bearing_with_a_precise_range_is_an_arc() {
 
     let isotropic = g2o(round_the_arc().replace("0.5 5", "0.8 5.1"));
     assert_says(isotropic.isotropy_warning(&isotropic.graph().initial_values(), &[]).unwrap(), &["25.00"]);
+    assert_says(g2o("BR 0 1 0.5 5 0.1 10").warnings().concat(), &["looser than half its length"]);
     let unplaced = read_full("a.g2o", "BR 0 1 0.5 5 0.1 0.02");
     assert_close(initial_cost(unplaced.graph()), 0.0, 1e-9);
 }

@@ -156,8 +156,15 @@ def test_values_that_do_not_suit_are_named():
         cfgo.solve(graph_of())
 
 
-def test_a_constrained_prior_holds_its_variable():
-    held = gtsam.PriorFactorPose2(X(1), gtsam.Pose2(5, 6, 1), noiseModel.Constrained.All(3))
+def test_a_prior_that_is_very_tight_on_one_axis_keeps_its_weights():
+    graph = graph_of(gtsam.PriorFactorPoint2(L(0), np.zeros(2), noiseModel.Diagonal.Sigmas([1e-9, 1e-3])))
+    result = cfgo.check(graph, values_of({L(0): np.array([2e-9, 1e-3])}))
+    assert [result.objective, 2 * result.gtsam_error] == pytest.approx([5, 5])
+
+
+@pytest.mark.parametrize("sigma", [0, 1e-12])
+def test_a_constrained_prior_holds_its_variable(sigma):
+    held = gtsam.PriorFactorPose2(X(1), gtsam.Pose2(5, 6, 1), noiseModel.Diagonal.Sigmas([sigma] * 3))
     pulled = gtsam.PriorFactorPose2(X(1), gtsam.Pose2(5, 8, 1), UNIT[3])
     result = cfgo.solve(graph_of(ODOMETRY, held, pulled))
     assert result.values.atPose2(X(1)).equals(gtsam.Pose2(5, 6, 1), 1e-12)

@@ -66,21 +66,24 @@ def is_at_work():
     except OSError:
         return is_at_work()
 
-def interrupt():
-    while not is_at_work():
+def wait_until(at_work):
+    while is_at_work() != at_work:
         time.sleep(0.001)
+
+def interrupt():
+    wait_until(True)
     os.kill(os.getpid(), signal.SIGINT)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 work, source = getattr(cfgo, sys.argv[1]), sys.argv[2]
 source = source if work is cfgo.replay else cfgo.read(source)
+wait_until(False)
 threading.Thread(target=interrupt).start()
 try:
     work(source)
 except KeyboardInterrupt as stop:
     print("stopped in", stop.__traceback__.tb_next.tb_frame.f_code.co_name)
-while is_at_work():
-    time.sleep(0.001)
+wait_until(False)
 print(cfgo.solve(cfgo.Graph(2)).poses)
 """
 

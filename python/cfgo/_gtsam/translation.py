@@ -21,6 +21,8 @@ KERNEL = (
     "outliers and certifies the rest"
 )
 CONSTRAINT = "it has a standard deviation of zero, which only a prior can have, and only on all of its axes"
+# Below this standard deviation GTSAM makes a noise model a constraint.
+HELD = 1e-8
 
 
 class Translation(Frontend):
@@ -127,10 +129,11 @@ class Translation(Frontend):
         add, kinds = RULES[type(factor)]
         if not isinstance(model, noiseModel.Gaussian):
             raise Error("its noise model is not a Gaussian")
-        if type(model) is noiseModel.Constrained and not model.sigmas().all():
-            if add is not factors.prior or model.sigmas().any():
+        if type(model) is noiseModel.Constrained:
+            if add is factors.prior and model.sigmas().max() < HELD:
+                return self._fix(keys[0], kinds[0].numbers(factor.prior()))
+            if not model.sigmas().all():
                 raise Error(CONSTRAINT)
-            return self._fix(keys[0], kinds[0].numbers(factor.prior()))
         is_odometry = add is factors.between and abs(keys[0] - keys[1]) == 1 and kinds[0].is_pose
         # Where some factors have kernels, those are the ones that the caller doubts.
         trusted = is_odometry or (index not in self.kernels if self.kernels else len(keys) == 1)

@@ -165,6 +165,11 @@ impl<'a> Record<'_, 'a> {
             return Err(Fault::new("a range or a standard deviation is negative"));
         }
         let (along, line) = (Vector2::new(bearing.cos(), bearing.sin()), self.fields.line());
+        if range_sigma > range / 2.0 {
+            let cause = "a range is looser than half its length, so GTSAM's cost differs: the bearing was weighed as an \
+                         error across the line of sight, at the measured range";
+            self.draft.warn(line, cause);
+        }
         let (radial, across) =
             (along * range_sigma, Vector2::new(-along.y, along.x) * (range * bearing_sigma));
         let covariance = radial * radial.transpose() + across * across.transpose();
