@@ -25,7 +25,7 @@ pub struct Graph(pub Source);
 impl Graph {
     #[new]
     fn new(dimension: usize) -> PyResult<Self> {
-        Ok(Self(Source::Open(cfgo::Graph::new(arrays::dimension(dimension)?))))
+        Ok(Self(Source::Open(Box::new(cfgo::Graph::new(arrays::dimension(dimension)?)))))
     }
 
     #[staticmethod]

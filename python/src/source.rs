@@ -6,7 +6,7 @@ use cfgo::Graph;
 use cfgo::io::file::GraphFile;
 
 pub enum Source {
-    Open(Graph),
+    Open(Box<Graph>),
     Shared(Arc<GraphFile>),
 }
 
@@ -21,7 +21,7 @@ impl Source {
     /// Once changed, the graph of a file is that file's no longer, and loses what the file marked as rejected.
     pub fn edit(&mut self) -> &mut Graph {
         if let Self::Shared(file) = self {
-            *self = Self::Open(file.kept_graph().into_owned());
+            *self = Self::Open(Box::new(file.kept_graph().into_owned()));
         }
         let Self::Open(graph) = self else { unreachable!("it has just been opened") };
         graph
@@ -30,7 +30,10 @@ impl Source {
     /// The graph as it is now, whatever is added later.
     pub fn share(&mut self) -> Arc<GraphFile> {
         let file = match self {
-            Self::Open(graph) => Arc::new(std::mem::replace(graph, Graph::new(graph.dimension())).into()),
+            Self::Open(graph) => {
+                let empty = Graph::new(graph.dimension());
+                Arc::new(std::mem::replace(&mut **graph, empty).into())
+            }
             Self::Shared(file) => Arc::clone(file),
         };
         *self = Self::Shared(Arc::clone(&file));
