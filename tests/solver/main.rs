@@ -1,6 +1,7 @@
 //! The library's graphs and solver, through the public API alone.
 
 mod beacons;
+mod bearing_range;
 mod cases;
 #[path = "../common/mod.rs"]
 mod common;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
-use super::GraphFile;
+use super::{GraphFile, RotationError};
 use crate::graph::{FactorKey, Graph, Orientation, Pose, PoseKey, Values};
 use crate::online::FoldedKeyframe;
 use crate::solver::{Certificate, Radii, Solution};
@@ -19,6 +19,7 @@ pub struct Map<'a> {
     pub(crate) rejected: &'a [FactorKey],
     folded: &'a [FoldedKeyframe],
     pub(super) radii: Option<&'a Radii>,
+    pub(super) rotation_error: RotationError,
     pub(super) source: Option<&'a GraphFile>,
 }
 
@@ -32,6 +33,7 @@ impl<'a> Map<'a> {
             rejected: &[],
             folded: &[],
             radii: None,
+            rotation_error: RotationError::Angle,
             source: None,
         }
     }
@@ -72,7 +74,15 @@ impl<'a> Map<'a> {
     pub fn with_matrices_of(self, file: &'a GraphFile) -> Self {
         let is_source =
             std::ptr::eq(self.graph, file.graph()) || self.graph.factors() == file.graph().factors();
-        Self { source: is_source.then_some(file), ..self }
+        let rotation_error = file.rotation_error.unwrap_or(self.rotation_error);
+        Self { source: is_source.then_some(file), rotation_error, ..self }
+    }
+
+    /// Says what the rotation block of a 3D matrix is to weigh in g2o and pyfg output. That is the angle, unless
+    /// [`Map::with_matrices_of`] has given a file that was read otherwise.
+    #[must_use]
+    pub fn with_rotation_error(self, rotation_error: RotationError) -> Self {
+        Self { rotation_error, ..self }
     }
 
     /// A value for every variable. `None` if the graph has grown since the estimate was made.

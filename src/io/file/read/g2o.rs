@@ -156,7 +156,8 @@ impl<'a> Record<'_, 'a> {
         self.draft.read_sighting(self.fields, ends, sensors, dimension, form)
     }
 
-    /// GTSAM's `BR pose landmark bearing range sigma_bearing sigma_range`, as the point that it describes.
+    /// GTSAM's `BR pose landmark bearing range sigma_bearing sigma_range`, as the point that it describes. Full noise
+    /// bends that into its arc later.
     fn bearing_and_range(&mut self) -> Result<(), Fault> {
         let ends = [self.name()?, self.name()?];
         let [bearing, range, bearing_sigma, range_sigma] = self.fields.numbers()?;
@@ -164,10 +165,15 @@ impl<'a> Record<'_, 'a> {
             return Err(Fault::new("a range or a standard deviation is negative"));
         }
         let (along, line) = (Vector2::new(bearing.cos(), bearing.sin()), self.fields.line());
+        if range_sigma > range / 2.0 {
+            let cause = "a range is looser than half its length, so GTSAM's cost differs: the bearing was weighed as an \
+                         error across the line of sight, at the measured range";
+            self.draft.warn(line, cause);
+        }
         let (radial, across) =
             (along * range_sigma, Vector2::new(-along.y, along.x) * (range * bearing_sigma));
         let covariance = radial * radial.transpose() + across * across.transpose();
-        let matrix = (Form::Covariance, DMatrix::from_column_slice(2, 2, covariance.as_slice()));
+        let matrix = (Form::Polar, DMatrix::from_column_slice(2, 2, covariance.as_slice()));
         self.draft.require(Planar, line)?;
         self.draft.landmark(ends[1]);
         self.draft.add_sighting(
