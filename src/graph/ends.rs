@@ -18,6 +18,13 @@ impl Ends {
 }
 
 impl Site {
+    /// The number of its variable, where the landmarks follow so many `poses`.
+    pub(crate) fn variable(self, poses: usize) -> usize {
+        match self {
+            Site::Pose(key, _) => key.index(),
+            Site::Landmark(key) => poses + key.index(),
+        }
+    }
     /// The pose that it is on, unless it is a landmark.
     pub(crate) fn pose(self) -> Option<PoseKey> {
         match self {

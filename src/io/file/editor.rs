@@ -222,10 +222,7 @@ impl MapEditor {
 /// The number of parts with a pose that no built-in factor joins, to each other or to the world.
 fn parts(graph: &Graph) -> usize {
     let (poses, world) = (graph.pose_count(), graph.pose_count() + graph.landmark_count());
-    let variable = |site: Site| match site {
-        Site::Pose(key, _) => key.index(),
-        Site::Landmark(key) => poses + key.index(),
-    };
+    let variable = |site: Site| site.variable(poses);
     let mut sets = Sets::new(world + 1);
     for ends in graph.factors().iter().filter_map(|entry| entry.measurement.ends()) {
         sets.join([ends.from.map_or(world, variable), variable(ends.to)]);

@@ -18,10 +18,7 @@ pub fn tied(
     anchors: &Anchors,
 ) -> Vec<bool> {
     let poses = graph.pose_count();
-    let variable = |site: Site| match site {
-        Site::Pose(key, _) => key.index(),
-        Site::Landmark(key) => poses + key.index(),
-    };
+    let variable = |site: Site| site.variable(poses);
     let is_anchor = graph.poses().map(|(key, _)| anchors.is_anchor(key));
     let mut is_tied: Vec<_> = is_anchor.chain(graph.landmarks.values().map(|info| info.fixed)).collect();
     let (mut bodies, mut hinges) = (Sets::new(is_tied.len()), Vec::new());

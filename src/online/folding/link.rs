@@ -24,10 +24,7 @@ impl Scene<'_> {
     }
 
     pub fn variable(self, site: impl Into<Site>) -> usize {
-        match site.into() {
-            Site::Pose(key, _) => key.index(),
-            Site::Landmark(key) => self.graph.pose_count() + key.index(),
-        }
+        site.into().variable(self.graph.pose_count())
     }
 
     pub fn is_pose(self, variable: usize) -> bool {

@@ -31,10 +31,7 @@ impl Anchors {
     /// Of the parts that remain without the `rejected` factors, which are in ascending order.
     pub fn of(graph: &Graph, rejected: &[FactorKey]) -> Self {
         let poses = graph.pose_count();
-        let variable = |site: Site| match site {
-            Site::Pose(key, _) => key.index(),
-            Site::Landmark(key) => poses + key.index(),
-        };
+        let variable = |site: Site| site.variable(poses);
         let is_fixed = graph.poses.values().map(|info| info.fixed);
         let is_fixed = is_fixed.chain(graph.landmarks.values().map(|info| info.fixed));
         let mut located: Vec<usize> = is_fixed.zip(0..).filter_map(|(is, at)| is.then_some(at)).collect();

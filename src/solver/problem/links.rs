@@ -12,10 +12,7 @@ pub(in crate::solver) fn links(graph: &Graph, scale: impl Fn(usize) -> f64) -> O
     let is_fixed: Vec<bool> = numbering.fixed_flags(graph).collect();
     let moving =
         |variable: usize| if is_fixed.get(variable) == Some(&false) { variable } else { numbering.world };
-    let of_site = |site: Site| match site {
-        Site::Pose(key, _) => key.index(),
-        Site::Landmark(key) => numbering.landmarks + key.index(),
-    };
+    let of_site = |site: Site| site.variable(numbering.landmarks);
     let mut links = Vec::with_capacity(graph.factor_count());
     for (_, entry) in graph.factors().iter().enumerate().filter(|(index, _)| scale(*index) > 0.0) {
         let Ends { from, to } = entry.measurement.ends()?;
