@@ -78,7 +78,7 @@ class Result:
     def radius(self, key: Key | int) -> float | None:
         """Every map that fits about as well has this pose or landmark within so many metres of `values`.
 
-        If the noise is as stated, that holds the truth 99 times in 100. None where nothing is proven.
+        Even with the right noise, about one point in a hundred can truly lie outside. None if not proven.
         """
         return self._outcome.radius(self._frontend.variable(key))
 

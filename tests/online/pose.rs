@@ -376,6 +376,8 @@ fn the_proven_radius_follows_the_last_keyframe_and_is_infinite_until_the_frame_h
     let held = watch(&mut rig, [5.0, 40.0], circle, rtk(field)).pop().unwrap().proven_radius;
     let adrift = watch(&mut rig, [40.0, 70.0], circle, nothing).pop().unwrap().proven_radius;
     assert!((0.01..0.5).contains(&held) && (2.0 * held..20.0).contains(&adrift), "{held} {adrift}");
+    rig.estimator.set_covariances(false);
+    assert_eq!(watch(&mut rig, [70.0, 75.0], circle, nothing).pop().unwrap().proven_radius, f64::INFINITY);
 }
 
 #[test]

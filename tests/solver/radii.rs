@@ -130,6 +130,14 @@ fn one_fix_or_one_fixed_landmark_leaves_a_turn_free_and_gives_no_radius() {
 }
 
 #[test]
+fn a_first_pose_whose_heading_nothing_measures_is_no_frame() {
+    let mut graph = Graph::new(Dimension::Planar);
+    let [first, second] = ["a", "b"].map(|id| graph.pose(id));
+    graph.add(Sighting::new(second, first, [10.0, 0.0, 0.0], Noise::sigma(0.01))).unwrap();
+    assert_eq!(radii_of(&graph), [None, None]);
+}
+
+#[test]
 fn the_radii_of_an_empty_graph_and_of_another_graph_are_no_panic() {
     let mut graph = Graph::new(Dimension::Planar);
     let solution = solve(&graph, &Options::default()).unwrap();

@@ -95,6 +95,26 @@ fn fixed_points_far_from_the_others_keep_their_precision() {
     assert!(certificate.lower_bound() <= certificate.objective());
 }
 
+#[test]
+fn long_measurements_from_fixed_poses_lift_no_bound_above_the_optimum() {
+    for seed in 0..40 {
+        let (mut graph, mut sampler) = (Graph::new(Dimension::Planar), Sampler::new(seed, Dimension::Planar));
+        let mark = graph.landmark("mark");
+        // Each sum is exact, since its terms all but cancel.
+        let seen = [0.0, 5e6, -5e6].map(|far| {
+            let (key, place) = (graph.pose(far.to_string()), far + 2.0 + sampler.number(0.3));
+            let back = sampler.number(1e-3) - place;
+            graph.fix_pose(key, Pose::planar(place, 0.0, 0.0)).unwrap();
+            graph.add(Sighting::new(key, mark, [back, 0.0, 0.0], Noise::sigma(1e-3))).unwrap();
+            place + back
+        });
+        let mean = seen.iter().sum::<f64>() / 3.0;
+        let optimum: f64 = seen.iter().map(|x| 1e6 * (x - mean).powi(2)).sum();
+        let bound = solve(&graph, &Options::default()).unwrap().certificate().lower_bound();
+        assert!((0.9 * optimum..=optimum).contains(&bound), "seed {seed}: {bound} for {optimum}");
+    }
+}
+
 struct Sum(Vec<(LandmarkKey, f64)>);
 
 impl Factor for Sum {

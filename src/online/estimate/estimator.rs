@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::uncertainty::{Uncertainty, is_provable};
+use super::uncertainty::Uncertainty;
 use super::warnings::{self, Log, Warning};
 use super::{
     Chart, FitVerdict, LandmarkEstimate, MapEstimate, RobotEstimate, Standing, findings, fit, footing,
@@ -250,9 +250,10 @@ impl Estimator {
             }
         }
         self.uncertainty.fill_in(&mut map.landmarks);
+        let radii = self.uncertainty.take_radii();
         let standing = |(robot, own): (usize, &Standing)| Standing {
             footing: self.uncertainty.footing(robot),
-            proven_radius: self.uncertainty.proven_radius(robot).filter(|_| is_provable(&map, own)),
+            proven_radius: radii.get(robot).copied().flatten(),
             ..own.clone()
         };
         let robots = map.chart.robots.iter().enumerate().map(standing).collect();

@@ -85,8 +85,9 @@ impl Uncertainty {
         self.robots.get(robot).cloned().unwrap_or_default()
     }
 
-    pub fn proven_radius(&self, robot: usize) -> Option<f64> {
-        *self.radii.get(robot)?
+    /// Those of the last [`Uncertainty::refresh`], once: they are about that estimate alone.
+    pub fn take_radii(&mut self) -> Vec<Option<f64>> {
+        std::mem::take(&mut self.radii)
     }
 
     pub fn fill_in(&self, landmarks: &mut [LandmarkEstimate]) {
@@ -99,7 +100,7 @@ impl Uncertainty {
 
 /// Whether a proven radius would say anything of a robot: its last keyframe is in the map's frame, and the noise model
 /// is not refuted.
-pub fn is_provable(map: &MapEstimate, robot: &Standing) -> bool {
+fn is_provable(map: &MapEstimate, robot: &Standing) -> bool {
     map.solution.certificate().status() == Status::Optimal && robot.tied == robot.last && !robot.is_poor
 }
 

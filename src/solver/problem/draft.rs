@@ -7,8 +7,11 @@ use super::layout::{Layout, Numbering, SLOTS};
 use super::residuals::Residuals;
 use crate::graph::{Coupling, Graph, Point, Pose, Rows, Term};
 use crate::solver::algebra::scalar::Scalar;
-use crate::solver::sparse::{Pattern, order_by};
+use crate::solver::sparse::{Pattern, ROUNDOFF, order_by};
 use crate::solver::threads::Threads;
+
+/// The most roundings in a summand of a coefficient, such as a vector that a fixed pose has turned, and in their sum.
+const MERGED_ROUNDINGS: f64 = 16.0;
 
 /// [`Residuals`] whose columns still name variables: `variable * SLOTS + the row within its node`.
 pub(in crate::solver) struct Draft<T> {
@@ -19,6 +22,10 @@ pub(in crate::solver) struct Draft<T> {
     roots: Vec<T>,
     /// See [`Problem::softest`](super::Problem::softest).
     pub softest: f64,
+    /// The square of [`Problem::cancelled`](super::Problem::cancelled).
+    pub cancelled: f64,
+    /// The sizes of the coefficients that have been added to each other in the present row.
+    merged: f64,
     numbering: Numbering,
     pub variable_count: usize,
     origin: Vector3<f64>,
@@ -50,6 +57,8 @@ impl<T: Scalar> Draft<T> {
             couplings: Vec::new(),
             roots: Vec::new(),
             softest: f64::INFINITY,
+            cancelled: 0.0,
+            merged: 0.0,
             numbering,
             variable_count: numbering.world + 1,
             origin: Vector3::zeros(),
@@ -94,6 +103,7 @@ impl<T: Scalar> Draft<T> {
         let weights = root.row_iter().filter(|_| is_bare).map(|error| scale * error.norm_squared());
         let softest = weights.filter(|&weight| weight > 0.0).fold(self.softest, f64::min);
         let (first_row, first_entry, count) = (self.residuals.len(), self.roots.len(), used().count());
+        let cancelled = std::mem::take(&mut self.cancelled);
         self.roots.resize(first_entry + root.nrows() * count * T::BASE, T::ZERO);
         for (at, (row, (_, terms))) in used().enumerate() {
             let part = root.fixed_columns::<3>(3 * row);
@@ -105,7 +115,8 @@ impl<T: Scalar> Draft<T> {
                     .copy_from_slice(&turned[..T::BASE]);
             }
         }
-        self.softest = softest;
+        // The root of each row has the squared norm of one for each axis.
+        (self.softest, self.cancelled) = (softest, cancelled + self.cancelled * (3 * count) as f64);
         self.couplings.push(Coupled {
             frame,
             rows: first_row..self.residuals.len(),
@@ -163,6 +174,7 @@ impl<T: Scalar> Draft<T> {
             }
             _ => {}
         }
+        self.cancelled += weight * (MERGED_ROUNDINGS * ROUNDOFF * std::mem::take(&mut self.merged)).powi(2);
         self.residuals.finish_row(weight.sqrt());
     }
 
@@ -178,6 +190,9 @@ impl<T: Scalar> Draft<T> {
         let Residuals { starts, columns, coefficients } = &mut self.residuals;
         let (start, column) = (starts[starts.len() - 1] as usize, variable as u32 * SLOTS + local as u32);
         if let Some(at) = columns[start..].iter().position(|&other| other == column) {
+            if coefficient != T::ZERO {
+                self.merged += coefficients[start + at].norm1() + coefficient.norm1();
+            }
             coefficients[start + at] += coefficient;
         } else if coefficient != T::ZERO {
             columns.push(column);

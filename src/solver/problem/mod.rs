@@ -45,6 +45,9 @@ pub(in crate::solver) struct Problem<T> {
     surrogate: Option<Surrogate<T>>,
     /// The weight of the softest row, on a position or on an angle.
     pub softest: f64,
+    /// By how much the root of any cost can be off because terms of a coefficient have cancelled, as the place of a fixed
+    /// pose and a long measurement from it can.
+    pub cancelled: f64,
     /// The nodes whose points factors join. Moving all points of one set together changes no residual.
     pub point_sets: Partition,
     /// The nodes that rows join at all.
@@ -80,7 +83,7 @@ impl<T: Scalar> Problem<T> {
         threads: Threads,
     ) -> Result<Self, SolveError> {
         let (draft, places, pattern) = ordered_draft::<T>(graph, scale, threads)?;
-        let softest = draft.softest;
+        let (softest, cancelled) = (draft.softest, draft.cancelled.sqrt());
         let cycles = pass_cycles(&pattern);
         let analyse = || {
             let mut components = Sets::new(pattern.node_count());
@@ -106,6 +109,7 @@ impl<T: Scalar> Problem<T> {
             couplings,
             surrogate,
             softest,
+            cancelled,
             components,
             threads,
             layout,

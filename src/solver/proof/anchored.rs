@@ -54,7 +54,7 @@ impl<T: Scalar> Anchored<T> {
             fall += norm_squared(x.as_flattened());
         }
         let slip = shares.iter().enumerate().map(|(node, share)| share * size(node) as f64).sum();
-        Ok(Bowl::new(expansion, expansion.cost + excess, 0.0, fall, slip).map(|bowl| Self { bowl, factor }))
+        Ok(Bowl::new(expansion, expansion.rim(excess), 0.0, fall, slip).map(|bowl| Self { bowl, factor }))
     }
 
     /// The radius of the point in this row of `Y`.

@@ -106,6 +106,11 @@ impl<'a, T: Scalar> Expansion<'a, T> {
         expansion
     }
 
+    /// No map that costs at most `excess` more than the estimate costs more than this.
+    pub(super) fn rim(&self, excess: f64) -> f64 {
+        (self.cost.sqrt() + self.blur).powi(2) + excess
+    }
+
     /// Goes through the rows, and finds the blur on the way.
     fn tally(&mut self) -> Tally {
         let (problem, count) = (self.problem, self.is_held.len());
@@ -127,7 +132,7 @@ impl<'a, T: Scalar> Expansion<'a, T> {
             .list
             .iter()
             .map(|coupled| problem.couplings.rows.entry_count(coupled.rows.clone()));
-        (self.uses, self.blur) = (uses, 1.01 * blur.sqrt());
+        (self.uses, self.blur) = (uses, 1.01 * blur.sqrt() + problem.cancelled);
         Tally { sizes, terms, widest: coupled.fold(widest, usize::max) }
     }
 

@@ -20,8 +20,8 @@ const SPATIAL_EXCESS: f64 = 11.3449;
 /// The proven radius of each pose and landmark of a solved graph, in metres.
 ///
 /// *Every* map that costs at most 9.21 more than the estimate (11.34 in 3D) has the point within its radius of where
-/// the estimate has it. If the noise is as the graph states it, that region holds the truth 99 times in 100. A
-/// covariance describes one basin of the cost; this covers all of them, and is only as good as the noise model.
+/// the estimate has it. A covariance describes one basin of the cost, and this covers all of them. It is only as good
+/// as the noise model, and even with the right one, about one point in a hundred can truly lie outside its radius.
 ///
 /// It is measured in the map frame: from the world, or else from the first pose. There is no radius for what is not tied
 /// to that frame, where the frame leaves a turn free, or where the proof does not hold.
@@ -80,10 +80,10 @@ impl Radii {
         if problem.can_spin() {
             return Ok(radii);
         }
-        // The leashes are those of the graph that was solved, which no other is likely to cost the same as.
+        // The leashes hold only for the graph that was solved.
         let is_same = (expansion.cost - solution.certificate().objective()).abs() <= 1e-6 * expansion.cost;
-        let leashes = solution.leashes.as_deref().filter(|_| is_same);
-        if let Some(proof) = AmongBeacons::prove(&expansion, excess, leashes, work)? {
+        let leashes = solution.leashes.as_deref().filter(|leashes| is_same && leashes.fit(&problem));
+        if let Some(proof) = AmongBeacons::prove(&expansion, excess, leashes, work) {
             radii.proof = Some(Box::new(move |row| proof.radius(row)));
         } else if let Some(proof) = Anchored::prove(&expansion, excess, work)? {
             radii.proof = Some(Box::new(move |row| proof.radius(row)));
@@ -130,8 +130,11 @@ fn points<T: Scalar>(expansion: &Expansion<'_, T>, graph: &Graph) -> Vec<Point> 
     let (layout, world) = (&problem.layout, problem.layout.place(numbering.world));
     let (gives_place, gives_turn) = (problem.is_placed(), problem.is_oriented(world));
     let origin = if gives_place { world } else { layout.place(0) };
-    let is_framed =
-        if gives_turn { problem.components.of(origin) == problem.components.of(world) } else { !gives_place };
+    let is_framed = if gives_turn {
+        problem.components.of(origin) == problem.components.of(world)
+    } else {
+        !gives_place && problem.is_oriented(origin)
+    };
     let point = |(variable, is_fixed): (usize, bool)| {
         let is_tied =
             is_framed && problem.held_sets().of(layout.place(variable)) == problem.held_sets().of(origin);

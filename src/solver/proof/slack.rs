@@ -126,7 +126,9 @@ impl<T: Scalar> Certifier<T> {
             |(.., row): (usize, usize, usize)| (row, self.sizes[row] * norm_squared(centred.row(row)));
         let rows = || problem.points().chain(problem.stiefel_rows()).map(weighted);
         let rounding = f64::EPSILON * (rows().map(|row| row.1).sum::<f64>() + (row_count + 4) as f64 * size);
-        let allowance = rows().map(|(row, size)| self.margins[row] * size).sum::<f64>()
+        let cancelled = 2.0 * problem.cancelled * trace.max(0.0).sqrt();
+        let allowance = cancelled
+            + rows().map(|(row, size)| self.margins[row] * size).sum::<f64>()
             + plane.as_ref().map_or(0.0, |plane| plane.rounding);
         let (constant, shortfall) =
             plane.as_ref().map_or((0.0, 0.0), |plane| (plane.constant + plane.rounding, plane.shortfall));
@@ -139,7 +141,7 @@ impl<T: Scalar> Certifier<T> {
             multipliers,
             diagonal,
             row_count,
-            trace: trace - rounding - constant,
+            trace: trace - rounding - cancelled - constant,
             allowance,
             largest,
             shortfall,

@@ -74,7 +74,7 @@ impl<T: Scalar> Staircase<T> {
                 Phase::Done => Phase::Done,
             };
             if matches!(self.phase, Phase::Done) && !self.is_optimal() {
-                self.prover.prove_on_leashes(&self.base, work)?;
+                self.prover.prove_on_leashes(&self.base, work);
             }
         }
         Ok(())
@@ -171,12 +171,14 @@ impl<T: Scalar> Staircase<T> {
     /// The certificate of the best point as it is handed out, where it costs `objective`. If there is work left,
     /// `limit` is what stopped it.
     pub fn certificate(&self, objective: f64, limit: Cause) -> Certificate {
-        let (resolution, lower_bound) = (self.prover.resolution, self.bound().value());
+        let is_refuted = self.is_refuted() || self.bound().value() > objective;
+        let (resolution, lower_bound) =
+            (self.prover.resolution, if is_refuted { 0.0 } else { self.bound().value() });
         let is_rounded =
             self.lifted.as_ref().is_none_or(|lifted| lifted.roundings > usize::from(self.is_refining()));
         let (status, cause) = match () {
             () if resolution.is_optimal(objective, lower_bound) => (Status::Optimal, None),
-            () if self.is_refuted() => (Status::Unverified, Some(Cause::NoDescent)),
+            () if is_refuted => (Status::Unverified, Some(Cause::NoDescent)),
             () if resolution.is_blurred(objective, self.base.best.cost) => {
                 (Status::Unverified, Some(Cause::FarFromOrigin))
             }

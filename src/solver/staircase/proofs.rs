@@ -62,7 +62,7 @@ impl<T: Scalar> Prover<T> {
             let expansion = Expansion::new(&base.problem, base.best.y.clone());
             let mut bowl = Anchored::prove(&expansion, 0.0, work)?.map(|proof| proof.bowl);
             if bowl.is_none() && base.problem.has_directions() {
-                bowl = AmongBeacons::prove(&expansion, 0.0, None, work)?.map(|proof| proof.bowl);
+                bowl = AmongBeacons::prove(&expansion, 0.0, None, work).map(|proof| proof.bowl);
             }
             self.bound = bowl.map_or(self.bound, |bowl| self.bound.max(bowl.bound()));
             tracing::debug!(cost, ?bowl, "expanded");
@@ -86,10 +86,9 @@ impl<T: Scalar> Prover<T> {
     }
 
     /// Tries the proof among beacons once more, with the shorter reach that the climb has given.
-    pub fn prove_on_leashes(&mut self, base: &BaseLevel<T>, work: &mut Work) -> Result<(), SolveError> {
-        match self.certifier.as_ref().and_then(|certifier| certifier.leashes.clone()) {
-            Some(leashes) => self.prove_among_beacons(base, Some(leashes), work),
-            None => Ok(()),
+    pub fn prove_on_leashes(&mut self, base: &BaseLevel<T>, work: &mut Work) {
+        if let Some(leashes) = self.certifier.as_ref().and_then(|certifier| certifier.leashes.clone()) {
+            self.prove_among_beacons(base, Some(leashes), work);
         }
     }
 
@@ -98,14 +97,13 @@ impl<T: Scalar> Prover<T> {
         base: &BaseLevel<T>,
         leashes: Option<Arc<Leashes>>,
         work: &mut Work,
-    ) -> Result<(), SolveError> {
+    ) {
         if base.problem.has_directions() && base.problem.is_placed() && !base.problem.can_spin() {
             let expansion = Expansion::new(&base.problem, base.best.y.clone());
-            if let Some(proof) = AmongBeacons::prove(&expansion, 0.0, leashes.as_deref(), work)? {
+            if let Some(proof) = AmongBeacons::prove(&expansion, 0.0, leashes.as_deref(), work) {
                 (self.bound, self.leashes) = (self.bound.max(proof.bowl.bound()), leashes);
             }
         }
-        Ok(())
     }
 
     /// Tries the least bound that would end the climb at this `lifted` iterate.

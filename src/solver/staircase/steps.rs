@@ -321,7 +321,7 @@ impl<T: Scalar> Staircase<T> {
         if floor >= cost - self.prover.resolution.allowed_gap(cost, cost) {
             self.prover.prove_optimal(&self.base, work)?;
         } else if is_another {
-            self.prover.prove_among_beacons(&self.base, None, work)?;
+            self.prover.prove_among_beacons(&self.base, None, work);
         }
         Ok(())
     }

@@ -36,6 +36,8 @@ pub(in crate::solver) struct Leashes {
     bound: f64,
     /// At least `P`, for each direction in the order of the factors.
     pivots: Vec<f64>,
+    /// The `w r^2` of each, by which the graph is known again.
+    weights: Vec<f64>,
 }
 
 impl Leashes {
@@ -49,7 +51,12 @@ impl Leashes {
             let entry = diagonal[problem.nodes()[node].row()];
             entry + SPARE * (entry + problem.gram.diagonal(node, 0))
         };
-        Self { bound, pivots: directions(problem).map(pivot).collect() }
+        Self { bound, pivots: directions(problem).map(pivot).collect(), weights: weights(problem).collect() }
+    }
+
+    /// Whether a problem has the same ranges, in the same order.
+    pub fn fit<T: Scalar>(&self, problem: &Problem<T>) -> bool {
+        weights(problem).eq(self.weights.iter().copied())
     }
 
     pub fn bound(&self) -> f64 {
@@ -62,12 +69,16 @@ fn directions<T: Scalar>(problem: &Problem<T>) -> impl Iterator<Item = usize> {
     (problem.layout.numbering.world + 1..problem.nodes().len()).map(|variable| problem.layout.place(variable))
 }
 
+fn weights<T: Scalar>(problem: &Problem<T>) -> impl Iterator<Item = f64> {
+    directions(problem).map(|node| problem.gram.diagonal(node, 0))
+}
+
 impl<T: Scalar> FixedRange<T> {
     pub fn all(expansion: &Expansion<'_, T>, rim: f64, leashes: Option<&Leashes>) -> Vec<Self> {
         let problem = expansion.problem;
         // The most that `w r |d|` can be.
         let mut pulls = vec![f64::INFINITY; problem.nodes().len()];
-        if let Some(Leashes { bound, pivots }) = leashes.filter(|leashes| leashes.bound <= rim) {
+        if let Some(Leashes { bound, pivots, .. }) = leashes.filter(|leashes| leashes.bound <= rim) {
             for (node, pivot) in directions(problem).zip(pivots) {
                 pulls[node] = pivot + (pivot * (rim - bound + SPARE * rim)).sqrt();
             }
@@ -102,8 +113,11 @@ impl<T: Scalar> FixedRange<T> {
             Vector3::from(T::to_vector(&sum)) / root.real()
         };
         let (weight, length) = (root.modulus_squared(), (length.real() / root.real()).abs());
-        let (towards, blur) =
-            (sum(&|row| row != direction), (expansion.squared_blur(columns, coefficients) / weight).sqrt());
+        let (towards, blur) = (
+            sum(&|row| row != direction),
+            (expansion.squared_blur(columns, coefficients).sqrt() + expansion.problem.cancelled)
+                / weight.sqrt(),
+        );
         let distance = towards.norm();
         let longest = (length + (rim / weight).sqrt()).min(pulls[node(direction)] / (weight * length));
         let reach = (longest + distance + 2.0 * blur) * (1.0 + SPARE);

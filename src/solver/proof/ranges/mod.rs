@@ -33,7 +33,7 @@ use nalgebra::DMatrix;
 
 use super::bowl::Bowl;
 use super::expansion::Expansion;
-use crate::solver::SolveError;
+
 use crate::solver::algebra::dense::eigenpairs;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::{GeneralFactor, backward_errors};
@@ -49,33 +49,33 @@ pub(in crate::solver) struct AmongBeacons {
 
 impl AmongBeacons {
     /// Tries the proof, for the maps that cost at most `excess` more than the estimate. `None` too if there is no range
-    /// to a fixed beacon.
+    /// to a fixed beacon, or if `M`, which is several times as large as `S`, is too much for the memory or the time limit.
     pub fn prove<T: Scalar>(
         expansion: &Expansion<'_, T>,
         excess: f64,
         leashes: Option<&Leashes>,
         work: &mut Work,
-    ) -> Result<Option<Self>, SolveError> {
-        let rim = expansion.cost + excess;
+    ) -> Option<Self> {
+        let rim = expansion.rim(excess);
         let ranges = FixedRange::all(expansion, rim, leashes);
         if ranges.is_empty() {
-            return Ok(None);
+            return None;
         }
         let groups = groups::groups(expansion.problem, &ranges);
-        let matrix = Matrix::new(expansion, &ranges, &groups)?;
+        let matrix = Matrix::new(expansion, &ranges, &groups).ok()?;
+        let widest = T::BASE * T::PARTS * (T::BASE + 1);
+        work.admit(matrix.structure.products * widest.pow(3) as f64 / 8.0).ok()?;
         let size = |node: usize| matrix.size(node);
         let shares = backward_errors::<f64>(&matrix.structure, size);
-        let mut factor = GeneralFactor::new(&matrix.pattern, &matrix.structure, size)?;
+        let mut factor = GeneralFactor::new(&matrix.pattern, &matrix.structure, size).ok()?;
         let entries = matrix.entries(|node| factor.span(node).start);
         let blocks = matrix.blocks(&shares);
-        let is_definite = factor.factorise(
-            &matrix.pattern,
-            &|block, target, stride| blocks.write(block, target, stride),
-            work,
-        )?;
+        let is_definite = factor
+            .factorise(&matrix.pattern, &|block, target, stride| blocks.write(block, target, stride), work)
+            .ok()?;
         tracing::debug!(ranges = ranges.len(), groups = groups.len(), is_definite, "among beacons");
         if !is_definite {
-            return Ok(None);
+            return None;
         }
         let (axes, mut x) = (T::BASE * T::PARTS, Mat::zeros(factor.size(), 1));
         for row in matrix.moving_rows() {
@@ -86,7 +86,7 @@ impl AmongBeacons {
         let price = ranges.iter().map(|range| range.price).sum();
         let slip = shares.iter().enumerate().map(|(node, share)| share * size(node) as f64).sum();
         let bowl = Bowl::new(expansion, rim, price, x.squared_norm_l2(), slip);
-        Ok(bowl.map(|bowl| Self { bowl, factor, entries, axes }))
+        bowl.map(|bowl| Self { bowl, factor, entries, axes })
     }
 
     /// The radius of the point in this row of `Y`, from the largest eigenvalue of its block of `M^-1`.
