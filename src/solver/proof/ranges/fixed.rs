@@ -19,6 +19,9 @@ pub(super) struct FixedRange<T> {
     pub towards: Vector3<f64>,
     /// Where the beacon is in `Y0`.
     pub beacon: Vector3<f64>,
+    /// Where the antenna is on its pose.
+    pub lever: Vector3<f64>,
+    pub weight: f64,
     /// `c = w r / rho`.
     pub curvature: f64,
     /// The most that `|d| + rho` is in a map below the rim.
@@ -122,6 +125,10 @@ impl<T: Scalar> FixedRange<T> {
         let longest = (length + (rim / weight).sqrt()).min(pulls[node(direction)] / (weight * length));
         let reach = (longest + distance + 2.0 * blur) * (1.0 + SPARE);
         let misaim = (sum(&|_| true) - towards * (1.0 - length / distance)).norm() + 4.0 * blur;
+        let mut lever = [T::ZERO; 3];
+        for (row, entry) in entries().filter(|entry| node(entry.0) == node(host) && entry.0 != host) {
+            lever[layout.locate(row).1] = entry.unscale(root.real());
+        }
         let terms = entries().filter(|entry| entry.0 != direction && !expansion.is_held[entry.0]);
         Some(Self {
             host: node(host),
@@ -129,6 +136,8 @@ impl<T: Scalar> FixedRange<T> {
             terms: terms.map(|(row, entry)| (row, entry.unscale(root.real()))).collect(),
             towards,
             beacon: -sum(&|row| node(row) == world),
+            lever: T::to_vector(&lever).into(),
+            weight,
             curvature: weight * length / distance,
             reach,
             price: 2.0 * weight * misaim * (reach + (distance - length).abs() + misaim),

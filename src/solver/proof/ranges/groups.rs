@@ -5,6 +5,7 @@
 
 use nalgebra::Vector3;
 
+use super::SPARE;
 use super::fixed::FixedRange;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::problem::{Gram, Problem};
@@ -14,11 +15,17 @@ const MOST_POSES: usize = 8;
 /// A beacon adds a dimension if it lies off the line or plane of the others by this share of its range.
 const ASIDE: f64 = 0.05;
 
+/// A twist of many poses together meets about so many times less stiffness than that of one. Folded maps are proven from
+/// 100 to 300, and the radius grows with it.
+const SLOW_TWIST: f64 = 150.0;
+
 #[derive(Default)]
 pub(super) struct Group {
     /// Each range, with the variance of the odometry from the first pose to its own.
     pub members: Vec<(usize, f64)>,
     poses: usize,
+    /// The part of the strain that comes from antennas at several places on one pose.
+    twist: f64,
     /// The first beacon, and unit vectors along which the others lie from it.
     first: Option<Vector3<f64>>,
     axes: Vec<Vector3<f64>>,
@@ -40,7 +47,7 @@ impl Group {
             pairs += curvature * (weight * variance - moment).abs();
             (weight, moment) = (weight + curvature, moment + curvature * variance);
         }
-        pairs / weight
+        pairs / weight + SLOW_TWIST * self.twist
     }
 }
 
@@ -64,10 +71,30 @@ pub(super) fn groups<T: Scalar>(problem: &Problem<T>, ranges: &[FixedRange<T>]) 
                 (groups.len() - 1, 0.0)
             });
             groups[group].poses += 1;
+            groups[group].twist += twist(problem, node, hosted[node].iter().map(|&index| &ranges[index]));
             hosted[node].iter().for_each(|&index| groups[group].add(index, &ranges[index], variance));
         }
     }
     groups
+}
+
+/// How far the antennas of a pose's `ranges` spread, against what else holds its rotation. A folded keyframe has ranges
+/// from metres of its way.
+fn twist<'a, T: Scalar>(
+    problem: &Problem<T>,
+    node: usize,
+    ranges: impl Iterator<Item = &'a FixedRange<T>> + Clone,
+) -> f64 {
+    let total = |term: &dyn Fn(&FixedRange<T>) -> f64| ranges.clone().map(term).sum::<f64>();
+    let centre = ranges.clone().map(|range| range.lever * range.curvature).sum::<Vector3<f64>>()
+        / total(&|range| range.curvature);
+    let (rows, own) = (
+        problem.nodes()[node].kind.stiefel_rows::<T>(),
+        total(&|range| range.weight * range.lever.norm_squared()),
+    );
+    let others = (0..rows).map(|row| problem.gram.diagonal(node, row)).sum::<f64>() - own;
+    let spread = total(&|range| range.curvature * (range.lever - centre).norm_squared());
+    spread * rows as f64 / others.max(SPARE * own).max(f64::MIN_POSITIVE)
 }
 
 /// For the node of each pose, that of the earlier pose whose point is tied hardest to its own, and the weight of the tie.
