@@ -181,3 +181,16 @@ def test_rviz_draws_the_radius_at_true_scale_in_the_colour_of_the_state(ros: Ros
         assert (abs(screen.pixels(words)) < [WIDTH / 2, HEIGHT / 2]).all()
         colours.append(ring.color)
     assert colours[0] != colours[1]
+
+
+def test_the_proven_radius_is_published_and_drawn_about_the_last_keyframe(ros: Ros) -> None:
+    ros.start()
+    screen, robot = Screen(ros), Driver(ros)
+    robot.drive(range(10), landmarks=tags)
+    screen.settle()
+    report = robot.report()
+    screen.reset()
+    (ring,), (words,) = screen.wait_for("proven radius"), screen.drawn("proven radius label")
+    distances = np.linalg.norm(screen.in_map(ring)[:, :2] - place(report), axis=1)
+    assert 0.05 < report.proven_radius < 5 and distances == pytest.approx(report.proven_radius, rel=0.05)
+    assert words.text.startswith("proven within ")
