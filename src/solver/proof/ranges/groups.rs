@@ -19,6 +19,12 @@ const ASIDE: f64 = 0.05;
 /// 100 to 300, and the radius grows with it.
 const SLOW_TWIST: f64 = 150.0;
 
+/// The least `b`, which holds `u` against its margin, and the largest. A larger one keeps more of the ranges' curvature,
+/// and so gives a smaller radius, but pays more for `e`: at 1 the proof fails on a site that is not much larger than a group.
+const BOLDNESS: (f64, f64) = (1e-4, 0.5);
+/// The `b` of ranges from one antenna on one pose, whose `e` is zero.
+const AT_ONE_POINT: f64 = 20.0;
+
 #[derive(Default)]
 pub(super) struct Group {
     /// Each range, with the variance of the odometry from the first pose to its own.
@@ -39,8 +45,21 @@ impl Group {
         self.axes.extend(aside.try_normalize(ASIDE * range.towards.norm()));
     }
 
+    /// The `b` of its ranges.
+    pub fn boldness<T>(&self, ranges: &[FixedRange<T>]) -> f64 {
+        let first = self.members.first().map(|member| ranges[member.0].lever);
+        let is_at_first = |member: &(usize, f64)| {
+            first.is_some_and(|first| (ranges[member.0].lever - first).norm() <= SPARE)
+        };
+        if self.poses == 1 && self.members.iter().all(is_at_first) {
+            return AT_ONE_POINT;
+        }
+        // The price of `e` is about `4 b` times the strain, and the odometry must bear it.
+        BOLDNESS.1.min(0.25 / self.strain(ranges)).max(BOLDNESS.0)
+    }
+
     /// About the most that `sum c |p - m|^2` is, as a share of what the odometry costs for the same moves.
-    pub fn strain<T>(&self, ranges: &[FixedRange<T>]) -> f64 {
+    fn strain<T>(&self, ranges: &[FixedRange<T>]) -> f64 {
         let (mut weight, mut moment, mut pairs) = (0.0, 0.0, 0.0);
         for &(index, variance) in &self.members {
             let curvature = ranges[index].curvature;

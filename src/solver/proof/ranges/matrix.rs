@@ -11,10 +11,6 @@ use crate::solver::problem::Gram;
 use crate::solver::proof::expansion::Expansion;
 use crate::solver::sparse::{Block, Pattern, Structure, complete_order, gamma, minimum_degree};
 
-/// The least `b`, which holds `u` against its margin, and the largest. A larger one keeps more of the ranges' curvature, and so gives a smaller radius, but pays more for `e`:
-/// at 1 the proof fails on a site that is not much larger than a group.
-const BOLDNESS: (f64, f64) = (1e-4, 0.5);
-
 /// Which entries `M` has. Its nodes are the problem's that move and the groups' `u`, in an order of their own.
 pub(super) struct Matrix<'a, T> {
     expansion: &'a Expansion<'a, T>,
@@ -179,8 +175,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         let total: f64 = ranges().map(stiffness).sum();
         let mean_reach =
             ranges().map(|range| stiffness(range) / total * range.reach).sum::<f64>() * (1.0 + SPARE);
-        // The price of `e` is about `4 b` times the strain, and the odometry must bear it.
-        let boldness = BOLDNESS.1.min(0.25 / group.strain(self.ranges)).max(BOLDNESS.0);
+        let boldness = group.boldness(self.ranges);
 
         // The sum of `price |p - m|^2` is that of `price |p|^2`, less `2 priced . m`, plus `prices |m|^2`.
         let (mut dense, mut sizes, mut prices) = (DMatrix::zeros(count, count), vec![0.0; count], 0.0);
