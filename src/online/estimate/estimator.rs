@@ -63,7 +63,8 @@ impl Estimator {
         &self.parameters
     }
 
-    /// Whether estimates get marginal covariances and proven radii, which cost about one more factorisation each. They do at first.
+    /// Whether estimates get marginal covariances and proven radii, which cost about one more factorisation each.
+    /// They do at first.
     pub fn set_covariances(&mut self, wanted: bool) {
         self.wants_covariances = wanted;
     }

@@ -1,4 +1,4 @@
-//! Keeps marginal covariances and proven radii from one estimate to the next, and renews a bounded number of them.
+//! Keeps marginal covariances from one estimate to the next, renews a bounded number of them, and proves the radii.
 
 use super::chart::{Footing, Standing};
 use super::{LandmarkEstimate, MapEstimate, footing};

@@ -109,7 +109,6 @@ impl<T: Scalar> Search<T> {
     /// Whether [`Search::step`] should come before any more climbing.
     pub fn has_work(&self, staircase: &Staircase<T>) -> bool {
         let may_restart = self.restarts.as_ref().is_none_or(|restarts| !restarts.is_empty());
-
         !staircase.is_refining()
             && (self.is_busy()
                 || self.is_pass_due(&staircase.base)

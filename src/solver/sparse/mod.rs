@@ -6,10 +6,8 @@ mod cholesky;
 mod deep;
 mod general;
 mod lanes;
-
 mod ordering;
 mod pattern;
-
 mod structure;
 mod subtrees;
 #[cfg(test)]
@@ -19,7 +17,6 @@ mod tiled;
 pub(super) use backward_error::{ROUNDOFF, backward_errors, gamma};
 pub(super) use cholesky::Cholesky;
 pub(super) use general::GeneralFactor;
-
 pub(super) use ordering::{complete_order, minimum_degree};
 pub(super) use pattern::{Block, Pattern};
 pub(super) use structure::Structure;

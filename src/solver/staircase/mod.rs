@@ -2,7 +2,7 @@
 //! in a form that can stop after any step and go on later.
 
 mod ascent;
-
+mod causes;
 pub(super) mod escape;
 mod proofs;
 mod resolution;
@@ -11,7 +11,6 @@ mod steps;
 use std::sync::Arc;
 
 use ascent::Ascent;
-
 use escape::Eigenpair;
 use proofs::Prover;
 use rand::SeedableRng;

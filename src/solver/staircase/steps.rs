@@ -7,7 +7,6 @@ use crate::solver::algebra::scalar::Scalar;
 use crate::solver::local::{LocalSolver, Progress};
 use crate::solver::problem::Iterate;
 use crate::solver::problem::rounding::{round, round_randomly};
-use crate::solver::proof::LowerBound;
 use crate::solver::start::{BaseLevel, ROUGH};
 use crate::solver::work::Work;
 use crate::solver::{Cause, SolveError};
@@ -24,12 +23,9 @@ const POLISHED: f64 = 1e-14;
 /// its nodes. The tightest climbs on public graphs take half of that.
 const PATIENCE: (usize, usize) = (200, 40_000);
 
-/// How many primal-dual steps may [prove nothing](Staircase::is_blind), in a problem of more than so many nodes. Steps
-/// that work divide the slack by hundreds in that time.
-const BLIND: (usize, usize) = (4, 200);
-
-/// Where weights differ by this much, the rounding of the stiff ones is a real error in the soft ones.
-const UNRESOLVED: f64 = 1e10;
+/// How many primal-dual steps may [prove nothing](Staircase::is_blind). Steps that work divide the slack by hundreds in
+/// that time.
+const BLIND_STEPS: usize = 4;
 
 /// The lowest point of the relaxation so far.
 pub(super) struct Lifted<T> {
@@ -98,7 +94,7 @@ impl<T: Scalar> Staircase<T> {
             tracing::debug!("the primal-dual steps have stalled");
         }
         self.blind_steps += usize::from(self.is_blind());
-        if self.blind_steps > BLIND.0 {
+        if self.blind_steps > BLIND_STEPS {
             self.obstacle = Some(Cause::UnevenNoise);
             return Ok(Phase::Done);
         }
@@ -130,7 +126,7 @@ impl<T: Scalar> Staircase<T> {
         if let Some(steps) = &mut self.fruitless_steps {
             *steps += 1;
             if *steps > PATIENCE.0.max(PATIENCE.1 / self.base.problem.nodes().len()) {
-                return self.give_up(self.blame(Cause::SlowClimb), work);
+                return self.give_up(self.why_slow(), work);
             }
         }
         if let Some(lifted) = self.lifted.as_mut().filter(|_| is_ripe) {
@@ -165,8 +161,7 @@ impl<T: Scalar> Staircase<T> {
             Some(direction) => self.prover.tighten(problem, iterate, &direction, work)?,
             None => {}
         }
-        let has_free = problem.held_sets().count != problem.point_sets.count;
-        self.obstacle = Some(if has_free { Cause::FreePoints } else { self.blame(Cause::FreePoints) });
+        self.obstacle = Some(self.why_no_escape());
         Ok(self.next_phase())
     }
 
@@ -202,13 +197,8 @@ impl<T: Scalar> Staircase<T> {
             self.lifted.iter_mut().for_each(|lifted| (lifted.tolerance, lifted.has_converged) = (0.0, false));
             return Ok(Phase::Refine(best.clone()));
         }
-        self.obstacle = Some(match () {
-            () if iterate.y.level() >= self.max_level => Cause::LevelLimit,
-            () if problem.gram.largest(problem.nodes().len()) > UNRESOLVED * problem.softest => {
-                self.blame(Cause::NoDescent)
-            }
-            () => self.blame(Cause::Unknown),
-        });
+        self.obstacle =
+            Some(if iterate.y.level() < self.max_level { self.why_no_descent() } else { Cause::LevelLimit });
         self.prover.tighten(problem, iterate, direction, work)?;
         Ok(self.next_phase())
     }
@@ -259,18 +249,6 @@ impl<T: Scalar> Staircase<T> {
             self.keep_if_better(points.complete(problem, round(problem, &lifted.iterate.y)), work)?;
         }
         self.prove_most(work)
-    }
-
-    /// Whether no bound at all is proven on a large problem with uneven noise. If a few primal-dual steps or a whole level
-    /// do not change that, the climb would take minutes, and prove nothing.
-    fn is_blind(&self) -> bool {
-        let problem = &self.base.problem;
-        self.prover.bound == LowerBound::ZERO && problem.nodes().len() > BLIND.1 && problem.is_uneven()
-    }
-
-    /// Uneven noise where there is that, and else the `other` cause.
-    fn blame(&self, other: Cause) -> Cause {
-        if self.base.problem.is_uneven() { Cause::UnevenNoise } else { other }
     }
 
     /// Ends the climb with the best bound that the highest iterate has.

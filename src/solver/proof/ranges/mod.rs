@@ -33,7 +33,6 @@ use nalgebra::DMatrix;
 
 use super::bowl::Bowl;
 use super::expansion::Expansion;
-
 use crate::solver::algebra::dense::eigenpairs;
 use crate::solver::algebra::scalar::Scalar;
 use crate::solver::sparse::{GeneralFactor, backward_errors};
