@@ -5,8 +5,9 @@
 mod checkpoint;
 mod migration;
 
-use super::{self as current, AttitudeReading, ClosureReading, Covariance, FixReading, Fold, IDENTITY};
+use super::{AttitudeReading, ClosureReading, Covariance, FixReading, Fold, IDENTITY};
 use super::{Observation, OdometryReading, Point, Pose, RangeReading, SightingReading, Stamp, plain};
+use crate::online::store::format as current;
 
 plain! {
     pub enum Record {
