@@ -209,6 +209,11 @@ impl<T: Scalar> Problem<T> {
         self.stiffness().only_axis(self.layout.place(self.layout.numbering.world)).is_some()
     }
 
+    /// Whether the proof among beacons is worth a try: there are ranges, and a world that holds the map.
+    pub fn may_have_beacons(&self) -> bool {
+        self.has_directions() && self.is_placed() && !self.can_spin()
+    }
+
     pub fn has_directions(&self) -> bool {
         self.nodes().len() > self.layout.numbering.world + 1
     }

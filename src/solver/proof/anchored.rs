@@ -29,8 +29,8 @@ impl<T: Scalar> Anchored<T> {
     ) -> Result<Option<Self>, SolveError> {
         let problem = expansion.problem;
         let size = |node: usize| problem.nodes()[node].kind.rows::<T>();
-        let (mut factor, shares) =
-            (Cholesky::new(&problem.structure, size), backward_errors::<T>(&problem.structure, size));
+        let mut factor = Cholesky::new(&problem.structure, size);
+        let (shares, slip) = backward_errors::<T>(&problem.structure, size);
         let fill = |block: Block, target: &mut [T], stride: usize| {
             expansion.write_block(block, target, stride);
             for local in (0..size(block.row)).filter(|_| block.row == block.column) {
@@ -53,7 +53,6 @@ impl<T: Scalar> Anchored<T> {
             factor.forward(&mut x);
             fall += norm_squared(x.as_flattened());
         }
-        let slip = shares.iter().enumerate().map(|(node, share)| share * size(node) as f64).sum();
         Ok(Bowl::new(expansion, expansion.rim(excess), 0.0, fall, slip).map(|bowl| Self { bowl, factor }))
     }
 

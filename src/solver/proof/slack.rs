@@ -47,7 +47,7 @@ pub(in crate::solver) struct Certifier<T> {
     /// For each row of `Y`, its [size](sizes), and how much of that rounding may have added to its diagonal entry.
     sizes: Vec<f64>,
     margins: Vec<f64>,
-    /// Those of the highest bound so far, where there are ranges.
+    /// Those of the highest bound so far, where they may be of use.
     pub leashes: Option<Arc<Leashes>>,
 }
 
@@ -255,7 +255,8 @@ impl<T: Scalar> Dual<'_, T> {
         let proven =
             self.cholesky.factorise(&problem.pattern, &fill, work)? && slack >= 0.0 && bound.is_finite();
         tracing::debug!(bound, slack, allowance = self.allowance, proven, "certificate");
-        if proven && problem.has_directions() && self.leashes.as_ref().is_none_or(|old| old.bound() < bound) {
+        if proven && problem.may_have_beacons() && self.leashes.as_ref().is_none_or(|old| old.bound() < bound)
+        {
             *self.leashes = Some(Arc::new(Leashes::new(problem, bound, &diagonal)));
         }
         Ok(proven.then_some(LowerBound(bound.max(0.0))))

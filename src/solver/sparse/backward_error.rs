@@ -20,11 +20,11 @@ pub(in crate::solver) fn gamma<T: Scalar>(products: usize) -> f64 {
 }
 
 /// For each node, of `size(node)` rows, the share of their diagonal entries that covers the factorisation and two
-/// forward substitutions. Each of those is one more column of `R`.
+/// forward substitutions. Each of those is one more column of `R`. With them comes their sum over all rows.
 pub(in crate::solver) fn backward_errors<T: Scalar>(
     structure: &Structure,
     size: impl Fn(usize) -> usize,
-) -> Vec<f64> {
+) -> (Vec<f64>, f64) {
     let sizes: Vec<usize> = (0..structure.node_count()).map(size).collect();
     let mut lengths = sizes.clone();
     let mut shares = vec![0.0; sizes.len()];
@@ -45,5 +45,6 @@ pub(in crate::solver) fn backward_errors<T: Scalar>(
         }
         own.iter().for_each(|&node| shares[node as usize] += (height + 2) as f64 * gamma::<T>(longest));
     }
-    shares
+    let sum = shares.iter().zip(sizes).map(|(share, size)| share * size as f64).sum();
+    (shares, sum)
 }

@@ -73,6 +73,11 @@ impl Pattern {
         (0..self.node_count()).flat_map(|node| self.right_of(node))
     }
 
+    /// Every block, in the order of their numbers.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> {
+        (0..self.node_count()).map(Self::diagonal).chain(self.edges())
+    }
+
     /// The number of the block of two nodes that meet, with `row <= column`.
     #[inline]
     pub fn find(&self, row: usize, column: usize) -> usize {

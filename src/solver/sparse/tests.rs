@@ -193,7 +193,7 @@ fn the_backward_error_counts_every_entry_of_the_factor_and_its_longest_sum() {
     for edges in [0, 30, 60, 400] {
         let case = Case::<f64>::new(tangled(30, edges, &mut random), 1..=4, &mut random);
         let factor = case.matrix.clone().cholesky().unwrap().l().map(|entry| f64::from(entry != 0.0));
-        let (products, shares) =
+        let (products, (shares, _)) =
             (&factor * factor.transpose(), backward_errors::<f64>(&case.structure, |node| case.size(node)));
         for (node, share) in shares.into_iter().enumerate() {
             for row in products.row_iter().skip(case.offsets[node] as usize).take(case.size(node)) {

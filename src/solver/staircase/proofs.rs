@@ -61,7 +61,7 @@ impl<T: Scalar> Prover<T> {
         if !base.problem.can_spin() {
             let expansion = Expansion::new(&base.problem, base.best.y.clone());
             let mut bowl = Anchored::prove(&expansion, 0.0, work)?.map(|proof| proof.bowl);
-            if bowl.is_none() && base.problem.has_directions() {
+            if bowl.is_none() && base.problem.may_have_beacons() {
                 bowl = AmongBeacons::prove(&expansion, 0.0, None, work).map(|proof| proof.bowl);
             }
             self.bound = bowl.map_or(self.bound, |bowl| self.bound.max(bowl.bound()));
@@ -98,7 +98,7 @@ impl<T: Scalar> Prover<T> {
         leashes: Option<Arc<Leashes>>,
         work: &mut Work,
     ) {
-        if base.problem.has_directions() && base.problem.is_placed() && !base.problem.can_spin() {
+        if base.problem.may_have_beacons() {
             let expansion = Expansion::new(&base.problem, base.best.y.clone());
             if let Some(proof) = AmongBeacons::prove(&expansion, 0.0, leashes.as_deref(), work) {
                 (self.bound, self.leashes) = (self.bound.max(proof.bowl.bound()), leashes);

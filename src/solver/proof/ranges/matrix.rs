@@ -120,7 +120,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     /// The numbers, with the diagonal of each node lowered by its share.
     pub fn blocks(&self, shares: &[f64]) -> Blocks<'_> {
         let (problem, mut blocks) = (self.expansion.problem, Blocks::zeros(&self.pattern, &self.sizes));
-        for block in (0..problem.nodes().len()).map(Pattern::diagonal).chain(problem.pattern.edges()) {
+        for block in problem.pattern.blocks() {
             let Some(places) = self.places[block.row].zip(self.places[block.column]) else { continue };
             let (mut entries, side) = ([T::ZERO; 16], Gram::<T>::SIDE);
             self.expansion.write_block(block, &mut entries, side);
@@ -230,7 +230,7 @@ fn clique<T: Scalar>(
 impl<'a> Blocks<'a> {
     fn zeros(pattern: &Pattern, sizes: &'a [usize]) -> Self {
         let mut starts = vec![0];
-        for block in (0..sizes.len()).map(Pattern::diagonal).chain(pattern.edges()) {
+        for block in pattern.blocks() {
             starts.push(starts[block.index] + sizes[block.row] * sizes[block.column]);
         }
         Self { sizes, values: vec![0.0; starts[starts.len() - 1]], starts }

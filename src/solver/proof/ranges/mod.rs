@@ -65,7 +65,7 @@ impl AmongBeacons {
         let widest = T::BASE * T::PARTS * (T::BASE + 1);
         work.admit(matrix.structure.products * widest.pow(3) as f64 / 8.0).ok()?;
         let size = |node: usize| matrix.size(node);
-        let shares = backward_errors::<f64>(&matrix.structure, size);
+        let (shares, slip) = backward_errors::<f64>(&matrix.structure, size);
         let mut factor = GeneralFactor::new(&matrix.pattern, &matrix.structure, size).ok()?;
         let entries = matrix.entries(|node| factor.span(node).start);
         let blocks = matrix.blocks(&shares);
@@ -83,7 +83,6 @@ impl AmongBeacons {
         }
         factor.forward(x.as_mut());
         let price = ranges.iter().map(|range| range.price).sum();
-        let slip = shares.iter().enumerate().map(|(node, share)| share * size(node) as f64).sum();
         let bowl = Bowl::new(expansion, rim, price, x.squared_norm_l2(), slip);
         bowl.map(|bowl| Self { bowl, factor, entries, axes })
     }

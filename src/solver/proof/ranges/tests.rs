@@ -13,7 +13,6 @@ use crate::solver::problem::Problem;
 use crate::solver::problem::placement::embed;
 use crate::solver::proof::expansion::Expansion;
 use crate::solver::proof::slack::Certifier;
-use crate::solver::sparse::Pattern;
 use crate::solver::threads::Threads;
 use crate::solver::work::Work;
 use crate::solver::{Budget, Options};
@@ -108,7 +107,7 @@ fn dense<T: Scalar>(matrix: &Matrix<'_, T>) -> (DMatrix<f64>, Vec<usize>) {
     let first = |node: usize| (0..node).map(|before| matrix.size(before)).sum::<usize>();
     let (blocks, size) = (matrix.blocks(&vec![0.0; count]), first(count));
     let mut rows = vec![0.0; size * size];
-    for block in (0..count).map(Pattern::diagonal).chain(matrix.pattern.edges()) {
+    for block in matrix.pattern.blocks() {
         blocks.write(block, &mut rows[first(block.row) * size + first(block.column)..], size);
     }
     (DMatrix::from_fn(size, size, |a, b| rows[a.min(b) * size + a.max(b)]), matrix.entries(first))
